@@ -1,0 +1,110 @@
+"""The weighted median of a small window of uint8 or uint16 pixels: the fast path.
+
+A key is an integer twice as wide as a pixel, with the pixel in its upper half and the weight in its lower.
+Sorting the keys gives the weighted median and the trimmed mean at once. Pixels read as keys already have
+every second one in an upper half (on a little-endian machine), so packing costs one operation.
+"""
+
+import functools
+import sys
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._kernels.buffers import BLOCK_BYTES, VECTOR_BYTES, flat
+from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.simd import full_like, lanes_of, load, signed, store, total, view, where, widen
+from wmfdesign._kernels.sorting import sorter
+
+_MAX_SIZE = 25
+
+
+def suits(dtype: np.dtype, size: int, total_weight: int) -> bool:
+    narrow = dtype in (np.uint8, np.uint16) and sys.byteorder == "little"
+    return narrow and size <= _MAX_SIZE and total_weight < 256**dtype.itemsize - 1
+
+
+def new_weights(dtype: np.dtype) -> np.ndarray:
+    """Scratch space for one vector of each element's weight."""
+    return flat(_MAX_SIZE * VECTOR_BYTES // (2 * dtype.itemsize), f"u{2 * dtype.itemsize}", zeroed=False)
+
+
+@inline
+def _key(i: int, pixels: Any, at: int, used: Any, weights: Any) -> Any:
+    lanes = lanes_of(weights)
+    pairs = view(load(pixels, at + used[i], lanes_of(pixels)), weights)
+    return pairs & -(1 << 256 // lanes) | load(weights, i * lanes, lanes)
+
+
+_sorted_keys = sorter(_key)
+
+
+@inline
+def _prepare(mask: Any, offsets: Any, used: Any, weights: Any) -> int:
+    """Fill `used` and `weights` from a flat mask, and return the median's rank."""
+    lanes = lanes_of(weights)
+    size = total_weight = 0
+    for cell in range(mask.size):
+        if mask[cell] > 0:
+            used[size] = offsets[cell]
+            store(weights, size * lanes, full_like(load(weights, 0, lanes), mask[cell]))
+            size += 1
+            total_weight += mask[cell]
+    return (total_weight + 1) // 2
+
+
+@inline
+def _select(keys: Any, rank: int, bits: int) -> Any:
+    # The running sum starts so that the top bit of its lower half sets when it reaches the rank.
+    reached = 1 << bits - 1
+    running, median = full_like(keys[0], reached - rank), keys[0]
+    for i in range(1, len(keys)):
+        running += keys[i - 1]
+        median = where(running & reached == 0, keys[i], median)
+    return median
+
+
+@functools.cache
+def apply(size: int) -> Any:
+    @kernel
+    def run(pixels: Any, start: int, stop: int, mask: Any, offsets: Any, weights: Any, out: Any) -> None:
+        used = np.empty(size, np.int64)
+        rank, bits = _prepare(mask, offsets, used, weights), 256 // lanes_of(weights)
+        for at in range(start, stop, lanes_of(pixels)):
+            even = _select(_sorted_keys(size, (pixels, at - 1, used, weights)), rank, bits)
+            odd = _select(_sorted_keys(size, (pixels, at, used, weights)), rank, bits)
+            store(out, at, view(odd & -(1 << bits) | even >> bits, out))
+
+    return run
+
+
+@functools.cache
+def f1_f2(size: int, trim: int) -> Any:
+    """The same sums as `objectives.f1_f2`."""
+    kept = size - 2 * trim
+
+    @kernel
+    def score(masks: Any, windows: Any, n_pixels: int, offsets: Any, weights: Any, out: Any) -> None:
+        lanes, bits = lanes_of(windows), 256 // lanes_of(weights)
+        used, centre = np.empty(size, np.int64), offsets[masks.shape[1] // 2]
+        for row in range(masks.shape[0]):
+            rank = _prepare(masks[row], offsets, used, weights)
+            f1 = f2 = 0.0
+            for block in range(0, n_pixels, lanes * (BLOCK_BYTES // VECTOR_BYTES)):
+                sum1 = sum2 = full_like(widen(load(weights, 0, lanes_of(weights))), 0)
+                for half in range(2 * BLOCK_BYTES // VECTOR_BYTES):
+                    at = block + half // 2 * lanes - half % 2
+                    keys = _sorted_keys(size, (windows, at, used, weights))
+                    output = _select(keys, rank, bits) >> bits
+                    middle = keys[trim] >> bits
+                    for i in range(trim + 1, size - trim):
+                        middle += keys[i] >> bits
+                    noisy = view(load(windows, centre + at, lanes), weights) >> bits
+                    change, excess = widen(signed(noisy - output)), widen(signed(middle - output * kept))
+                    sum1 += change * change
+                    sum2 += excess * excess
+                f1 += total(sum1)
+                f2 += total(sum2)
+            out[row, 0], out[row, 1] = f1, f2 / kept**2
+
+    return score

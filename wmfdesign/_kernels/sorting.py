@@ -1,0 +1,58 @@
+"""Sorting a window of vectors in registers, for a window size known when the kernel is compiled."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from wmfdesign._kernels.jit import inline
+from wmfdesign._kernels.simd import maximum, minimum
+
+
+def comparators(size: int) -> Iterator[tuple[int, int]]:
+    """Batcher's merge exchange, a sorting network for any size."""
+    top = 1 << max(size - 1, 1).bit_length() - 1
+    bit = top
+    while bit:
+        limit, wanted, distance = top, 0, bit
+        while distance:
+            yield from ((i, i + distance) for i in range(size - distance) if i & bit == wanted)
+            limit, wanted, distance = limit // 2, bit, limit - bit
+        bit //= 2
+
+
+@inline
+def _ordered(a: Any, b: Any) -> Any:
+    return minimum(a, b), maximum(a, b)
+
+
+@functools.cache
+def sorter(member: Any) -> Any:
+    """Make `sort(size, arguments)`: the tuple of `member(i, *arguments)` for i < size, sorted lane by lane.
+
+    `member` is an `inline` function. LLVM drops the comparisons that only lead to unused members.
+    """
+
+    @intrinsic(prefer_literal=True)
+    def sort(typing: Any, size: Any, arguments: Any) -> Any:
+        if not isinstance(size, types.IntegerLiteral):
+            return None
+        fetch = typing.resolve_function_type(types.Dispatcher(member), (types.intp, *arguments), {})
+        order = typing.resolve_function_type(types.Dispatcher(_ordered), (fetch.return_type,) * 2, {})
+        result = types.UniTuple(fetch.return_type, size.literal_value)
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            given = [builder.extract_value(values[1], i) for i in range(len(arguments))]
+            call = context.get_function(types.Dispatcher(member), fetch)
+            exchange = context.get_function(types.Dispatcher(_ordered), order)
+            window = [call(builder, [context.get_constant(types.intp, i), *given]) for i in range(len(result))]
+            for i, j in comparators(len(result)):
+                pair = exchange(builder, [window[i], window[j]])
+                window[i], window[j] = builder.extract_value(pair, 0), builder.extract_value(pair, 1)
+            return context.make_tuple(builder, result, window)
+
+        return result(size, arguments), lower
+
+    return sort

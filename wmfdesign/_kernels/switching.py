@@ -1,0 +1,216 @@
+"""The switching filter's passes, and the sums that fit its predictor.
+
+A pass predicts each pixel from its neighbours in the working image, and weighs the chance that the pixel
+is an impulse against a Student t residual with 5 degrees of freedom, whose scale is local. It leaves a new
+working image, moved towards the prediction by that chance, and the residual that was kept.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.simd import (
+    absolute,
+    convert,
+    fma,
+    full_like,
+    lanes_of,
+    load,
+    maximum,
+    minimum,
+    store,
+    take,
+    where,
+)
+from wmfdesign._kernels.sorting import sorter
+
+RADIUS = 3
+# One of each two opposite cells of the 7x7 window: 4 that touch the centre, 8 a step further, 12 outside.
+PAIRS = np.array(
+    sorted(
+        ((row, column) for row in range(4) for column in range(-3, 4) if (row, column) > (0, 0)),
+        key=lambda cell: (max(map(abs, cell)), cell[0] ** 2 + cell[1] ** 2, cell),
+    )
+)
+N_TERMS = len(PAIRS) + 1  # and the mean along the smoothest directions
+T_PEAK = 0.3796066898  # the t density at 0
+LINE = 1.5  # a pixel is on no line unless two neighbours are this much nearer to it than the mean one
+FAR = 1e4  # ratios are cut here, so that their powers fit float32
+
+
+@inline
+def _off_line(pixels: Any, at: int, pairs: Any, least: float) -> Any:
+    """1, falling to `least` where two opposite neighbours agree with the pixel far better than the rest."""
+    value = load(pixels, at, lanes_of(pixels))
+    best, mean = full_like(value, np.inf), full_like(value, 1e-30)
+    for i in range(4):
+        a, b = _distance(2 * i, pixels, at, pairs, value), _distance(2 * i + 1, pixels, at, pairs, value)
+        best, mean = minimum(best, maximum(a, b)), mean + (a + b) * 0.125
+    ratio = minimum(best * LINE / mean, 1)
+    return maximum(ratio * ratio * ratio * ratio, least)
+
+
+@kernel
+def off_line(pixels: Any, start: int, stop: int, pairs: Any, out: Any) -> None:
+    for at in range(start, stop, lanes_of(pixels)):
+        store(out, at, _off_line(pixels, at, pairs, 0.0))
+
+
+@kernel
+def prior(pixels: Any, start: int, stop: int, pairs: Any, limits: Any, table: Any, out: Any) -> None:
+    """The prior odds, per unit of value, that an impulse took each pixel's value.
+
+    `limits` holds the low and high values, the table's bins per unit, the odds at the two values, and the
+    least share of the table's odds that a pixel on a thin line keeps.
+    """
+    lanes = lanes_of(pixels)
+    for at in range(start, stop, lanes):
+        value = load(pixels, at, lanes)
+        position = minimum(maximum((value - limits[0]) * limits[2], 0), table.size - 1)
+        odds = take(table, convert(position, np.int32)) * _off_line(pixels, at, pairs, limits[5])
+        odds = where(value == limits[0], odds + limits[3], odds)
+        store(out, at, where(value == limits[1], odds + limits[4], odds))
+
+
+@inline
+def _neighbour(i: int, image: Any, at: int, pairs: Any) -> Any:
+    return load(image, at + pairs[i // 2] * (1 - 2 * (i % 2)), lanes_of(image))
+
+
+@inline
+def _distance(i: int, image: Any, at: int, pairs: Any, centre: Any) -> Any:
+    return absolute(_neighbour(i, image, at, pairs) - centre)
+
+
+_sorted_neighbours, _sorted_distances = sorter(_neighbour), sorter(_distance)
+
+
+@functools.cache
+def medians(radius: int, rank: int) -> Any:
+    """The kernel for the first guess: the neighbours' median, and their median distance from it.
+
+    A `rank` of -1 or 1 takes the lower or upper quartile, and the lower quartile of the distances.
+    """
+    size = (2 * radius + 1) ** 2 - 1
+    middle, near = size * (2 + rank) // 4, size * (2 - abs(rank)) // 4 - 1 + abs(rank)
+
+    @kernel
+    def run(pixels: Any, start: int, stop: int, pairs: Any, guess: Any, spread: Any) -> None:
+        for at in range(start, stop, lanes_of(pixels)):
+            ordered = _sorted_neighbours(size, (pixels, at, pairs))
+            median = (ordered[middle - 1] + ordered[middle]) * 0.5
+            store(guess, at, median)
+            store(spread, at, _sorted_distances(size, (pixels, at, pairs, median))[near])
+
+    return run
+
+
+@inline
+def _near(image: Any, at: int, pairs: Any, softness: float) -> Any:
+    """The mean of the 8 neighbours, and a mean that favours directions in which they agree."""
+    lanes = lanes_of(image)
+    mean = along = weights = full_like(load(image, at, lanes), 0)
+    for i in range(4):
+        a, b = load(image, at + pairs[i], lanes), load(image, at - pairs[i], lanes)
+        rough = minimum(absolute(a - b) * (1 / softness) + 1, FAR)
+        weight = (1.0 if i < 2 else 0.5) / (rough * rough)
+        mean += a + b
+        along += weight * (a + b)
+        weights += weight
+    return mean * 0.125, along / weights * 0.5
+
+
+@inline
+def _predict(image: Any, kept: Any, at: int, pairs: Any, terms: Any, softness: float) -> Any:
+    """The prediction; the neighbours' mean distance from it; the mean residual two pixels away."""
+    lanes = lanes_of(image)
+    mean, along = _near(image, at, pairs, softness)
+    even, odd = (along - mean) * terms[N_TERMS - 1], full_like(mean, 0)
+    twice = mean + mean
+    for i in range(N_TERMS - 1):
+        pair = load(image, at + pairs[i], lanes) + load(image, at - pairs[i], lanes)
+        even, odd = odd, fma(pair - twice, terms[i], even)
+    guess = mean + (even + odd)
+    activity = spread = full_like(mean, 0)
+    for i in range(8):
+        activity += _distance(i, image, at, pairs, guess)
+        spread += load(kept, at + pairs[4 + i], lanes) + load(kept, at - pairs[4 + i], lanes)
+    return guess, activity * 0.125, spread * 0.0625
+
+
+@inline
+def _trust(residual: Any, scale: Any, odds: Any, added: Any) -> Any:
+    """The chance that a pixel is clean. `added` is the odds and size of added impulses, and the top scale."""
+    added_odds, added_size, scale = added[0], added[1], minimum(scale, added[2])
+    if added_odds > 0:
+        share = 1 / (maximum(residual, 0) * (1 / added_size) + 1)
+        odds += (1 - share) * share * share * (2 * added_odds / added_size)
+    ratio = minimum(absolute(residual) / scale, FAR)
+    tail = fma(ratio * ratio, 0.2, 1)
+    return 1 / fma(minimum(odds * scale, FAR) * (1 / T_PEAK), tail * tail * tail, 1)
+
+
+@kernel
+def begin(pixels: Any, odds: Any, start: int, stop: int, scale: Any, added: Any, image: Any, kept: Any) -> None:
+    """Turn the output of `medians`, in `image` and `kept`, into the first working image and residuals."""
+    lanes = lanes_of(pixels)
+    for at in range(start, stop, lanes):
+        guess = load(image, at, lanes)
+        residual, width = load(pixels, at, lanes) - guess, fma(load(kept, at, lanes), scale[1], scale[0])
+        residual *= _trust(residual, width, load(odds, at, lanes), added)
+        store(image, at, guess + residual)
+        store(kept, at, absolute(residual))
+
+
+@kernel
+def advance(
+    pixels: Any, odds: Any, start: int, stop: int, pairs: Any, model: Any, before: Any, after: Any, last: bool
+) -> None:
+    """One pass from the arrays `before` (image, kept) to `after`; the last leaves the trust for `kept`."""
+    terms, scale, added, softness = model
+    lanes = lanes_of(pixels)
+    for at in range(start, stop, lanes):
+        guess, activity, spread = _predict(before[0], before[1], at, pairs, terms, softness)
+        residual = load(pixels, at, lanes) - guess
+        width = fma(spread, scale[2], fma(activity, scale[1], scale[0]))
+        trust = _trust(residual, width, load(odds, at, lanes), added)
+        store(after[0], at, fma(residual, trust, guess))
+        store(after[1], at, trust if last else absolute(residual * trust))
+
+
+@kernel
+def describe(image: Any, kept: Any, start: int, stop: int, pairs: Any, terms: Any, softness: float, out: Any) -> None:
+    """What a pass computes before it weighs: the prediction, the activity and the spread."""
+    for at in range(start, stop, lanes_of(image)):
+        guess, activity, spread = _predict(image, kept, at, pairs, terms, softness)
+        store(out[0], at, guess)
+        store(out[1], at, activity)
+        store(out[2], at, spread)
+
+
+@kernel
+def near_means(image: Any, start: int, stop: int, pairs: Any, softness: float, mean: Any, along: Any) -> None:
+    for at in range(start, stop, lanes_of(image)):
+        plain, directed = _near(image, at, pairs, softness)
+        store(mean, at, plain)
+        store(along, at, directed)
+
+
+@kernel
+def moments(image: Any, mean: Any, along: Any, pairs: Any, places: Any, targets: Any, weights: Any) -> Any:
+    """Weighted sums of products of the predictor's terms, with the target as one more term.
+
+    A BLAS would do this too, but its sums can depend on its number of threads.
+    """
+    sums, terms = np.zeros((N_TERMS, 32)), np.zeros(32)
+    for n in range(places.size):
+        at = places[n]
+        for i in range(N_TERMS - 1):
+            terms[i] = image[at + pairs[i]] + image[at - pairs[i]] - 2.0 * mean[at]
+        terms[N_TERMS - 1], terms[N_TERMS] = along[at] - mean[at], targets[n] - mean[at]
+        row = load(terms, 0, 32) * weights[n]
+        for i in range(N_TERMS):
+            store(sums, 32 * i, fma(row, terms[i], load(sums, 32 * i, 32)))
+    return sums

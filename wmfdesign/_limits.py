@@ -1,0 +1,16 @@
+"""The stated limits. Each is checked before the memory or time that it guards is spent."""
+
+MAX_PLANE_PIXELS = 2**30  # of one slice, channels included; a stack may hold any number of slices
+MIN_DESIGN_PIXELS = 64
+MAX_MASK_SIDE = 31
+MAX_TOTAL_WEIGHT = 10_000
+MAX_FRAME = 15
+MAX_ELEMENTS = 49
+MAX_WEIGHT = 50
+MAX_RADIUS = 64
+MAX_POPULATION = 10_000
+MAX_GENERATIONS = 1_000_000
+MAX_SAMPLE_PIXELS = 2**22
+MAX_GRID_POINTS = 1_000_000
+MAX_TRIALS = 1_000_000
+MAX_DOCUMENT_BYTES = 2**26

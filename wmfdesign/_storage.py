@@ -1,0 +1,153 @@
+"""Atomic writes, and the versioned JSON documents that filters, runs and studies are stored in."""
+
+import codecs
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
+
+from wmfdesign._checks import InputError, OutputExistsError, suggest
+from wmfdesign._limits import MAX_DOCUMENT_BYTES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pydantic
+
+PathLike = str | os.PathLike[str]
+Model = TypeVar("Model", bound="pydantic.BaseModel")
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    if path.exists() and not overwrite:
+        raise OutputExistsError(f"{path} exists. Choose another name, or overwrite it (--overwrite).")
+
+
+def check_free_folder(path: Path, overwrite: bool) -> None:
+    existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file. Give the name of a folder to write into.")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write in {existing}. Choose another folder.")
+    if existing == path and not overwrite and any(path.iterdir()):
+        raise OutputExistsError(f"{path} is not empty. Choose another folder, or overwrite (--overwrite).")
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, which takes its place only if the block succeeds."""
+    path = Path(path)
+    check_free(path, overwrite)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        os.replace(partial, path)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: PathLike, text: str, *, overwrite: bool) -> None:
+    with atomic(path, overwrite=overwrite) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def csv_text(table: "pd.DataFrame", *, header: bool = True) -> str:
+    """A table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+    text = table.select_dtypes(exclude=["number", "bool"])
+    safe = table.assign(**{name: text[name].map(inert) for name in text.columns})
+    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a file as Unix and Windows editors save it: UTF-8, -16 or -32, any line ending."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_DOCUMENT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_DOCUMENT_BYTES >> 20} MB. Is it the right file?")
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8-sig")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
+    try:
+        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text. If it is the right file, save it as UTF-8.") from None
+
+
+def to_json(value: Any, indent: str = "") -> str:
+    """JSON with one key a line and each row of numbers on one line, so that a mask can be read."""
+    inner = indent + "  "
+    if isinstance(value, Mapping) and value:
+        lines = [f"{inner}{json.dumps(key)}: {to_json(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple | Mapping):
+        return "[\n" + ",\n".join(inner + to_json(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def read_json(path: PathLike) -> Any:
+    text = read_text(path)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error}). Is it the right file, and whole?") from None
+
+
+def check_format(document: Any, name: str, newest: int, source: object) -> None:
+    """Refuse a document of another kind, or from a later release."""
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != name:
+        seen = f"its format is {found!r}" if isinstance(found, str) else "it names no format"
+        raise InputError(f"{source} is not a {name} file: {seen}. Give a file that wmfdesign wrote.")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source} has no valid format version, got {version!r}. Restore the original file.")
+    if version > newest:
+        raise InputError(
+            f"{source} is {name} version {version}, and this release reads up to version {newest}. Upgrade wmfdesign."
+        )
+
+
+def validate(model: type[Model], document: Any, source: object) -> Model:
+    """Check `document` against `model`, and report the first mistake by its key."""
+    import pydantic
+
+    try:
+        return model.model_validate(document)
+    except pydantic.ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    *parents, last = first["loc"] or ("",)
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in first["loc"])[1:]
+    if first["type"] == "extra_forbidden":
+        for part in parents:
+            if isinstance(part, str):
+                model = get_args(model.model_fields[part].annotation)[0]
+        raise InputError(f"{source}: unknown key `{key}`. {suggest(last, model.model_fields)}")
+    if first["type"] == "missing":
+        raise InputError(f"{source}: `{key}` is missing. Add it.")
+    raise InputError(f"{source}: `{key}` is wrong. {first['msg']}, got {str(first['input'])[:40]!r}.")

@@ -1,0 +1,187 @@
+"""What every filter shares: applying it to any array, and its fields as plain data."""
+
+import dataclasses
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks, _storage
+from wmfdesign._checks import InputError
+from wmfdesign.filters._borders import MODES, fill_missing
+from wmfdesign.filters._tiles import Tile, run_tiled
+
+FORMAT, VERSION = "wmfdesign-filter", 1
+EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
+NOTES = ("designed_for", "designed_range")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Filter(ABC):
+    """A frozen filter. Two are equal when their families and parameters are.
+
+    Attributes
+    ----------
+    mode : {"mirror", "reflect", "nearest", "wrap", "constant"}
+        What lies beyond the edge, named as in `scipy.ndimage`.
+    cval : float
+        The value there when `mode` is "constant".
+    designed_for : str
+        A note on the image and noise that the filter was designed for.
+    designed_range : (float, float) or None
+        The lowest and highest value of that image.
+    """
+
+    family: ClassVar[str]
+
+    mode: str = "mirror"
+    cval: float = field(default=0.0, repr=False)
+    designed_for: str = field(default="", repr=False)
+    designed_range: tuple[float, float] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        _checks.choice("mode", self.mode, MODES)
+        self._set(cval=_checks.number("cval", self.cval, -1e30, 1e30))
+
+    @property
+    @abstractmethod
+    def _reach(self) -> int:
+        """How far from a pixel its output can depend on the input."""
+
+    @abstractmethod
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        """Filter one finite 2-D plane into `out`."""
+
+    def apply(self, image: Any, *, channel_axis: int | None = None, alpha: bool | None = None) -> Any:
+        """Filter an image, a stack of them, or a 1-D signal.
+
+        Parameters
+        ----------
+        image : array of any real dtype
+            The last two axes, `channel_axis` aside, are rows and columns; each slice and channel is
+            filtered alone. Not modified. A Dask array gives a lazy Dask array of the same pixels.
+            NaN and Inf stay where they are, and other pixels see the nearest finite one in their place.
+        channel_axis : int, optional
+            The axis of the colour channels.
+        alpha : bool, optional
+            Whether the last channel is opacity, which is kept. By default it is for four channels on the
+            last axis.
+
+        Returns
+        -------
+        filtered : array
+            The shape and dtype of `image`.
+        """
+        lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
+        if not lazy:
+            image = _arrays.as_image(image)
+        axis = _arrays.check_channel_axis(image.shape, channel_axis)
+        alpha = _arrays.has_alpha(image.shape, axis, alpha)
+        return self._apply_lazily(image, axis, alpha) if lazy else self._apply(image, axis, alpha)
+
+    def save(self, path: _storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write the filter as JSON, for `load_filter`."""
+        _storage.write_text(path, _storage.to_json(self._document()) + "\n", overwrite=overwrite)
+
+    def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        out = image.copy() if alpha else np.empty(image.shape, image.dtype)
+        for plane, target in zip(*(_arrays.planes(a, axis, alpha) for a in (image, out)), strict=True):
+            finite = self._finite(plane)
+            self._filter(finite, target)
+            if finite is not plane:
+                np.copyto(target, plane, where=~np.isfinite(plane))
+        return out
+
+    def _finite(self, plane: np.ndarray) -> np.ndarray:
+        if plane.dtype.kind != "f" or np.isfinite(plane).all():
+            return plane
+        return fill_missing(plane, min(self._reach, max(plane.shape)), self.mode == "wrap")
+
+    def _apply_lazily(self, image: Any, axis: int | None, alpha: bool) -> Any:
+        if image.size == 0 or image.dtype.kind not in "buif":
+            _arrays.as_image(np.empty(min(image.size, 1), image.dtype))
+        spatial = [i for i in range(image.ndim) if i != axis][-2:]
+        halo = self._reach * (2 if image.dtype.kind == "f" else 1)  # filling a gap reaches as far again
+        whole = [i for i in range(image.ndim) if i == axis or (i in spatial and image.shape[i] <= 2 * halo)]
+        image = image.rechunk(dict.fromkeys(whole, -1))
+        depth = {i: halo if i in spatial and image.numblocks[i] > 1 else 0 for i in range(image.ndim)}
+        return image.map_overlap(
+            lambda block: self._apply(block, axis, alpha),
+            depth=depth,
+            boundary="periodic" if self.mode == "wrap" else "none",
+            dtype=image.dtype,
+            meta=np.empty((0,) * image.ndim, image.dtype),
+        )
+
+    def _fill(self, dtype: np.dtype) -> np.generic:
+        with np.errstate(over="ignore"):
+            value = _arrays.cast(np.array([self.cval]), dtype)
+        return np.nan_to_num(value)[0]
+
+    def _run(
+        self,
+        plane: np.ndarray,
+        out: np.ndarray,
+        compute: Callable[[Tile], np.ndarray],
+        *,
+        cost: int,
+        dtype: np.dtype | None = None,
+        reach: tuple[int, int] | None = None,
+    ) -> None:
+        """Fill `out` from a kernel that works in `dtype`: by default, the float that holds the pixels."""
+        rounded = dtype is None and out.dtype.kind != "f"
+
+        def deliver(region: tuple[slice, slice], values: np.ndarray) -> None:
+            out[region] = _arrays.cast(values, out.dtype) if rounded else values
+
+        run_tiled(
+            plane,
+            compute,
+            deliver,
+            reach=reach or (self._reach, self._reach),
+            mode=self.mode,
+            fill=self._fill(plane.dtype),
+            dtype=np.promote_types(plane.dtype, np.float32) if dtype is None else dtype,
+            cost=cost,
+        )
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _parameters(self) -> dict[str, Any]:
+        fields = sorted(dataclasses.fields(self), key=lambda item: item.name in ("mode", "cval"))
+        values = {item.name: getattr(self, item.name) for item in fields if item.name not in NOTES}
+        return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+
+    def _document(self) -> dict[str, Any]:
+        notes = {name: getattr(self, name) for name in NOTES}
+        head = {"format": FORMAT, "version": VERSION, "family": self.family}
+        return {**head, **notes, "parameters": self._parameters()}
+
+    def _summary(self) -> str:
+        """The filter in a few lines of text."""
+        shown = {name: v for name, v in self._parameters().items() if name not in ("mode", "cval")}
+        return "\n".join(f"{name} = {f'{v:.4g}' if isinstance(v, float) else v}" for name, v in shown.items())
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._parameters() == other._parameters()
+
+    def __hash__(self) -> int:
+        return hash((self.family, repr(self._parameters())))
+
+
+def frozen_array(name: str, values: Any, ndim: int) -> np.ndarray:
+    """A read-only copy of a parameter that is an array of finite numbers."""
+    try:
+        array = np.array(values)
+    except ValueError:
+        raise InputError(f"`{name}` must be a rectangular array; its rows differ in length.") from None
+    if array.dtype.kind not in "buif" or array.ndim != ndim or not np.isfinite(array).all():
+        found = f"shape {array.shape} of {array.dtype}"
+        raise InputError(f"`{name}` must be a {ndim}-D array of finite numbers of ordinary size, got {found}.")
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,55 @@
+"""Filters that change only the pixels that they flag."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._tiles import Tile, run_tiled
+
+Deliver = Callable[[tuple[slice, slice], np.ndarray], Any]
+
+
+class Detector(Filter):
+    @abstractmethod
+    def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
+        """Give `deliver` each region, with the new value of each flagged pixel and NaN for every other."""
+
+    def detect(self, image: Any, *, channel_axis: int | None = None, alpha: bool | None = None) -> np.ndarray:
+        """The pixels that `apply` replaces, as a boolean array of the image's shape."""
+        image = _arrays.as_image(image)
+        axis = _arrays.check_channel_axis(image.shape, channel_axis)
+        alpha = _arrays.has_alpha(image.shape, axis, alpha)
+        mask = np.zeros(image.shape, bool)
+        for plane, target in zip(*(_arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
+            self._scan(self._finite(plane), lambda region, new, t=target: np.isfinite(new, out=t[region]))  # type: ignore[misc]
+        return mask & np.isfinite(image)
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        def deliver(region: tuple[slice, slice], new: np.ndarray) -> None:
+            flagged = np.isfinite(new)
+            out[region] = plane[region]
+            out[region][flagged] = _arrays.cast(new[flagged], out.dtype)
+
+        self._scan(plane, deliver)
+
+
+class TiledDetector(Detector):
+    @abstractmethod
+    def _replacements(self, tile: Tile) -> np.ndarray:
+        """The new value of each flagged pixel of a tile of floats, and NaN for every other."""
+
+    def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
+        run_tiled(
+            plane,
+            self._replacements,
+            deliver,
+            reach=(self._reach, self._reach),
+            mode=self.mode,
+            fill=self._fill(plane.dtype),
+            dtype=np.promote_types(plane.dtype, np.float32),
+            cost=400,
+        )

@@ -1,0 +1,43 @@
+"""Reading the filter file."""
+
+import dataclasses
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, FiniteFloat
+
+from wmfdesign import _checks, _storage
+from wmfdesign._checks import InputError
+from wmfdesign.filters._base import FORMAT, NOTES, VERSION, Filter
+from wmfdesign.filters._registry import FILTERS
+
+
+class _Document(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    format: str
+    version: int
+    family: str
+    designed_for: str = ""
+    designed_range: tuple[FiniteFloat, FiniteFloat] | None = None
+    parameters: dict[str, Any]
+
+
+def load_filter(path: _storage.PathLike) -> Filter:
+    """Read a filter that `Filter.save` wrote, in this release or an earlier one."""
+    return from_document(_storage.read_json(path), path)
+
+
+def from_document(document: Any, source: object) -> Filter:
+    _storage.check_format(document, FORMAT, VERSION, source)
+    stored = _storage.validate(_Document, document, source)
+    try:
+        kind = FILTERS[_checks.choice("family", stored.family, FILTERS)]
+        # A default must never stand in for a value that a damaged file has lost.
+        names = [item.name for item in dataclasses.fields(kind) if item.name not in NOTES]
+        for name in stored.parameters.keys() - names:
+            raise InputError(f"unknown parameter {name!r}. {_checks.suggest(name, names)}")
+        for name in set(names) - stored.parameters.keys():
+            raise InputError(f"the parameter {name!r} is missing. Add it, or design the filter again.")
+        return kind(**stored.parameters, designed_for=stored.designed_for, designed_range=stored.designed_range)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

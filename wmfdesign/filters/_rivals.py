@@ -1,0 +1,150 @@
+"""The impulse filters that the weighted median paper compares itself with."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._kernels import median
+from wmfdesign.filters._base import EVERYWHERE
+from wmfdesign.filters._borders import pad
+from wmfdesign.filters._detector import Deliver, Detector, TiledDetector
+from wmfdesign.filters._tiles import Tile
+
+
+def median_3x3(tile: Tile) -> np.ndarray:
+    out, steps = tile.blank(), median.plan(np.ones(9, np.int64))
+    median.apply(tile.pixels, *tile.span(1), steps, tile.offsets(np.ones((3, 3))), median.new_slots(out.dtype, 9), out)
+    return out
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchingMedian(TiledDetector):
+    """A pixel at least `threshold` grey levels from its 3x3 median takes it (Sun and Neuvo 1994)."""
+
+    family = "switching-median"
+    _reach = 1
+
+    threshold: float = 40.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(threshold=_checks.positive("threshold", self.threshold))
+
+    def _replacements(self, tile: Tile) -> np.ndarray:
+        medians = median_3x3(tile)
+        return np.where(np.abs(tile.pixels - medians) >= self.threshold, medians, np.nan)
+
+
+class _Iterative(Detector):
+    """A detector whose result anywhere can depend on the whole plane."""
+
+    _reach = EVERYWHERE
+
+    @abstractmethod
+    def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The restored plane as floats, and which pixels were flagged."""
+
+    def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
+        restored, flagged = self._restore(plane)
+        deliver((slice(None), slice(None)), np.where(flagged, restored, np.nan))
+
+    def _windows(self, image: np.ndarray, cval: float) -> np.ndarray:
+        """Each pixel's 3x3 window along a last axis."""
+        view = np.lib.stride_tricks.sliding_window_view(pad(image, 1, self.mode, cval), (3, 3))
+        return view.reshape(*image.shape, 9)
+
+
+@dataclass(frozen=True, eq=False)
+class ProgressiveSwitchingMedian(_Iterative):
+    """PSM (Wang and Zhang 1999).
+
+    Three passes flag the pixels at least `threshold` from their 3x3 median, which newly flagged ones take
+    in a working copy. Then, from the noisy image, each flagged pixel with unflagged neighbours takes their
+    median and becomes unflagged, until none is left.
+    """
+
+    family = "psm"
+
+    threshold: float = 40.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(threshold=_checks.positive("threshold", self.threshold))
+
+    def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        working, flagged = plane.astype(float), np.zeros(plane.shape, bool)
+        for _ in range(3):
+            medians = np.median(self._windows(working, self.cval), axis=-1)
+            new = ~flagged & (np.abs(working - medians) >= self.threshold)
+            working[new], flagged[new] = medians[new], True
+        restored = np.where(flagged, np.nan, plane.astype(float))
+        while True:
+            windows = self._windows(restored, self.cval)
+            ready = np.isnan(restored) & ~np.isnan(windows).all(axis=-1)
+            if not ready.any():
+                return restored, flagged
+            restored[ready] = np.nanmedian(windows[ready], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class RoldEpr(_Iterative):
+    """ROLD-EPR (Dong, Chan and Xu 2007), as the weighted median paper sets it.
+
+    Each round flags the pixels whose 3x3 ROLD reaches a threshold. All that are flagged so far then minimise
+    the sum of |difference|^1.3 to their 4 neighbours. The threshold starts at the mean of the top `rate` of
+    ROLD values; no fall is given for it, and here it is a tenth a round.
+    """
+
+    family = "rold-epr"
+
+    rate: float = 0.2
+    rounds: int = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(
+            rate=_checks.number("rate", self.rate, 0, 1),
+            rounds=_checks.integer("rounds", self.rounds, 1, 100),
+        )
+
+    def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        span = np.ptp(_arrays.value_range(plane)) or 1.0
+        image, flagged, threshold = plane / span, np.zeros(plane.shape, bool), None
+        for _ in range(self.rounds):
+            gaps = np.sort(np.abs(self._windows(image, self.cval / span) - image[..., None]), axis=-1)[..., 1:5]
+            rold = np.sum(1 + np.log2(np.maximum(gaps, 1 / 32)) / 5, axis=-1)
+            if threshold is None:
+                threshold = np.sort(rold, axis=None)[-max(round(self.rate * rold.size), 1) :].mean()
+            flagged |= (rold >= threshold) & (rold > 0)
+            image, threshold = _smooth(image.astype(float), flagged), 0.9 * threshold
+        return image * span, flagged
+
+
+def _smooth(image: np.ndarray, free: np.ndarray, n_steps: int = 40) -> np.ndarray:
+    """Barzilai-Borwein descent on the free pixels. It does not fall at every step, so the best is kept."""
+
+    def energy_and_slope(x: np.ndarray) -> tuple[float, np.ndarray]:
+        energy, slope = 0.0, np.zeros_like(x)
+        for values, target in ((x, slope), (x.T, slope.T)):
+            step = values[1:] - values[:-1]
+            pull = np.copysign(np.abs(step) ** 0.3, step)
+            energy += float(np.sum(pull * step))
+            target[1:] += pull
+            target[:-1] -= pull
+        return energy, slope * free
+
+    least, slope = energy_and_slope(image)
+    best, length = image, 0.02
+    for _ in range(n_steps):
+        move = -length * slope
+        image = image + move
+        energy, new_slope = energy_and_slope(image)
+        if energy < least:
+            least, best = energy, image
+        curvature = float(np.sum(move * (new_slope - slope)))
+        if curvature <= 0:
+            break
+        slope, length = new_slope, float(np.sum(move * move)) / curvature
+    return best

@@ -1,0 +1,16 @@
+"""pymoo operators: the paper's three for windows, three for parameter grids, and NSGA-II's two in arrays."""
+
+from wmfdesign.operators._grid import GridCrossover, GridMutation, GridSampling
+from wmfdesign.operators._ranking import CrowdedTournament, RankAndCrowding
+from wmfdesign.operators._window import WindowCrossover, WindowMutation, WindowSampling
+
+__all__ = [
+    "CrowdedTournament",
+    "GridCrossover",
+    "GridMutation",
+    "GridSampling",
+    "RankAndCrowding",
+    "WindowCrossover",
+    "WindowMutation",
+    "WindowSampling",
+]

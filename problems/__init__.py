@@ -1,0 +1,21 @@
+"""pymoo problems: a family's search space and an objective."""
+
+from wmfdesign.problems._base import FilterProblem, Space
+from wmfdesign.problems._grid_space import GridSpace
+from wmfdesign.problems._rold import RoldProblem
+from wmfdesign.problems._tuning import TuningProblem
+from wmfdesign.problems._window import WeightedMedianProblem
+from wmfdesign.problems._window_error import ReferenceProblem, RiskProblem
+from wmfdesign.problems._window_space import WindowSpace
+
+__all__ = [
+    "FilterProblem",
+    "GridSpace",
+    "ReferenceProblem",
+    "RiskProblem",
+    "RoldProblem",
+    "Space",
+    "TuningProblem",
+    "WeightedMedianProblem",
+    "WindowSpace",
+]

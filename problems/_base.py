@@ -1,0 +1,65 @@
+"""What an optimizer may ask of a problem and of its search space."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from wmfdesign._checks import InputError
+
+
+class Space(ABC):
+    """A set of genomes, each a row of whole numbers from 0 to `upper`, and the ways to move through it."""
+
+    upper: np.ndarray
+
+    @abstractmethod
+    def operators(self, population: int) -> tuple[Any, Any, Any]:
+        """pymoo's sampling, crossover (two parents, two children) and mutation for this space."""
+
+    @abstractmethod
+    def start(self) -> np.ndarray:
+        """Where a local search begins."""
+
+    @abstractmethod
+    def neighbours(self, genome: np.ndarray) -> np.ndarray:
+        """The genomes one step away, a row each."""
+
+    def points(self) -> np.ndarray:
+        """Every genome, a row each."""
+        raise InputError("This search space is too large to list. Use another optimizer than 'grid'.")
+
+
+class FilterProblem(Problem):
+    """A pymoo problem made of a search space and named objectives, all minimised.
+
+    A subclass implements `score` and `decode`.
+
+    Attributes
+    ----------
+    space : Space
+    objectives : tuple of str
+        The names of the columns of `F`.
+    """
+
+    def __init__(self, space: Space, objectives: Sequence[str]) -> None:
+        super().__init__(n_var=len(space.upper), n_obj=len(objectives), xl=0, xu=space.upper, vtype=int)
+        self.space = space
+        self.objectives = tuple(objectives)
+
+    def score(self, genomes: np.ndarray) -> np.ndarray:
+        """The objectives, shape (n, n_obj), of n genomes given as int64."""
+        raise NotImplementedError
+
+    def decode(self, genome: np.ndarray) -> Any:
+        """What a genome stands for, such as a `Filter`."""
+        raise NotImplementedError
+
+    def reference_point(self) -> np.ndarray | None:
+        """The corner from which hypervolume is measured. It does not depend on any run."""
+        return None
+
+    def _evaluate(self, x: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"] = self.score(np.ascontiguousarray(x if x.dtype.kind == "i" else np.rint(x), np.int64))

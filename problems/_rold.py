@@ -1,0 +1,53 @@
+"""The single-objective baseline's cost."""
+
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._kernels import objectives
+from wmfdesign._sample import as_sample
+from wmfdesign.problems._window import WindowProblem, Windows, scoring_dtype
+from wmfdesign.problems._window_space import WindowSpace
+
+_MOST_REMEMBERED = 10_000
+
+
+class RoldProblem(WindowProblem):
+    """One cost, with the pixels split into clean and noisy by ROLD (Nabetani et al. 2013, equation 5).
+
+    Clean pixels add their squared change, and noisy ones their squared distance from the window's plain
+    median. A pixel is noisy where the sum of the 4 smallest `255 (1 + max(log2(d / white), -5) / 5)`, over
+    its differences d from the window's other cells, reaches `threshold`.
+
+    Parameters
+    ----------
+    image : array
+    space : WindowSpace, optional
+    threshold : float
+        From 0 to 1020, whatever the data's depth.
+    """
+
+    def __init__(
+        self, image: Any, space: WindowSpace | None = None, *, threshold: float = 400, mode: str = "mirror"
+    ) -> None:
+        sample = as_sample(image, mode=mode)
+        super().__init__(space or WindowSpace(), ("rold_cost",), sample.mode)
+        self.threshold = _checks.number("threshold", threshold, 0, 1020)
+        low, high = _arrays.value_range(sample.pixels)
+        self._known: dict[bytes, float] = {}
+        self._floor = (high - low) / 32
+        self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
+
+    def score(self, genomes: np.ndarray) -> np.ndarray:
+        # One objective draws a population together, until most children are repeats.
+        keys = [genome.tobytes() for genome in genomes]
+        if len(self._known) > _MOST_REMEMBERED:
+            self._known.clear()
+        if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
+            masks = genomes[list(new.values())]
+            self._check(masks)
+            kernel, slots = objectives.rold_cost(self.space.elements), self._windows.slots(masks)
+            costs = self._windows.score(kernel, masks, 1, slots, self._floor, 2 ** (self.threshold / 51))
+            self._known.update(zip(new, costs[:, 0].tolist(), strict=True))
+        return np.array([self._known[key] for key in keys])[:, None]

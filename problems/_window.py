@@ -1,0 +1,134 @@
+"""Weighted median problems: what they share, and the paper's two objectives."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign._kernels import buffers, median, median_packed, objectives
+from wmfdesign._sample import as_sample
+from wmfdesign._threads import share
+from wmfdesign.filters._borders import pad
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.problems._base import FilterProblem
+from wmfdesign.problems._window_space import WindowSpace
+
+_WORTH_SHARING = 2**19  # candidates times bytes of pixels: about a third of a millisecond
+
+
+class Windows:
+    """What each scored pixel sees in each cell of the frame: `data[offsets[cell] + pixel]`."""
+
+    def __init__(self, pixels: np.ndarray, core: np.ndarray, frame: int, mode: str) -> None:
+        self.n_pixels = int(np.count_nonzero(core))
+        block = buffers.BLOCK_BYTES // pixels.itemsize
+        # An odd number of blocks keeps the cells out of each other's cache sets.
+        self.stride = (-(-self.n_pixels // block) | 1) * block
+        self.offsets = np.arange(frame**2) * self.stride
+        self.data = buffers.flat(frame**2 * self.stride, pixels.dtype)
+        padded = pad(pixels, frame // 2, mode)
+        for cell, (row, column) in enumerate(np.ndindex(frame, frame)):
+            self.cell(cell)[:] = padded[row : row + core.shape[0], column : column + core.shape[1]][core]
+
+    def cell(self, index: int) -> np.ndarray:
+        return self.data[self.offsets[index] :][: self.n_pixels]
+
+    def score(
+        self, kernel: Any, masks: np.ndarray, n_sums: int, scratch: Callable[[], np.ndarray], *extra: Any
+    ) -> np.ndarray:
+        """Run a kernel of `_kernels.objectives`. Each mask is summed by one thread, so the bits never vary."""
+        out = np.empty((len(masks), n_sums))
+
+        def work(rows: Any) -> None:
+            part = slice(rows.start, rows.stop)
+            kernel(masks[part], self.data, self.n_pixels, self.offsets, scratch(), *extra, out[part])
+
+        cost = len(masks) * self.n_pixels * self.data.itemsize * n_sums // 2
+        share(work, range(len(masks)), worthwhile=cost >= _WORTH_SHARING)
+        return out
+
+    def slots(self, masks: np.ndarray) -> Callable[[], np.ndarray]:
+        heaviest = int(masks.sum(axis=1).max())
+        return lambda: median.new_slots(self.data.dtype, heaviest)
+
+
+class WindowProblem(FilterProblem):
+    """A problem over weighted medians on one image."""
+
+    space: WindowSpace
+
+    def __init__(self, space: WindowSpace, names: Sequence[str], mode: str) -> None:
+        super().__init__(space, names)
+        self._mode = mode
+
+    def decode(self, genome: np.ndarray) -> WeightedMedian:
+        return WeightedMedian(np.rint(genome).reshape(self.space.frame, -1), self._mode)
+
+    def reference_point(self) -> np.ndarray | None:
+        """A fifth beyond the worse scores of two fixed filters: the plain median and the identity."""
+        anchors = np.tile(self.space.start(), (2, 1))
+        anchors[1, anchors.shape[1] // 2] = self.space.elements
+        return 1.2 * self.score(anchors).max(axis=0)
+
+    def _check(self, masks: np.ndarray, *, any_size: bool = False) -> None:
+        sized = any_size or (np.count_nonzero(masks, axis=1) == self.space.elements).all()
+        if not (sized and masks.min() >= 0 and masks.max() <= 255 and masks[:, self.n_var // 2].all()):
+            raise InputError(
+                f"A genome must hold {self.space.elements} positive weights, the centre among them. "
+                "Use WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators."
+            )
+
+
+def scoring_dtype(pixels: np.ndarray) -> np.ndarray:
+    return pixels if pixels.dtype in (np.uint8, np.uint16, np.float32) else pixels.astype(np.float64)
+
+
+class WeightedMedianProblem(WindowProblem):
+    """The two objectives of Nabetani, Hanada and Orito (2013), from the noisy image alone.
+
+    F1 sums the squared change that the filter makes, and so rewards keeping detail. F2 sums the squared
+    distance from the trimmed mean of the filter's own window, and so rewards removing noise.
+
+    Parameters
+    ----------
+    image : array
+        The noisy grey image. A large one is scored on a fixed sample of 65,536 pixels.
+    space : WindowSpace, optional
+        By default the paper's: 9 elements in a 9x9 frame, weighing 1 to 5.
+    trim : int, optional
+        How many values the mean drops at each end: by default a quarter of them, which is 2 of 9.
+    mode : str
+        The border mode.
+
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+    >>> from pymoo.optimize import minimize
+    >>> from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
+    >>> problem = WeightedMedianProblem(np.random.default_rng(0).integers(0, 256, (32, 32), np.uint8))
+    >>> algorithm = NSGA2(
+    ...     pop_size=20, sampling=WindowSampling(), crossover=WindowCrossover(), mutation=WindowMutation()
+    ... )
+    >>> found = minimize(problem, algorithm, ("n_gen", 5), seed=0)
+    >>> int(np.count_nonzero(problem.decode(found.X[0]).weights))
+    9
+    """
+
+    def __init__(
+        self, image: Any, space: WindowSpace | None = None, *, trim: int | None = None, mode: str = "mirror"
+    ) -> None:
+        sample = as_sample(image, mode=mode)
+        super().__init__(space or WindowSpace(), ("f1", "f2"), sample.mode)
+        elements = self.space.elements
+        self.trim = elements // 4 if trim is None else _checks.integer("trim", trim, 0, (elements - 1) // 2)
+        self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
+
+    def score(self, genomes: np.ndarray) -> np.ndarray:
+        self._check(genomes)
+        windows, size, dtype = self._windows, self.space.elements, self._windows.data.dtype
+        if median_packed.suits(dtype, size, int(genomes.sum(axis=1).max())):
+            kernel = median_packed.f1_f2(size, self.trim)
+            return windows.score(kernel, genomes, 2, lambda: median_packed.new_weights(dtype))
+        return windows.score(objectives.f1_f2(size, self.trim), genomes, 2, windows.slots(genomes))

@@ -1,0 +1,203 @@
+"""Weighted median problems that minimise the error itself: measured, or estimated without a clean image."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._checks import InputError
+from wmfdesign._kernels import buffers, median, objectives
+from wmfdesign._sample import Sample, as_sample
+from wmfdesign.filters._borders import source_indices
+from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.problems._base import Space
+from wmfdesign.problems._window import WindowProblem, Windows
+from wmfdesign.problems._window_space import WindowSpace
+
+_MAX_LEVELS = 4096
+
+
+def _quantise(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Levels, and each pixel's nearest. It is exact up to 4,096 distinct values, and close beyond."""
+    levels = np.unique(pixels).astype(float)
+    if len(levels) > _MAX_LEVELS:
+        even = np.linspace(0, 1, _MAX_LEVELS // 2)
+        levels = np.union1d(np.quantile(levels, even), levels[0] + even * np.ptp(levels))
+    codes = np.searchsorted((levels[1:] + levels[:-1]) / 2, pixels)
+    return levels, codes.astype(np.uint8 if len(levels) <= 256 else np.uint16)
+
+
+class _ErrorProblem(WindowProblem):
+    """MSE_O and MSE_N, the errors on clean and on corrupted pixels; or with `split=False`, the whole MSE."""
+
+    _rate: float
+    _names: tuple[str, str, str]
+
+    def __init__(self, sample: Sample, space: WindowSpace | None, split: bool) -> None:
+        super().__init__(space or WindowSpace(), self._names[:2] if split else self._names[2:], sample.mode)
+        levels, codes = _quantise(sample.pixels)
+        self._windows = Windows(codes, sample.core, self.space.frame, sample.mode)
+        # Centred and scaled, so that float32 suits any data.
+        self._middle, self._unit = float(levels[int(np.median(codes))]), float(np.ptp(levels)) or 1.0
+        self._levels = self._scaled(levels)
+        size = 5 * self._windows.stride
+        self._terms = buffers.flat(size, np.float32)[:size].reshape(5, -1)
+        self._terms[1, : sample.size] = self._scaled(sample.pixels[sample.core])
+        self._tables = np.zeros((2, 1, 4))
+
+    def _scaled(self, values: np.ndarray) -> np.ndarray:
+        return (values.astype(float) - self._middle) / self._unit
+
+    def _sums(self, masks: np.ndarray) -> np.ndarray:
+        self._check(masks, any_size=True)
+        heaviest, dtype = int(masks.sum(axis=1).max()), self._windows.data.dtype
+        return self._windows.score(
+            objectives.errors,
+            masks,
+            11,
+            lambda: median.new_slots(dtype, heaviest, top=len(self._levels) - 1),
+            self._levels.astype(np.float32),
+            self._terms,
+            self._tables,
+        )
+
+    def _parts(self, masks: np.ndarray) -> np.ndarray:
+        return self._sums(masks)[:, :2] * self._unit**2
+
+    def _whole(self, masks: np.ndarray) -> np.ndarray:
+        parts = self._parts(masks)
+        return (1 - self._rate) * parts[:, 0] + self._rate * parts[:, 1]
+
+    def score(self, genomes: np.ndarray) -> np.ndarray:
+        return np.maximum(self._parts(genomes), 0) if self.n_obj == 2 else self._whole(genomes)[:, None]
+
+    def _over(self, space: Space) -> Any:
+        """The whole MSE over another space with the same frame."""
+        other = copy.copy(self)
+        other.space, other.n_obj, other.objectives = space, 1, self._names[2:]  # type: ignore[assignment]
+        return other
+
+
+class ReferenceProblem(_ErrorProblem):
+    """The error of a weighted median against a clean image.
+
+    Parameters
+    ----------
+    image, reference : array
+        The noisy image and its clean twin. A pixel counts as corrupted where they differ.
+    space : WindowSpace, optional
+    split : bool
+        Two objectives, `mse_clean` and `mse_noisy`; or else one, `mse`.
+    """
+
+    _names = ("mse_clean", "mse_noisy", "mse")
+
+    def __init__(
+        self,
+        image: Any,
+        reference: Any,
+        space: WindowSpace | None = None,
+        *,
+        split: bool = True,
+        mode: str = "mirror",
+    ) -> None:
+        sample = as_sample(image, reference, mode)
+        if sample.reference is None:
+            raise InputError("The objective 'reference' needs a clean image. Give one as `reference`.")
+        super().__init__(sample, space, split)
+        hit, size = (sample.pixels != sample.reference)[sample.core], sample.size
+        self._rate = float(hit.mean())
+        self._terms[0, :size] = ~hit / max((~hit).sum(), 1)
+        self._terms[2, :size] = hit / max(hit.sum(), 1)
+        self._terms[3, :size] = self._scaled(sample.reference[sample.core])
+
+
+class RiskProblem(_ErrorProblem):
+    """The error of a weighted median under impulse noise, estimated from the noisy image alone.
+
+    Parameters
+    ----------
+    image : array
+    space : WindowSpace, optional
+    split : bool
+        Two objectives, `estimated_mse_clean` and `estimated_mse_noisy`; or else one, `estimated_mse`.
+    rate : float, optional
+        The share of pixels hit, if it is known.
+    """
+
+    _names = ("estimated_mse_clean", "estimated_mse_noisy", "estimated_mse")
+
+    def __init__(
+        self,
+        image: Any,
+        space: WindowSpace | None = None,
+        *,
+        split: bool = True,
+        rate: float | None = None,
+        mode: str = "mirror",
+    ) -> None:
+        pilot = image if isinstance(image, Pilot) else fit_pilot(as_sample(image, mode=mode), rate)
+        sample, noise = pilot.sample, pilot.noise
+        super().__init__(sample, space, split)
+        size, chance = sample.size, pilot.chance[sample.core]
+        noisy, guess = (self._scaled(a[sample.core]) for a in (sample.pixels, pilot.guess))
+        variance = 5 / 3 * (pilot.scale[sample.core] / self._unit) ** 2
+        self._rate = rate = noise.rate
+        # The share of the estimate that rests on the noise model and not on the pilot. That part has no
+        # bias but more variance, so it grows with the image. It does not hold for added impulses.
+        self._blend = blend = 0.0 if noise.added or not rate else float(np.interp(np.log2(size), [12, 16], [0.3, 0.55]))
+        hits = max(chance.sum(), 1e-12)
+        if blend:
+            values, shares = noise._values()
+            self._tables, self._moments = _clip_tables(self._levels, self._scaled(values), shares / rate)
+            # That part subtracts the impulses' expected energy, so it takes the rate that gives their actual one.
+            expected = np.sum(self._moments[1] - 2 * self._moments[0] * guess + guess**2)
+            self._rate = rate = min(float(np.sum(chance * (noisy - guess) ** 2) / expected), 0.9)
+        self._terms[0, :size] = (1 - chance) / (size - hits)
+        self._terms[2, :size] = (1 - blend) * chance / hits
+        self._terms[3, :size] = guess
+        self._floor = (1 - blend) * float(np.sum(chance * variance)) / hits
+        if blend:
+            self._hide_own_reflections(pilot)
+            clean = noisy + chance * (guess - noisy)
+            square = np.mean((1 - chance) * noisy**2 + chance * (guess**2 + variance))
+            self._terms[4, :size] = clean
+            self._floor += blend * (square - 2 * self._moments[0] * clean.mean() + self._moments[1])
+
+    def _hide_own_reflections(self, pilot: Pilot) -> None:
+        """Near the border a pixel is its own neighbour, which would bias the estimate; show the guess there."""
+        sample, frame = pilot.sample, self.space.frame
+        rows, columns = np.nonzero(sample.core)
+        guess = np.searchsorted(self._levels[:-1], self._scaled(pilot.guess[sample.core]))
+        row_of, column_of = (source_indices(n, frame // 2, frame // 2, sample.mode) for n in sample.core.shape)
+        same_row = [row_of[rows + i] == rows for i in range(frame)]
+        same_column = [column_of[columns + i] == columns for i in range(frame)]
+        for cell, (i, j) in enumerate(np.ndindex(frame, frame)):
+            if cell != frame**2 // 2:
+                own = same_row[i] & same_column[j]
+                self._windows.cell(cell)[own] = guess[own]
+
+    def _parts(self, masks: np.ndarray) -> np.ndarray:
+        sums, share = self._sums(masks), self._blend / self._windows.n_pixels
+        unbiased = (sums[:, 2] - self._rate * sums[:, 3]) / ((1 - self._rate) * self._windows.n_pixels)
+        clean = sums[:, 0] + self._blend * (unbiased - sums[:, 0])
+        noisy = sums[:, 1] + share * (sums[:, 5] - 2 * sums[:, 8]) + self._floor
+        # Chance can take the first part below zero. That keeps the ranking, so only the sum is held positive.
+        clean = np.maximum(clean, -0.75 * noisy * self._rate / (1 - self._rate))
+        return np.column_stack([clean, noisy]) * self._unit**2
+
+
+def _clip_tables(levels: np.ndarray, values: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What clipping an impulse q from below, and from above, at each level c does in the mean.
+
+    The columns are the means of (c - q)^2, c - q and c^2 - q^2 over the impulses that are clipped. The
+    second result is the mean of q and of q^2.
+    """
+    running = np.cumsum([np.r_[0, shares * values**power] for power in range(3)], axis=1)
+    below = running[:, np.searchsorted(values, levels)]
+    tables = np.zeros((2, len(levels), 4))
+    for table, (mass, first, second) in zip(tables, (below, running[:, -1:] - below), strict=True):
+        table[:, 0] = levels**2 * mass - 2 * levels * first + second
+        table[:, 1] = levels * mass - first
+        table[:, 2] = levels**2 * mass - second
+    return tables, running[1:, -1]

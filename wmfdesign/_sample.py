@@ -1,0 +1,145 @@
+"""The bounded, representative part of the input that a filter is designed on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._checks import InputError
+from wmfdesign._limits import MIN_DESIGN_PIXELS
+from wmfdesign.filters._borders import MODES, fill_missing, source_indices
+from wmfdesign.filters._weighted_median import comparable
+
+DEFAULT_SIZE = 2**16
+_MARGIN = 8
+_TILES = 64
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One finite 2-D image to design on: the input itself if it is small, or else a mosaic of its tiles.
+
+    Only the pixels in `core` are scored. That leaves out each tile's margin, and what was NaN or Inf.
+    """
+
+    pixels: np.ndarray
+    core: np.ndarray
+    reference: np.ndarray | None
+    mode: str
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.core))
+
+    def mse(self, a: np.ndarray, b: np.ndarray) -> float:
+        return float(np.mean(np.square(np.subtract(a, b, dtype=float)[self.core])))
+
+
+def frames_of(image: Any, name: str) -> list[np.ndarray]:
+    """A list of 2-D or larger arrays is several frames, which may differ in size; anything else is one."""
+    several = isinstance(image, list | tuple) and image and all(getattr(i, "ndim", 0) >= 2 for i in image)
+    return [_arrays.as_image(frame, name) for frame in (image if several else [image])]
+
+
+def planes_of(
+    image: Any, reference: Any = None, channel_axis: int | None = None, alpha: bool | None = None
+) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
+    """Check a noisy input and its optional clean twin, and list their 2-D planes."""
+    frames = frames_of(image, "image")
+    if len({comparable(frame.dtype) for frame in frames}) > 1:
+        found = " and ".join(sorted({frame.dtype.name for frame in frames}))
+        raise InputError(f"The frames mix {found}. Design from frames of one type and scale.")
+
+    def flatten(arrays: list[np.ndarray]) -> list[np.ndarray]:
+        found: list[np.ndarray] = []
+        for array in arrays:
+            axis = _arrays.check_channel_axis(array.shape, channel_axis)
+            found += _arrays.planes(array, axis, _arrays.has_alpha(array.shape, axis, alpha))
+        return found
+
+    if reference is None:
+        return flatten(frames), None
+    clean = frames_of(reference, "reference")
+    shapes = [" and ".join(str(frame.shape) for frame in group) for group in (clean, frames)]
+    if shapes[0] != shapes[1]:
+        raise InputError(f"`reference` has shape {shapes[0]} and the image {shapes[1]}. They must match.")
+    if any((np.isfinite(a) & ~np.isfinite(b)).any() for a, b in zip(frames, clean, strict=True)):
+        raise InputError("`reference` is NaN or Inf where the image is not. Fill those pixels.")
+    return flatten(frames), flatten(clean)
+
+
+def as_sample(image: Any, reference: Any = None, mode: str = "mirror") -> Sample:
+    return image if isinstance(image, Sample) else draw(*planes_of(image, reference), DEFAULT_SIZE, mode)
+
+
+def check_mode(mode: str) -> str:
+    if _checks.choice("mode", mode, MODES) == "constant":
+        raise InputError("Designing with mode 'constant' would fit the filter to its border. Use 'mirror'.")
+    return mode
+
+
+def draw(planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size: int, mode: str) -> Sample:
+    """Sample about `size` pixels. The choice is fixed, so that runs with other seeds can be compared."""
+    check_mode(mode)
+    if len(planes) == 1 and planes[0].size <= size:
+        pixels, core, reference = planes[0], np.ones(planes[0].shape, bool), clean[0] if clean else None
+    else:
+        pixels, core, reference = _mosaic(planes, clean, size, mode)
+    core = core & np.isfinite(pixels)
+    if core.sum() < MIN_DESIGN_PIXELS:
+        raise InputError(
+            f"The image has {core.sum()} usable pixels, too few to design on. "
+            f"Give at least {MIN_DESIGN_PIXELS} finite ones."
+        )
+    sample = Sample(usable(pixels), core, None if reference is None else usable(reference), mode)
+    if sample.pixels.dtype.kind == "f" and float(np.abs(sample.pixels).max()) > 1e30:
+        raise InputError("The image has values beyond 1e30. If they mark missing pixels, make them NaN.")
+    return sample
+
+
+def usable(plane: np.ndarray) -> np.ndarray:
+    plane = np.array(plane, comparable(plane.dtype), order="C")
+    return plane if np.isfinite(plane).all() else fill_missing(plane, 4 * _MARGIN, wrap=False)
+
+
+def _mosaic(
+    planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size: int, mode: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    height = min(max(32, math.isqrt(size // _TILES)), max(plane.shape[0] for plane in planes))
+    width = min(max(1024, size // _TILES) // height, max(plane.shape[1] for plane in planes))
+    up = _MARGIN if height > 1 else 0
+    corners = [
+        (i, top, left)
+        for i, plane in enumerate(planes)
+        for top in range(0, plane.shape[0], height)
+        for left in range(0, plane.shape[1], width)
+    ]
+    if planes[0].dtype.kind == "f":
+        # A cheap look at each tile's middle row, so that a mostly masked image is still well sampled.
+        middles = (planes[i][min(t + height // 2, len(planes[i]) - 1), x : x + width] for i, t, x in corners)
+        corners = [c for c, row in zip(corners, middles, strict=True) if np.isfinite(row).any()] or corners
+    n_pixels = sum(plane.size for plane in planes)
+    count = len(corners) if n_pixels <= size else min(len(corners), max(size // (height * width), 1))
+    # One tile from each equal run of the list covers every part of every frame.
+    edges = np.arange(count + 1) * len(corners) // count
+    chosen = [corners[i] for i in np.random.default_rng(0).integers(edges[:-1], edges[1:])]
+    across = math.isqrt(count - 1) + 1 if up else count
+    slots = [chosen[i % count] for i in range(-(-count // across) * across)]
+
+    def cut(source: Sequence[np.ndarray], i: int, top: int, left: int) -> np.ndarray:
+        rows = source_indices(source[i].shape[0], up, height + up, mode)[top : top + height + 2 * up]
+        columns = source_indices(source[i].shape[1], _MARGIN, width + _MARGIN, mode)
+        return source[i][np.ix_(rows, columns[left : left + width + 2 * _MARGIN])]
+
+    def join(tiles: list[np.ndarray]) -> np.ndarray:
+        return np.block([tiles[i : i + across] for i in range(0, len(tiles), across)])
+
+    cores = [np.zeros((height + 2 * up, width + 2 * _MARGIN), bool) for _ in slots]
+    for core, (i, top, left) in zip(cores, chosen, strict=False):
+        rows, columns = min(height, planes[i].shape[0] - top), min(width, planes[i].shape[1] - left)
+        core[up : up + rows, _MARGIN : _MARGIN + columns] = True
+    reference = join([cut(clean, *slot) for slot in slots]) if clean else None
+    return join([cut(planes, *slot) for slot in slots]), join(cores), reference

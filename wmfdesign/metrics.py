@@ -1,0 +1,115 @@
+"""Errors against a clean image. Pixels that are NaN or Inf in either image are left out.
+
+`max_value` is the white level. By default it is what the clean image's values suggest: 255 for 8-bit data,
+4095 for 12-bit data, 1 for floats from 0 to 1.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._checks import InputError
+
+__all__ = ["detection_counts", "mse", "mse_parts", "mssim", "psnr", "snr", "ssim"]
+
+
+def _same_shape(**arrays: Any) -> list[np.ndarray]:
+    checked = [_arrays.as_image(array, name) for name, array in arrays.items()]
+    if len({array.shape for array in checked}) > 1:
+        shapes = ", ".join(f"`{name}` {array.shape}" for name, array in zip(arrays, checked, strict=True))
+        raise InputError(f"The shapes differ: {shapes}. Compare images of one scene and size.")
+    return checked
+
+
+def _finite(**arrays: Any) -> list[np.ndarray]:
+    checked = _same_shape(**arrays)
+    usable = np.logical_and.reduce([np.isfinite(array) for array in checked])
+    if not usable.any():
+        raise InputError("The images have no finite pixel in common.")
+    return [array[usable].astype(float) for array in checked]
+
+
+def _white(clean: Any, max_value: float | None) -> float:
+    if max_value is not None:
+        return _checks.positive("max_value", max_value)
+    low, high = _arrays.value_range(_arrays.as_image(clean, "clean"))
+    return high - low
+
+
+def mse(image: Any, clean: Any) -> float:
+    """The mean squared error."""
+    a, b = _finite(image=image, clean=clean)
+    return float(np.mean((a - b) ** 2))
+
+
+def mse_parts(image: Any, clean: Any, noisy: Any) -> tuple[float, float]:
+    """MSE_O and MSE_N: the error over the pixels where `noisy` equals `clean`, and over the others.
+
+    A part with no pixels is 0.
+    """
+    a, b, c = _finite(image=image, clean=clean, noisy=noisy)
+    squares, hit = (a - b) ** 2, b != c
+    return float(squares[~hit].sum() / max((~hit).sum(), 1)), float(squares[hit].sum() / max(hit.sum(), 1))
+
+
+def psnr(image: Any, clean: Any, *, max_value: float | None = None) -> float:
+    """The peak signal-to-noise ratio in dB; infinite for equal images.
+
+    >>> round(psnr(np.array([10, 20]), np.array([11, 21])), 2)
+    48.13
+    """
+    error = mse(image, clean)
+    return 10 * math.log10(_white(clean, max_value) ** 2 / error) if error else math.inf
+
+
+def snr(image: Any, clean: Any) -> float:
+    """The clean signal's mean square over the mean squared error, in dB."""
+    a, b = _finite(image=image, clean=clean)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(10 * np.log10(np.sum(b**2) / np.sum((a - b) ** 2)))
+
+
+def ssim(image: Any, clean: Any, *, max_value: float | None = None) -> float:
+    """Structural similarity with the whole image as one window (Inoue et al., equation A.6)."""
+    a, b = _finite(image=image, clean=clean)
+    c1, c2 = ((k * _white(clean, max_value)) ** 2 for k in (0.01, 0.03))
+    mean_a, mean_b, count = a.mean(), b.mean(), max(a.size - 1, 1)
+    a, b = a - mean_a, b - mean_b
+    brightness = (2 * mean_a * mean_b + c1) / (mean_a**2 + mean_b**2 + c1)
+    return float(brightness * (2 * np.sum(a * b) / count + c2) / (np.sum(a * a + b * b) / count + c2))
+
+
+def mssim(image: Any, clean: Any, *, max_value: float | None = None, channel_axis: int | None = None) -> float:
+    """The mean structural similarity in 11x11 Gaussian windows of width 1.5 (Wang et al. 2004).
+
+    It is NaN for an image under 11 pixels a side, or with no window free of NaN and Inf.
+    """
+    from skimage.metrics import structural_similarity
+
+    a, b = _same_shape(image=image, clean=clean)
+    axis = _arrays.check_channel_axis(a.shape, channel_axis)
+    options = {
+        "gaussian_weights": True,
+        "use_sample_covariance": False,
+        "data_range": _white(clean, max_value),
+    }
+    total = count = 0.0
+    for x, y in zip(*(_arrays.planes(z, axis, False) for z in (a, b)), strict=True):
+        if min(x.shape) >= 11:
+            with np.errstate(invalid="ignore"):
+                local = structural_similarity(x.astype(float), y.astype(float), full=True, **options)[1][5:-5, 5:-5]
+            total, count = total + local[np.isfinite(local)].sum(), count + np.isfinite(local).sum()
+    return float(total / count) if count else math.nan
+
+
+def detection_counts(flagged: Any, clean: Any, noisy: Any) -> dict[str, int]:
+    """How a detector's mask compares with the pixels where `noisy` differs from `clean`."""
+    mask, b, c = _finite(flagged=flagged, clean=clean, noisy=noisy)
+    hit, found = b != c, mask != 0
+    return {
+        "true_positives": int(np.sum(found & hit)),
+        "false_positives": int(np.sum(found & ~hit)),
+        "false_negatives": int(np.sum(~found & hit)),
+    }

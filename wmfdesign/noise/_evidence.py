@@ -1,0 +1,164 @@
+"""Estimating impulse noise from pixels and their predictions.
+
+Likelihood gives the estimate, but a picture's own fine detail has heavier tails than any simple model, and
+likelihood alone takes it for about 1% of impulses. So a low estimate must be borne out by stark outliers.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from wmfdesign._kernels.switching import FAR, T_PEAK
+from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+
+_PLAIN_RATE = 0.04  # well above what fine detail passes for
+_LEAST_COUNT = 3
+_LEAST_RATE = 3e-4
+
+
+class Outliers:
+    """The pixels far outside the range of their 8 neighbours, in an image that runs from 0 to 1.
+
+    Whether a value would count at some pixel depends on the neighbours alone. So any noise model says how
+    many to expect, without bias; and lines and edges, which always have a like neighbour, add none.
+    """
+
+    def __init__(self, image: np.ndarray, core: np.ndarray, step: float) -> None:
+        ring = np.arange(9).reshape(3, 3) != 4 if len(image) > 1 else np.array([[1, 1, 0, 1, 1]], bool)
+        least = ndimage.minimum_filter(image, footprint=ring, mode="mirror")[core]
+        most = ndimage.maximum_filter(image, footprint=ring, mode="mirror")[core]
+        values = image[core]
+        margin = 2.5 * (most - least) + min(2 * np.quantile(most - least, 0.25), 0.1) + 12 * step
+        self.above, self.below = values > most + margin, values < least - margin
+        self.clearance = (most - least) / 2 + margin
+        grid, _ = ImpulseNoise(0, 1)._values()
+        exposure = np.searchsorted(np.sort(most + margin), grid).astype(float)
+        self.exposure = exposure + values.size - np.searchsorted(np.sort(least - margin), grid, side="right")
+        # A cosmic ray's track has like neighbours, but outshines the whole scene.
+        dark, bright = np.quantile(values, [0.01, 0.99])
+        self.blazing = values > bright + 3 * (bright - dark)
+
+
+class Evidence:
+    """Pixel values beside their predictions and local scales, all as flat arrays.
+
+    `step` is the distance between grey levels, which turns the share of one exact value into a density.
+    """
+
+    def __init__(self, values: np.ndarray, guess: np.ndarray, scale: np.ndarray, step: float) -> None:
+        self.values, self.guess, self.scale, self.step = values, guess, scale, step
+        self.residual = values - guess
+        tail = 1 + np.minimum(np.abs(self.residual) / scale, FAR) ** 2 / 5
+        self.clean = T_PEAK / (scale * tail * tail * tail)
+
+    def _bin(self, noise: ImpulseNoise) -> np.ndarray:
+        position = (self.values - noise.low) * (N_BINS / (noise.high - noise.low))
+        return np.minimum(position.astype(np.intp), N_BINS - 1)
+
+    def _parts(self, noise: ImpulseNoise) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each pixel's density as clean, and as an impulse of a binned, an exact or an added value."""
+        binned = (np.array(noise.bins) * (N_BINS / (noise.high - noise.low)))[self._bin(noise)]
+        exact = (noise.pepper * (self.values == noise.low) + noise.salt * (self.values == noise.high)) / self.step
+        added = np.zeros(1)
+        if noise.added:
+            share = noise.added_size / (np.maximum(self.residual, 0) + noise.added_size)
+            added = (1 - share) * share * share * (2 * noise.added / noise.added_size)
+        return (1 - noise.rate) * self.clean, binned, exact, added
+
+    def chance(self, noise: ImpulseNoise, off_line: np.ndarray) -> np.ndarray:
+        """The posterior probability that each pixel is an impulse. `off_line` falls to 0 on thin lines."""
+        clean, binned, exact, added = self._parts(noise)
+        return 1 - clean / (clean + binned * np.maximum(off_line, line_odds(noise)) + exact + added)
+
+    def maximise(self, noise: ImpulseNoise, *, uniform: bool) -> tuple[ImpulseNoise, float]:
+        """A few rounds of expectation-maximisation; and the log-likelihood."""
+        index, size = self._bin(noise), self.values.size
+        for _ in range(3):
+            parts = self._parts(noise)
+            density = parts[0] + parts[1] + parts[2] + parts[3]
+            bins = np.bincount(index, parts[1] / density, N_BINS) / size
+            exact, added = parts[2] / density, parts[3] / density
+            added_size = noise.added_size
+            if added.sum() > 0:
+                share = added_size / (np.maximum(self.residual, 0) + added_size)
+                added_size = max(added_size / (3 * np.average(share, weights=added)), self.step)
+            noise = dataclasses.replace(
+                noise,
+                bins=tuple(np.full(N_BINS, bins.mean()) if uniform else bins),
+                pepper=exact[self.values == noise.low].sum() / size,
+                salt=exact[self.values == noise.high].sum() / size,
+                added=added.mean(),
+                added_size=added_size,
+            )
+            noise = noise._with_rate(min(noise.rate, 0.9))
+        return noise, float(np.log(density).sum())
+
+    def update(self, noise: ImpulseNoise, outliers: Outliers) -> ImpulseNoise:
+        """The likeliest noise near `noise`, as far as the outliers bear it out."""
+        inner = (self.values != noise.low) & (self.values != noise.high)
+        stark = outliers.above | outliers.below
+        counts = np.bincount(self._bin(noise)[stark & inner], minlength=N_BINS)
+        exposed = outliers.exposure[1:-1].reshape(N_BINS, -1).mean(axis=1)
+
+        seed = max(0.02 * noise.rate, 1e-4)
+        ends: dict[str, Any] = {"pepper": max(noise.pepper, seed), "salt": max(noise.salt, seed)}
+        bins = tuple(share + (seed + noise.added) / N_BINS for share in noise.bins)
+        start = dataclasses.replace(noise, bins=bins, added=0, **ends)
+        best, likelihood = self.maximise(start, uniform=False)
+        # Tails also pile impulses up where the picture's values lie, so the bins are free only on evidence.
+        expected = exposed * counts.sum() / max(exposed.sum(), 1)
+        misfit = np.mean((counts - expected) ** 2 / (expected + (0.2 * expected) ** 2 + 0.5))
+        dense = sum(best.bins) > _PLAIN_RATE
+        uniform = bool(misfit < 2.5 and not (dense and np.quantile(best.bins, 0.25) < 0.25 * np.mean(best.bins)))
+        if uniform:
+            best, likelihood = self.maximise(start, uniform=True)
+
+        raised = outliers.above | (outliers.blazing & (self.residual > 9 * self.scale))
+        if (raised & inner).sum() > 5 * (outliers.below & inner).sum() + _LEAST_COUNT:
+            size = noise.added_size if noise.added else float(np.median(np.abs(self.residual[raised]))) / 4
+            start = ImpulseNoise(0, 1, **ends, added=sum(bins), added_size=max(size, self.step))
+            other, other_likelihood = self.maximise(start, uniform=True)
+            best = other if other_likelihood > likelihood else best
+
+        shares = np.array(best.bins)
+        part = _borne_out(shares.sum(), counts.sum(), np.dot(shares, exposed))
+        each = 1.0 if uniform else (counts + 2 * np.sqrt(counts) + 1) / (shares * exposed + 1e-9)
+        beyond = np.sum(1 - (outliers.clearance / (outliers.clearance + best.added_size)) ** 2)
+        pepper = self._end_share(best.pepper, noise.low, stark, outliers.exposure[0])
+        salt = self._end_share(best.salt, noise.high, stark, outliers.exposure[-1])
+        return dataclasses.replace(
+            best,
+            bins=tuple((np.minimum(part, each) * shares).tolist()),
+            pepper=float(pepper),
+            salt=float(salt),
+            added=float(best.added * _borne_out(best.added, raised.sum(), best.added * beyond)),
+            added_size=float(best.added_size),
+        )
+
+    def _end_share(self, share: float, value: float, stark: np.ndarray, exposure: float) -> float:
+        """Clipping also gives the range's ends, but only near them; impulses fall everywhere alike."""
+        distance, hit = np.abs(self.guess - value), self.values == value
+        for least in np.quantile(distance, [0.75, 0.95]):
+            remote = hit[distance >= least]
+            share = min(share, (remote.sum() + 4 * np.sqrt(remote.sum()) + 4) / remote.size)
+        return share * _borne_out(share, stark[hit].sum(), share * exposure)
+
+
+def line_odds(noise: ImpulseNoise) -> float:
+    """How often three like impulses fall in a row, against how often a picture has a thin line."""
+    return min((50 * max(noise.bins)) ** 2, 1.0)
+
+
+def _borne_out(share: float, count: float, expected: float) -> float:
+    """The part of `share` to believe, when it predicts `expected` stark outliers and `count` are seen."""
+    # A busy texture leaves no room for outliers, so their absence says little.
+    plain = _PLAIN_RATE if expected > 2 * _LEAST_COUNT else _PLAIN_RATE / 3
+    if share > plain and count + 1 >= 0.3 * expected:
+        return 1.0
+    expected = max(expected, 1e-9)
+    part = min((count + np.sqrt(count)) / expected, 1.0)
+    # Where most of the share proved to be detail, the last few outliers probably are too.
+    sure = part * share if part > 0.5 else share * (count - np.sqrt(count)) / expected / 3
+    return part if count >= _LEAST_COUNT and sure >= _LEAST_RATE else 0.0

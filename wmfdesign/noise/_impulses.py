@@ -1,0 +1,77 @@
+"""A model of impulse noise."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+N_BINS = 16
+
+
+@dataclass(frozen=True)
+class ImpulseNoise:
+    """Impulse noise, as shares of all pixels.
+
+    Attributes
+    ----------
+    low, high : float
+        The range of values.
+    bins : tuple of float
+        The shares replaced by a value in each of 16 equal parts of the range.
+    pepper, salt : float
+        The shares replaced by exactly `low` and exactly `high`.
+    added, added_size : float
+        The share raised by an amount a, whose density is 2 m a / (m + a)^3 with m = `added_size`.
+    """
+
+    low: float
+    high: float
+    bins: tuple[float, ...] = (0.0,) * N_BINS
+    pepper: float = 0.0
+    salt: float = 0.0
+    added: float = 0.0
+    added_size: float = 1.0
+
+    @property
+    def rate(self) -> float:
+        """The share of pixels that are impulses."""
+        return sum(self.bins) + self.pepper + self.salt + self.added
+
+    @property
+    def kind(self) -> str:
+        """One of "none", "random-valued", "salt-and-pepper", "bright", "dark" and "additive"."""
+        if self.rate == 0:
+            return "none"
+        if self.added > self.rate / 2:
+            return "additive"
+        bright = (sum(self.bins[N_BINS // 2 :]) + self.salt + self.added) / self.rate
+        if not 0.1 < bright < 0.9:
+            return "bright" if bright > 0.5 else "dark"
+        return "salt-and-pepper" if self.salt + self.pepper > self.rate / 2 else "random-valued"
+
+    def __str__(self) -> str:
+        if self.rate == 0:
+            return "no impulse noise"
+        kind = "bright, additive" if self.kind == "additive" else self.kind
+        return f"{kind} impulses in {100 * self.rate:.3g}% of the pixels"
+
+    def _with_rate(self, rate: float) -> "ImpulseNoise":
+        if self.rate == 0:
+            return dataclasses.replace(self, bins=(rate / N_BINS,) * N_BINS)
+        gain = rate / self.rate
+        shares = {name: getattr(self, name) * gain for name in ("pepper", "salt", "added")}
+        return dataclasses.replace(self, bins=tuple(share * gain for share in self.bins), **shares)
+
+    def _values(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values that replace pixels, on a fine grid, and their shares."""
+        fine = 64 * N_BINS
+        inner = self.low + (np.arange(fine) + 0.5) * (self.high - self.low) / fine
+        return np.r_[self.low, inner, self.high], np.r_[self.pepper, np.repeat(self.bins, 64) / 64, self.salt]
+
+    def _corrupt(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        values, shares = self._values()
+        picks = np.searchsorted(np.cumsum([*shares, self.added]), rng.random(clean.shape), side="right")
+        root = np.sqrt(rng.random(clean.shape))
+        raised = np.minimum(clean + self.added_size * root / (1 - root), self.high)
+        replaced = values[np.minimum(picks, len(values) - 1)]
+        return np.select([picks < len(values), picks == len(values)], [replaced, raised], clean)

@@ -1,0 +1,226 @@
+"""The pilot: a restoration that fits its own predictor and finds the impulse noise as it goes."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._kernels import buffers, switching
+from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, planes_of
+from wmfdesign.filters._borders import pad
+from wmfdesign.filters._switching import Switching
+from wmfdesign.noise._evidence import Evidence, Outliers, line_odds
+from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+
+PASSES = 8
+_FIT_PIXELS = 12_000
+# A pixel leaks into its own prediction through neighbours that were restored from it. Early passes,
+# which still hold impulses, suffer most, and get the stiffest predictor.
+_RIDGES = np.geomspace(0.3, 0.01, PASSES)
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The noise, and for each pixel of the sample its prediction, local scale and chance of being hit."""
+
+    sample: Sample
+    noise: ImpulseNoise
+    guess: np.ndarray
+    scale: np.ndarray
+    chance: np.ndarray
+    filter: Switching
+
+    @property
+    def restored(self) -> np.ndarray:
+        return self.sample.pixels + self.chance * (self.guess - self.sample.pixels)
+
+    def rehearsal(self) -> Sample:
+        """A plausible clean image with fresh noise of the estimated kind, to try any filter on."""
+        rng, pixels = np.random.default_rng(0), self.sample.pixels
+        drawn = (self.guess + self.scale * rng.standard_t(5, pixels.shape)).clip(self.noise.low, self.noise.high)
+        clean = np.where(rng.random(pixels.shape) < self.chance, _arrays.cast(drawn, pixels.dtype), pixels)
+        noisy = _arrays.cast(self.noise._corrupt(clean.astype(float), rng), pixels.dtype)
+        return dataclasses.replace(self.sample, pixels=noisy, reference=clean)
+
+
+class _Fit:
+    """The sample as a padded flat array that runs from 0 to 1, and the passes over it."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        levels = np.unique(sample.pixels).astype(float)
+        self.low, self.span = levels[0], (levels[-1] - levels[0]) or 1.0
+        self.values = (sample.pixels - self.low) / self.span
+        self.step = max(float(np.diff(levels).min(initial=self.span)) / self.span, 1e-6)
+        self.step = min(self.step, 1 / 255)
+        self.outliers = Outliers(self.values, sample.core, self.step)
+        self.stride = self.values.shape[1] + 2 * switching.RADIUS
+        self.pairs = switching.PAIRS[:, 0] * self.stride + switching.PAIRS[:, 1]
+        self.size = (self.values.shape[0] + 2 * switching.RADIUS) * self.stride
+        first = switching.RADIUS * (self.stride + 1)
+        self.inside = first, self.size - first
+        chosen = np.flatnonzero(sample.core)
+        self.chosen = np.sort(np.random.default_rng(0).permutation(chosen)[:_FIT_PIXELS])
+        rows, columns = np.divmod(self.chosen, self.values.shape[1])
+        self.places = first + rows * self.stride + columns
+        off_line = buffers.flat(self.size, np.float32)
+        switching.off_line(self.pad(self.values), *self.inside, self.pairs, off_line)
+        self.off_line = self.crop(off_line)
+
+    def pad(self, image: np.ndarray) -> np.ndarray:
+        flat = buffers.flat(self.size, np.float32)
+        flat[: self.size] = pad(image, switching.RADIUS, self.sample.mode).ravel()
+        return flat
+
+    def crop(self, flat: np.ndarray) -> np.ndarray:
+        edge = switching.RADIUS
+        return flat[: self.size].reshape(-1, self.stride)[edge:-edge, edge:-edge].astype(float)
+
+    def first_guess(self, radius: int, rank: int) -> tuple[np.ndarray, np.ndarray]:
+        guess, spread = (buffers.flat(self.size, np.float32) for _ in range(2))
+        switching.medians(radius, rank)(self.pad(self.values), *self.inside, self.pairs, guess, spread)
+        return self.crop(guess), self.crop(spread)
+
+    def first_noise(self) -> ImpulseNoise:
+        """The likeliest of three rough models: a median fails where half the pixels are bright, or dark."""
+        values = self.values.flat[self.chosen]
+        pepper, salt = (min(float(np.mean(values == end)), 0.45) for end in (0, 1))
+        half = (0.0,) * (N_BINS // 2), (0.8 / N_BINS,) * (N_BINS // 2)
+        even = ImpulseNoise(0, 1, (0.2 * (1 - pepper - salt) ** 4 / N_BINS,) * N_BINS, pepper, salt)
+        if pepper + salt > 0.1:
+            return even
+
+        def likelihood(noise: ImpulseNoise) -> float:
+            guess, spread = (a.flat[self.chosen] for a in self.first_guess(2, _start_rank(noise)))
+            evidence = Evidence(values, guess, spread + np.median(spread) / 2 + self.step, self.step)
+            return evidence.maximise(noise, uniform=False)[1]
+
+        lopsided = [ImpulseNoise(0, 1, bins, pepper, salt) for bins in (half[0] + half[1], half[1] + half[0])]
+        best = max([even, *lopsided], key=likelihood)
+        if best is even:
+            return even
+        # A picture with two tones can pass for one tone under lopsided noise, but its "impulses" cluster.
+        trial = self.run(best, None, learn=True, passes=4)
+        hits = trial.chance - trial.chance.mean()
+        beside = max(np.mean(hits * np.roll(hits, step, (0, 1))) for step in map(tuple, switching.PAIRS[:4]))
+        lone = beside < 0.2 * np.mean(hits**2)
+        return best if lone and trial.noise.kind in ("bright", "dark") and trial.noise.rate > 0.15 else even
+
+    def run(self, noise: ImpulseNoise, rate: float | None, *, learn: bool, passes: int = PASSES) -> Pilot:
+        """One restoration. With `learn`, the noise is estimated anew after every second pass."""
+        values, core, chosen = self.values, self.sample.core, self.chosen
+        out = tuple(buffers.flat(self.size, np.float32) for _ in range(3))
+        radius, rank = 1, _start_rank(noise)
+        guess, spread = self.first_guess(radius, rank)
+        if noise.added or noise.rate > 0.28:
+            # Clusters of impulses need a wider window, unless the picture is too fine for one.
+            wider = self.first_guess(2, rank)
+            if noise.added or np.median(wider[1][core]) <= (0.8 + 2 * noise.rate) * np.median(spread[core]):
+                radius, (guess, spread) = 2, wider
+        typical = float(np.median(spread[core])) + self.step
+        # A missed impulse goes on to shelter its neighbours, so dense noise needs a strict opening.
+        opening = float(np.clip(1.4 - 2.2 * noise.rate, 0.5, 1.3))
+        start_scale = opening * np.array([0.7 * typical, 1.4])
+        # Unbounded, a cluster of added impulses would raise its own scale, and so hide itself.
+        ceiling = 0.1 * float(np.ptp(np.quantile(values[core], [0.01, 0.99]))) + 4 * typical if noise.added else 1.0
+        scale = np.minimum(start_scale[0] + start_scale[1] * spread, ceiling)
+        chance = Evidence(values, guess, scale, self.step).chance(noise, self.off_line)
+        gains = np.array([0.2 * typical, 0.2, 0.3])
+        predictors, scales = [], []
+        for i, ridge in enumerate(_RIDGES[-passes:]):
+            kept = (1 - chance) * (values - guess)
+            image, trust = self.pad(guess + kept), 1 - chance.flat[chosen] + 1e-9
+            terms = self._predictor(image, trust / (scale.flat[chosen] + typical) ** 2, typical, ridge)
+            switching.describe(image, self.pad(np.abs(kept)), *self.inside, self.pairs, terms, typical, out)
+            guess, activity, spread = map(self.crop, out)
+            features = np.array([np.ones(chosen.size), activity.flat[chosen], spread.flat[chosen]])
+            gains = _fit_scale(features, (values - guess).flat[chosen], trust, gains, 0.3 * self.step)
+            strictness = min(opening, 1) + (1 - min(opening, 1)) * min(i / max(passes - 3, 1), 1)
+            row = strictness * (gains + np.array([0.3 * self.step, 0, 0]))
+            scale = np.minimum(row[0] + row[1] * activity + row[2] * spread, ceiling)
+            if learn and i % 2:
+                noise = Evidence(values[core], guess[core], scale[core] / strictness, self.step).update(
+                    noise, self.outliers
+                )
+                noise = noise if rate is None else noise._with_rate(rate)
+            chance = Evidence(values, guess, scale, self.step).chance(noise, self.off_line)
+            predictors.append(terms)
+            scales.append(row)
+
+        low, span, odds = self.low, self.span, 1 / (1 - noise.rate)
+        high = float(self.sample.pixels.max()) if values.any() else low + max(abs(low), 1)
+        frozen = Switching(
+            predictors=np.array(predictors, float),
+            scales=np.array(scales) * (span, 1, 1),
+            start_radius=radius,
+            start_rank=rank,
+            start_scale=start_scale * (span, 1),
+            max_scale=ceiling * span,
+            softness=typical * span,
+            value_range=np.array([low, high]),
+            value_odds=np.array(noise.bins) * (odds * N_BINS / span),
+            end_odds=np.array([noise.pepper, noise.salt]) * (odds / (self.step * span)),
+            line_odds=line_odds(noise),
+            added=np.array([noise.added * odds, noise.added_size * span]),
+            threshold=0.3,
+            mode=self.sample.mode,
+        )
+        found = dataclasses.replace(noise, low=float(low), high=high, added_size=noise.added_size * float(span))
+        return Pilot(self.sample, found, low + span * guess, span * scale, chance, frozen)
+
+    def _predictor(self, image: np.ndarray, weights: np.ndarray, softness: float, ridge: float) -> np.ndarray:
+        mean, along = (buffers.flat(self.size, np.float32) for _ in range(2))
+        switching.near_means(image, *self.inside, self.pairs, softness, mean, along)
+        targets = self.values.flat[self.chosen]
+        sums = switching.moments(image, mean, along, self.pairs, self.places, targets, weights)
+        n = switching.N_TERMS
+        stiffness = ridge * np.trace(sums[:, :n]) / n + 1e-30
+        return np.linalg.solve(sums[:, :n] + stiffness * np.eye(n), sums[:, n]).astype(np.float32)
+
+    def relative(self, noise: ImpulseNoise) -> ImpulseNoise:
+        return dataclasses.replace(noise, low=0.0, high=1.0, added_size=noise.added_size / self.span)
+
+
+def _start_rank(noise: ImpulseNoise) -> int:
+    """0 for a median as the first guess; -1 or 1 for the quartile away from dense, lopsided noise."""
+    half = N_BINS // 2
+    lean = noise.salt + noise.added - noise.pepper + sum(noise.bins[half:]) - sum(noise.bins[:half])
+    return -int(np.sign(lean)) if abs(lean) > 0.25 else 0
+
+
+def _fit_scale(
+    features: np.ndarray, residual: np.ndarray, weights: np.ndarray, gains: np.ndarray, floor: float
+) -> np.ndarray:
+    """Multiplicative steps towards the gains, none negative, under which the t residuals are likeliest."""
+    gains = np.maximum(gains, [floor, 0.02, 0.02])
+    for _ in range(8):
+        scale = np.einsum("i,in", gains, features) + floor
+        ratio, pull = (residual / scale) ** 2, weights / scale
+        wanted = np.einsum("in,n", features, pull * 6 * ratio / (5 + ratio))
+        gains = gains * wanted / (np.einsum("in,n", features, pull) + 1e-30)
+    return gains
+
+
+def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
+    if rate is not None:
+        rate = _checks.number("rate", rate, 0, 0.9)
+    fit = _Fit(sample)
+    noise = fit.first_noise()
+    for passes in (4, 6):
+        noise = fit.relative(fit.run(noise, rate, learn=True, passes=passes).noise)
+    return fit.run(noise, rate, learn=False)
+
+
+def estimate_impulses(image: Any, *, rate: float | None = None, channel_axis: int | None = None) -> ImpulseNoise:
+    """Estimate the rate of impulses and the distribution of their values, from the noisy image alone.
+
+    Parameters
+    ----------
+    image : array of any real dtype, or a list of frames
+    rate : float, optional
+        The share of pixels hit, if it is known. Only the distribution is then estimated.
+    """
+    planes, _ = planes_of(image, channel_axis=channel_axis)
+    return fit_pilot(draw(planes, None, 4 * DEFAULT_SIZE, "mirror"), rate).noise

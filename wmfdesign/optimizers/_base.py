@@ -1,0 +1,113 @@
+"""The optimizer interface: budget, progress and history, around a generator of steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign.problems import FilterProblem
+
+Population = tuple[np.ndarray, np.ndarray]
+_HISTORY_SPACING = 1.08
+
+
+@dataclass(frozen=True)
+class Search:
+    """What an optimizer found.
+
+    Attributes
+    ----------
+    X, F : ndarray
+        The last population, a genome a row, and its objectives. Local and grid search keep the best alone.
+    n_evaluations : int
+        How many genomes were scored.
+    history : tuple of (n_evaluations, X, F)
+        The population along the way: at every step of a local search, and ever more rarely otherwise.
+    stopped : {"finished", "budget", "interrupted"}
+    """
+
+    X: np.ndarray
+    F: np.ndarray
+    n_evaluations: int
+    history: tuple[tuple[int, np.ndarray, np.ndarray], ...]
+    stopped: str
+
+
+class _OutOfBudget(Exception):
+    pass
+
+
+class _Counter:
+    def __init__(self, problem: FilterProblem, budget: int) -> None:
+        self._problem, self.budget, self.spent = problem, budget, 0
+
+    def __call__(self, genomes: np.ndarray) -> np.ndarray:
+        if self.spent + len(genomes) > self.budget:
+            raise _OutOfBudget
+        self.spent += len(genomes)
+        return self._problem.score(np.ascontiguousarray(genomes, np.int64))
+
+
+class Optimizer(ABC):
+    """A way to search any `FilterProblem`. A new one implements `steps`."""
+
+    name: ClassVar[str]
+    multi_objective: ClassVar[bool] = False
+    _records_every_step: ClassVar[bool] = False
+
+    @abstractmethod
+    def steps(
+        self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
+    ) -> Iterator[Population]:
+        """Yield the population `(X, F)` after each step, scoring through `evaluate` and drawing from `rng`."""
+
+    def n_evaluations(self, problem: FilterProblem) -> int | None:
+        """How many genomes a whole search scores, if that is known beforehand."""
+        return None
+
+    def minimize(
+        self,
+        problem: FilterProblem,
+        *,
+        seed: int = 0,
+        budget: int | None = None,
+        progress: Callable[[float | None], bool | None] | None = None,
+    ) -> Search:
+        """Run the search. One seed gives one result.
+
+        Parameters
+        ----------
+        budget : int, optional
+            The most genomes to score. The search ends before a step that would pass it.
+        progress : callable, optional
+            Called after each step with the fraction done, or None if that is unknown. If it returns True,
+            the search ends with what it has.
+        """
+        if problem.n_obj > 1 and not self.multi_objective:
+            raise InputError(
+                f"The optimizer {self.name!r} minimises one objective, and this problem has "
+                f"{' and '.join(problem.objectives)}. Use 'nsga2', or another objective."
+            )
+        evaluate = _Counter(problem, 2**62 if budget is None else _checks.integer("budget", budget, 1, 2**62))
+        planned = self.n_evaluations(problem)
+        history: list[tuple[int, np.ndarray, np.ndarray]] = []
+        last, stopped = None, "finished"
+        try:
+            for genomes, scores in self.steps(problem, evaluate, np.random.default_rng(_checks.seed(seed))):
+                last = (evaluate.spent, genomes, scores)
+                if not history or self._records_every_step or last[0] >= _HISTORY_SPACING * history[-1][0]:
+                    history.append(last)
+                if progress and progress(planned and evaluate.spent / min(planned, evaluate.budget)):
+                    stopped = "interrupted"
+                    break
+        except _OutOfBudget:
+            stopped = "budget"
+        if last is None:
+            raise InputError(f"A budget of {budget} does not cover the first step of {self.name!r}. Raise it.")
+        if history[-1] is not last:
+            history.append(last)
+        return Search(last[1], last[2], evaluate.spent, tuple(history), stopped)

@@ -1,0 +1,80 @@
+"""Design a denoising filter from a noisy image alone, see the trade-off, and export the filter.
+
+Names are imported when first used, so `import wmfdesign` costs almost nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wmfdesign._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
+    from wmfdesign._checks import DataWarning, InputError
+    from wmfdesign._design import design
+    from wmfdesign._images import read_image, write_image
+    from wmfdesign._images.source import Image
+    from wmfdesign._result import Result, load_result
+    from wmfdesign._study.runner import run_study
+    from wmfdesign._study.store import Study, load_study
+    from wmfdesign.filters._base import Filter
+    from wmfdesign.filters._file import load_filter
+    from wmfdesign.filters._switching import Switching
+    from wmfdesign.filters._weighted_median import WeightedMedian
+
+_PACKAGES = ("metrics", "noise", "operators", "optimizers", "plots", "problems", "rivals")
+_HOMES = {
+    "DataWarning": "_checks",
+    "Filter": "filters._base",
+    "Image": "_images.source",
+    "InputError": "_checks",
+    "Result": "_result",
+    "Study": "_study.store",
+    "Switching": "filters._switching",
+    "WeightedMedian": "filters._weighted_median",
+    "design": "_design",
+    "load_filter": "filters._file",
+    "load_result": "_result",
+    "load_study": "_study.store",
+    "read_image": "_images",
+    "run_study": "_study.runner",
+    "write_image": "_images",
+}
+
+__all__ = [
+    "DataWarning",
+    "Filter",
+    "Image",
+    "InputError",
+    "Result",
+    "Study",
+    "Switching",
+    "WeightedMedian",
+    "__version__",
+    "design",
+    "load_filter",
+    "load_result",
+    "load_study",
+    "metrics",
+    "noise",
+    "operators",
+    "optimizers",
+    "plots",
+    "problems",
+    "read_image",
+    "rivals",
+    "run_study",
+    "write_image",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

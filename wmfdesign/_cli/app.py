@@ -1,0 +1,180 @@
+"""The commands and their help. Each imports its work when it runs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from wmfdesign._version import VERSION
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
+Seed = Annotated[int, Option(help="One seed gives one result.")]
+Folder = Annotated[Path, Option("-o", "--output", help="The folder to write into.")]
+File = Annotated[Path, Option("-o", "--output", help="The file to write.")]
+Formats = Annotated[list[str] | None, Option("--format", help="png (default), svg or pdf; may be repeated.")]
+FilterSource = Annotated[Path, Argument(metavar="FILTER", help="A filter file, or a run's folder.")]
+Row = Annotated[int | None, Option(help="With a run's folder: this row of its front, not the recommended filter.")]
+White = Annotated[float | None, Option(help="The white level. Default: from the file and its values.")]
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  wmfdesign {line}" for line in lines)
+
+
+@app.callback(
+    invoke_without_command=True,
+    epilog=_examples("demo", "design noisy.tif -o run", "apply run frames/ -o clean/"),
+)
+def root(version: Annotated[bool, Option("--version", help="Show the version.")] = False) -> None:
+    """Design a denoising filter from a noisy image alone, see the trade-off, and export the filter."""
+    if version:
+        typer.echo(f"wmfdesign {VERSION}")
+        raise typer.Exit
+
+
+@app.command(epilog=_examples("demo", "demo -o first-run"))
+def demo(
+    output: Annotated[Path | None, Option("-o", "--output", help="Default: demo, or demo-2 and so on.")] = None,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Design a filter for a built-in noisy picture."""
+    from wmfdesign._cli import runs
+
+    runs.demo(output, seed, overwrite)
+
+
+@app.command(
+    epilog=_examples(
+        "design noisy.png -o run",
+        "design frame1.tif frame2.tif -o run --family switching",
+        "design noisy.png -o run --no-refine --reference clean.png",
+    )
+)
+def design(
+    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")],
+    output: Folder,
+    family: Annotated[
+        str,
+        Option(help="wmf or switching for impulses; bilateral for grain; robust-bilateral, similar-bilateral, graph."),
+    ] = "wmf",
+    objective: Annotated[
+        str | None,
+        Option(help="risk or reference. wmf: f1f2 (default), rold. bilateral: hellinger, kl, skl, js, l1, linf."),
+    ] = None,
+    optimizer: Annotated[str | None, Option(help="nsga2, er, local or grid. Default: the family's own.")] = None,
+    reference: Annotated[list[Path] | None, Option(help="The clean twin of each image, to add true errors.")] = None,
+    refine: Annotated[bool | None, Option("--refine/--no-refine", help="wmf: improve the front's best member.")] = None,
+    seed: Seed = 0,
+    population: Annotated[int | None, Option(help="nsga2 and er. Default for wmf: 50.")] = None,
+    generations: Annotated[int | None, Option(help="nsga2 and er. Default for wmf: 1200.")] = None,
+    mutation_rate: Annotated[float | None, Option(help="Per child. Default for wmf: 1 / population.")] = None,
+    budget: Annotated[int | None, Option(help="The most candidates that the search may score.")] = None,
+    elements: Annotated[int | None, Option(help="wmf: cells in the window. Default: 9.")] = None,
+    frame: Annotated[int | None, Option(help="wmf: side of the square that holds them. Default: 9.")] = None,
+    max_weight: Annotated[int | None, Option(help="wmf: largest weight. Default: 5.")] = None,
+    trim: Annotated[int | None, Option(help="f1f2: values dropped at each end of F2's mean. Default: 2 of 9.")] = None,
+    pick: Annotated[str | None, Option(help="f1f2: estimate (default), or the paper's band.")] = None,
+    threshold: Annotated[float | None, Option(help="rold: where a pixel counts as noisy. Default: 400.")] = None,
+    rate: Annotated[float | None, Option(help="The share of pixels hit by impulses, if known.")] = None,
+    sigma: Annotated[float | None, Option(help="The Gaussian noise's standard deviation, if known.")] = None,
+    search_radius: Annotated[int | None, Option(help="similar-bilateral: how far to look; 0 is everywhere.")] = None,
+    sample_size: Annotated[int | None, Option(help="Pixels to design on. Default for wmf: 65536.")] = None,
+    mode: Annotated[str | None, Option(help="The border: mirror (default), reflect, nearest or wrap.")] = None,
+    formats: Formats = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Design a filter for a noisy image. Ctrl-C keeps what has been found."""
+    options = dict(locals())
+    for name in ("images", "output", "reference", "seed", "formats", "overwrite"):
+        del options[name]
+    from wmfdesign._cli import runs
+
+    runs.design(images, reference or [], output, options, seed, formats or ["png"], overwrite)
+
+
+@app.command(epilog=_examples("apply run/filter.json noisy.tif -o clean.tif", "apply run frames/ -o clean/ --row 12"))
+def apply(
+    source: FilterSource,
+    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Files, or folders of them.")],
+    output: Annotated[Path, Option("-o", "--output", help="A file for one image, or else a folder.")],
+    row: Row = None,
+    mask: Annotated[bool, Option("--mask", help="Write which pixels a detector flags instead.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Apply a designed filter to images. A bad file is reported, and the rest are done."""
+    from wmfdesign._cli import files
+
+    raise typer.Exit(files.apply(source, row, images, output, mask, overwrite))
+
+
+@app.command(epilog=_examples("plot run --format pdf", "plot run-a run-b -o comparison"))
+def plot(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Folders that `design` wrote.")],
+    output: Annotated[
+        Path | None, Option("-o", "--output", help="Default: the run's folder; for several, this one.")
+    ] = None,
+    formats: Formats = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Redraw a run's figures, or overlay the fronts of several runs."""
+    from wmfdesign._cli import runs
+
+    runs.plot(folders, output, formats or ["png"], overwrite)
+
+
+@app.command(
+    epilog=_examples(
+        "study studies/quick.toml -o quick",
+        "study studies/wmf-paper.toml -o paper --data images --scheduler tcp://127.0.0.1:8786",
+    )
+)
+def study(
+    file: Annotated[Path, Argument(metavar="STUDY.toml")],
+    output: Folder,
+    data: Annotated[Path | None, Option(help="Where the study's image paths start. Default: beside the file.")] = None,
+    workers: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
+) -> None:
+    """Run a study, or resume one, and make its tables and figures."""
+    from wmfdesign._cli import studies
+
+    raise typer.Exit(studies.study(file, output, data, workers, scheduler))
+
+
+@app.command(
+    epilog=_examples("noise clean.png -o noisy.png --rate 0.2", "noise clean.png -o noisy.png --sigma 20 --rate 0.1")
+)
+def noise(
+    image: Annotated[Path, Argument(metavar="IMAGE")],
+    output: File,
+    rate: Annotated[float | None, Option(help="The share of impulses. Default: 0.2, or 0 with --sigma.")] = None,
+    kind: Annotated[str, Option(help="random-valued, salt-and-pepper, bright or additive.")] = "random-valued",
+    sigma: Annotated[float, Option(help="Gaussian noise, in grey levels, added first.")] = 0.0,
+    max_value: White = None,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Add a known noise to a clean image."""
+    from wmfdesign._cli import files
+
+    rate = (0.0 if sigma else 0.2) if rate is None else rate
+    files.noise(image, output, overwrite, rate=rate, kind=kind, sigma=sigma, max_value=max_value, seed=seed)
+
+
+@app.command(epilog=_examples("score run/restored.png clean.png", "score run/restored.png clean.png --noisy noisy.png"))
+def score(
+    image: Annotated[Path, Argument(metavar="IMAGE")],
+    clean: Annotated[Path, Argument(metavar="CLEAN")],
+    noisy: Annotated[
+        Path | None, Option(help="The noisy input, to split the error by clean and corrupted pixels.")
+    ] = None,
+    max_value: White = None,
+) -> None:
+    """Compare an image with its clean twin."""
+    from wmfdesign._cli import files
+
+    files.score(image, clean, noisy, max_value)

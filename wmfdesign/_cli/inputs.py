@@ -1,0 +1,34 @@
+"""Turning arguments into files and filters."""
+
+from pathlib import Path
+
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign._images import SUFFIXES
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._file import load_filter
+
+
+def image_paths(arguments: list[Path]) -> list[Path]:
+    """A folder stands for the images directly in it."""
+    paths = []
+    for argument in arguments:
+        if not argument.is_dir():
+            paths.append(argument)
+            continue
+        found = [p for p in sorted(argument.iterdir()) if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")]
+        if not found:
+            raise InputError(f"{argument} holds no images. They must end in one of {' '.join(SUFFIXES)}.")
+        paths += found
+    return paths
+
+
+def chosen_filter(source: Path, row: int | None) -> Filter:
+    if not source.is_dir() and source.name != "run.json":
+        if row is not None:
+            raise InputError(f"--row needs a run's folder, and {source} is not one. Give the folder.")
+        return load_filter(source)
+    from wmfdesign._result import load_result
+
+    result = load_result(source)
+    return result.best if row is None else result.filters[_checks.integer("--row", row, 0, len(result.filters) - 1)]

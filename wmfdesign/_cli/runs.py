@@ -1,0 +1,136 @@
+"""The commands that make and draw runs: `demo`, `design` and `plot`."""
+
+import dataclasses
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks, _design, _images, _storage, metrics
+from wmfdesign._checks import InputError
+from wmfdesign._cli import console, files, inputs
+from wmfdesign._families import FAMILIES
+from wmfdesign._images.source import Source, from_array
+from wmfdesign._pictures import picture
+from wmfdesign._recipe import make_recipe
+from wmfdesign._result import FILE, Result, load_result
+from wmfdesign._sample import planes_of
+from wmfdesign.noise import add_noise
+from wmfdesign.plots import _save, _style
+
+_MOST_SLICES = 64
+_MOST_BYTES = 2**28
+
+
+def demo(output: Path | None, seed: int, overwrite: bool) -> None:
+    names = (Path("demo" if number == 1 else f"demo-{number}") for number in itertools.count(1))
+    output = output or next(name for name in names if overwrite or not name.exists())
+    clean = picture("camera")[60:316, 130:386]
+    noisy = add_noise(clean, rate=0.2, seed=seed)
+    source, truth = (dataclasses.replace(from_array(a, colour=False), format="PNG") for a in (noisy, clean))
+    result = _run({Path("camera"): source}, [truth], output, {"family": "wmf"}, seed, ["png"], overwrite)
+    for name, pixels in (("noisy.png", noisy), ("clean.png", clean)):
+        _images.write_image(output / name, pixels, overwrite=overwrite)
+    before, after = metrics.psnr(noisy, clean), metrics.psnr(result.best.apply(noisy), clean)
+    console.say(f"Against clean.png, which the design did not use, noisy.png went from {before:.1f} to {after:.1f} dB.")
+    console.say(f"Look at {output / 'front.png'} and {output / 'restored.png'}.")
+
+
+def design(
+    images: list[Path],
+    references: list[Path],
+    output: Path,
+    options: dict[str, Any],
+    seed: int,
+    formats: list[str],
+    overwrite: bool,
+) -> None:
+    sources = {path: _images.open_image(path) for path in inputs.image_paths(images)}
+    clean = [_images.open_image(path) for path in inputs.image_paths(references)]
+    if clean and [source.shape for source in clean] != [source.shape for source in sources.values()]:
+        raise InputError("The references do not match the images in number and shape. Give one twin for each.")
+    _run(sources, clean, output, options, seed, formats, overwrite)
+
+
+def _frames(sources: list[Source], like: list[Source]) -> list[np.ndarray]:
+    """The planes of evenly spaced slices, as many as fit in memory with ease."""
+    ends = np.cumsum([source.n_slices for source in like])
+    largest = max(source.n_bytes // source.n_slices for source in like)
+    count = min(int(ends[-1]), _MOST_SLICES, max(_MOST_BYTES // largest, 1))
+    picks = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
+    frames: list[np.ndarray] = []
+    for source, end in zip(sources, ends, strict=True):
+        first = end - source.n_slices
+        for values in source.slices((picks[(picks >= first) & (picks < end)] - first).tolist()):
+            frames += _arrays.planes(values, values.ndim - 1 if source.colour else None, source.alpha)
+    return frames
+
+
+def _run(
+    sources: dict[Path, Source],
+    clean: list[Source],
+    output: Path,
+    options: dict[str, Any],
+    seed: int,
+    formats: list[str],
+    overwrite: bool,
+) -> Result:
+    recipe = make_recipe(FAMILIES[_checks.choice("family", options.pop("family"), FAMILIES)], options)
+    for name in formats:
+        _checks.choice("figure format", name, _style.FORMATS)
+    _storage.check_free_folder(output, overwrite)
+    targets = _targets(sources, output)
+    noisy = list(sources.values())
+    planes = planes_of(_frames(noisy, noisy), _frames(clean, noisy) if clean else None)
+    with console.progress_bar() as show, console.gentle_interrupt() as pressed:
+
+        def progress(stage: str, fraction: float | None) -> bool:
+            show(stage, fraction)
+            return pressed.is_set()
+
+        result = _design.run(recipe, *planes, seed, progress)
+        first, others = next(iter(sources)).name, f" and {len(sources) - 1} more" * (len(sources) > 1)
+        result = _named(result, first + others)
+        if (output / FILE).exists():  # figures of the run that is being replaced
+            for name, suffix in itertools.product(_save.NAMES, _style.FORMATS):
+                (output / f"{name}.{suffix}").unlink(missing_ok=True)
+        result.save(output, overwrite=overwrite)
+        written = [output / name for name in ("filter.json", "front.csv", FILE)]
+        for source, target in zip(noisy, targets, strict=True):
+            restored = files.filtered(result.best, source, lambda part: show("filtering", part))
+            _images.write_source(target, restored, overwrite=overwrite)
+        written.append(targets[0] if len(targets) == 1 else targets[0].parent)
+        show("drawing", None)
+        written += _save.save_plots(result, output, formats=formats, overwrite=overwrite)
+    console.say(result.summary())
+    console.list_files(output, written)
+    return result
+
+
+def _targets(sources: dict[Path, Source], output: Path) -> list[Path]:
+    names = [path.stem + _images.lossless_suffix(source) for path, source in sources.items()]
+    if len(names) == 1:
+        return [output / f"restored{Path(names[0]).suffix}"]
+    if len(set(names)) < len(names):
+        names = [f"{i}-{name}" for i, name in enumerate(names, 1)]
+    return [output / "restored" / name for name in names]
+
+
+def _named(result: Result, name: str) -> Result:
+    note = f"{name}: {result.best.designed_for}".encode(errors="replace").decode()
+    best, *filters = (dataclasses.replace(member, designed_for=note) for member in (result.best, *result.filters))
+    return dataclasses.replace(result, best=best, filters=tuple(filters))
+
+
+def plot(folders: list[Path], output: Path | None, formats: list[str], overwrite: bool) -> None:
+    results = {str(folder): load_result(folder) for folder in folders}
+    with console.progress_bar() as show:
+        show("drawing", None)
+        if len(results) == 1:
+            output = output or (folders[0] if folders[0].is_dir() else folders[0].parent)
+            written = _save.save_plots(results[str(folders[0])], output, formats=formats, overwrite=overwrite)
+        else:
+            output = output or Path()
+            written = _save.save_overlay(results, output, formats, overwrite)
+    console.list_files(output, written)

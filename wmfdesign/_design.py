@@ -1,0 +1,170 @@
+"""A design run: a family, an objective and an optimizer, from a noisy image to a `Result`."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import moocore
+import numpy as np
+import pandas as pd
+
+from wmfdesign import _checks, _sample
+from wmfdesign._checks import InputError
+from wmfdesign._families import FAMILIES
+from wmfdesign._recipe import Recipe, make_recipe
+from wmfdesign._result import Result
+from wmfdesign.filters._base import Filter
+from wmfdesign.optimizers import Optimizer, Search
+from wmfdesign.problems import FilterProblem
+
+_PREVIEW_SIDE = 160
+_ERRORS = ["mse", "mse_clean", "mse_noisy"]
+
+
+def design(
+    image: Any,
+    *,
+    family: str = "wmf",
+    objective: str | None = None,
+    optimizer: str | Optimizer | None = None,
+    reference: Any = None,
+    refine: bool | None = None,
+    seed: int = 0,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
+    progress: Callable[[str, float | None], bool | None] | None = None,
+    **options: Any,
+) -> Result:
+    """Design a filter for a noisy image, with no clean one.
+
+    Parameters
+    ----------
+    image : array of any real dtype, or a list of them
+        An image, a stack or several frames; one filter is designed for all their slices and channels.
+    family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph"}
+    objective, optimizer : optional
+        By default the family's first. `optimizer` may also be an `Optimizer`.
+    reference : array, optional
+        The clean image. The objective "reference" optimises against it. With any other it only adds the
+        columns `mse`, `mse_clean` and `mse_noisy`.
+    refine : bool, optional
+        For "wmf": improve the front's best member, free of the paper's size and centre weight. It is on by
+        default, except for the paper's baseline and band. Without it, `best` is one of `filters`.
+    seed : int
+        One seed gives one result, whatever the number of threads.
+    channel_axis, alpha
+        As in `Filter.apply`.
+    progress : callable, optional
+        Called with the stage's name and the fraction of it done, or None. If it returns True the run ends
+        with what it has.
+    **options
+        `population`, `generations`, `mutation_rate`, `budget` (evaluations), `sample_size` (pixels), `mode`,
+        and the family's own, such as `elements`, `frame`, `max_weight`, `trim`, `threshold`, `rate`, `sigma`.
+
+    Examples
+    --------
+    >>> from wmfdesign.noise import add_noise
+    >>> clean = np.tile(np.arange(0, 192, 4, dtype=np.uint8), (48, 1))
+    >>> result = design(add_noise(clean, rate=0.1), generations=20)
+    >>> result.noise["kind"], list(result.front)
+    ('random-valued', ['f1', 'f2', 'estimated_mse'])
+    """
+    designer = FAMILIES[_checks.choice("family", family, FAMILIES)]
+    recipe = make_recipe(designer, {"objective": objective, "optimizer": optimizer, "refine": refine, **options})
+    return run(recipe, *_sample.planes_of(image, reference, channel_axis, alpha), seed, progress)
+
+
+def run(
+    recipe: Recipe,
+    planes: list[np.ndarray],
+    clean: list[np.ndarray] | None,
+    seed: int,
+    progress: Callable[[str, float | None], bool | None] | None,
+) -> Result:
+    seed, stopped = _checks.seed(seed), False
+
+    def report(stage: str, fraction: float | None) -> bool:
+        nonlocal stopped
+        stopped = bool(progress and progress(stage, fraction)) or stopped
+        return stopped
+
+    sighted = recipe.objective == "reference"
+    if sighted and clean is None:
+        raise InputError("The objective 'reference' needs a clean image. Give one as `reference` (--reference).")
+    report("estimating the noise", None)
+    sample = _sample.draw(planes, clean if sighted else None, recipe.sample_size, recipe.mode)
+    designer = recipe.designer(sample, recipe.objective, recipe.optimizer, recipe.options)
+    problem = designer.problem
+    search = recipe.optimizer.minimize(
+        problem, seed=seed, budget=recipe.budget, progress=lambda fraction: report("searching", fraction)
+    )
+    rows = _front_rows(search.F)
+    choice = designer.choose(search, search.X[rows], recipe.refine, lambda fraction: report("refining", fraction))
+
+    noise, size = designer.noise(), "x".join(map(str, planes[0].shape))
+    notes: dict[str, Any] = {
+        "designed_for": f"{size} {planes[0].dtype.name} data with {noise['description']}",
+        "designed_range": (float(sample.pixels.min()), float(sample.pixels.max())),
+    }
+    distinct, member = np.unique(search.X, axis=0, return_inverse=True)
+    members = [dataclasses.replace(problem.decode(genome), **notes) for genome in distinct]
+    population = pd.DataFrame(search.F, columns=list(problem.objectives))
+    population["estimated_mse"] = designer.estimate(distinct)[member]
+    if clean is not None:
+        population[_ERRORS] = np.array([_errors(candidate, planes, clean) for candidate in members])[member]
+    noisy, median = designer.baselines()
+    return Result(
+        best=dataclasses.replace(choice.filter, **notes),
+        filters=tuple(members[i] for i in member[rows]),
+        front=population.iloc[rows].reset_index(drop=True),
+        best_row=choice.row,
+        objectives=problem.objectives,
+        estimated_mse={"noisy": noisy, "median": median, "best": choice.estimated_mse},
+        noise=noise,
+        advice=tuple(designer.advice(choice.filter)),
+        population=population,
+        history=_history(problem, search),
+        settings={**recipe.settings(), "seed": seed, "n_pixels": sample.size},
+        stopped="interrupted" if stopped else search.stopped,
+        _preview=_preview(planes[len(planes) // 2]),
+        _details=designer.details(search, choice.filter),
+    )
+
+
+def _front_rows(scores: np.ndarray) -> np.ndarray:
+    """The non-dominated rows, by rising first objective. Filters that score alike count as one."""
+    if scores.shape[1] == 1:
+        return scores.argmin(axis=0)
+    distinct, first = np.unique(scores, axis=0, return_index=True)
+    return first[moocore.is_nondominated(distinct)]
+
+
+def _errors(candidate: Filter, planes: Sequence[np.ndarray], clean: Sequence[np.ndarray]) -> np.ndarray:
+    """MSE, MSE_O and MSE_N over the whole input."""
+    sums, counts = np.zeros(2), np.zeros(2)
+    for plane, truth in zip(planes, clean, strict=True):
+        usable = np.isfinite(plane)
+        hit = (plane != truth)[usable]
+        sums += np.bincount(hit, np.subtract(candidate.apply(plane)[usable], truth[usable], dtype=float) ** 2, 2)
+        counts += np.bincount(hit, minlength=2)
+    return np.array([sums.sum() / counts.sum(), *(sums / np.maximum(counts, 1))])
+
+
+def _history(problem: FilterProblem, search: Search) -> pd.DataFrame:
+    spent, corner = (
+        [n for n, _, _ in search.history],
+        problem.reference_point() if problem.n_obj > 1 else None,
+    )
+    if corner is None:
+        return pd.DataFrame({"evaluations": spent, problem.objectives[0]: [F[:, 0].min() for *_, F in search.history]})
+    corner = np.where(corner > 0, corner, 1)
+    volumes = [moocore.hypervolume(F / corner, ref=np.ones(len(corner))) for *_, F in search.history]
+    return pd.DataFrame({"evaluations": spent, "hypervolume": volumes})
+
+
+def _preview(plane: np.ndarray) -> np.ndarray:
+    """The middle of a plane, which the plots and the report filter to show what each filter does."""
+    height = min(_PREVIEW_SIDE, plane.shape[0])
+    width = min(_PREVIEW_SIDE if height > 1 else 2000, plane.shape[1])
+    top, left = (plane.shape[0] - height) // 2, (plane.shape[1] - width) // 2
+    return _sample.usable(plane[top : top + height, left : left + width])

@@ -1,0 +1,125 @@
+"""What `design` asks of a family."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wmfdesign._sample import DEFAULT_SIZE, Sample
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.optimizers import Optimizer, Search
+from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
+
+Progress = Callable[[float | None], bool | None]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The recommended filter, the row of the front that it came from, and its estimated error."""
+
+    filter: Filter
+    row: int
+    estimated_mse: float
+
+
+class Designer(ABC):
+    """One design run's view of a family. It is given the clean image only to optimise against it."""
+
+    family: ClassVar[str]
+    objectives: ClassVar[tuple[str, ...]] = ("risk", "reference")  # the default first
+    optimizers: ClassVar[tuple[str, ...]] = ("local", "grid", "er", "nsga2")
+    defaults: ClassVar[dict[str, Any]] = {}  # the family's own options
+    evolution: ClassVar[dict[str, int]] = {"population": 12, "generations": 15}
+    sample_size: ClassVar[int] = DEFAULT_SIZE
+
+    problem: FilterProblem
+
+    def __init__(self, sample: Sample, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
+        self.sample, self.objective, self.optimizer, self.options = sample, objective, optimizer, options
+
+    @classmethod
+    def default_optimizer(cls, objective: str) -> str:
+        return cls.optimizers[0]
+
+    @classmethod
+    def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
+        """Refuse options and pairings that make no sense, before any work."""
+
+    @abstractmethod
+    def estimate(self, genomes: np.ndarray) -> np.ndarray:
+        """Each genome's MSE, estimated from the noisy image alone."""
+
+    @abstractmethod
+    def baselines(self) -> tuple[float, float]:
+        """The estimated MSE of the noisy image, and of its 3x3 median."""
+
+    @abstractmethod
+    def noise(self) -> dict[str, Any]:
+        """The noise that was found, as plain data with a `description`."""
+
+    def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
+        return Choice(self.problem.decode(front[0]), 0, float(self.estimate(front[:1])[0]))
+
+    def advice(self, best: Filter) -> list[str]:
+        return []
+
+    def details(self, search: Search, best: Filter) -> dict[str, Any]:
+        """Plain data for the family's own plots."""
+        return {}
+
+    @property
+    def plain_median(self) -> WeightedMedian:
+        return WeightedMedian(np.ones((3, 3)), self.sample.mode)
+
+
+class Tuner(Designer):
+    """A family with a few parameters on a grid."""
+
+    problem: TuningProblem
+    threaded: ClassVar[bool] = True
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        name = {"risk": "estimated_mse", "reference": "mse"}.get(self.objective, self.objective)
+        self.prepare()
+        self.problem = TuningProblem(self.space(), self.cost, self.build, name=name, threaded=self.threaded)
+
+    def prepare(self) -> None:
+        """Estimate the noise."""
+
+    @abstractmethod
+    def space(self) -> GridSpace: ...
+
+    @abstractmethod
+    def build(self, **parameters: Any) -> Filter: ...
+
+    @abstractmethod
+    def risk(self, candidate: Filter) -> float:
+        """The MSE, estimated from the noisy image alone."""
+
+    def cost(self, candidate: Filter) -> float:
+        return error_on(self.sample, candidate) if self.objective == "reference" else self.risk(candidate)
+
+    @cached_property
+    def _risks(self) -> TuningProblem:
+        return self.problem if self.objective == "risk" else TuningProblem(self.problem.space, self.risk, self.build)
+
+    def estimate(self, genomes: np.ndarray) -> np.ndarray:
+        return self._risks.score(genomes)[:, 0]
+
+    def details(self, search: Search, best: Filter) -> dict[str, Any]:
+        space, known = self.problem.space, sorted(self.problem._known.items())
+        return {
+            "parameters": list(space.axes),
+            "scored": [[*space.parameters(np.array(key)).values(), cost] for key, cost in known if np.isfinite(cost)],
+            "path": [list(space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history],
+        }
+
+
+def error_on(sample: Sample, candidate: Filter) -> float:
+    assert sample.reference is not None
+    return sample.mse(candidate.apply(sample.pixels), sample.reference)

@@ -1,0 +1,114 @@
+"""Designing a weighted median: the paper's search, a pick from its front, and a refinement."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign._families import impulses
+from wmfdesign._families.base import Choice, Designer, Progress
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._pilot import fit_pilot
+from wmfdesign.optimizers import LocalSearch, Optimizer, Search
+from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
+from wmfdesign.problems._window_space import FreeWindowSpace
+
+BAND = (0.2, 0.5)  # ranks 200 to 500 of 1,000, by falling F1
+_MAX_REFINED_ELEMENTS = 15  # more gained nothing measurable, and costs time
+
+
+def band(f1: np.ndarray) -> np.ndarray:
+    """The indices of the paper's band among a population's, or several pooled ones', F1 values."""
+    first, last = (int(share * len(f1)) for share in BAND)
+    return np.argsort(-f1, kind="stable")[first : max(last, first + 1)]
+
+
+class WeightedMedianDesigner(Designer):
+    family = "wmf"
+    objectives = ("f1f2", "risk", "rold", "reference")
+    optimizers = ("nsga2", "er", "local")
+    defaults: ClassVar[dict[str, Any]] = {
+        "elements": 9,
+        "frame": 9,
+        "max_weight": 5,
+        "trim": None,
+        "threshold": None,
+        "rate": None,
+        "pick": "estimate",
+    }
+    evolution: ClassVar[dict[str, int]] = {"population": 50, "generations": 1200}
+
+    @classmethod
+    def default_optimizer(cls, objective: str) -> str:
+        return "er" if objective == "rold" else "nsga2"
+
+    @classmethod
+    def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
+        space = WindowSpace(options["elements"], options["frame"], options["max_weight"])
+        if objective == "f1f2" and not optimizer.multi_objective:
+            raise InputError(
+                f"The optimizer {optimizer.name!r} minimises one objective, and 'f1f2' is two. "
+                "Use 'nsga2', or the objective 'rold' or 'risk'."
+            )
+        _checks.choice("pick", options["pick"], ("estimate", "band"))
+        for name, owner in (("trim", "f1f2"), ("pick", "f1f2"), ("threshold", "rold")):
+            if options[name] != cls.defaults[name] and objective != owner:
+                raise InputError(f"`{name}` belongs to the objective {owner!r}, not {objective!r}. Leave it out.")
+        if options["trim"] is not None:
+            _checks.integer("trim", options["trim"], 0, (space.elements - 1) // 2)
+        if options["threshold"] is not None:
+            _checks.number("threshold", options["threshold"], 0, 1020)
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        sample, options, split = self.sample, self.options, self.optimizer.multi_objective
+        self.space = space = WindowSpace(options["elements"], options["frame"], options["max_weight"])
+        self.pilot = fit_pilot(sample, options["rate"])
+        self.risk = RiskProblem(self.pilot, space, split=split)
+        self.judge: RiskProblem | ReferenceProblem = self.risk
+        if self.objective == "f1f2":
+            self.problem = WeightedMedianProblem(sample, space, trim=options["trim"])
+        elif self.objective == "rold":
+            given = {} if options["threshold"] is None else {"threshold": options["threshold"]}
+            self.problem = RoldProblem(sample, space, **given)
+        elif self.objective == "reference":
+            self.problem = self.judge = ReferenceProblem(sample, None, space, split=split)
+        else:
+            self.problem = self.risk
+
+    def estimate(self, genomes: np.ndarray) -> np.ndarray:
+        return self.risk._whole(genomes)
+
+    def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
+        by_band = self.options["pick"] == "band"
+        if by_band:
+            middle = np.median(search.F[band(search.F[:, 0]), 0])
+            row = int(np.abs(self.problem.score(front)[:, 0] - middle).argmin())
+        else:
+            row = int(self.judge._whole(front).argmin())
+        genome = front[row]
+        # The baseline and the band are asked for to see what the paper gets.
+        if (not by_band and self.objective != "rold") if refine is None else refine:
+            if self.judge is self.risk and not self.pilot.noise.rate:
+                return Choice(WeightedMedian([[1]], self.sample.mode), row, 0.0)
+            genome = self._refine(genome, progress)
+        return Choice(self.problem.decode(genome), row, float(self.estimate(genome[None])[0]))
+
+    def _refine(self, start: np.ndarray, progress: Progress) -> np.ndarray:
+        problem = self.judge._over(FreeWindowSpace(start, self.space, _MAX_REFINED_ELEMENTS))
+        return LocalSearch().minimize(problem, progress=progress).X[0]
+
+    def baselines(self) -> tuple[float, float]:
+        anchors = np.zeros((2, self.space.frame, self.space.frame), np.int64)
+        middle = self.space.frame // 2
+        anchors[0, middle, middle] = anchors[1, middle - 1 : middle + 2, middle - 1 : middle + 2] = 1
+        noisy, median = self.estimate(anchors.reshape(2, -1))
+        return float(noisy), float(median)
+
+    def noise(self) -> dict[str, Any]:
+        return impulses.describe(self.pilot)
+
+    def advice(self, best: Filter) -> list[str]:
+        return impulses.advise(self.pilot, self.pilot.rehearsal(), best)

@@ -1,0 +1,55 @@
+"""BMP, GIF and JPEG, which hold 8 bits a channel, through Pillow."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageOps, ImageSequence, JpegImagePlugin
+
+from wmfdesign._images.source import Source, check_size, from_array, without_grey_channels
+
+# `Image.open` would apply Pillow's own size limit, which is a global setting and below ours.
+_READERS: dict[bytes, Any] = {
+    b"B": BmpImagePlugin.BmpImageFile,
+    b"G": GifImagePlugin.GifImageFile,
+    b"\xff": JpegImagePlugin.JpegImageFile,
+}
+
+
+def read(path: Path) -> Source:
+    with path.open("rb") as file, _READERS[file.peek(1)[:1]](file) as image:
+        check_size(image.height, image.width)
+        indexed = image.mode in ("1", "P", "L")
+        mode = "RGBA" if image.has_transparency_data else "RGB"
+        kept = {key: image.info[key] for key in ("dpi", "icc_profile", "duration", "loop") if key in image.info}
+        if image.mode == "CMYK":
+            kept.pop("icc_profile", None)
+        frames: list[np.ndarray] = []
+        for frame in ImageSequence.Iterator(image):
+            check_size(len(frames) + 1, image.height, image.width)
+            frames.append(np.asarray(ImageOps.exif_transpose(frame).convert(mode)))
+    pixels = without_grey_channels(np.stack(frames)) if indexed else np.stack(frames)
+    colour = pixels.ndim == 4
+    pixels = pixels[0] if len(frames) == 1 else pixels
+    return from_array(pixels, colour=colour, alpha=mode == "RGBA", max_value=255, metadata={"pillow": kept})
+
+
+def write(path: Path, source: Source, name: str) -> None:
+    stack = source.whole_numbers(bits=8, channels=(1, 3), stack=name == "GIF")
+    white = 1 if source.dtype.kind == "b" else source.max_value or 255
+    if white < 255:
+        source.warn(f"{name} holds 8 bits, so the levels 0 to {white} are stretched to 0 to 255.")
+        stack = np.rint(stack * (255 / white)).astype(np.uint8)
+    frames = [Image.fromarray(frame) for frame in (stack if name == "GIF" else [stack])]
+    options = dict(source.metadata.get("pillow", {}))
+    if name == "JPEG":
+        source.warn("JPEG is lossy, and changes pixels that the filter kept. A .png file would not.")
+        options.update(quality=95, subsampling=0)
+    if name == "GIF":
+        if any(frame.getcolors(256) is None for frame in frames):
+            raise Source.Unfit("more than 256 colours")
+        if any(np.array_equal(a, b) for a, b in itertools.pairwise(stack)):
+            raise Source.Unfit("two equal frames in a row")
+        options.update(save_all=True, append_images=frames[1:])
+    frames[0].save(path, name, **options)

@@ -1,0 +1,145 @@
+"""The result of a design run, and the folder that it is stored in."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wmfdesign import _storage
+from wmfdesign._checks import InputError
+from wmfdesign._version import VERSION as RELEASE
+from wmfdesign.filters._base import Filter
+
+FORMAT, VERSION = "wmfdesign-run", 1
+FILE = "run.json"
+_TABLES = ("front", "population", "history")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """What `design` found.
+
+    Attributes
+    ----------
+    best : Filter
+        The recommended filter.
+    filters : tuple of Filter
+        The front's distinct filters, in the order of `front`. A single objective has a front of one.
+    front : DataFrame
+        The objectives and `estimated_mse`; with a reference, also `mse`, `mse_clean` and `mse_noisy`.
+    best_row : int
+        The row of the front that `best` is, or was refined from.
+    objectives : tuple of str
+        The columns that were minimised.
+    estimated_mse : dict
+        The estimates for the image as it is ("noisy"), a 3x3 median ("median") and "best".
+    noise : dict
+        The noise that was found: a `description`, and numbers such as `rate` or `sigma`.
+    advice : tuple of str
+    population : DataFrame
+        The columns of `front` for the whole last population, repeats included.
+    history : DataFrame
+        `evaluations`, and the `hypervolume` or the best value of the one objective.
+    settings : dict
+    stopped : {"finished", "budget", "interrupted"}
+    """
+
+    best: Filter
+    filters: tuple[Filter, ...] = field(repr=False)
+    front: pd.DataFrame = field(repr=False)
+    best_row: int
+    objectives: tuple[str, ...]
+    estimated_mse: dict[str, float]
+    noise: dict[str, Any] = field(repr=False)
+    advice: tuple[str, ...]
+    population: pd.DataFrame = field(repr=False)
+    history: pd.DataFrame = field(repr=False)
+    settings: dict[str, Any] = field(repr=False)
+    stopped: str
+    _preview: np.ndarray = field(repr=False)
+    _details: dict[str, Any] = field(repr=False)
+
+    def summary(self) -> str:
+        """The noise, the filter, the expected gains and the advice, as text."""
+        origin = f"row {self.best_row} of {len(self.filters)} on the front"
+        origin = origin if self.best == self.filters[self.best_row] else f"refined from {origin}"
+        lines = [
+            f"Noise: {self.noise['description']}.",
+            f"Filter: {self.best.family}" + (f", {origin}" if len(self.filters) > 1 else ""),
+            *(f"    {line}" for line in self.best._summary().splitlines()),
+        ]
+        if self.estimated_mse["noisy"] > 0:
+            lines.append(f"Expected gain: {self._gain('best')}; a plain 3x3 median: {self._gain('median')}.")
+        if self.stopped == "interrupted":
+            lines.append("The search was interrupted; this is what it had found.")
+        return "\n".join([*lines, *self.advice])
+
+    def _gain(self, name: str) -> str:
+        ratio = self.estimated_mse[name] / self.estimated_mse["noisy"]
+        return f"{-10 * math.log10(ratio) + 0.0:+.1f} dB" if ratio > 1e-6 else "over +60 dB"
+
+    def save(self, folder: _storage.PathLike, *, overwrite: bool = False) -> None:
+        """Write `run.json`, which holds everything; and for convenience `filter.json` and `front.csv`."""
+        folder = Path(folder)
+        files = {
+            FILE: _storage.to_json(self._document()) + "\n",
+            "front.csv": _storage.csv_text(self.front.reset_index(names="row")),
+        }
+        for name in (*files, "filter.json"):
+            _storage.check_free(folder / name, overwrite)
+        self.best.save(folder / "filter.json", overwrite=overwrite)
+        for name, text in files.items():
+            _storage.write_text(folder / name, text, overwrite=overwrite)
+
+    def _document(self) -> dict[str, Any]:
+        plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "written_by": RELEASE,
+            **{name: getattr(self, name) for name in plain},
+            "best": self.best._document(),
+            "filters": [member._document() for member in self.filters],
+            **{name: getattr(self, name).to_dict("list") for name in _TABLES},
+            "details": self._details,
+            "preview": {"dtype": self._preview.dtype.name, "pixels": self._preview.tolist()},
+        }
+
+
+def load_result(folder: _storage.PathLike) -> Result:
+    """Read a run that `Result.save` or the command `design` wrote, in this release or an earlier one."""
+    path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
+    if not path.exists():
+        raise InputError(f"{folder} is not a run: there is no {FILE}. Give a folder that `design` wrote.")
+    return result_from(_storage.read_json(path), path)
+
+
+def result_from(stored: Any, path: Path) -> Result:
+    from wmfdesign.filters._file import from_document
+
+    _storage.check_format(stored, FORMAT, VERSION, path)
+    try:
+        result = Result(
+            best=from_document(stored["best"], path),
+            filters=tuple(from_document(member, path) for member in stored["filters"]),
+            best_row=range(len(stored["filters"])).index(stored["best_row"]),
+            objectives=tuple(stored["objectives"]),
+            estimated_mse={name: float(stored["estimated_mse"][name]) for name in ("noisy", "median", "best")},
+            noise=dict(stored["noise"]),
+            advice=tuple(stored["advice"]),
+            settings=dict(stored["settings"]),
+            stopped=stored["stopped"],
+            _preview=np.array(stored["preview"]["pixels"], stored["preview"]["dtype"], ndmin=2),
+            _details=dict(stored["details"]),
+            **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
+        )
+        if len(result.front[[*result.objectives, "estimated_mse"]]) != len(result.filters):
+            raise ValueError("the front and the filters differ in number")
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is damaged ({type(error).__name__}: {error}). Design the filter again.") from None
+    return result

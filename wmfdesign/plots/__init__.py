@@ -1,0 +1,18 @@
+"""Figures of a design run. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from wmfdesign.plots._filters import plot_before_after, plot_masks
+from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front
+from wmfdesign.plots._save import save_plots
+from wmfdesign.plots._tuning import plot_residuals, plot_surface
+
+__all__ = [
+    "plot_before_after",
+    "plot_convergence",
+    "plot_errors",
+    "plot_estimate",
+    "plot_front",
+    "plot_masks",
+    "plot_residuals",
+    "plot_surface",
+    "save_plots",
+]

@@ -1,0 +1,81 @@
+"""What filters look like, and what they do to the image."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign._result import Result
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.plots import _style
+
+
+def _show(ax: Axes, image: np.ndarray, limits: tuple[float, float]) -> None:
+    if len(image) == 1:
+        ax.plot(image[0], linewidth=0.7)
+    else:
+        ax.imshow(image, cmap="gray", vmin=limits[0], vmax=limits[1], interpolation="nearest")
+        ax.set_axis_off()
+
+
+def _draw_mask(ax: Axes, weights: np.ndarray, side: int) -> None:
+    weights = np.pad(weights, [((side - size) // 2,) * 2 for size in weights.shape])
+    ax.imshow(np.sqrt(weights / weights.max()), cmap="Blues", vmin=0, vmax=1.1)
+    for row, column in zip(*np.nonzero(weights), strict=True):
+        colour = "white" if weights[row, column] > 0.4 * weights.max() else "black"
+        ax.text(
+            column,
+            row,
+            weights[row, column],
+            ha="center",
+            va="center",
+            color=colour,
+            fontsize=72 / max(side, 7),
+        )
+    edges = np.arange(side + 1) - 0.5
+    ax.hlines(edges, edges[0], edges[-1], color="0.85", linewidth=0.5)
+    ax.vlines(edges, edges[0], edges[-1], color="0.85", linewidth=0.5)
+    ax.plot(
+        side // 2 + np.array([-1, 1, 1, -1, -1]) / 2,
+        side // 2 + np.array([-1, -1, 1, 1, -1]) / 2,
+        _style.CHOSEN,
+    )
+    ax.set(xticks=[], yticks=[])
+
+
+def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axes:
+    """`count` masks along the front and the chosen one, each above its output: the paper's figure 4."""
+    if not isinstance(result.best, WeightedMedian):
+        raise InputError(f"The family {result.best.family!r} has no masks. Use plot_before_after.")
+    rows = _style.landmarks(result, _checks.integer("count", count, 1, 20))
+    shown = [(f"row {row}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
+    shown.append(("chosen", result.best, result.estimated_mse["best"]))
+    ax = _style.axes(ax, (1.9 * (len(shown) + 1), 4.3))
+    ax.set_axis_off()
+    width, limits = 1 / (len(shown) + 1), _style.grey_limits(result.best.apply(result._preview))
+
+    def panel(column: int, bottom: float) -> Axes:
+        return ax.inset_axes((width * (column + 0.03), bottom, width * 0.94, 0.43))
+
+    noisy = panel(0, 0.0)
+    _show(noisy, result._preview, limits)
+    noisy.set_title(f"input\nest. MSE {result.estimated_mse['noisy']:.4g}", fontsize="small")
+    masks = [member.weights for _, member, _ in shown if isinstance(member, WeightedMedian)]
+    for column, (name, member, error) in enumerate(shown, 1):
+        top = panel(column, 0.46)
+        _draw_mask(top, masks[column - 1], max(max(mask.shape) for mask in masks))
+        top.set_title(f"{name}\nest. MSE {error:.4g}", fontsize="small")
+        _show(panel(column, 0.0), member.apply(result._preview), limits)
+    return ax
+
+
+def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
+    """The middle of the input, beside the same under the recommended filter."""
+    ax = _style.axes(ax, (8, 4.2))
+    ax.set_axis_off()
+    restored = result.best.apply(result._preview)
+    for left, title, image in ((0.0, "input", result._preview), (0.52, "filtered", restored)):
+        panel = ax.inset_axes((left, 0.0, 0.48, 0.93))
+        _show(panel, image, _style.grey_limits(restored))
+        panel.set_title(title)
+    return ax

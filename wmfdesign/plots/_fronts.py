@@ -1,0 +1,97 @@
+"""The front, in objectives and in errors, and how the search converged."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from wmfdesign._checks import InputError
+from wmfdesign._result import Result
+from wmfdesign.plots import _style
+
+
+def _mark_choice(result: Result, ax: Axes, x: Any, y: Any, *, named: bool = True) -> None:
+    name = "chosen" if result.best == result.filters[result.best_row] else "chosen, then refined"
+    point = x[result.best_row], y[result.best_row]
+    style: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
+    ax.plot(*point, "*", label=name if named else None, zorder=5, **style)
+
+
+def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
+    for row in _style.landmarks(result):
+        ax.annotate(str(row), (x[row], y[row]), xytext=(6, 6), textcoords="offset points", fontsize="small")
+    ax.margins(0.08)
+
+
+def plot_front(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+    """The front, coloured by estimated error, with the chosen filter marked and some rows numbered.
+
+    With a `label` the points take one colour, so that several runs can share the axes. A single objective
+    has no trade-off, and shows the expected errors with and without the filter instead.
+    """
+    ax, front = _style.axes(ax), result.front
+    if len(result.objectives) == 1:
+        return _plot_gain(result, ax, label)
+    x, y = (front[name].to_numpy() for name in result.objectives)
+    if label is None:
+        errors = front["estimated_mse"]
+        points = ax.scatter(x, y, c=errors, s=26, cmap="viridis_r", vmax=min(errors.max(), 4 * errors.min()))
+        ax.figure.colorbar(points, ax=ax, label=_style.label("estimated_mse"), extend="max")
+        _number(result, ax, x, y)
+    else:
+        ax.plot(x, y, "o-", markersize=3, linewidth=0.7, label=_style.literal(label))
+    _mark_choice(result, ax, x, y, named=label is None)
+    return _style.finish(ax, *result.objectives)
+
+
+def _plot_gain(result: Result, ax: Axes, label: str | None) -> Axes:
+    names = {
+        "noisy": "no filter",
+        "median": "3x3 median",
+        "best": _style.literal(label or result.best.family),
+    }
+    values = [result.estimated_mse[key] for key in names]
+    bars = ax.barh(list(names.values()), values, color=["0.7", "0.7", _style.CHOSEN])
+    ax.bar_label(bars, [f"{value:.4g}" for value in values], padding=3)
+    ax.margins(x=0.18)
+    ax.set_xlabel(_style.label("estimated_mse"))
+    return ax
+
+
+def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
+    """The estimated error along the front, beside the true one if it is known, a 3x3 median's and `best`'s."""
+    ax, front = _style.axes(ax), result.front
+    rows, estimates = np.arange(len(front)), front["estimated_mse"].to_numpy()
+    ax.plot(rows, estimates, "o-", markersize=3, linewidth=0.8, label="estimated")
+    if "mse" in front:
+        ax.plot(rows, front["mse"], "x", markersize=4, color="black", label="true")
+    ax.axhline(result.estimated_mse["median"], color="0.5", linestyle=":", label="3x3 median, estimated")
+    if result.best != result.filters[result.best_row]:
+        ax.axhline(result.estimated_mse["best"], color=_style.CHOSEN, linestyle="--", label="refined, estimated")
+    _mark_choice(result, ax, rows, estimates, named=False)
+    ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return _style.finish(ax, "row of the front: detail kept (left) to noise removed (right)", "mse")
+
+
+def plot_errors(result: Result, ax: Axes | None = None) -> Axes:
+    """The front's filters by MSE_O and MSE_N, numbered as in `plot_front`: the paper's figure 3."""
+    if "mse" not in result.front:
+        raise InputError("This run has no true errors. Design with a clean image as `reference`.")
+    ax = _style.axes(ax)
+    x, y = result.front["mse_clean"].to_numpy(), result.front["mse_noisy"].to_numpy()
+    ax.scatter(x, y, s=26, color="#0072B2")
+    _number(result, ax, x, y)
+    _mark_choice(result, ax, x, y)
+    return _style.finish(ax, "mse_clean", "mse_noisy")
+
+
+def plot_convergence(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+    """Hypervolume, or the best value of a single objective, against the number of evaluations."""
+    ax = _style.axes(ax)
+    x, y = result.history.columns
+    ax.plot(result.history[x], result.history[y], ".-", markersize=4, label=label and _style.literal(label))
+    if result.history[x].iloc[-1] > 50 * result.history[x].iloc[0]:
+        ax.set_xscale("log")
+    return _style.finish(ax, x, y)

@@ -1,0 +1,84 @@
+"""Labels, colours and files, the same in every figure. No global matplotlib setting is touched."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wmfdesign import _checks, _storage
+from wmfdesign._result import Result
+
+FORMATS = ("png", "svg", "pdf")
+CHOSEN = "#D55E00"
+_LABELS = {
+    "f1": "$F_1$: change to the image",
+    "f2": "$F_2$: distance from the trimmed mean",
+    "mse": "MSE",
+    "mse_clean": "MSE$_O$: error on clean pixels",
+    "mse_noisy": "MSE$_N$: error on corrupted pixels",
+    "estimated_mse": "estimated MSE",
+    "estimated_mse_clean": "estimated MSE$_O$: error on clean pixels",
+    "estimated_mse_noisy": "estimated MSE$_N$: error on corrupted pixels",
+    "rold_cost": "ROLD-split cost",
+    "hellinger": "Hellinger distance",
+    "kl": "Kullback-Leibler divergence",
+    "skl": "symmetric Kullback-Leibler divergence",
+    "js": "Jensen-Shannon divergence",
+    "l1": "$L_1$ distance",
+    "linf": r"$L_\infty$ distance",
+}
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib would read as a formula, or drop from a legend for its underscore."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def label(column: str) -> str:
+    return _LABELS.get(column, literal(column.replace("_", " ")))
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (5.6, 4.2)) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def finish(ax: Axes, x: str, y: str) -> Axes:
+    ax.set(xlabel=label(x), ylabel=label(y))
+    ax.grid(alpha=0.25, linewidth=0.5)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def landmarks(result: Result, count: int = 5) -> list[int]:
+    """Rows spread evenly along the front, which several figures point out."""
+    return sorted(set(np.linspace(0, len(result.filters) - 1, count).round().astype(int).tolist()))
+
+
+def grey_limits(*images: np.ndarray) -> tuple[float, float]:
+    """Black and white for display, from restored images so that impulses do not set the contrast."""
+    low, high = np.quantile(np.concatenate([image.ravel() for image in images]).astype(float), [0.005, 0.995])
+    return float(low), float(high if high > low else low + 1)
+
+
+def new_figure(width: float, height: float, columns: int = 1, rows: int = 1) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+
+
+def write(figure: Figure, stem: Path, formats: Iterable[str], overwrite: bool) -> list[Path]:
+    paths = [stem.with_name(f"{stem.name}.{_checks.choice('figure format', name, FORMATS)}") for name in formats]
+    for path in paths:
+        with _storage.atomic(path, overwrite=overwrite) as partial, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(partial, dpi=150)
+    return paths

@@ -1,0 +1,23 @@
+"""The command `study`."""
+
+from pathlib import Path
+
+from wmfdesign._cli import console
+from wmfdesign._study.runner import run_study
+
+_MOST_FAILURES_SHOWN = 10
+
+
+def study(file: Path, output: Path, data: Path | None, workers: int | None, scheduler: str | None) -> int:
+    try:
+        with console.progress_bar() as show:
+            done = run_study(file, output, data=data, workers=workers, scheduler=scheduler, progress=show)
+    except KeyboardInterrupt:
+        console.complain("The finished trials are kept. Run the same command to resume.", "Interrupted")
+        return 130
+    counts, failures = done.settings["counts"], done.failures
+    for failure in failures[:_MOST_FAILURES_SHOWN]:
+        console.complain(failure, "Failed")
+    console.say(f"Trials: {counts['ran']} run, {counts['reused']} reused, {len(failures)} failed.")
+    console.say(f"Written to {output}: results.csv, summary.md, summary.tex, figures, trials, study.json")
+    return 1 if failures else 0

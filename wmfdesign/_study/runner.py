@@ -1,0 +1,164 @@
+"""Running what is missing of a study, and writing its results."""
+
+import contextlib
+import itertools
+import platform
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wmfdesign import _checks, _storage, _threads
+from wmfdesign._checks import InputError
+from wmfdesign._study import figures, store, tables, workers
+from wmfdesign._study.plan import Plan, make_plan
+from wmfdesign._study.store import Study, load_study
+from wmfdesign._study.trial import Trial
+from wmfdesign._version import VERSION as RELEASE
+
+_PACKAGES = ("numpy", "numba", "scipy", "pymoo", "moocore", "deap", "pandas", "matplotlib", "scikit-image")
+_COLUMNS = (*tables.METRICS, "evaluations", "setting", "seed", "noise_seed")
+
+
+def run_study(
+    path: _storage.PathLike,
+    folder: _storage.PathLike,
+    *,
+    data: _storage.PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, float | None], Any] | None = None,
+) -> Study:
+    """Run the trials of a study file that `folder` does not hold yet, and write its tables and figures.
+
+    A trial that fails is listed in the result's `failures`, and the rest go on.
+
+    Parameters
+    ----------
+    data : path, optional
+        Where the file's image paths start. By default, beside the file.
+    workers : int, optional
+        Local processes, each of one thread; by default one a core. With more than one, a script must make
+        this call under `if __name__ == "__main__":`.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on instead.
+    progress : callable, optional
+        Called with the stage's name and the fraction of it done, or None.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
+    n_workers = _threads.n_cores() if workers is None else _checks.integer("workers", workers, 1, 1024)
+    folder, plan = Path(folder), make_plan(Path(path), None if data is None else Path(data))
+    report = progress or (lambda *_: None)
+    known = (folder / store.FILE).exists()
+    _check_folder(folder, known)
+    counts, failures = {"ran": 0, "reused": 0}, []
+
+    def missing() -> Iterator[Trial]:
+        for trial in plan:
+            if _is_stored(folder, trial):
+                counts["reused"] += 1
+            else:
+                yield trial
+
+    with _executor(n_workers, scheduler) as execute:
+        if not known:
+            _write_settings(folder, plan, {})
+        report("running trials", 0)
+        for trial, outcome in execute(missing()):
+            if isinstance(outcome, str):
+                _storage.write_text(store.trial_path(folder, trial.id), outcome, overwrite=True)
+                counts["ran"] += 1
+            else:
+                failures.append(f"{trial}: {outcome}")
+            report("running trials", (sum(counts.values()) + len(failures)) / len(plan))
+    report("making tables and figures", None)
+    _write_results(folder, plan)
+    _write_settings(folder, plan, {"counts": counts, "failures": sorted(failures)})
+    study = load_study(folder)
+    tables.write(study)
+    figures.write(study)
+    return study
+
+
+def _check_folder(folder: Path, known: bool) -> None:
+    _storage.check_free_folder(folder, overwrite=True)
+    if known:
+        _storage.check_format(_storage.read_json(folder / store.FILE), store.FORMAT, store.VERSION, folder / store.FILE)
+    elif folder.exists() and any(not path.name.startswith(".partial-") for path in folder.iterdir()):
+        raise InputError(f"{folder} holds files, and no study to resume. Choose a new or empty folder.")
+    for leftover in folder.glob("**/.partial-*"):  # of a run that was killed
+        leftover.unlink(missing_ok=True)
+
+
+def _is_stored(folder: Path, trial: Trial) -> bool:
+    try:
+        return "scores" in store.read_trial(folder, trial.id)
+    except InputError:
+        return False
+
+
+@contextlib.contextmanager
+def _executor(
+    n_workers: int, scheduler: str | None
+) -> Iterator[Callable[[Iterator[Trial]], Iterator[workers.Outcome]]]:
+    if scheduler is not None:
+        with contextlib.closing(workers.connect(scheduler)) as client:
+            yield lambda tasks: workers.on_dask(tasks, client)
+    elif n_workers == 1:
+        yield workers.in_this_process
+    else:
+        with contextlib.ExitStack() as stack:
+            yield lambda tasks: stack.enter_context(contextlib.closing(workers.in_processes(tasks, n_workers)))
+
+
+def _write_settings(folder: Path, plan: Plan, outcome: dict[str, Any]) -> None:
+    versions = {"wmfdesign": RELEASE, "python": platform.python_version()}
+    document = {
+        "format": store.FORMAT,
+        "version": store.VERSION,
+        "study": plan.file.model_dump(),
+        "images": {picture.name: picture.digest for picture in plan.pictures},
+        "packages": versions | {name: metadata.version(name) for name in _PACKAGES},
+        **outcome,
+    }
+    _storage.write_text(folder / store.FILE, _storage.to_json(document) + "\n", overwrite=True)
+
+
+def _write_results(folder: Path, plan: Plan) -> None:
+    """Write the rows in the plan's order, a batch at a time. Times go apart, since only they vary."""
+    swept = list(dict.fromkeys(f"sweep_{name}" for method in plan.methods for name in method.swept))
+    head = ["image", "noise", "method", "draw", "trial"]
+    columns = [*head, *_COLUMNS, "blind", "group", *swept, "kind", "rate", "sigma", "id"]
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for trial in plan:
+            with contextlib.suppress(InputError):  # a failed trial has no file
+                stored, method = store.read_trial(folder, trial.id), trial.method
+                names = (trial.picture.name, trial.noise.name, method.name, trial.draw, trial.number)
+                row = dict(zip(head, names, strict=True)) | trial.noise.settings | stored["scores"]
+                row |= {name: float(row[name]) for name in tables.METRICS if isinstance(row.get(name), str)}
+                row |= {f"sweep_{name}": value for name, value in method.swept.items()}
+                yield row | {
+                    "blind": method.blind,
+                    "group": method.group,
+                    "id": trial.id,
+                    "seconds": stored["seconds"],
+                }
+
+    remaining, every = rows(), [*columns, "seconds"]
+    with (
+        _storage.atomic(folder / "results.csv", overwrite=True) as results,
+        _storage.atomic(folder / "timings.csv", overwrite=True) as timings,
+    ):
+        for count in itertools.count():
+            batch = pd.DataFrame(
+                [list(map(row.get, every)) for row in itertools.islice(remaining, 500)], None, every, object
+            )
+            if count and batch.empty:
+                break
+            for path, names in ((results, columns), (timings, [*head, "seconds"])):
+                with path.open("a", encoding="utf-8", errors="replace", newline="") as file:
+                    file.write(_storage.csv_text(batch[names], header=not count))

@@ -1,0 +1,76 @@
+"""A study's folder."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wmfdesign import _storage
+from wmfdesign._checks import InputError
+from wmfdesign._result import Result, result_from
+from wmfdesign._study import trial
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._file import from_document
+
+FORMAT, VERSION = "wmfdesign-study", 1
+FILE = "study.json"
+_TEXT = ("image", "noise", "method", "group", "kind", "setting", "id")
+
+
+def trial_path(folder: Path, trial_id: str) -> Path:
+    return folder / "trials" / f"{trial_id}.json"
+
+
+def read_trial(folder: Path, trial_id: str) -> dict[str, Any]:
+    path = trial_path(folder, trial_id)
+    document = _storage.read_json(path)
+    _storage.check_format(document, trial.FORMAT, trial.VERSION, path)
+    return dict(document)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study that has been run.
+
+    Attributes
+    ----------
+    folder : Path
+    results : DataFrame
+        A row a trial, as in `results.csv`. Its column `id` names the trial for `filter` and `run`.
+    settings : dict
+        The study file's contents, the images' digests and the packages' versions.
+    failures : tuple of str
+        One line for each trial that failed.
+    """
+
+    folder: Path
+    results: pd.DataFrame = field(repr=False)
+    settings: dict[str, Any] = field(repr=False)
+    failures: tuple[str, ...]
+
+    def filter(self, trial_id: str) -> Filter:
+        """The filter that a trial was scored on."""
+        return from_document(read_trial(self.folder, trial_id)["filter"], trial_path(self.folder, trial_id))
+
+    def run(self, trial_id: str) -> Result:
+        """The whole result of a trial that designed its filter."""
+        stored = read_trial(self.folder, trial_id)["run"]
+        if stored is None:
+            raise InputError(f"The trial {trial_id} applied a fixed filter, so it has no run. Use `filter`.")
+        return result_from(stored, trial_path(self.folder, trial_id))
+
+
+def load_study(folder: _storage.PathLike) -> Study:
+    """Open the folder of a study, run with this release or an earlier one."""
+    folder = Path(folder)
+    if not (folder / FILE).exists() or not (folder / "results.csv").exists():
+        raise InputError(f"{folder} holds no finished study. Run `wmfdesign study` to make or resume one.")
+    settings = _storage.read_json(folder / FILE)
+    _storage.check_format(settings, FORMAT, VERSION, folder / FILE)
+    # A name such as "NA" or "007" stays text, and loses the apostrophe that kept it from being a formula.
+    converters = dict.fromkeys(
+        _TEXT, lambda text: text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@\t\r") else text
+    )
+    results = pd.read_csv(folder / "results.csv", converters=converters, float_precision="round_trip")
+    return Study(folder, results, settings, tuple(settings.get("failures", ())))

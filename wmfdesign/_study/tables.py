@@ -1,0 +1,198 @@
+"""A study's summary tables, in Markdown and LaTeX."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from wmfdesign import _storage
+from wmfdesign._families.weighted_median import band
+from wmfdesign._study.store import Study, read_trial
+
+# Each column of results.csv that can be summarised, and its name in a table.
+METRICS = {
+    "mse": "MSE",
+    "mse_clean": "MSE on clean pixels",
+    "mse_noisy": "MSE on corrupted pixels",
+    "psnr": "PSNR (dB)",
+    "snr": "SNR (dB)",
+    "ssim": "SSIM",
+    "mssim": "MSSIM",
+    "front_best_mse": "MSE of the front's best member",
+    "estimated_mse": "Estimated MSE",
+    "estimated_rate": "Estimated impulse rate",
+    "estimated_sigma": "Estimated sigma",
+    "true_positives": "True positives",
+    "false_positives": "False positives",
+    "false_negatives": "False negatives",
+}
+_ERRORS = ["mse_clean", "mse_noisy", "mse"]
+_NOTE = (
+    "A cell is the mean ± the standard deviation over draws and trials. All is the mean over the images, geometric "
+    "for MSE. p is a two-sided Wilcoxon signed-rank test against {baseline}, paired by image and noise draw, and not "
+    "corrected for the number of methods. † saw the clean image or the true noise."
+)
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "±": r"$\pm$",
+    "†": r"$\dagger$",
+}
+_LATEX |= {
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    **{c: "\\" + c for c in "&%$#_{}"},
+}
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def _spread(values: pd.Series) -> str:
+    if len(values) < 2 or not np.isfinite(values).all():
+        return _number(values.mean())
+    return f"{_number(values.mean())} ± {_number(float(f'{values.std():.2g}'))}"
+
+
+def _overall(values: list[float], geometric: bool) -> str:
+    return _number(stats.gmean(values) if geometric and min(values) > 0 else float(np.mean(values)))
+
+
+def _p_value(rows: pd.DataFrame, others: pd.DataFrame, metric: str) -> str:
+    ours, theirs = (part.groupby(["image", "draw"])[metric].mean() for part in (rows, others))
+    changes = (ours - theirs).dropna()
+    changes = changes[np.isfinite(changes) & (changes != 0)]
+    return f"{stats.wilcoxon(changes).pvalue:.2g}" if len(changes) > 1 else ""
+
+
+def _by_method(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    for method, part in rows.groupby("method", sort=False):
+        yield f"{method}{'' if part['blind'].all() else ' †'}", part
+
+
+def _metric_table(rows: pd.DataFrame, metric: str, baseline: str) -> dict[str, dict[str, str]]:
+    rows, table = rows.dropna(subset=metric), {}
+    for name, part in _by_method(rows):
+        images = part.groupby("image", sort=False)[metric]
+        table[name] = {str(image): _spread(values) for image, values in images}
+        table[name][" All"] = _overall(images.mean().tolist(), "mse" in metric)
+        table[name][" p"] = _p_value(part, rows[rows["method"] == baseline], metric)
+    return table
+
+
+def populations(study: Study, rows: pd.DataFrame, table: str = "population") -> list[pd.DataFrame]:
+    """A table of each design among `rows`."""
+    runs = (read_trial(study.folder, trial_id)["run"] for trial_id in rows["id"])
+    return [pd.DataFrame(run[table]) for run in runs if run]
+
+
+def _three(errors: pd.Series) -> str:
+    return " / ".join(_number(float(f"{errors[name]:.4g}")) for name in _ERRORS)
+
+
+def _best(study: Study, rows: pd.DataFrame) -> tuple[str, float] | None:
+    """Of each draw, the truly best member of any front; or the fixed filter."""
+    best = []
+    for _, draw in rows.groupby("draw"):
+        pooled = pd.concat(populations(study, draw, "front") or [draw], ignore_index=True)
+        best.append(pooled.loc[pooled["mse"].idxmin(), _ERRORS].astype(float))
+    mean = pd.concat(best, axis=1).mean(axis=1)
+    return _three(mean), mean["mse"]
+
+
+def _band(study: Study, rows: pd.DataFrame) -> tuple[str, float] | None:
+    members = []
+    for _, draw in rows.groupby("draw"):
+        pooled = pd.concat(populations(study, draw) or [pd.DataFrame()], ignore_index=True)
+        if "f1" not in pooled:
+            return None
+        members.append(pooled["mse"].iloc[band(pooled["f1"].to_numpy())])
+    return _spread(pd.concat(members)), pd.concat(members).mean()
+
+
+def _rank(share: float) -> Callable[[Study, pd.DataFrame], tuple[str, float] | None]:
+    def cell(study: Study, rows: pd.DataFrame) -> tuple[str, float] | None:
+        first = populations(study, rows.head(1))
+        if not first or "f1" not in first[0]:
+            return None
+        member = first[0].sort_values("f1").iloc[max(round(share * len(first[0])) - 1, 0)]
+        return _three(member), member["mse"]
+
+    return cell
+
+
+# The weighted median paper's tables 1 to 3, which look into the fronts.
+_POOLED: dict[str, dict[str, Callable[[Study, pd.DataFrame], tuple[str, float] | None]]] = {
+    "ranks": {
+        f"MSE_O / MSE_N / MSE at {share:.0%} of the first trial's population, by rising F1": _rank(share)
+        for share in (0.4, 0.7, 1.0)
+    },
+    "best": {"MSE_O / MSE_N / MSE of the best filter of all trials, picked with the clean image": _best},
+    "band": {"MSE in the band: 20% to 50% of the pooled populations, by falling F1": _band},
+}
+TABLES = (*METRICS, *_POOLED)
+
+
+def _tables(study: Study, baseline: str) -> Iterator[tuple[str, dict[str, dict[str, str]]]]:
+    for noise, rows in study.results.groupby("noise", sort=False):
+        for kind in study.settings["study"]["tables"]:
+            if kind in METRICS:
+                yield f"{METRICS[kind]}; noise: {noise}", _metric_table(rows, kind, baseline)
+            for title, cell in _POOLED.get(kind, {}).items():
+                table = {}
+                for name, part in _by_method(rows):
+                    cells = {
+                        str(image): found
+                        for image, own in part.groupby("image", sort=False)
+                        if (found := cell(study, own))
+                    }
+                    if cells:
+                        table[name] = {image: text for image, (text, _) in cells.items()}
+                        table[name][" All"] = _overall([value for _, value in cells.values()], True)
+                yield f"{title}; noise: {noise}", table
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(c, c) for c in " ".join(text.split()))
+
+
+def write(study: Study) -> None:
+    settings = study.settings["study"]
+    baseline = settings["baseline"] or next(iter(study.results["method"]), "")
+    note = _NOTE.format(baseline=baseline)
+    markdown = [f"# {_markdown(settings['title'] or 'Study')}", "", _markdown(note)]
+    latex = [r"% Needs \usepackage{booktabs}.", _latex(note)]
+    for title, table in _tables(study, baseline):
+        columns = sorted(dict.fromkeys(key for row in table.values() for key in row), key=(" All", " p").__contains__)
+        if not columns:
+            continue
+        head, *body = [
+            ["Method", *columns],
+            *([name, *(row.get(key, "") for key in columns)] for name, row in table.items()),
+        ]
+        lines = [f"| {' | '.join(map(_markdown, row))} |" for row in (head, *body)]
+        markdown += ["", f"## {_markdown(title)}", "", lines[0], "|---|" + "--:|" * len(columns), *lines[1:]]
+        lines = [" & ".join(map(_latex, row)) + r" \\" for row in (head, *body)]
+        latex += ["", r"\begin{table}", r"\centering", rf"\caption{{{_latex(title)}}}"]
+        latex += [
+            rf"\begin{{tabular}}{{l{'r' * len(columns)}}}",
+            r"\toprule",
+            lines[0],
+            r"\midrule",
+            *lines[1:],
+        ]
+        latex += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    for name, text in (("summary.md", markdown), ("summary.tex", latex)):
+        _storage.write_text(study.folder / name, "\n".join(text) + "\n", overwrite=True)

@@ -12,46 +12,65 @@ if TYPE_CHECKING:
     from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
     from wmfdesign._checks import DataWarning, InputError
     from wmfdesign._design import design
+    from wmfdesign._export import export
+    from wmfdesign._export.report import write_report
     from wmfdesign._images import read_image, write_image
     from wmfdesign._images.source import Image
     from wmfdesign._result import Result, load_result
     from wmfdesign._study.runner import run_study
     from wmfdesign._study.store import Study, load_study
+    from wmfdesign._tune import tune
     from wmfdesign.filters._base import Filter
+    from wmfdesign.filters._bilateral import Bilateral
     from wmfdesign.filters._file import load_filter
+    from wmfdesign.filters._graph import GraphSwitchingMedian
+    from wmfdesign.filters._robust_bilateral import RobustBilateral
+    from wmfdesign.filters._similar_bilateral import SimilarBilateral
     from wmfdesign.filters._switching import Switching
     from wmfdesign.filters._weighted_median import WeightedMedian
 
 _PACKAGES = ("metrics", "noise", "operators", "optimizers", "plots", "problems", "rivals")
 _HOMES = {
+    "Bilateral": "filters._bilateral",
     "DataWarning": "_checks",
     "Filter": "filters._base",
+    "GraphSwitchingMedian": "filters._graph",
     "Image": "_images.source",
     "InputError": "_checks",
     "Result": "_result",
+    "RobustBilateral": "filters._robust_bilateral",
+    "SimilarBilateral": "filters._similar_bilateral",
     "Study": "_study.store",
     "Switching": "filters._switching",
     "WeightedMedian": "filters._weighted_median",
     "design": "_design",
+    "export": "_export",
     "load_filter": "filters._file",
     "load_result": "_result",
     "load_study": "_study.store",
     "read_image": "_images",
     "run_study": "_study.runner",
+    "tune": "_tune",
     "write_image": "_images",
+    "write_report": "_export.report",
 }
 
 __all__ = [
+    "Bilateral",
     "DataWarning",
     "Filter",
+    "GraphSwitchingMedian",
     "Image",
     "InputError",
     "Result",
+    "RobustBilateral",
+    "SimilarBilateral",
     "Study",
     "Switching",
     "WeightedMedian",
     "__version__",
     "design",
+    "export",
     "load_filter",
     "load_result",
     "load_study",
@@ -64,7 +83,9 @@ __all__ = [
     "read_image",
     "rivals",
     "run_study",
+    "tune",
     "write_image",
+    "write_report",
 ]
 
 

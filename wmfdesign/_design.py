@@ -112,7 +112,7 @@ def run(
     population["estimated_mse"] = designer.estimate(distinct)[member]
     if clean is not None:
         population[_ERRORS] = np.array([_errors(candidate, planes, clean) for candidate in members])[member]
-    noisy, median = designer.baselines()
+    noisy, median = designer.baselines(choice)
     return Result(
         best=dataclasses.replace(choice.filter, **notes),
         filters=tuple(members[i] for i in member[rows]),

@@ -5,5 +5,6 @@ The plain and the centre-weighted median are `WeightedMedian(np.ones((3, 3)))` a
 """
 
 from wmfdesign.filters._rivals import ProgressiveSwitchingMedian, RoldEpr, SwitchingMedian
+from wmfdesign.filters._robust_bilateral import RobustSelfCrossBilateral
 
-__all__ = ["ProgressiveSwitchingMedian", "RoldEpr", "SwitchingMedian"]
+__all__ = ["ProgressiveSwitchingMedian", "RobustSelfCrossBilateral", "RoldEpr", "SwitchingMedian"]

@@ -111,6 +111,23 @@ def apply(
     raise typer.Exit(files.apply(source, row, images, output, mask, overwrite))
 
 
+@app.command(epilog=_examples("export run --to python -o despeckle.py", "export run --row 12 --to c -o despeckle.c"))
+def export(
+    source: FilterSource,
+    output: File,
+    to: Annotated[str | None, Option(help="python or c. Default: by the output's suffix.")] = None,
+    name: Annotated[str | None, Option(help="For C: how the functions' names begin. Default: wmfdesign_apply.")] = None,
+    row: Row = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a filter as a NumPy-only module or as dependency-free C99."""
+    from wmfdesign import _export
+    from wmfdesign._cli import console, inputs
+
+    _export.export(inputs.chosen_filter(source, row), output, to=to, name=name, overwrite=overwrite)
+    console.say(f"Written: {output}")
+
+
 @app.command(epilog=_examples("plot run --format pdf", "plot run-a run-b -o comparison"))
 def plot(
     folders: Annotated[list[Path], Argument(metavar="DIR...", help="Folders that `design` wrote.")],

@@ -10,6 +10,7 @@ import numpy as np
 from wmfdesign import _arrays, _checks, _design, _images, _storage, metrics
 from wmfdesign._checks import InputError
 from wmfdesign._cli import console, files, inputs
+from wmfdesign._export.report import write_report
 from wmfdesign._families import FAMILIES
 from wmfdesign._images.source import Source, from_array
 from wmfdesign._pictures import picture
@@ -19,6 +20,7 @@ from wmfdesign._sample import planes_of
 from wmfdesign.noise import add_noise
 from wmfdesign.plots import _save, _style
 
+_REPORT = "report.html"
 _MOST_SLICES = 64
 _MOST_BYTES = 2**28
 
@@ -34,7 +36,7 @@ def demo(output: Path | None, seed: int, overwrite: bool) -> None:
         _images.write_image(output / name, pixels, overwrite=overwrite)
     before, after = metrics.psnr(noisy, clean), metrics.psnr(result.best.apply(noisy), clean)
     console.say(f"Against clean.png, which the design did not use, noisy.png went from {before:.1f} to {after:.1f} dB.")
-    console.say(f"Look at {output / 'front.png'} and {output / 'restored.png'}.")
+    console.say(f"Look at {output / 'front.png'} and {output / 'restored.png'}, or open {output / _REPORT}.")
 
 
 def design(
@@ -103,6 +105,8 @@ def _run(
         written.append(targets[0] if len(targets) == 1 else targets[0].parent)
         show("drawing", None)
         written += _save.save_plots(result, output, formats=formats, overwrite=overwrite)
+        write_report(result, output / _REPORT, overwrite=overwrite)
+        written.append(output / _REPORT)
     console.say(result.summary())
     console.list_files(output, written)
     return result
@@ -130,6 +134,9 @@ def plot(folders: list[Path], output: Path | None, formats: list[str], overwrite
         if len(results) == 1:
             output = output or (folders[0] if folders[0].is_dir() else folders[0].parent)
             written = _save.save_plots(results[str(folders[0])], output, formats=formats, overwrite=overwrite)
+            if overwrite or not (output / _REPORT).exists():
+                write_report(results[str(folders[0])], output / _REPORT, overwrite=overwrite)
+                written.append(output / _REPORT)
         else:
             output = output or Path()
             written = _save.save_overlay(results, output, formats, overwrite)

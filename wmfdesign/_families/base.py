@@ -54,7 +54,7 @@ class Designer(ABC):
         """Each genome's MSE, estimated from the noisy image alone."""
 
     @abstractmethod
-    def baselines(self) -> tuple[float, float]:
+    def baselines(self, choice: Choice) -> tuple[float, float]:
         """The estimated MSE of the noisy image, and of its 3x3 median."""
 
     @abstractmethod

@@ -4,12 +4,16 @@ import dataclasses
 import math
 from typing import Any
 
-from wmfdesign._families.base import Tuner, error_on
+import numpy as np
+
+from wmfdesign._families.base import Choice, Tuner, error_on
 from wmfdesign._sample import Sample
 from wmfdesign.filters._base import Filter
+from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._pilot import Pilot, fit_pilot
 
 CLEARLY_BETTER_DB = 1.0
+_NOTABLE_GRAIN = 0.025  # of the range of values
 
 
 def describe(pilot: Pilot) -> dict[str, Any]:
@@ -19,14 +23,19 @@ def describe(pilot: Pilot) -> dict[str, Any]:
 
 
 def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[str]:
+    assert rehearsal.reference is not None
+    grain, advice = fit_grain(rehearsal.reference, rehearsal.core), []
     if not pilot.noise.rate:
-        return ["No impulse noise was found, so there is nothing for this family to remove."]
-    advice = []
-    if best.family != "switching":
+        advice.append("No impulse noise was found, so there is nothing for this family to remove.")
+    elif best.family != "switching":
         ours, theirs = (error_on(rehearsal, candidate) for candidate in (best, pilot.filter))
         if theirs and 10 * math.log10(max(ours / theirs, 1)) > CLEARLY_BETTER_DB:
             gain = 10 * math.log10(ours / theirs)
             advice.append(f"The family 'switching' should do about {gain:.0f} dB better on this image.")
+    spread = float(np.ptp(np.quantile(rehearsal.reference[rehearsal.core].astype(float), [0.001, 0.999])))
+    if grain.sigma > _NOTABLE_GRAIN * spread and grain.sigma**2 > error_on(rehearsal, pilot.filter):
+        family = "robust-bilateral" if pilot.noise.rate else "bilateral"
+        advice.append(f"The image has {grain}. Unless that is fine texture, the family {family!r} will do better.")
     return advice
 
 
@@ -40,7 +49,7 @@ class ImpulseTuner(Tuner):
     def risk(self, candidate: Filter) -> float:
         return error_on(self.rehearsal, candidate)
 
-    def baselines(self) -> tuple[float, float]:
+    def baselines(self, choice: Choice) -> tuple[float, float]:
         assert self.rehearsal.reference is not None
         return self.rehearsal.mse(self.rehearsal.pixels, self.rehearsal.reference), self.risk(self.plain_median)
 

@@ -100,7 +100,7 @@ class WeightedMedianDesigner(Designer):
         problem = self.judge._over(FreeWindowSpace(start, self.space, _MAX_REFINED_ELEMENTS))
         return LocalSearch().minimize(problem, progress=progress).X[0]
 
-    def baselines(self) -> tuple[float, float]:
+    def baselines(self, choice: Choice) -> tuple[float, float]:
         anchors = np.zeros((2, self.space.frame, self.space.frame), np.int64)
         middle = self.space.frame // 2
         anchors[0, middle, middle] = anchors[1, middle - 1 : middle + 2, middle - 1 : middle + 2] = 1

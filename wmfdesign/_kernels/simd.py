@@ -6,6 +6,7 @@ Vectors take `+ - * / < > <= >= == & | >>`; a scalar operand is converted to the
 
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,11 @@ from wmfdesign._kernels.buffers import BLOCK_BYTES, VECTOR_BYTES
 
 _INDEX = ir.IntType(32)
 _WIDER = {types.uint8: types.int16, types.int16: types.int32, types.uint16: types.int32}
+# By a float's bits: those of its mantissa, the least power taken, and a polynomial for powers within 0.5.
+EXP2 = {
+    32: (23, -100.0, (1.0, 0.693121995, 0.240237185, 0.055916894, 0.009600396)),
+    64: (52, -900.0, tuple(math.log(2) ** n / math.factorial(n) for n in range(11))),
+}
 
 
 class Vector(types.Type):
@@ -147,6 +153,30 @@ def absolute(typing: Any, a: Any) -> Any:
 @intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
     return _elementwise(_llvm("sqrt"), a)
+
+
+def _exp2(builder: Any, vector: Vector, power: Any) -> Any:
+    mantissa, least, terms = EXP2[vector.dtype.bitwidth]
+    whole = ir.VectorType(ir.IntType(vector.dtype.bitwidth), vector.lanes)
+
+    def constant(value: float, kind: Any = power.type) -> Any:
+        return ir.Constant(kind, [value] * vector.lanes)
+
+    power = _larger(builder, vector, power, constant(least))
+    # Adding this rounds to a whole number, and leaves it in the low bits.
+    rounder = constant(1.5 * 2**mantissa)
+    rounded = builder.fadd(power, rounder)
+    fraction, result = builder.fsub(power, builder.fsub(rounded, rounder)), constant(terms[-1])
+    for term in reversed(terms[:-1]):
+        result = _llvm("fmuladd")(builder, vector, result, fraction, constant(term))
+    exponent = builder.shl(builder.bitcast(rounded, whole), constant(mantissa, whole))
+    return builder.bitcast(builder.add(builder.bitcast(result, whole), exponent), power.type)
+
+
+@intrinsic
+def exp2(typing: Any, power: Any) -> Any:
+    """2 to a power that is not positive, to 4e-6 in float32 and 1e-12 in float64. It never underflows."""
+    return _elementwise(_exp2, power)
 
 
 @intrinsic

@@ -19,8 +19,9 @@ def source_indices(size: int, before: int, after: int, mode: str) -> np.ndarray:
     return np.where(index < size, index, period - index - (mode == "reflect"))
 
 
-def pad(plane: np.ndarray, width: int, mode: str, cval: float = 0.0) -> np.ndarray:
-    rows, columns = (source_indices(size, width, width, mode) for size in plane.shape)
+def pad(plane: np.ndarray, width: int | tuple[int, int], mode: str, cval: float = 0.0) -> np.ndarray:
+    widths = (width, width) if isinstance(width, int) else width
+    rows, columns = (source_indices(size, by, by, mode) for size, by in zip(plane.shape, widths, strict=True))
     padded = plane.take(rows, axis=0).take(columns, axis=1)
     if mode == "constant":
         padded[rows < 0] = padded[:, columns < 0] = cval

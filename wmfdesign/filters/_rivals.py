@@ -6,17 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmfdesign import _arrays, _checks
-from wmfdesign._kernels import median
 from wmfdesign.filters._base import EVERYWHERE
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._detector import Deliver, Detector, TiledDetector
 from wmfdesign.filters._tiles import Tile
-
-
-def median_3x3(tile: Tile) -> np.ndarray:
-    out, steps = tile.blank(), median.plan(np.ones(9, np.int64))
-    median.apply(tile.pixels, *tile.span(1), steps, tile.offsets(np.ones((3, 3))), median.new_slots(out.dtype, 9), out)
-    return out
+from wmfdesign.filters._weighted_median import plain_median
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +27,7 @@ class SwitchingMedian(TiledDetector):
         self._set(threshold=_checks.positive("threshold", self.threshold))
 
     def _replacements(self, tile: Tile) -> np.ndarray:
-        medians = median_3x3(tile)
+        medians = plain_median(tile, 1)
         return np.where(np.abs(tile.pixels - medians) >= self.threshold, medians, np.nan)
 
 

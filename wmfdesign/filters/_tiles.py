@@ -7,7 +7,7 @@ import numpy as np
 
 from wmfdesign._kernels import buffers
 from wmfdesign._threads import n_threads, share
-from wmfdesign.filters._borders import source_indices
+from wmfdesign.filters._borders import pad, source_indices
 
 _TILE_BYTES = 2**18
 _WORTH_SHARING = 2**22  # pixels times the cost of one, in about a vector operation each
@@ -20,6 +20,20 @@ class Tile:
     pixels: np.ndarray
     n_rows: int
     stride: int
+
+    @classmethod
+    def around(cls, plane: np.ndarray, reach: int | tuple[int, int], mode: str, cval: float = 0.0) -> "Tile":
+        """A whole plane as one tile."""
+        padded = pad(plane, reach, mode, cval)
+        pixels = buffers.flat(padded.size, plane.dtype)
+        pixels[: padded.size] = padded.ravel()
+        return cls(pixels, *padded.shape)
+
+    def inside(self, values: np.ndarray, rows: int, columns: int | None = None) -> np.ndarray:
+        """A 2-D view of a flat array laid out like this tile, without that much of its edge."""
+        columns = rows if columns is None else columns
+        whole = values[: self.n_rows * self.stride].reshape(self.n_rows, self.stride)
+        return whole[rows : self.n_rows - rows, columns : self.stride - columns]
 
     def span(self, rows: int, columns: int | None = None) -> tuple[int, int]:
         """The flat range of the pixels that lie at least this far inside the tile."""
@@ -65,8 +79,8 @@ def run_tiled(
             pixels[size:] = 0
             wanted = row_of[rows.start : rows.stop + 2 * up], column_of[cols.start : cols.stop + 2 * left]
             _gather(plane, (rows.start - up, cols.start - left), wanted, fill, pixels[:size].reshape(shape))
-            result = compute(Tile(pixels, *shape))[:size].reshape(shape)
-            deliver((rows, cols), result[up : shape[0] - up, left : shape[1] - left])
+            tile = Tile(pixels, *shape)
+            deliver((rows, cols), tile.inside(compute(tile), up, left))
 
     share(work, regions, worthwhile=worthwhile)
 

@@ -84,6 +84,14 @@ class WeightedMedian(Filter):
         return "\n".join(" ".join(str(weight or ".").rjust(width) for weight in row) for row in weights)
 
 
+def plain_median(tile: Tile, radius: int) -> np.ndarray:
+    """The unweighted median of a square window, for other filters to build on."""
+    square, out = np.ones((2 * radius + 1,) * 2, np.int64), tile.blank()
+    slots = median.new_slots(out.dtype, square.size)
+    median.apply(tile.pixels, *tile.span(radius), median.plan(square.ravel()), tile.offsets(square), slots, out)
+    return out
+
+
 def comparable(dtype: np.dtype) -> np.dtype:
     """The native dtype in which kernels order such pixels without changing them."""
     native = dtype.newbyteorder("=")

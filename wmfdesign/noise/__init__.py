@@ -1,7 +1,8 @@
 """Noise models, and estimates of the noise from a noisy image alone."""
 
+from wmfdesign.noise._grain import GaussianNoise, estimate_gaussian
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._models import add_noise
 from wmfdesign.noise._pilot import estimate_impulses
 
-__all__ = ["ImpulseNoise", "add_noise", "estimate_impulses"]
+__all__ = ["GaussianNoise", "ImpulseNoise", "add_noise", "estimate_gaussian", "estimate_impulses"]

@@ -1,0 +1,84 @@
+"""Tuning the robust and the similar-region bilateral filters."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._families.grain import GrainTuner, MixedTuner, steps
+from wmfdesign._limits import MAX_RADIUS
+from wmfdesign._sample import DEFAULT_SIZE
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._robust_bilateral import RobustBilateral
+from wmfdesign.filters._similar_bilateral import SimilarBilateral, default_search_radius
+from wmfdesign.optimizers import Optimizer
+from wmfdesign.problems import GridSpace
+
+
+class RobustBilateralDesigner(MixedTuner):
+    """The search runs over Gaussian widths, and starts from the paper's values scaled to the noise."""
+
+    family = "robust-bilateral"
+
+    def space(self) -> GridSpace:
+        unit = max(self.unit, self.span / 50) if self.pilot.noise.rate else self.unit
+        axes = {
+            "sigma_spatial": steps(0.3, 4, 1.15),
+            "sigma_range": steps(unit / 2, 16 * unit, 1.25),
+            "trust_range": steps(unit / 2, 16 * unit, 1.3),
+            "epsilon": np.array([1e-4, 1e-3, 0.003, 0.01, 0.03, 0.08, 0.2, 0.4, 0.61, 1.0]),
+        }
+        return GridSpace(
+            axes, {"sigma_spatial": 1, "sigma_range": 3.5 * unit, "trust_range": 1.1 * unit, "epsilon": 0.2}
+        )
+
+    def build(self, **parameters: Any) -> Filter:
+        return RobustBilateral(
+            alpha=0.5 / parameters["sigma_spatial"] ** 2,
+            beta=min(0.5 / parameters["sigma_range"] ** 2, 1e30),
+            trust_beta=min(0.5 / parameters["trust_range"] ** 2, 1e30),
+            epsilon=parameters["epsilon"],
+            radius=min(max(int(np.ceil(3 * parameters["sigma_spatial"])), 2), 7),
+            mode=self.sample.mode,
+        )
+
+
+class SimilarBilateralDesigner(GrainTuner):
+    """The threshold is searched as a multiple of the distance that noise alone puts between two windows."""
+
+    family = "similar-bilateral"
+    defaults: ClassVar[dict[str, Any]] = {"sigma": None, "search_radius": None}
+    sample_size = DEFAULT_SIZE // 2
+
+    @classmethod
+    def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
+        if options["search_radius"] is not None:
+            _checks.integer("search_radius", options["search_radius"], 0, MAX_RADIUS)
+
+    def space(self) -> GridSpace:
+        axes = {
+            "threshold_multiple": steps(0.5, 16, 1.25),
+            "sigma_spatial": steps(0.5, 4, 1.25),
+            "sigma_range": steps(self.unit / 2, 16 * self.unit, 1.4),
+        }
+        wide = 2 if len(self.sample.pixels) == 1 else 1
+        return GridSpace(axes, {"threshold_multiple": 2, "sigma_spatial": wide, "sigma_range": 2 * self.unit})
+
+    def build(self, **parameters: Any) -> Filter:
+        signal, width = len(self.sample.pixels) == 1, parameters["sigma_spatial"]
+        radius = 4 if signal else 1 if width < 0.8 else 2
+        weights = np.exp(-((np.arange(-radius, radius + 1) / width) ** 2)).sum() ** (1 if signal else 2)
+        threshold = max(parameters["threshold_multiple"] * 2 * self.unit**2 * float(weights), 1e-30)
+        search = self.options["search_radius"]
+        if search is None and not signal:  # in a small image too, the nearest windows are the useful ones
+            search = default_search_radius((DEFAULT_SIZE, 1))
+        return SimilarBilateral(
+            sigma_spatial=width,
+            sigma_range=parameters["sigma_range"],
+            sigma_mean=width,
+            sigma_similarity=(threshold / 4) ** 0.5,
+            threshold=threshold,
+            radius=radius,
+            search_radius=search,
+            mode=self.sample.mode,
+        )

@@ -1,0 +1,58 @@
+"""The graph impulse detector, with its switching median."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._kernels import buffers, graph
+from wmfdesign.filters._bilateral import exponent
+from wmfdesign.filters._detector import TiledDetector
+from wmfdesign.filters._tiles import Tile
+from wmfdesign.filters._weighted_median import plain_median
+
+_CELLS = np.indices((3, 3)).reshape(2, -1)
+_DISTANCES = np.hypot(*(_CELLS[:, :, None] - _CELLS[:, None, :]))
+
+
+@dataclass(frozen=True, eq=False)
+class GraphSwitchingMedian(TiledDetector):
+    """Pixels that stand apart in the eigenvectors of their windows' graphs take the 3x3 median.
+
+    After Fujimoto, Asano and Koga. In each 3x3 window, two pixels are joined with the weight
+    exp(-|difference| / (2 sigma_range^2)) exp(-distance / (2 sigma_spatial^2)). A vertex scores the sum, over
+    the positive eigenvalues and the other vertices, of the eigenvalue times the distance between their components.
+    A pixel is flagged when its mean score in its nine windows is over `threshold`.
+
+    `self_weight` joins a pixel to itself. The paper's formula gives 1, and its "positive eigenvalues" imply 0.
+    The defaults suit grey levels 0 to 255.
+    """
+
+    family = "graph"
+    _reach = 2
+
+    sigma_spatial: float = 10.0
+    sigma_range: float = 2.5
+    threshold: float = 25.6
+    self_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("sigma_spatial", "sigma_range", "threshold"):
+            self._set(**{name: _checks.positive(name, getattr(self, name))})
+        self._set(self_weight=_checks.number("self_weight", self.self_weight, 0, 1))
+
+    def _scores(self, tile: Tile) -> np.ndarray:
+        pixels, window = tile.pixels, tile.offsets(np.ones((3, 3)))
+        vertices = np.zeros((9, pixels.size), pixels.dtype)
+        spatial = (_DISTANCES * exponent(0.5 / self.sigma_spatial**2)).astype(pixels.dtype)
+        cells = buffers.flat(graph.SCRATCH_VECTORS * buffers.VECTOR_BYTES // pixels.itemsize, pixels.dtype)
+        model = spatial, exponent(0.5 / self.sigma_range**2), self.self_weight - 1
+        graph.scores(pixels, *tile.span(1), window, model, cells, vertices)
+        scores, (start, stop) = tile.blank(), tile.span(2)
+        for vertex, offset in zip(vertices, window, strict=True):
+            scores[start:stop] += vertex[start - offset : stop - offset]
+        return scores / 9
+
+    def _replacements(self, tile: Tile) -> np.ndarray:
+        return np.where(self._scores(tile) > self.threshold, plain_median(tile, 1), np.nan)

@@ -1,0 +1,108 @@
+"""The robust bilateral filter, and its rival RSCBF."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._kernels import bilateral
+from wmfdesign._limits import MAX_RADIUS
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._bilateral import exponent, squared_distances
+from wmfdesign.filters._tiles import Tile
+from wmfdesign.filters._weighted_median import plain_median
+
+_LEAST_TRUST = 1e-18
+
+
+@dataclass(frozen=True, eq=False)
+class RobustBilateral(Filter):
+    """A bilateral filter that also removes impulses (Inoue, Hara and Urahama).
+
+    Each pixel gets a trust: the sum over its neighbours within `trust_radius` of
+    exp(-trust_alpha distance^2 - trust_beta difference^2), and at least 1e-18. The output is the mean within
+    `radius`, weighted by exp(-alpha distance^2) max(exp(-beta difference^2), epsilon) trust.
+
+    The defaults are the paper's, for grey levels 0 to 255, with its alpha and beta exchanged back.
+    """
+
+    family = "robust-bilateral"
+
+    alpha: float = 0.5
+    beta: float = 0.0001
+    trust_alpha: float = 0.5
+    trust_beta: float = 0.001
+    epsilon: float = 0.61
+    radius: int = 7
+    trust_radius: int = 3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("alpha", "beta", "trust_alpha", "trust_beta", "epsilon"):
+            self._set(**{name: _checks.number(name, getattr(self, name), 0, 1 if name == "epsilon" else 1e30)})
+        for name in ("radius", "trust_radius"):
+            self._set(**{name: _checks.integer(name, getattr(self, name), 1, MAX_RADIUS)})
+
+    @property
+    def _reach(self) -> int:
+        return self.radius + self.trust_radius
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        near, wide = squared_distances(self.trust_radius), squared_distances(self.radius)
+        floor = math.log2(self.epsilon) if self.epsilon else -math.inf
+
+        def compute(tile: Tile) -> np.ndarray:
+            pixels, trust, result = tile.pixels, tile.blank(), tile.blank(zeroed=False)
+            spatial = (near[near > 0] * exponent(self.trust_alpha)).astype(pixels.dtype)
+            window = tile.offsets(near > 0), spatial, exponent(self.trust_beta)
+            bilateral.trust(pixels, *tile.span(self.trust_radius), *window, _LEAST_TRUST, trust)
+            spatial = (wide.ravel() * exponent(self.alpha)).astype(pixels.dtype)
+            window = tile.offsets(wide >= 0), spatial, exponent(self.beta)
+            bilateral.guided((pixels, pixels, pixels, trust), *tile.span(self._reach), *window, floor, result)
+            return result
+
+        self._run(plane, out, compute, cost=10 * wide.size)
+
+
+@dataclass(frozen=True, eq=False)
+class RobustSelfCrossBilateral(Filter):
+    """RSCBF, as appendix 1 of Inoue, Hara and Urahama gives it, for grey levels 0 to 255.
+
+    A mode filter, started from the 11x11 median, makes a guide. A cross bilateral filter on that guide then
+    trusts each pixel by how little the last round changed it. The numbers of rounds are not given there.
+    """
+
+    family = "rscbf"
+
+    beta: float = 0.01
+    gamma: float = 0.0001
+    mode_rounds: int = 5
+    rounds: int = 3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(beta=_checks.positive("beta", self.beta), gamma=_checks.positive("gamma", self.gamma))
+        for name in ("mode_rounds", "rounds"):
+            self._set(**{name: _checks.integer(name, getattr(self, name), 1, 20)})
+
+    @property
+    def _reach(self) -> int:
+        return 5 + 4 * self.rounds  # the mode filter looks at the input alone, however often it runs
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        distances = np.sqrt(squared_distances(4))
+
+        def compute(tile: Tile) -> np.ndarray:
+            pixels, trust, result = tile.pixels, tile.blank(), tile.blank()
+            spatial = 2 * np.log2(1 - distances[distances < 5] / 5).astype(pixels.dtype)
+            window = tile.offsets(distances < 5), spatial, exponent(self.beta), -math.inf
+            modes, trust[:] = plain_median(tile, 5), 1
+            for _ in range(self.mode_rounds):
+                bilateral.guided((pixels, pixels, modes, trust), *tile.span(5), *window, modes)
+            for i in range(1, self.rounds + 1):
+                bilateral.guided((pixels, modes, modes, trust), *tile.span(5 + 4 * i), *window, result)
+                trust[:] = np.exp(-np.minimum(self.gamma * (result - pixels).astype(float) ** 2, 40))
+            return result
+
+        self._run(plane, out, compute, cost=5000)

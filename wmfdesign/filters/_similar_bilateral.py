@@ -1,0 +1,102 @@
+"""The bilateral filter over similar regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._checks import InputError
+from wmfdesign._kernels import buffers, similar
+from wmfdesign._limits import MAX_RADIUS, MAX_SEARCH_PIXELS
+from wmfdesign.filters._base import EVERYWHERE, Filter
+from wmfdesign.filters._bilateral import exponent, squared_distances
+from wmfdesign.filters._tiles import Tile
+
+_SMALL = 10_000  # the paper's largest image
+
+
+def default_search_radius(shape: tuple[int, ...]) -> int:
+    return 0 if shape[0] * shape[1] <= _SMALL else MAX_RADIUS if shape[0] == 1 else 5
+
+
+@dataclass(frozen=True, eq=False)
+class SimilarBilateral(Filter):
+    """A bilateral filter that also averages over every similar window (Namba, equations 10 to 13).
+
+    The defaults are the paper's for 1-D signals on a scale of 0 to 1. Its values for images are
+    `SimilarBilateral(1, 0.1, 1, 1, 0.3, radius=1)`. A single row is a signal, and gets a 1-D window.
+
+    Parameters
+    ----------
+    sigma_spatial, sigma_range : float
+        The bilateral widths, in pixels and in the data's units.
+    sigma_mean : float
+        The width of the Gaussian mean that the range weight is centred on.
+    sigma_similarity, threshold : float
+        A window whose Gaussian-weighted squared distance d is below `threshold` counts
+        exp(-d / (2 sigma_similarity^2)). A tiny threshold leaves a bilateral filter about the Gaussian mean.
+    radius : int
+        The window's.
+    search_radius : int, optional
+        How far to look for similar windows. 0 looks everywhere, which takes quadratic time. By default it is
+        0 up to 10,000 pixels, and beyond that 5 for an image and 64 for a signal.
+    """
+
+    family = "similar-bilateral"
+
+    sigma_spatial: float = 2.0
+    sigma_range: float = 0.2
+    sigma_mean: float = 2.0
+    sigma_similarity: float = 1.0
+    threshold: float = 0.5
+    radius: int = 4
+    search_radius: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("sigma_spatial", "sigma_mean"):
+            self._set(**{name: _checks.number(name, getattr(self, name), 1e-3, 1e6)})
+        for name in ("sigma_range", "sigma_similarity", "threshold"):
+            self._set(**{name: _checks.positive(name, getattr(self, name))})
+        self._set(radius=_checks.integer("radius", self.radius, 1, 15))
+        if self.search_radius is not None:
+            self._set(search_radius=_checks.integer("search_radius", self.search_radius, 0, MAX_RADIUS))
+
+    @property
+    def _reach(self) -> int:
+        return self.radius + self.search_radius if self.search_radius else EVERYWHERE
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        search = default_search_radius(plane.shape) if self.search_radius is None else self.search_radius
+        if not search and plane.size > MAX_SEARCH_PIXELS:
+            raise InputError(
+                f"Searching everywhere is limited to {MAX_SEARCH_PIXELS:,} pixels, and the image has "
+                f"{plane.size:,}. Give a `search_radius`."
+            )
+        flat, dtype = len(plane) == 1, np.promote_types(plane.dtype, np.float32)
+        distances = squared_distances(self.radius)[self.radius][None] if flat else squared_distances(self.radius)
+        smoothing = np.exp(-0.5 * distances.ravel() / self.sigma_mean**2)
+        model = (
+            (distances.ravel() * exponent(0.5 / self.sigma_spatial**2)).astype(dtype),
+            (smoothing / smoothing.sum()).astype(dtype),
+            exponent(0.5 / self.sigma_similarity**2),
+            exponent(0.5 / self.sigma_range**2),
+            self.threshold,
+        )
+        reach = (0 if flat else self.radius + search, self.radius + search)
+
+        def compute(tile: Tile) -> np.ndarray:
+            if search:
+                regions = tile.offsets(np.ones((1 if flat else 2 * search + 1, 2 * search + 1)))
+            else:
+                regions = tile.inside(np.arange(tile.pixels.size), *reach).ravel()
+            window, result = tile.offsets(distances >= 0), tile.blank(zeroed=False)
+            mean = buffers.flat(window.size * buffers.VECTOR_BYTES, dtype)
+            similar.apply(tile.pixels, *tile.span(*reach), window, regions, not search, model, mean, result)
+            return result
+
+        if search:
+            self._run(plane, out, compute, cost=20 * distances.size * search**2, reach=reach)
+        else:
+            tile = Tile.around(plane.astype(dtype), reach, self.mode, float(self._fill(plane.dtype)))
+            out[:] = _arrays.cast(tile.inside(compute(tile), *reach), out.dtype)

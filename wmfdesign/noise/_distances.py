@@ -1,0 +1,50 @@
+"""Distances between the histogram of what a filter removes and the assumed noise (Makishi et al. 2018)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import rel_entr
+
+from wmfdesign import _arrays
+from wmfdesign._sample import Sample
+
+_LEVELS = np.arange(-255, 256)
+_LEAST = 1e-12  # an empty bin would make a divergence infinite, and the surface flat
+
+
+def _kl(p: np.ndarray, q: np.ndarray) -> float:
+    return float(rel_entr(p, np.maximum(q, _LEAST)).sum())
+
+
+# Each takes the residuals' histogram, then the assumed one.
+DISTANCES: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
+    "hellinger": lambda p, q: float(np.sqrt(max(1 - np.sqrt(p * q).sum(), 0))),
+    "kl": _kl,
+    "skl": lambda p, q: _kl(p, q) + _kl(q, p),
+    "js": lambda p, q: (_kl(p, (p + q) / 2) + _kl(q, (p + q) / 2)) / 2,
+    "l1": lambda p, q: float(np.abs(p - q).sum()),
+    "linf": lambda p, q: float(np.abs(p - q).max()),
+}
+
+
+def grey_step(pixels: np.ndarray) -> float:
+    """One of 255 grey levels, in the data's units."""
+    return float(np.ptp(_arrays.value_range(pixels))) / 255 or 1.0
+
+
+class Residuals:
+    """Histograms over the 511 differences that 256 grey levels allow."""
+
+    def __init__(self, sample: Sample, sigma: float, step: float) -> None:
+        self._sample, self.step = sample, step
+        self.values = _LEVELS * step
+        density = np.exp(-0.5 * (_LEVELS / max(sigma / step, 0.01)) ** 2)
+        self.assumed = density / density.sum()
+
+    def histogram(self, output: np.ndarray) -> np.ndarray:
+        removed = np.subtract(self._sample.pixels, output, dtype=float)[self._sample.core]
+        bins = np.rint(removed / self.step).clip(-255, 255).astype(np.intp) + 255
+        return np.bincount(bins, minlength=_LEVELS.size) / bins.size
+
+    def distance(self, name: str, output: np.ndarray) -> float:
+        return DISTANCES[name](self.histogram(output), self.assumed)

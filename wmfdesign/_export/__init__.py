@@ -1,0 +1,102 @@
+"""Writing a filter as source code that needs nothing of this package."""
+
+import re
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from wmfdesign import _checks, _storage
+from wmfdesign._checks import InputError
+from wmfdesign._kernels import switching
+from wmfdesign._kernels.simd import EXP2
+from wmfdesign._version import VERSION
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._bilateral import Bilateral, exponent, squared_distances
+from wmfdesign.filters._switching import Switching
+from wmfdesign.filters._weighted_median import WeightedMedian
+
+_LANGUAGES = {"python": ".py", "c": ".c"}
+_C_TYPES = {"u8": ("uint8_t", np.uint8), "u16": ("uint16_t", np.uint16), "f32": ("float", np.float32)}
+
+
+def _comment(text: str) -> str:
+    """A user's text as one line of ASCII that can neither end a comment nor continue it."""
+    escaped = re.sub(r"[^ -~]|[*?\\]", lambda match: f"<U+{ord(match[0]):04X}>", text)
+    return escaped[:400] or "no particular image"
+
+
+def _c_float(value: float) -> str:
+    return f"{float(np.float32(value)):.9e}f"
+
+
+def _wrapped(values: Any, indent: int = 4) -> str:
+    return textwrap.fill(", ".join(map(str, values)), 110, subsequent_indent=" " * indent)
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=jinja2.select_autoescape(["html.jinja"]),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(c_float=_c_float, wrapped=_wrapped)
+    return environment.get_template(name)
+
+
+def _values(chosen: Filter) -> dict[str, Any]:
+    """What the family's templates need beside the filter itself."""
+    if isinstance(chosen, WeightedMedian):
+        weights, reach = chosen.weights, chosen._reach
+        cells = np.argwhere(weights) - np.array(weights.shape) // 2
+        return {"cells": cells.tolist(), "counts": weights[weights > 0].tolist(), "reach": reach}
+    if isinstance(chosen, Bilateral):
+        spatial = squared_distances(chosen._reach).ravel() * exponent(0.5 / chosen.sigma_spatial**2)
+        return {"spatial": spatial.tolist(), "gain": exponent(0.5 / chosen.sigma_range**2), "exp2": EXP2[32][2]}
+    if isinstance(chosen, Switching):
+        return {"pairs": switching.PAIRS.tolist(), "limits": chosen._limits().tolist(), "kernel": switching}
+    raise InputError(
+        f"The family {chosen.family!r} cannot be exported as code; 'wmf', 'switching' and 'bilateral' can. "
+        "Reuse it through its filter file, with `wmfdesign apply` or wmfdesign.load_filter."
+    )
+
+
+def export(
+    filter: Filter, path: _storage.PathLike, *, to: str | None = None, name: str | None = None, overwrite: bool = False
+) -> None:
+    """Write a weighted median, switching or bilateral filter as source code. Its header says how to call it.
+
+    Parameters
+    ----------
+    to : {"python", "c"}, optional
+        A module that imports only NumPy, or C99 with no dependency. By default the suffix of `path` decides.
+    name : str, optional
+        For C: how the names of the three functions begin. By default "wmfdesign_apply".
+    """
+    if not isinstance(filter, Filter):
+        raise InputError(f"`filter` must be a Filter, such as result.best, got {type(filter).__name__}.")
+    to = to or next((key for key, suffix in _LANGUAGES.items() if Path(path).suffix.lower() == suffix), None)
+    if to is None:
+        raise InputError(f"The suffix of {path} names no language. Give --to python or --to c.")
+    _checks.choice("language", to, _LANGUAGES)
+    if name is not None and (to != "c" or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name)):
+        raise InputError(f"`name` is for C, and must be letters, digits and underscores, got {name!r}.")
+    values = {"reach": filter._reach, **_values(filter)}
+    types = {
+        key: (c_type, _c_float(filter._fill(np.dtype(dtype))) if key == "f32" else filter._fill(np.dtype(dtype)))  # type: ignore[arg-type]
+        for key, (c_type, dtype) in _C_TYPES.items()
+    }
+    source = template(f"{filter.family}{_LANGUAGES[to]}.jinja").render(
+        f=filter,
+        version=VERSION,
+        purpose=_comment(filter.designed_for),
+        name=name or "wmfdesign_apply",
+        types=types,
+        **values,
+    )
+    _storage.write_text(path, source, overwrite=overwrite)

@@ -1,0 +1,62 @@
+"""The report: one offline page on which to step along the front and pick a filter by eye."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from wmfdesign import _storage
+from wmfdesign._export import template
+from wmfdesign._result import Result
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.plots._style import grey_limits, landmarks
+
+_MOST_ROWS = 200
+
+
+def _picture(values: np.ndarray, low: float, high: float) -> str:
+    share = (values.astype(float) - low) / (high - low)
+    if len(values) > 1:
+        image = Image.fromarray(np.rint(255 * share.clip(0, 1)).astype(np.uint8))
+    else:
+        image = Image.new("L", (600, 300), 255)
+        ImageDraw.Draw(image).line(list(zip(np.linspace(0, 599, share.size), 210 - 120 * share[0], strict=True)), 0)
+    image.save(encoded := io.BytesIO(), "PNG")
+    return "data:image/png;base64," + base64.b64encode(encoded.getvalue()).decode()
+
+
+def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = False) -> None:
+    """Write a run as one HTML file that works offline."""
+    limits = grey_limits(result.best.apply(result._preview))
+
+    def entry(row: int | None, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
+        return {
+            "row": row,
+            "scores": list(scores.items()),
+            "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
+            "text": member._summary(),
+            "picture": _picture(member.apply(result._preview), *limits),
+            "file": _storage.to_json(member._document()) + "\n",
+        }
+
+    rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row})
+    entries = [entry(row, result.filters[row], result.front.iloc[row].to_dict()) for row in rows]
+    refined = result.best != result.filters[result.best_row]
+    if refined:
+        entries.append(entry(None, result.best, {"estimated_mse": result.estimated_mse["best"]}))
+    data = {
+        "entries": entries,
+        "recommended": len(rows) if refined else rows.index(result.best_row),
+        "origin": rows.index(result.best_row),
+        "axes": result.objectives if len(result.objectives) > 1 else None,
+    }
+    page = template("report.html.jinja").render(
+        title=result.best.designed_for,
+        summary=[line for line in result.summary().splitlines() if not line.startswith(" ")],
+        before=_picture(result._preview, *limits),
+        data=data,
+    )
+    _storage.write_text(path, page, overwrite=overwrite)

@@ -42,6 +42,7 @@ class _ErrorProblem(WindowProblem):
         self._levels = self._scaled(levels)
         size = 5 * self._windows.stride
         self._terms = buffers.flat(size, np.float32)[:size].reshape(5, -1)
+        self._terms[1] = self._levels[0]  # what the padding holds, so that it adds no change
         self._terms[1, : sample.size] = self._scaled(sample.pixels[sample.core])
         self._tables = np.zeros((2, 1, 4))
 

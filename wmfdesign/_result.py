@@ -138,6 +138,8 @@ def result_from(stored: Any, path: Path) -> Result:
         )
         if len(result.front[[*result.objectives, "estimated_mse"]]) != len(result.filters):
             raise ValueError("the front and the filters differ in number")
+        if result.history.shape[1] != 2 or result.history.empty or "description" not in result.noise:
+            raise ValueError("its history or its noise is missing")
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, OverflowError) as error:

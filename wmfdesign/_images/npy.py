@@ -1,5 +1,6 @@
 """NumPy's own format. It marks no channels, so a last axis of 3 or 4 on a large enough image is colour."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,13 @@ from wmfdesign._images.source import Source, from_array
 def read(path: Path) -> Source:
     pixels = np.load(path, mmap_mode="r", allow_pickle=False)
     colour = pixels.ndim >= 3 and pixels.shape[-1] in (3, 4) and min(pixels.shape[-3:-1]) > 8
-    return from_array(pixels, colour=colour, alpha=colour and pixels.shape[-1] == 4)
+
+    def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
+        # Mapped anew each time, since the pages that a map has touched count as the process's memory.
+        for i in wanted:
+            yield from from_array(np.load(path, mmap_mode="r"), colour=colour).slices([i])
+
+    return Source(pixels.shape, pixels.dtype.newbyteorder("="), slices, colour, colour and pixels.shape[-1] == 4)
 
 
 def write(path: Path, source: Source, name: str) -> None:

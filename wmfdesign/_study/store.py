@@ -1,5 +1,6 @@
 """A study's folder."""
 
+import contextlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -68,9 +69,16 @@ def load_study(folder: _storage.PathLike) -> Study:
         raise InputError(f"{folder} holds no finished study. Run `wmfdesign study` to make or resume one.")
     settings = _storage.read_json(folder / FILE)
     _storage.check_format(settings, FORMAT, VERSION, folder / FILE)
-    # A name such as "NA" or "007" stays text, and loses the apostrophe that kept it from being a formula.
-    converters = dict.fromkeys(
-        _TEXT, lambda text: text[1:] if text[:1] == "'" and text[1:2] in tuple("=+-@\t\r") else text
-    )
-    results = pd.read_csv(folder / "results.csv", converters=converters, float_precision="round_trip")
+    # Read as text first, so that a name such as "NA" or "007" stays one, and every float keeps its last digit.
+    text = pd.read_csv(folder / "results.csv", dtype=str, keep_default_na=False)
+    results = pd.DataFrame({name: _column(name, text[name]) for name in text.columns})
     return Study(folder, results, settings, tuple(settings.get("failures", ())))
+
+
+def _column(name: str, text: pd.Series) -> pd.Series:
+    if name == "blind":
+        return text == "True"
+    if name not in _TEXT:
+        with contextlib.suppress(ValueError):
+            return pd.Series([int(cell) if cell.isdecimal() else float(cell or "nan") for cell in text])
+    return text.str.replace(r"^'(?=[=+\-@\t\r])", "", regex=True)  # what kept it from being a formula

@@ -105,18 +105,19 @@ class RoldEpr(_Iterative):
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         span = np.ptp(_arrays.value_range(plane)) or 1.0
-        image, flagged, threshold = plane / span, np.zeros(plane.shape, bool), None
+        image, flagged, threshold = plane.astype(float) / span, np.zeros(plane.shape, bool), None
         for _ in range(self.rounds):
             gaps = np.sort(np.abs(self._windows(image, self.cval / span) - image[..., None]), axis=-1)[..., 1:5]
             rold = np.sum(1 + np.log2(np.maximum(gaps, 1 / 32)) / 5, axis=-1)
             if threshold is None:
                 threshold = np.sort(rold, axis=None)[-max(round(self.rate * rold.size), 1) :].mean()
-            flagged |= (rold >= threshold) & (rold > 0)
-            image, threshold = _smooth(image.astype(float), flagged), 0.9 * threshold
+            new = (rold >= threshold) & (rold > 0)
+            image[new], flagged[new] = np.median(self._windows(image, self.cval / span)[new], axis=-1), True
+            image, threshold = _smooth(image, flagged), 0.9 * threshold
         return image * span, flagged
 
 
-def _smooth(image: np.ndarray, free: np.ndarray, n_steps: int = 40) -> np.ndarray:
+def _smooth(image: np.ndarray, free: np.ndarray, n_steps: int = 60) -> np.ndarray:
     """Barzilai-Borwein descent on the free pixels. It does not fall at every step, so the best is kept."""
 
     def energy_and_slope(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -130,7 +131,7 @@ def _smooth(image: np.ndarray, free: np.ndarray, n_steps: int = 40) -> np.ndarra
         return energy, slope * free
 
     least, slope = energy_and_slope(image)
-    best, length = image, 0.02
+    best, length = image, 0.005
     for _ in range(n_steps):
         move = -length * slope
         image = image + move

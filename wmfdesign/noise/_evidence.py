@@ -32,6 +32,9 @@ class Outliers:
         values = image[core]
         margin = 2.5 * (most - least) + min(2 * np.quantile(most - least, 0.25), 0.1) + 12 * step
         self.above, self.below = values > most + margin, values < least - margin
+        # Detail fades into its outliers. A few that stand alone, with no milder ones below them, are impulses.
+        mild = (values > most + margin / 3) | (values < least - margin / 3)
+        self.alone = bool(mild.sum() <= 2 * np.sum(self.above | self.below))
         self.clearance = (most - least) / 2 + margin
         grid, _ = ImpulseNoise(0, 1)._values()
         exposure = np.searchsorted(np.sort(most + margin), grid).astype(float)
@@ -39,6 +42,18 @@ class Outliers:
         # A cosmic ray's track has like neighbours, but outshines the whole scene.
         dark, bright = np.quantile(values, [0.01, 0.99])
         self.blazing = values > bright + 3 * (bright - dark)
+
+    def borne_out(self, share: float, count: float, expected: float) -> float:
+        """The part of `share` to believe, when it predicts `expected` stark outliers and `count` are seen."""
+        # A busy texture leaves no room for outliers, so their absence says little.
+        plain = _PLAIN_RATE if expected > 2 * _LEAST_COUNT else _PLAIN_RATE / 3
+        if share > plain and count + 1 >= 0.3 * expected:
+            return 1.0
+        expected = max(expected, 1e-9)
+        part = min((count + np.sqrt(count)) / expected, 1.0)
+        # Where most of the share proved to be detail, the last few outliers probably are too.
+        sure = part * share if part > 0.5 else share * (count - np.sqrt(count)) / expected / 3
+        return part if self.alone or (count >= _LEAST_COUNT and sure >= _LEAST_RATE) else 0.0
 
 
 class Evidence:
@@ -123,42 +138,31 @@ class Evidence:
             best = other if other_likelihood > likelihood else best
 
         shares = np.array(best.bins)
-        part = _borne_out(shares.sum(), counts.sum(), np.dot(shares, exposed))
+        part = outliers.borne_out(shares.sum(), counts.sum(), np.dot(shares, exposed))
         each = 1.0 if uniform else (counts + 2 * np.sqrt(counts) + 1) / (shares * exposed + 1e-9)
         beyond = np.sum(1 - (outliers.clearance / (outliers.clearance + best.added_size)) ** 2)
-        pepper = self._end_share(best.pepper, noise.low, stark, outliers.exposure[0])
-        salt = self._end_share(best.salt, noise.high, stark, outliers.exposure[-1])
+        pepper = self._end_share(best.pepper, noise.low, outliers, outliers.exposure[0])
+        salt = self._end_share(best.salt, noise.high, outliers, outliers.exposure[-1])
         return dataclasses.replace(
             best,
             bins=tuple((np.minimum(part, each) * shares).tolist()),
             pepper=float(pepper),
             salt=float(salt),
-            added=float(best.added * _borne_out(best.added, raised.sum(), best.added * beyond)),
+            added=float(best.added * outliers.borne_out(best.added, raised.sum(), best.added * beyond)),
             added_size=float(best.added_size),
         )
 
-    def _end_share(self, share: float, value: float, stark: np.ndarray, exposure: float) -> float:
+    def _end_share(self, share: float, value: float, outliers: Outliers, exposure: float) -> float:
         """Clipping also gives the range's ends, but only near them; impulses fall everywhere alike."""
         distance, hit = np.abs(self.guess - value), self.values == value
+        if np.quantile(distance, 0.99) < self.step:  # the picture itself has that value
+            return 0.0
         for least in np.quantile(distance, [0.75, 0.95]):
             remote = hit[distance >= least]
             share = min(share, (remote.sum() + 4 * np.sqrt(remote.sum()) + 4) / remote.size)
-        return share * _borne_out(share, stark[hit].sum(), share * exposure)
+        return share * outliers.borne_out(share, np.sum(hit & (outliers.above | outliers.below)), share * exposure)
 
 
 def line_odds(noise: ImpulseNoise) -> float:
     """How often three like impulses fall in a row, against how often a picture has a thin line."""
     return min((50 * max(noise.bins)) ** 2, 1.0)
-
-
-def _borne_out(share: float, count: float, expected: float) -> float:
-    """The part of `share` to believe, when it predicts `expected` stark outliers and `count` are seen."""
-    # A busy texture leaves no room for outliers, so their absence says little.
-    plain = _PLAIN_RATE if expected > 2 * _LEAST_COUNT else _PLAIN_RATE / 3
-    if share > plain and count + 1 >= 0.3 * expected:
-        return 1.0
-    expected = max(expected, 1e-9)
-    part = min((count + np.sqrt(count)) / expected, 1.0)
-    # Where most of the share proved to be detail, the last few outliers probably are too.
-    sure = part * share if part > 0.5 else share * (count - np.sqrt(count)) / expected / 3
-    return part if count >= _LEAST_COUNT and sure >= _LEAST_RATE else 0.0

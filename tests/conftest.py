@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from skimage import data as samples
+
+import wmfdesign as wd
+from wmfdesign._cli import main
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("WMFDESIGN_DATA"):
+        pytest.skip("WMFDESIGN_DATA is not set")
+    return Path(os.environ["WMFDESIGN_DATA"])
+
+
+@pytest.fixture(scope="session")
+def clean():
+    return samples.camera()[110:206, 200:296].copy()
+
+
+@pytest.fixture(scope="session")
+def noisy(clean):
+    return wd.noise.add_noise(clean, rate=0.15, seed=1)
+
+
+@pytest.fixture(scope="session")
+def grainy(clean):
+    return wd.noise.add_noise(clean, sigma=12, seed=1)
+
+
+@pytest.fixture(scope="session")
+def result(noisy, clean):
+    return wd.design(noisy, reference=clean, generations=40)
+
+
+@pytest.fixture(scope="session")
+def switching(noisy):
+    return wd.design(noisy, family="switching").best
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and give its status, output and error lines."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return stopped.value.code, out, [line for line in err.splitlines() if not line.startswith("Compiling")]
+
+    return call

@@ -1,0 +1,243 @@
+"""Slow, obvious versions of the kernels. Nothing here imports the package."""
+
+import itertools
+import math
+import statistics
+
+import numpy as np
+
+NUMPY_MODES = {"mirror": "reflect", "reflect": "symmetric", "nearest": "edge", "wrap": "wrap", "constant": "constant"}
+
+
+def padded(image, width, mode="mirror", cval=0):
+    return np.pad(image, width, NUMPY_MODES[mode], **({"constant_values": cval} if mode == "constant" else {}))
+
+
+def windows(image, shape, mode="mirror", cval=0):
+    wide = padded(image, [(side // 2,) * 2 for side in shape], mode, cval)
+    for y, x in np.ndindex(image.shape):
+        yield (y, x), wide[y : y + shape[0], x : x + shape[1]]
+
+
+def each(function, image, shape, mode="mirror"):
+    return np.array([function(window) for _, window in windows(image.astype(float), shape, mode)]).reshape(image.shape)
+
+
+def weighted_median(image, weights, mode="mirror", cval=0):
+    out = np.empty_like(image)
+    for place, window in windows(image, weights.shape, mode, cval):
+        repeated = np.sort(np.repeat(window.ravel(), weights.ravel()))
+        out[place] = repeated[(len(repeated) - 1) // 2]
+    return out
+
+
+def f1_f2(image, weights, trim, mode="mirror"):
+    output = weighted_median(image, weights, mode).astype(float)
+    size = np.count_nonzero(weights)
+    trimmed = each(lambda window: np.sort(window[weights > 0])[trim : size - trim].mean(), image, weights.shape, mode)
+    return np.sum((image - output) ** 2), np.sum((trimmed - output) ** 2)
+
+
+def rold(centre, others):
+    return sum(sorted(255 * (1 + max(math.log2(abs(v - centre) / 255 or 1e-9), -5) / 5) for v in others)[:4])
+
+
+def rold_cost(image, weights, threshold):
+    middle = len(weights) // 2
+    around = weights > 0
+    around[middle, middle] = False
+
+    def target(window):
+        noisy = rold(window[middle, middle], window[around]) >= threshold
+        return statistics.median_low(window[weights > 0]) if noisy else window[middle, middle]
+
+    return np.sum((each(target, image, weights.shape) - weighted_median(image, weights)) ** 2)
+
+
+def expected_errors(image, weights, values, shares, clean):
+    """The means of (f(z) - z)^2, E (f(q) - q)^2 and E (f(q) - clean)^2, by trying each impulse value q."""
+    middle, sums = len(weights) // 2, np.zeros(3)
+    for place, window in windows(image.astype(float), weights.shape):
+
+        def output(centre, window=window):
+            changed = window.copy()
+            changed[middle, middle] = centre
+            return statistics.median_low(np.repeat(changed.ravel(), weights.ravel()))
+
+        hit = np.array([output(value) for value in values])
+        sums += (
+            (output(image[place]) - float(image[place])) ** 2,
+            shares @ (hit - values) ** 2,
+            shares @ (hit - clean[place]) ** 2,
+        )
+    return sums / image.size
+
+
+def squares(radius):
+    return np.sum((np.indices((2 * radius + 1,) * 2) - radius) ** 2, axis=0)
+
+
+def bilateral(image, sigma_spatial, sigma_range, radius, mode="mirror"):
+    def one(window):
+        weights = np.exp(
+            -squares(radius) / (2 * sigma_spatial**2) - (window - window[radius, radius]) ** 2 / (2 * sigma_range**2)
+        )
+        return np.average(window, weights=weights)
+
+    return each(one, image, squares(radius).shape, mode)
+
+
+def robust_bilateral(image, a, b, trust_a, trust_b, epsilon):
+    def trust(window):
+        terms = np.exp(-trust_a * squares(3) - trust_b * (window - window[3, 3]) ** 2)
+        return max(terms[squares(3) > 0].sum(), 1e-18)
+
+    out = np.empty(image.shape)
+    for (place, window), (_, trusts) in zip(
+        windows(image, (15, 15)), windows(each(trust, image, (7, 7)), (15, 15)), strict=True
+    ):
+        weights = np.exp(-a * squares(7)) * np.maximum(np.exp(-b * (window - window[7, 7]) ** 2), epsilon) * trusts
+        out[place] = np.average(window, weights=weights)
+    return out
+
+
+def rscbf(image, mode_rounds, rounds):
+    cone = np.maximum(1 - np.sqrt(squares(5)) / 5, 0) ** 2
+
+    def find_mode(window):
+        value = np.median(window)
+        for _ in range(mode_rounds):
+            value = np.average(window, weights=cone * np.exp(-0.01 * (value - window) ** 2))
+        return value
+
+    modes, out = each(find_mode, image, (11, 11)), image
+    for _ in range(rounds):
+        trust, out = np.exp(-1e-4 * (out - image) ** 2), np.empty(image.shape)
+        for (place, values), (_, guide), (_, trusts) in zip(
+            *(windows(a, (11, 11)) for a in (image, modes, trust)), strict=True
+        ):
+            out[place] = np.average(values, weights=cone * trusts * np.exp(-0.01 * (guide - guide[5, 5]) ** 2))
+    return out
+
+
+def similar_bilateral(image, spatial, tonal, mean, similarity, threshold, radius, search):
+    """Equations 10 to 13 as printed. A `search` of 0 looks at every window of the image."""
+    up = 0 if len(image) == 1 else radius
+    distances = squares(radius)[radius - up : radius + up + 1]
+    f, c = np.exp(-distances / (2 * spatial**2)), np.exp(-distances / (2 * mean**2))
+    wide, out = padded(image, radius + search), np.empty(image.shape)
+
+    def region(y, x):
+        return wide[y + search + radius - up : y + search + radius + up + 1, x + search : x + search + 2 * radius + 1]
+
+    for y, x in np.ndindex(image.shape):
+        rows = range(y - search, y + search + 1) if up else [0]
+        places = itertools.product(rows, range(x - search, x + search + 1)) if search else np.ndindex(image.shape)
+        own, found = region(y, x), []
+        for other in itertools.starmap(region, places):
+            distance = np.sum((f * (own - other)) ** 2)
+            if distance < threshold:
+                found.append((math.exp(-distance / (2 * similarity**2)), other))
+        aim = sum(h * np.sum(c * other) for h, other in found) / sum(h * c.sum() for h, _ in found)
+        weights = f * np.exp(-((aim - own) ** 2) / (2 * tonal**2))
+        out[y, x] = sum(h * np.sum(weights * other) for h, other in found) / sum(h * weights.sum() for h, _ in found)
+    return out
+
+
+def graph_scores(image, sigma_spatial, sigma_range, self_weight):
+    cells = list(np.ndindex(3, 3))
+    wide, sums = padded(image, 2), np.zeros(np.add(image.shape, 4))
+    for y, x in np.ndindex(image.shape[0] + 2, image.shape[1] + 2):
+        window = wide[y : y + 3, x : x + 3]
+        matrix = np.array(
+            [
+                [
+                    math.exp(
+                        -abs(window[i] - window[j]) / (2 * sigma_range**2) - math.dist(i, j) / (2 * sigma_spatial**2)
+                    )
+                    for j in cells
+                ]
+                for i in cells
+            ]
+        )
+        np.fill_diagonal(matrix, self_weight)
+        values, vectors = np.linalg.eigh(matrix)
+        for i, (row, column) in enumerate(cells):
+            sums[y + row, x + column] += sum(
+                values[k] * np.abs(vectors[i, k] - vectors[:, k]).sum() for k in range(9) if values[k] > 0
+            )
+    return sums[2:-2, 2:-2] / 9
+
+
+def switching(image, p):
+    """The switching filter from its stored parameters `p`, pixel by pixel; and each pixel's chance."""
+    pairs = sorted(
+        (cell for cell in itertools.product(range(4), range(-3, 4)) if cell > (0, 0)),
+        key=lambda cell: (max(map(abs, cell)), math.hypot(*cell), cell),
+    )
+    margin, (low, high) = p["start_radius"] + 3 * len(p["predictors"]), p["value_range"]
+    noisy = padded(image.astype(float), margin, p["mode"])
+
+    def both(values, y, x, cells):
+        return [(values[y + r, x + c], values[y - r, x - c]) for r, c in cells]
+
+    def chance(y, x, guess, scale):
+        value, scale = noisy[y, x], min(scale, p["max_scale"])
+        gaps = np.abs(np.array(both(noisy, y, x, pairs[:4])) - value)
+        off_line = max(min(1.5 * gaps.max(axis=1).min() / (gaps.mean() + 1e-30), 1) ** 4, p["line_odds"])
+        index = min(max(int((value - low) / (high - low) * len(p["value_odds"])), 0), len(p["value_odds"]) - 1)
+        odds = (
+            p["value_odds"][index] * off_line + p["end_odds"][0] * (value == low) + p["end_odds"][1] * (value == high)
+        )
+        amount, (added, size) = max(value - guess, 0), p["added"]
+        odds += added * 2 * size * amount / (size + amount) ** 3
+        student = 8 / (3 * math.pi * math.sqrt(5) * scale) * (1 + ((value - guess) / scale) ** 2 / 5) ** -3
+        return odds / (odds + student)
+
+    def first(y, x):
+        radius, rank = p["start_radius"], p["start_rank"]
+        values = sorted(np.ravel(both(noisy, y, x, pairs[: 4 if radius == 1 else 12])))
+        middle = len(values) * (2 + rank) // 4
+        guess = (values[middle - 1] + values[middle]) / 2
+        spread = sorted(abs(value - guess) for value in values)[len(values) // 4 if rank else len(values) // 2 - 1]
+        return guess, p["start_scale"][0] + p["start_scale"][1] * spread
+
+    def later(y, x, weights, gains):
+        around = both(working, y, x, pairs)
+        mean = np.mean(around[:4])
+        favour = [
+            1 / (r * r + c * c) / (abs(a - b) / p["softness"] + 1) ** 2
+            for (r, c), (a, b) in zip(pairs[:4], around, strict=False)
+        ]
+        terms = [a + b - 2 * mean for a, b in around] + [np.average(np.mean(around[:4], axis=1), weights=favour) - mean]
+        guess = mean + np.dot(weights, terms)
+        return guess, np.dot(
+            gains, [1, np.abs(np.array(around[:4]) - guess).mean(), np.mean(both(kept, y, x, pairs[4:12]))]
+        )
+
+    working = kept = None
+    for step, model in enumerate([None, *zip(p["predictors"], p["scales"], strict=True)]):
+        edge, new = p["start_radius"] + 3 * step, np.zeros((3, *noisy.shape))
+        for y, x in itertools.product(range(edge, noisy.shape[0] - edge), range(edge, noisy.shape[1] - edge)):
+            guess, scale = later(y, x, *model) if model else first(y, x)
+            hit = chance(y, x, guess, scale)
+            new[:, y, x] = hit * guess + (1 - hit) * noisy[y, x], (1 - hit) * abs(noisy[y, x] - guess), hit
+        working, kept, chances = new
+    inside = np.s_[margin:-margin, margin:-margin]
+    return np.where(chances[inside] > p["threshold"], working[inside], image), chances[inside]
+
+
+def psm(image, threshold):
+    working, flagged = image.astype(float), np.zeros(image.shape, bool)
+    for _ in range(3):
+        medians = each(np.median, working, (3, 3))
+        for place in np.ndindex(image.shape):
+            if not flagged[place] and abs(working[place] - medians[place]) >= threshold:
+                working[place], flagged[place] = medians[place], True
+    out = image.astype(float)
+    while flagged.any():
+        pairs = zip(list(windows(out, (3, 3))), list(windows(flagged, (3, 3))), strict=True)
+        for (place, values), (_, bad) in pairs:
+            if bad[1, 1] and not bad.all():
+                out[place], flagged[place] = np.median(values[~bad]), False
+    return out

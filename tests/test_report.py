@@ -1,0 +1,68 @@
+import base64
+import io
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+import wmfdesign as wd
+
+NAME = '<img src=x onerror="document.title=1"><script>a&b\'{{7}}<!--.png'
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture
+def page():
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        page, problems = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page(offline=True), []
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request))
+        yield page
+    assert not problems
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.click("#download")
+    return wd.load_filter(download.value.path())
+
+
+def test_stepping_along_the_front_and_downloading(page, run, noisy):
+    wd.write_image(NAME, noisy)
+    assert run("design", NAME, "-o", "run", "--generations", 30)[0] == 0
+    result = wd.load_result("run")
+    page.goto(Path("run/report.html").absolute().as_uri())
+    assert page.inner_text("h1").startswith(NAME) and NAME in page.title()
+    assert page.locator("img").count() == 2 and page.locator("circle").count() == len(result.filters)
+    assert downloaded(page) == result.best
+
+    page.locator("circle").first.dispatch_event("click")
+    for key in ("ArrowLeft", "ArrowRight", "ArrowRight", "ArrowRight", "ArrowLeft"):
+        page.keyboard.press(key)
+    chosen = result.filters[2]
+    assert page.inner_text("#name") == "Row 2" and downloaded(page) == chosen
+    assert [int(cell or 0) for cell in page.locator("#mask td").all_inner_texts()] == chosen.weights.ravel().tolist()
+    assert float(page.locator("#scores td").last.inner_text()) == pytest.approx(
+        result.front["estimated_mse"][2], rel=1e-3
+    )
+    shown = Image.open(io.BytesIO(base64.b64decode(page.get_attribute("#after", "src").split(",")[1])))
+    assert np.corrcoef(np.ravel(shown), chosen.apply(noisy).ravel())[0, 1] > 0.998
+
+    page.locator("circle").last.click()
+    assert page.inner_text("#name") == f"Row {len(result.filters) - 1}"
+    page.click("#recommended")
+    assert page.inner_text("#name").startswith("Recommended")
+
+
+def test_a_front_of_one(page, grainy, tmp_path):
+    result = wd.design(grainy, family="bilateral")
+    wd.write_report(result, tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    page.keyboard.press("ArrowRight")
+    assert "sigma_range" in page.inner_text("#text") and downloaded(page) == result.best

@@ -1,0 +1,101 @@
+"""Filters, runs and studies on disk. `fixtures/v1` was written by the first release, and is never rewritten."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wmfdesign as wd
+from wmfdesign.filters._registry import FILTERS
+
+FIXTURES = Path(__file__).parent / "fixtures" / "v1"
+
+
+@pytest.mark.parametrize("family", sorted(path.stem for path in (FIXTURES / "filters").glob("*.json")))
+def test_stored_filters_open_and_give_the_same_pixels(family, tmp_path):
+    stored = wd.load_filter(FIXTURES / "filters" / f"{family}.json")
+    output, expected = (
+        stored.apply(wd.read_image(FIXTURES / "noisy.png").pixels),
+        wd.read_image(FIXTURES / "filters" / f"{family}.png").pixels,
+    )
+    # Processors round floats differently, which can tip a few pixels.
+    assert np.mean(output != expected) <= (0 if family == "wmf" else 0.01)
+    stored.save(tmp_path / "again.json")
+    again = wd.load_filter(tmp_path / "again.json")
+    assert again == stored and again.designed_for == stored.designed_for
+
+
+def test_every_family_has_a_fixture():
+    assert {path.stem for path in FIXTURES.parent.glob("*/filters/*.json")} == set(FILTERS)
+
+
+def test_the_stored_run_opens_whole(tmp_path):
+    result, noisy = wd.load_result(FIXTURES / "run"), wd.read_image(FIXTURES / "noisy.png").pixels
+    assert result.best == wd.load_filter(FIXTURES / "run" / "filter.json")
+    changes = [wd.metrics.mse(member.apply(noisy), noisy) * noisy.size for member in result.filters]
+    np.testing.assert_allclose(result.front["f1"], changes)
+    assert len(wd.plots.save_plots(result, tmp_path)) == 5
+
+
+def test_the_stored_study_opens_whole():
+    study = wd.load_study(FIXTURES / "study")
+    designed, fixed = study.results.itertuples()
+    assert study.run(designed.id).best == study.filter(designed.id)
+    assert study.run(designed.id).front["mse"].min() == designed.front_best_mse
+    assert study.filter(fixed.id) == wd.WeightedMedian(np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_files_from_windows_editors_read_the_same(encoding, tmp_path):
+    source = FIXTURES / "filters" / "wmf.json"
+    (tmp_path / "a.json").write_text(source.read_text(), encoding, newline="\r\n")
+    assert wd.load_filter(tmp_path / "a.json") == wd.load_filter(source)
+
+
+@pytest.mark.parametrize("family", FILTERS)
+def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
+    document = json.loads((FIXTURES / "filters" / f"{family}.json").read_text())
+    for name, value in document["parameters"].items():
+        others = {key: item for key, item in document["parameters"].items() if key != name}
+        wrong = [float("nan"), float("inf"), 1e200, 10**400, "many", {}, [[1, 2], [3]], -7e40]
+        wrong += [(np.array(value) * 0 - 1e35).tolist()] if isinstance(value, list) else [] if name == "cval" else [-2]
+        for parameters in [others, *({**others, name: bad} for bad in wrong)]:
+            (tmp_path / "a.json").write_text(json.dumps({**document, "parameters": parameters}))
+            with pytest.raises(wd.InputError, match=name) as refused:
+                wd.load_filter(tmp_path / "a.json")
+            assert "\n" not in str(refused.value) and len(str(refused.value)) < 500
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "wmfdesign-filter version 2.*Upgrade"),
+        ({"version": "1"}, "no valid format version"),
+        ({"format": "wmfdesign-run"}, "not a wmfdesign-filter file"),
+        ({"family": "wfm"}, "Did you mean 'wmf'"),
+        ({"paramters": {}}, "Did you mean 'parameters'"),
+        ({"parameters": []}, "`parameters` is wrong"),
+    ],
+)
+def test_a_wrong_document_is_refused_by_name(change, message, tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(json.loads((FIXTURES / "filters" / "wmf.json").read_text()) | change))
+    with pytest.raises(wd.InputError, match=message):
+        wd.load_filter(tmp_path / "a.json")
+
+
+def test_a_damaged_or_newer_run_is_refused(tmp_path):
+    document = json.loads((FIXTURES / "run" / "run.json").read_text())
+    for change in ({"version": 9}, {"front": {}}, {"best_row": 999}, {"filters": 3}, {"noise": {}}, {"history": {}}):
+        (tmp_path / "run.json").write_text(json.dumps(document | change))
+        with pytest.raises(wd.InputError, match=r"damaged|Upgrade"):
+            wd.load_result(tmp_path)
+
+
+def test_nothing_is_overwritten_unless_asked(result, tmp_path):
+    (tmp_path / "front.csv").write_text("mine")
+    with pytest.raises(FileExistsError):
+        result.save(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    result.save(tmp_path, overwrite=True)
+    assert wd.load_result(tmp_path).best == result.best

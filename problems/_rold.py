@@ -46,8 +46,7 @@ class RoldProblem(WindowProblem):
             self._known.clear()
         if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
             masks = genomes[list(new.values())]
-            self._check(masks)
-            kernel, slots = objectives.rold_cost(self.space.elements), self._windows.slots(masks)
+            kernel, slots = objectives.rold_cost(self.space.elements), self._windows.slots(self._heaviest(masks))
             costs = self._windows.score(kernel, masks, 1, slots, self._floor, 2 ** (self.threshold / 51))
             self._known.update(zip(new, costs[:, 0].tolist(), strict=True))
         return np.array([self._known[key] for key in keys])[:, None]

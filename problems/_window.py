@@ -7,7 +7,7 @@ import numpy as np
 
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
-from wmfdesign._kernels import buffers, median, median_packed, objectives
+from wmfdesign._kernels import buffers, genetics, median, median_packed, objectives
 from wmfdesign._sample import as_sample
 from wmfdesign._threads import share
 from wmfdesign.filters._borders import pad
@@ -49,8 +49,7 @@ class Windows:
         share(work, range(len(masks)), worthwhile=cost >= _WORTH_SHARING)
         return out
 
-    def slots(self, masks: np.ndarray) -> Callable[[], np.ndarray]:
-        heaviest = int(masks.sum(axis=1).max())
+    def slots(self, heaviest: int) -> Callable[[], np.ndarray]:
         return lambda: median.new_slots(self.data.dtype, heaviest)
 
 
@@ -72,13 +71,15 @@ class WindowProblem(FilterProblem):
         anchors[1, anchors.shape[1] // 2] = self.space.elements
         return 1.2 * self.score(anchors).max(axis=0)
 
-    def _check(self, masks: np.ndarray, *, any_size: bool = False) -> None:
-        sized = any_size or (np.count_nonzero(masks, axis=1) == self.space.elements).all()
-        if not (sized and masks.min() >= 0 and masks.max() <= 255 and masks[:, self.n_var // 2].all()):
+    def _heaviest(self, masks: np.ndarray, *, any_size: bool = False) -> int:
+        """Check the genomes, since the kernels check nothing, and return their largest total weight."""
+        heaviest = genetics.heaviest(masks, 0 if any_size else self.space.elements)
+        if not heaviest:
             raise InputError(
                 f"A genome must hold {self.space.elements} positive weights, the centre among them. "
                 "Use WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators."
             )
+        return int(heaviest)
 
 
 def scoring_dtype(pixels: np.ndarray) -> np.ndarray:
@@ -126,9 +127,9 @@ class WeightedMedianProblem(WindowProblem):
         self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        self._check(genomes)
+        heaviest = self._heaviest(genomes)
         windows, size, dtype = self._windows, self.space.elements, self._windows.data.dtype
-        if median_packed.suits(dtype, size, int(genomes.sum(axis=1).max())):
+        if median_packed.suits(dtype, size, heaviest):
             kernel = median_packed.f1_f2(size, self.trim)
             return windows.score(kernel, genomes, 2, lambda: median_packed.new_weights(dtype))
-        return windows.score(objectives.f1_f2(size, self.trim), genomes, 2, windows.slots(genomes))
+        return windows.score(objectives.f1_f2(size, self.trim), genomes, 2, windows.slots(heaviest))

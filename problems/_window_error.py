@@ -50,8 +50,7 @@ class _ErrorProblem(WindowProblem):
         return (values.astype(float) - self._middle) / self._unit
 
     def _sums(self, masks: np.ndarray) -> np.ndarray:
-        self._check(masks, any_size=True)
-        heaviest, dtype = int(masks.sum(axis=1).max()), self._windows.data.dtype
+        heaviest, dtype = self._heaviest(masks, any_size=True), self._windows.data.dtype
         return self._windows.score(
             objectives.errors,
             masks,

@@ -186,11 +186,9 @@ def switching(image, p):
         gaps = np.abs(np.array(both(noisy, y, x, pairs[:4])) - value)
         off_line = max(min(1.5 * gaps.max(axis=1).min() / (gaps.mean() + 1e-30), 1) ** 4, p["line_odds"])
         index = min(max(int((value - low) / (high - low) * len(p["value_odds"])), 0), len(p["value_odds"]) - 1)
-        odds = (
-            p["value_odds"][index] * off_line + p["end_odds"][0] * (value == low) + p["end_odds"][1] * (value == high)
-        )
+        odds = p["value_odds"][index] + p["end_odds"][0] * (value == low) + p["end_odds"][1] * (value == high)
         amount, (added, size) = max(value - guess, 0), p["added"]
-        odds += added * 2 * size * amount / (size + amount) ** 3
+        odds = odds * off_line + added * 2 * size * amount / (size + amount) ** 3
         student = 8 / (3 * math.pi * math.sqrt(5) * scale) * (1 + ((value - guess) / scale) ** 2 / 5) ** -3
         return odds / (odds + student)
 

@@ -38,7 +38,8 @@ def displayed(path, image):
         return np.moveaxis(tifffile.imread(path), 0, -1) / 255
     with Image.open(path) as opened:
         if opened.mode.startswith("I"):
-            return np.asarray(opened) / 65535
+            grey = np.asarray(opened)
+            return np.dstack([grey / 65535, grey != opened.info["transparency"]]) if image.alpha else grey / 65535
         if path.name == "tbbn0g04.png":  # Pillow does not scale a 4-bit transparent level
             grey = np.asarray(opened) / 255
             return np.dstack([grey, grey != 1])

@@ -37,13 +37,26 @@ def test_equals_repeating_and_sorting(dtype, seed, mode):
 
 
 @pytest.mark.parametrize("mode", oracles.NUMPY_MODES)
-@pytest.mark.parametrize(("shape", "dtype"), [((700, 900), "u1"), ((40, 5000), "u2"), ((3000, 30), "f4")])
+@pytest.mark.parametrize(
+    ("shape", "dtype"), [((700, 900), "u1"), ((1001, 1111), "u1"), ((40, 50000), "u2"), ((3000, 30), "f4")]
+)
 def test_tiles_join_without_seams(shape, dtype, mode):
     image = np.random.default_rng(0).integers(0, 256, shape).astype(dtype)
     footprint = np.zeros((9, 5), int)
     footprint.flat[[0, 4, 11, 17, 22, 23, 30, 41, 44]] = 1
     expected = ndimage.median_filter(image, footprint=footprint, mode=mode, cval=7)
     np.testing.assert_array_equal(wd.WeightedMedian(footprint, mode, cval=7).apply(image), expected)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "i8", "f4"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_unrolled_kernel_of_large_images(dtype, seed):
+    rng = np.random.default_rng(seed)
+    weights, tile = rng.integers(0, 3 + seed, (3, 5)), random_image(rng, (12, 13), dtype)
+    expected = np.tile(oracles.weighted_median(tile, weights, "wrap"), (90, 80))
+    for order in "CF":  # a contiguous image is filtered where it lies, and any other in tiles
+        image = np.array(np.tile(tile, (90, 80)), order=order)
+        np.testing.assert_array_equal(wd.WeightedMedian(weights, "wrap").apply(image), expected)
 
 
 @pytest.mark.parametrize("total", [253, 254, 255, 256, 257, 9999])

@@ -92,7 +92,10 @@ def run(
     if sighted and clean is None:
         raise InputError("The objective 'reference' needs a clean image. Give one as `reference` (--reference).")
     report("estimating the noise", None)
-    sample = _sample.draw(planes, clean if sighted else None, recipe.sample_size, recipe.mode)
+    size = recipe.sample_size
+    if size == recipe.designer.sample_size and sum(plane.size for plane in planes) <= recipe.designer.whole_up_to:
+        size = recipe.designer.whole_up_to
+    sample = _sample.draw(planes, clean if sighted else None, size, recipe.mode)
     designer = recipe.designer(sample, recipe.objective, recipe.optimizer, recipe.options)
     problem = designer.problem
     search = recipe.optimizer.minimize(
@@ -101,9 +104,9 @@ def run(
     rows = _front_rows(search.F)
     choice = designer.choose(search, search.X[rows], recipe.refine, lambda fraction: report("refining", fraction))
 
-    noise, size = designer.noise(), "x".join(map(str, planes[0].shape))
+    noise, shape = designer.noise(), "x".join(map(str, planes[0].shape))
     notes: dict[str, Any] = {
-        "designed_for": f"{size} {planes[0].dtype.name} data with {noise['description']}",
+        "designed_for": f"{shape} {planes[0].dtype.name} data with {noise['description']}",
         "designed_range": (float(sample.pixels.min()), float(sample.pixels.max())),
     }
     distinct, member = np.unique(search.X, axis=0, return_inverse=True)

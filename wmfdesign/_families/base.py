@@ -35,6 +35,7 @@ class Designer(ABC):
     defaults: ClassVar[dict[str, Any]] = {}  # the family's own options
     evolution: ClassVar[dict[str, int]] = {"population": 12, "generations": 15}
     sample_size: ClassVar[int] = DEFAULT_SIZE
+    whole_up_to: ClassVar[int] = 0  # a larger input that is still quick enough to use whole
 
     problem: FilterProblem
 

@@ -18,6 +18,7 @@ from wmfdesign.problems import GridSpace
 class BilateralDesigner(GrainTuner):
     family = "bilateral"
     objectives = ("risk", *DISTANCES, "reference")
+    whole_up_to = 512 * 512
 
     def prepare(self) -> None:
         super().prepare()

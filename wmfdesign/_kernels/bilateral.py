@@ -5,8 +5,10 @@ Sums are taken of differences from the centre, which keeps float32 accurate on d
 
 from typing import Any
 
+import numpy as np
+
 from wmfdesign._kernels.jit import kernel
-from wmfdesign._kernels.simd import exp2, fma, full_like, lanes_of, load, maximum, store
+from wmfdesign._kernels.simd import convert, exp2, fma, full_like, lanes_of, load, maximum, store
 
 
 @kernel
@@ -80,3 +82,11 @@ def guided(images: Any, start: int, stop: int, offsets: Any, spatial: Any, gain:
             weight = exp2(maximum(step * step * gain, floor) + spatial[i]) * load(trusts, there, lanes)
             weights, moves = weights + weight, fma(weight, load(pixels, there, lanes) - aim, moves)
         store(out, at, aim + moves / maximum(weights, 1e-37))
+
+
+@kernel
+def round_levels(values: Any, start: int, stop: int, out: Any) -> None:
+    """Round float32 means, half to even, into 8- or 16-bit integers; a mean cannot leave its pixels' range."""
+    for at in range(start, stop, lanes_of(values)):
+        whole = convert(load(values, at, lanes_of(values)) + 12582912 - 12582912, np.int32)
+        store(out, at, convert(whole, out.dtype))

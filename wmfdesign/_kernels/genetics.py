@@ -87,3 +87,18 @@ def crowding(scores: np.ndarray, ranks: np.ndarray, orders: np.ndarray) -> np.nd
             distance[order[first]] = distance[order[last]] = np.inf
             first = last + 1
     return distance / n_objectives
+
+
+@kernel
+def heaviest(masks: np.ndarray, size: int) -> int:
+    """The largest total weight; or 0 if a mask lacks its centre, `size` elements (unless 0), or weights of a byte."""
+    most = 0
+    for row in range(masks.shape[0]):
+        count = total = bits = 0
+        for cell in range(masks.shape[1]):
+            weight = masks[row, cell]
+            count, total, bits = count + (weight != 0), total + weight, bits | weight
+        if bits >> 8 or not masks[row, masks.shape[1] // 2] or (size and count != size):
+            return 0
+        most = max(most, total)
+    return most

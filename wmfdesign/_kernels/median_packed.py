@@ -1,4 +1,4 @@
-"""The weighted median of a small window of uint8 or uint16 pixels: the fast path.
+"""F1 and F2 of small windows on uint8 or uint16 pixels: the fast path.
 
 A key is an integer twice as wide as a pixel, with the pixel in its upper half and the weight in its lower.
 Sorting the keys gives the weighted median and the trimmed mean at once. Pixels read as keys already have
@@ -13,7 +13,18 @@ import numpy as np
 
 from wmfdesign._kernels.buffers import BLOCK_BYTES, VECTOR_BYTES, flat
 from wmfdesign._kernels.jit import inline, kernel
-from wmfdesign._kernels.simd import full_like, lanes_of, load, signed, store, total, view, where, widen
+from wmfdesign._kernels.simd import (
+    convert,
+    full_like,
+    lanes_of,
+    load,
+    paired_squares,
+    signed,
+    store,
+    total,
+    view,
+    where,
+)
 from wmfdesign._kernels.sorting import sorter
 
 _MAX_SIZE = 25
@@ -33,7 +44,7 @@ def new_weights(dtype: np.dtype) -> np.ndarray:
 def _key(i: int, pixels: Any, at: int, used: Any, weights: Any) -> Any:
     lanes = lanes_of(weights)
     pairs = view(load(pixels, at + used[i], lanes_of(pixels)), weights)
-    return pairs & -(1 << 256 // lanes) | load(weights, i * lanes, lanes)
+    return pairs & -(1 << 4 * VECTOR_BYTES // lanes) | load(weights, i * lanes, lanes)
 
 
 _sorted_keys = sorter(_key)
@@ -65,33 +76,20 @@ def _select(keys: Any, rank: int, bits: int) -> Any:
 
 
 @functools.cache
-def apply(size: int) -> Any:
-    @kernel
-    def run(pixels: Any, start: int, stop: int, mask: Any, offsets: Any, weights: Any, out: Any) -> None:
-        used = np.empty(size, np.int64)
-        rank, bits = _prepare(mask, offsets, used, weights), 256 // lanes_of(weights)
-        for at in range(start, stop, lanes_of(pixels)):
-            even = _select(_sorted_keys(size, (pixels, at - 1, used, weights)), rank, bits)
-            odd = _select(_sorted_keys(size, (pixels, at, used, weights)), rank, bits)
-            store(out, at, view(odd & -(1 << bits) | even >> bits, out))
-
-    return run
-
-
-@functools.cache
 def f1_f2(size: int, trim: int) -> Any:
     """The same sums as `objectives.f1_f2`."""
     kept = size - 2 * trim
 
     @kernel
     def score(masks: Any, windows: Any, n_pixels: int, offsets: Any, weights: Any, out: Any) -> None:
-        lanes, bits = lanes_of(windows), 256 // lanes_of(weights)
+        lanes, bits = lanes_of(windows), 4 * VECTOR_BYTES // lanes_of(weights)
         used, centre = np.empty(size, np.int64), offsets[masks.shape[1] // 2]
         for row in range(masks.shape[0]):
             rank = _prepare(masks[row], offsets, used, weights)
-            f1 = f2 = 0.0
+            zero = full_like(paired_squares(signed(load(weights, 0, lanes_of(weights)))), 0)
+            f1 = f2 = convert(zero, np.float64)
             for block in range(0, n_pixels, lanes * (BLOCK_BYTES // VECTOR_BYTES)):
-                sum1 = sum2 = full_like(widen(load(weights, 0, lanes_of(weights))), 0)
+                sum1 = sum2 = zero
                 for half in range(2 * BLOCK_BYTES // VECTOR_BYTES):
                     at = block + half // 2 * lanes - half % 2
                     keys = _sorted_keys(size, (windows, at, used, weights))
@@ -100,11 +98,10 @@ def f1_f2(size: int, trim: int) -> Any:
                     for i in range(trim + 1, size - trim):
                         middle += keys[i] >> bits
                     noisy = view(load(windows, centre + at, lanes), weights) >> bits
-                    change, excess = widen(signed(noisy - output)), widen(signed(middle - output * kept))
-                    sum1 += change * change
-                    sum2 += excess * excess
-                f1 += total(sum1)
-                f2 += total(sum2)
-            out[row, 0], out[row, 1] = f1, f2 / kept**2
+                    sum1 += paired_squares(signed(noisy - output))
+                    sum2 += paired_squares(signed(middle - output * kept))
+                f1 += convert(sum1, np.float64)
+                f2 += convert(sum2, np.float64)
+            out[row, 0], out[row, 1] = total(f1), total(f2) / kept**2
 
     return score

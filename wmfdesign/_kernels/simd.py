@@ -87,11 +87,11 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _smaller(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+def emit_minimum(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
     return builder.select(_compare("<")(builder, vector, a, b), a, b)
 
 
-def _larger(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+def emit_maximum(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
     return builder.select(_compare(">")(builder, vector, a, b), a, b)
 
 
@@ -131,12 +131,12 @@ def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
 
 @intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
-    return _elementwise(_smaller, a, b)
+    return _elementwise(emit_minimum, a, b)
 
 
 @intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
-    return _elementwise(_larger, a, b)
+    return _elementwise(emit_maximum, a, b)
 
 
 @intrinsic
@@ -162,7 +162,7 @@ def _exp2(builder: Any, vector: Vector, power: Any) -> Any:
     def constant(value: float, kind: Any = power.type) -> Any:
         return ir.Constant(kind, [value] * vector.lanes)
 
-    power = _larger(builder, vector, power, constant(least))
+    power = emit_maximum(builder, vector, power, constant(least))
     # Adding this rounds to a whole number, and leaves it in the low bits.
     rounder = constant(1.5 * 2**mantissa)
     rounded = builder.fadd(power, rounder)
@@ -255,7 +255,7 @@ def _conversion(source: Vector, dtype: Any) -> tuple[Vector, Callable[..., Any]]
 @intrinsic
 def convert(typing: Any, vector: Any, dtype: Any) -> Any:
     """The same lanes as `dtype`, such as `np.float64`. Floats are cut towards zero."""
-    target, lower = _conversion(vector, dtype.instance_type)
+    target, lower = _conversion(vector, dtype.dtype)
     return target(vector, dtype), lower
 
 
@@ -281,6 +281,22 @@ def signed(typing: Any, vector: Any) -> Any:
 def widen(typing: Any, vector: Any) -> Any:
     """The next signed type with room for sums; widened twice, it has room for their squares."""
     target, lower = _conversion(vector, _WIDER.get(vector.dtype, types.float64))
+    return target(vector), lower
+
+
+@intrinsic
+def paired_squares(typing: Any, vector: Any) -> Any:
+    """The widened squares of each two neighbouring lanes, added. For int16 that is one instruction on x86."""
+    wide, to_wider = _conversion(vector, _WIDER.get(vector.dtype, types.float64))
+    target = Vector(wide.dtype, vector.lanes // 2)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, index = to_wider(context, builder, signature, values), ir.VectorType(_INDEX, target.lanes)
+        squares = _arithmetic("mul", "fmul")(builder, wide, value, value)
+        picks = (ir.Constant(index, list(range(first, vector.lanes, 2))) for first in range(2))
+        halves = (builder.shuffle_vector(squares, squares, pick) for pick in picks)
+        return _arithmetic("add", "fadd")(builder, target, *halves)
+
     return target(vector), lower
 
 

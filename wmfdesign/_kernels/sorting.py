@@ -10,9 +10,17 @@ from numba.extending import intrinsic
 from wmfdesign._kernels.jit import inline
 from wmfdesign._kernels.simd import maximum, minimum
 
+# The shortest network for the paper's size (Floyd 1964): the rows, the columns and then the diagonals of a 3x3.
+_NINE = [(3 * row + i, 3 * row + j) for i, j in ((0, 1), (1, 2), (0, 1)) for row in range(3)]
+_NINE += [(column + i, column + j) for i, j in ((0, 3), (3, 6), (0, 3)) for column in range(3)]
+_NINE += [(1, 3), (5, 7), (2, 6), (4, 6), (2, 4), (2, 3), (5, 6)]
+
 
 def comparators(size: int) -> Iterator[tuple[int, int]]:
     """Batcher's merge exchange, a sorting network for any size."""
+    if size == 9:
+        yield from _NINE
+        return
     top = 1 << max(size - 1, 1).bit_length() - 1
     bit = top
     while bit:

@@ -34,6 +34,7 @@ PAIRS = np.array(
         key=lambda cell: (max(map(abs, cell)), cell[0] ** 2 + cell[1] ** 2, cell),
     )
 )
+N_INNER = 12  # the pairs of the 5x5 window; a pass whose other weights are all zero skips them
 N_TERMS = len(PAIRS) + 1  # and the mean along the smoothest directions
 T_PEAK = 0.3796066898  # the t density at 0
 LINE = 1.5  # a pixel is on no line unless two neighbours are this much nearer to it than the mean one
@@ -63,15 +64,16 @@ def prior(pixels: Any, start: int, stop: int, pairs: Any, limits: Any, table: An
     """The prior odds, per unit of value, that an impulse took each pixel's value.
 
     `limits` holds the low and high values, the table's bins per unit, the odds at the two values, and the
-    least share of the table's odds that a pixel on a thin line keeps.
+    least share of the odds that a pixel on a thin line keeps.
     """
     lanes = lanes_of(pixels)
     for at in range(start, stop, lanes):
         value = load(pixels, at, lanes)
         position = minimum(maximum((value - limits[0]) * limits[2], 0), table.size - 1)
-        odds = take(table, convert(position, np.int32)) * _off_line(pixels, at, pairs, limits[5])
+        odds = take(table, convert(position, np.int32))
         odds = where(value == limits[0], odds + limits[3], odds)
-        store(out, at, where(value == limits[1], odds + limits[4], odds))
+        odds = where(value == limits[1], odds + limits[4], odds)
+        store(out, at, odds * _off_line(pixels, at, pairs, limits[5]))
 
 
 @inline
@@ -108,30 +110,41 @@ def medians(radius: int, rank: int) -> Any:
 
 
 @inline
-def _near(image: Any, at: int, pairs: Any, softness: float) -> Any:
-    """The mean of the 8 neighbours, and a mean that favours directions in which they agree."""
-    lanes = lanes_of(image)
-    mean = along = weights = full_like(load(image, at, lanes), 0)
-    for i in range(4):
-        a, b = load(image, at + pairs[i], lanes), load(image, at - pairs[i], lanes)
-        rough = minimum(absolute(a - b) * (1 / softness) + 1, FAR)
-        weight = (1.0 if i < 2 else 0.5) / (rough * rough)
-        mean += a + b
-        along += weight * (a + b)
-        weights += weight
-    return mean * 0.125, along / weights * 0.5
+def _across(image: Any, at: int, step: int, gain: float) -> Any:
+    """The sum of two opposite neighbours, and how much they disagree."""
+    a, b = load(image, at + step, lanes_of(image)), load(image, at - step, lanes_of(image))
+    rough = minimum(fma(absolute(a - b), gain, 1), FAR)
+    return a + b, rough * rough
 
 
 @inline
-def _predict(image: Any, kept: Any, at: int, pairs: Any, terms: Any, softness: float) -> Any:
+def _near(image: Any, at: int, pairs: Any, softness: float) -> Any:
+    """The mean of the 8 neighbours, and a mean that favours directions in which they agree."""
+    gain = 1 / softness
+    (sum0, rough0), (sum1, rough1) = _across(image, at, pairs[0], gain), _across(image, at, pairs[1], gain)
+    (sum2, rough2), (sum3, rough3) = _across(image, at, pairs[2], gain), _across(image, at, pairs[3], gain)
+    # Each direction weighs 1 / rough, and a diagonal half that. Over a common denominator, one division does.
+    straight, diagonal = rough2 * rough3, rough0 * rough1 * 0.5
+    half = 0.5 / fma(rough0 + rough1, straight, (rough2 + rough3) * diagonal)
+    straight, diagonal = straight * half, diagonal * half
+    along = fma(rough1 * straight, sum0, rough0 * straight * sum1) + fma(
+        rough3 * diagonal, sum2, rough2 * diagonal * sum3
+    )
+    return ((sum0 + sum1) + (sum2 + sum3)) * 0.125, along
+
+
+@inline
+def _predict(image: Any, kept: Any, at: int, pairs: Any, terms: Any, softness: float, wide: bool) -> Any:
     """The prediction; the neighbours' mean distance from it; the mean residual two pixels away."""
     lanes = lanes_of(image)
     mean, along = _near(image, at, pairs, softness)
     even, odd = (along - mean) * terms[N_TERMS - 1], full_like(mean, 0)
     twice = mean + mean
-    for i in range(N_TERMS - 1):
-        pair = load(image, at + pairs[i], lanes) + load(image, at - pairs[i], lanes)
-        even, odd = odd, fma(pair - twice, terms[i], even)
+    for i in range(N_INNER):
+        even, odd = odd, fma(_across(image, at, pairs[i], 1)[0] - twice, terms[i], even)
+    if wide:
+        for i in range(N_INNER, N_TERMS - 1):
+            even, odd = odd, fma(_across(image, at, pairs[i], 1)[0] - twice, terms[i], even)
     guess = mean + (even + odd)
     activity = spread = full_like(mean, 0)
     for i in range(8):
@@ -166,25 +179,32 @@ def begin(pixels: Any, odds: Any, start: int, stop: int, scale: Any, added: Any,
 
 @kernel
 def advance(
-    pixels: Any, odds: Any, start: int, stop: int, pairs: Any, model: Any, before: Any, after: Any, last: bool
+    pixels: Any, odds: Any, start: int, stop: int, pairs: Any, model: Any, before: Any, after: Any, keep: float
 ) -> None:
-    """One pass from the arrays `before` (image, kept) to `after`; the last leaves the trust for `kept`."""
+    """One pass from the arrays `before` (image, kept) to `after`.
+
+    With a finite `keep` it is the last: pixels trusted that much are NaN in the image, which alone is written.
+    """
     terms, scale, added, softness = model
+    wide = False
+    for i in range(N_INNER, N_TERMS - 1):
+        wide |= terms[i] != 0
     lanes = lanes_of(pixels)
     for at in range(start, stop, lanes):
-        guess, activity, spread = _predict(before[0], before[1], at, pairs, terms, softness)
+        guess, activity, spread = _predict(before[0], before[1], at, pairs, terms, softness, wide)
         residual = load(pixels, at, lanes) - guess
         width = fma(spread, scale[2], fma(activity, scale[1], scale[0]))
         trust = _trust(residual, width, load(odds, at, lanes), added)
-        store(after[0], at, fma(residual, trust, guess))
-        store(after[1], at, trust if last else absolute(residual * trust))
+        store(after[0], at, where(trust < keep, fma(residual, trust, guess), np.nan))
+        if keep > 1:
+            store(after[1], at, absolute(residual * trust))
 
 
 @kernel
 def describe(image: Any, kept: Any, start: int, stop: int, pairs: Any, terms: Any, softness: float, out: Any) -> None:
     """What a pass computes before it weighs: the prediction, the activity and the spread."""
     for at in range(start, stop, lanes_of(image)):
-        guess, activity, spread = _predict(image, kept, at, pairs, terms, softness)
+        guess, activity, spread = _predict(image, kept, at, pairs, terms, softness, True)
         store(out[0], at, guess)
         store(out[1], at, activity)
         store(out[2], at, spread)

@@ -11,7 +11,8 @@ import numpy as np
 
 from wmfdesign import _arrays, _checks, _storage
 from wmfdesign._checks import InputError
-from wmfdesign.filters._borders import MODES, fill_missing
+from wmfdesign._kernels import bilateral, buffers
+from wmfdesign.filters._borders import MODES, all_finite, fill_missing
 from wmfdesign.filters._tiles import Tile, run_tiled
 
 FORMAT, VERSION = "wmfdesign-filter", 1
@@ -96,7 +97,7 @@ class Filter(ABC):
         return out
 
     def _finite(self, plane: np.ndarray) -> np.ndarray:
-        if plane.dtype.kind != "f" or np.isfinite(plane).all():
+        if plane.dtype.kind != "f" or all_finite(plane):
             return plane
         return fill_missing(plane, min(self._reach, max(plane.shape)), self.mode == "wrap")
 
@@ -130,22 +131,30 @@ class Filter(ABC):
         cost: int,
         dtype: np.dtype | None = None,
         reach: tuple[int, int] | None = None,
+        regions: list[tuple[slice, slice]] | None = None,
     ) -> None:
         """Fill `out` from a kernel that works in `dtype`: by default, the float that holds the pixels."""
-        rounded = dtype is None and out.dtype.kind != "f"
+        rows, columns = reach or (self._reach, self._reach)
+        work = np.promote_types(plane.dtype, np.float32) if dtype is None else dtype
+
+        def rounded(tile: Tile) -> np.ndarray:
+            levels = buffers.flat(tile.pixels.size, out.dtype.newbyteorder("="), zeroed=False)
+            bilateral.round_levels(compute(tile), *tile.span(rows, columns), levels)
+            return levels
 
         def deliver(region: tuple[slice, slice], values: np.ndarray) -> None:
-            out[region] = _arrays.cast(values, out.dtype) if rounded else values
+            out[region] = _arrays.cast(values, out.dtype) if values.dtype.kind == "f" else values
 
         run_tiled(
             plane,
-            compute,
+            rounded if work == np.float32 and out.dtype.kind in "ui" else compute,
             deliver,
-            reach=reach or (self._reach, self._reach),
+            reach=(rows, columns),
             mode=self.mode,
             fill=self._fill(plane.dtype),
-            dtype=np.promote_types(plane.dtype, np.float32) if dtype is None else dtype,
+            dtype=work,
             cost=cost,
+            regions=regions,
         )
 
     def _set(self, **values: Any) -> None:

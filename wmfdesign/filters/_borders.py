@@ -28,6 +28,12 @@ def pad(plane: np.ndarray, width: int | tuple[int, int], mode: str, cval: float 
     return padded
 
 
+def all_finite(plane: np.ndarray) -> bool:
+    """A sum reads the plane once and writes nothing; only one that is not finite needs a closer look."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(np.isfinite(np.einsum("ij->", plane)) or np.isfinite(plane).all())
+
+
 def fill_missing(plane: np.ndarray, reach: int, wrap: bool) -> np.ndarray:
     """A copy in which each NaN or Inf is the nearest finite pixel of its row, or else of its column.
 

@@ -30,7 +30,7 @@ class Detector(Filter):
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         def deliver(region: tuple[slice, slice], new: np.ndarray) -> None:
-            flagged = np.isfinite(new)
+            flagged = np.divmod(np.flatnonzero(np.isfinite(new)), new.shape[1])
             out[region] = plane[region]
             out[region][flagged] = _arrays.cast(new[flagged], out.dtype)
 

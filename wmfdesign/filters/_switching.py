@@ -38,7 +38,7 @@ class Switching(TiledDetector):
     value_range, value_odds, end_odds
         The prior odds of an impulse, per unit of value, in equal bins over the range, and at its two ends.
     line_odds : float
-        The least share of `value_odds` that is left to a pixel on a thin line.
+        The least share of those odds that is left to a pixel on a thin line.
     added : (float, float)
         The prior odds of an impulse that adds to the pixel, and its typical size.
     threshold : float
@@ -100,19 +100,27 @@ class Switching(TiledDetector):
     def _replacements(self, tile: Tile) -> np.ndarray:
         pixels, dtype = tile.pixels, tile.pixels.dtype
         pairs = switching.PAIRS[:, 0] * tile.stride + switching.PAIRS[:, 1]
-        odds, added = tile.blank(), np.array([*self.added, self.max_scale], dtype)
+        odds, added = tile.blank(zeroed=False), np.array([*self.added, self.max_scale], dtype)
         span = tile.span(self.start_radius)
         switching.prior(pixels, *span, pairs, self._limits().astype(dtype), self.value_odds.astype(dtype), odds)
-        before, after = (tile.blank(), tile.blank()), (tile.blank(), tile.blank())
+        before, after = ((tile.blank(zeroed=False), tile.blank(zeroed=False)) for _ in range(2))
         switching.medians(self.start_radius, self.start_rank)(pixels, *span, pairs, *before)
         switching.begin(pixels, odds, *span, self.start_scale.astype(dtype), added, *before)
         for i, (terms, scale) in enumerate(zip(self.predictors, self.scales, strict=True), 1):
             model = (terms.astype(dtype), scale.astype(dtype), added, self.softness)
             span = tile.span(self.start_radius + i * switching.RADIUS)
-            switching.advance(pixels, odds, *span, pairs, model, before, after, i == len(self.predictors))
+            switching.advance(
+                pixels,
+                odds,
+                *span,
+                pairs,
+                model,
+                before,
+                after,
+                1 - self.threshold if i == len(self.predictors) else np.inf,
+            )
             before, after = after, before
-        image, trust = before
-        return np.where(trust < 1 - self.threshold, image, np.nan)
+        return before[0]
 
     def _summary(self) -> str:
         side = 2 * self.start_radius + 1

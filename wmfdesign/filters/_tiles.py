@@ -9,7 +9,7 @@ from wmfdesign._kernels import buffers
 from wmfdesign._threads import n_threads, share
 from wmfdesign.filters._borders import pad, source_indices
 
-_TILE_BYTES = 2**18
+_TILE_BYTES = 2**20
 _WORTH_SHARING = 2**22  # pixels times the cost of one, in about a vector operation each
 
 
@@ -62,14 +62,19 @@ def run_tiled(
     fill: np.generic,
     dtype: np.dtype,
     cost: int,
+    regions: Sequence[tuple[slice, slice]] | None = None,
 ) -> None:
-    """Give `compute` each tile, padded by `reach`, as `dtype`; give `deliver` its region and result."""
+    """Give `compute` each tile, padded by `reach`, as `dtype`; give `deliver` its region and result.
+
+    By default the regions cover the plane.
+    """
     (height, width), (up, left) = plane.shape, reach
     row_of, column_of = source_indices(height, up, up, mode), source_indices(width, left, left, mode)
     worthwhile = plane.size * cost >= _WORTH_SHARING
-    columns = _split(width, max(2048 // dtype.itemsize, 16 * left, _TILE_BYTES // 16 // height))
-    most_rows = max(_TILE_BYTES // (dtype.itemsize * (columns[0].stop + 2 * left)), 12 * up, 1)
-    regions = [(r, c) for r in _split(height, most_rows, n_threads() if worthwhile else 1) for c in columns]
+    if regions is None:
+        columns = _split(width, max(4096 // dtype.itemsize, 16 * left, _TILE_BYTES // 16 // height))
+        most_rows = max(_TILE_BYTES // (dtype.itemsize * (columns[0].stop + 2 * left)), 20 * up, 1)
+        regions = [(r, c) for r in _split(height, most_rows, n_threads() if worthwhile else 1) for c in columns]
 
     def work(part: Sequence[tuple[slice, slice]]) -> None:
         for rows, cols in part:

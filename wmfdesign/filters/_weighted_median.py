@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._checks import InputError
-from wmfdesign._kernels import median, median_packed
+from wmfdesign._kernels import buffers, median, median_unrolled
 from wmfdesign._limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
+from wmfdesign._threads import share
 from wmfdesign.filters._base import Filter, frozen_array
 from wmfdesign.filters._tiles import Tile
+
+# Unrolled steps run about three times as fast, but each pattern of weights is compiled, once, in 0.2 s.
+_WORTH_UNROLLING = 2**20
+_MOST_UNROLLED_STEPS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +66,41 @@ class WeightedMedian(Filter):
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         weights = self._cropped()
-        mask, reach = weights.flatten(), (weights.shape[0] // 2, weights.shape[1] // 2)
-        size, total_weight = int(np.count_nonzero(mask)), int(mask.sum())
-        dtype = comparable(plane.dtype)
-        steps = None if median_packed.suits(dtype, size, total_weight) else median.plan(mask)
-        frame = np.ones(weights.shape, bool)
+        reach, dtype = (weights.shape[0] // 2, weights.shape[1] // 2), comparable(plane.dtype)
+        steps, frame = median.plan(weights.flatten()), np.ones(weights.shape, bool)
+        unrolled = plane.size >= _WORTH_UNROLLING and len(steps) <= _MOST_UNROLLED_STEPS
+        cells, run = median_unrolled.prepare(steps) if unrolled else (None, None)
 
         def compute(tile: Tile) -> np.ndarray:
             result, span, offsets = tile.blank(zeroed=False), tile.span(*reach), tile.offsets(frame)
-            if steps is None:
-                scratch = median_packed.new_weights(dtype)
-                median_packed.apply(size)(tile.pixels, *span, mask, offsets, scratch, result)
+            if run:
+                run(tile.pixels, *span, offsets[cells], result)
             else:
-                median.apply(tile.pixels, *span, steps, offsets, median.new_slots(dtype, total_weight), result)
+                median.apply(tile.pixels, *span, steps, offsets, median.new_slots(dtype, int(weights.sum())), result)
             return result
 
-        self._run(plane, out, compute, cost=size * dtype.itemsize, dtype=dtype, reach=reach)
+        cost, regions = len(steps) * dtype.itemsize // 16 + 1, None
+        plain = plane.dtype == dtype and plane.flags.c_contiguous and out.flags.c_contiguous
+        if run and plain and min(plane.shape) > 4 * buffers.VECTOR_BYTES:
+            cost, regions = 0, _filter_interior(plane, out, run, buffers.offsets(frame, plane.shape[1])[cells], reach)
+        self._run(plane, out, compute, cost=cost, dtype=dtype, reach=reach, regions=regions)
 
     def _summary(self) -> str:
         weights = self._cropped()
         width = len(str(weights.max()))
         return "\n".join(" ".join(str(weight or ".").rjust(width) for weight in row) for row in weights)
+
+
+def _filter_interior(
+    plane: np.ndarray, out: np.ndarray, run: Any, offsets: np.ndarray, reach: tuple[int, int]
+) -> list[tuple[slice, slice]]:
+    """Filter without copying into tiles, which would take longer than the kernel; return the edges that are left."""
+    (height, width), (up, left) = plane.shape, reach
+    # A spare row at each end leaves room for the sideways reach, and for the last vector.
+    vectors = range((up + 1) * width, (height - up - 1) * width, buffers.VECTOR_BYTES // plane.itemsize)
+    share(lambda part: run(plane.ravel(), part[0], part[-1] + 1, offsets, out.ravel()), vectors)
+    edges = [(slice(0, up + 1), slice(0, width)), (slice(height - up - 1, height), slice(0, width))]
+    return edges + [(slice(0, height), slice(x, x + left)) for x in (0, width - left) if left]
 
 
 def plain_median(tile: Tile, radius: int) -> np.ndarray:

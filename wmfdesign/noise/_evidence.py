@@ -85,7 +85,7 @@ class Evidence:
     def chance(self, noise: ImpulseNoise, off_line: np.ndarray) -> np.ndarray:
         """The posterior probability that each pixel is an impulse. `off_line` falls to 0 on thin lines."""
         clean, binned, exact, added = self._parts(noise)
-        return 1 - clean / (clean + binned * np.maximum(off_line, line_odds(noise)) + exact + added)
+        return 1 - clean / (clean + (binned + exact) * np.maximum(off_line, line_odds(noise)) + added)
 
     def maximise(self, noise: ImpulseNoise, *, uniform: bool) -> tuple[ImpulseNoise, float]:
         """A few rounds of expectation-maximisation; and the log-likelihood."""
@@ -165,4 +165,4 @@ class Evidence:
 
 def line_odds(noise: ImpulseNoise) -> float:
     """How often three like impulses fall in a row, against how often a picture has a thin line."""
-    return min((50 * max(noise.bins)) ** 2, 1.0)
+    return min((50 * max(*noise.bins, noise.pepper, noise.salt)) ** 2, 1.0)

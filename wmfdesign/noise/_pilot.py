@@ -83,14 +83,14 @@ class _Fit:
         switching.medians(radius, rank)(self.pad(self.values), *self.inside, self.pairs, guess, spread)
         return self.crop(guess), self.crop(spread)
 
-    def first_noise(self) -> ImpulseNoise:
-        """The likeliest of three rough models: a median fails where half the pixels are bright, or dark."""
+    def first_noises(self) -> tuple[ImpulseNoise, ImpulseNoise]:
+        """Even noise; and the likeliest of it and of noise that is all bright or all dark, where a median fails."""
         values = self.values.flat[self.chosen]
         pepper, salt = (min(float(np.mean(values == end)), 0.45) for end in (0, 1))
         half = (0.0,) * (N_BINS // 2), (0.8 / N_BINS,) * (N_BINS // 2)
         even = ImpulseNoise(0, 1, (0.2 * (1 - pepper - salt) ** 4 / N_BINS,) * N_BINS, pepper, salt)
         if pepper + salt > 0.1:
-            return even
+            return even, even
 
         def likelihood(noise: ImpulseNoise) -> float:
             guess, spread = (a.flat[self.chosen] for a in self.first_guess(2, _start_rank(noise)))
@@ -98,15 +98,14 @@ class _Fit:
             return evidence.maximise(noise, uniform=False)[1]
 
         lopsided = [ImpulseNoise(0, 1, bins, pepper, salt) for bins in (half[0] + half[1], half[1] + half[0])]
-        best = max([even, *lopsided], key=likelihood)
-        if best is even:
-            return even
-        # A picture with two tones can pass for one tone under lopsided noise, but its "impulses" cluster.
-        trial = self.run(best, None, learn=True, passes=4)
-        hits = trial.chance - trial.chance.mean()
-        beside = max(np.mean(hits * np.roll(hits, step, (0, 1))) for step in map(tuple, switching.PAIRS[:4]))
-        lone = beside < 0.2 * np.mean(hits**2)
-        return best if lone and trial.noise.kind in ("bright", "dark") and trial.noise.rate > 0.15 else even
+        return even, max([even, *lopsided], key=likelihood)
+
+    def learn(self, noise: ImpulseNoise, rate: float | None) -> Pilot:
+        """Two restorations that estimate the noise, and a last one that is made for it throughout."""
+        for passes in (4, 6):
+            found = self.run(noise, rate, learn=True, passes=passes).noise
+            noise = dataclasses.replace(found, low=0.0, high=1.0, added_size=found.added_size / self.span)
+        return self.run(noise, rate, learn=False)
 
     def run(self, noise: ImpulseNoise, rate: float | None, *, learn: bool, passes: int = PASSES) -> Pilot:
         """One restoration. With `learn`, the noise is estimated anew after every second pass."""
@@ -175,12 +174,13 @@ class _Fit:
         switching.near_means(image, *self.inside, self.pairs, softness, mean, along)
         targets = self.values.flat[self.chosen]
         sums = switching.moments(image, mean, along, self.pairs, self.places, targets, weights)
-        n = switching.N_TERMS
+        n, terms = switching.N_TERMS, np.zeros(switching.N_TERMS, np.float32)
+        # On a large image the early passes leave out the window's outer ring, which costs more than it gains.
+        lean = self.sample.size > DEFAULT_SIZE and ridge > _RIDGES[-2]
+        used = np.r_[: switching.N_INNER, n - 1] if lean else np.arange(n)
         stiffness = ridge * np.trace(sums[:, :n]) / n + 1e-30
-        return np.linalg.solve(sums[:, :n] + stiffness * np.eye(n), sums[:, n]).astype(np.float32)
-
-    def relative(self, noise: ImpulseNoise) -> ImpulseNoise:
-        return dataclasses.replace(noise, low=0.0, high=1.0, added_size=noise.added_size / self.span)
+        terms[used] = np.linalg.solve(sums[np.ix_(used, used)] + stiffness * np.eye(len(used)), sums[used, n])
+        return terms
 
 
 def _start_rank(noise: ImpulseNoise) -> int:
@@ -207,10 +207,15 @@ def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
     if rate is not None:
         rate = _checks.number("rate", rate, 0, 0.9)
     fit = _Fit(sample)
-    noise = fit.first_noise()
-    for passes in (4, 6):
-        noise = fit.relative(fit.run(noise, rate, learn=True, passes=passes).noise)
-    return fit.run(noise, rate, learn=False)
+    even, likeliest = fit.first_noises()
+    if likeliest is not even:
+        # A picture with two tones can pass for one tone under lopsided noise, but its "impulses" cluster.
+        pilot = fit.learn(likeliest, rate)
+        hits = pilot.chance - pilot.chance.mean()
+        beside = max(np.mean(hits * np.roll(hits, step, (0, 1))) for step in map(tuple, switching.PAIRS[:4]))
+        if beside < 0.2 * np.mean(hits**2) and pilot.noise.kind in ("bright", "dark") and pilot.noise.rate > 0.15:
+            return pilot
+    return fit.learn(even, rate)
 
 
 def estimate_impulses(image: Any, *, rate: float | None = None, channel_axis: int | None = None) -> ImpulseNoise:

@@ -1,0 +1,32 @@
+import argparse
+import os
+import platform
+
+import cv2
+import numba
+
+from benchmarks import accuracy, scaling, speed
+from wmfdesign._threads import VARIABLE, n_cores
+
+GROUPS = {"speed": speed.cases, "scaling": scaling.cases, "accuracy": accuracy.cases}
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks", description="Print each figure beside its target.")
+    parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; by default all")
+    parser.add_argument("--threads", type=int, default=n_cores(), help="for wmfdesign and OpenCV alike")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.groups) - set(GROUPS):
+        parser.error(f"unknown group {unknown.pop()!r}")
+    os.environ[VARIABLE] = str(arguments.threads)
+    cv2.setNumThreads(arguments.threads)
+    target = numba.config.CPU_NAME or "this processor"
+    print(f"{platform.machine()}, {arguments.threads} threads, kernels compiled for {target}")
+    for group in arguments.groups or GROUPS:
+        print(f"\n{group}")
+        for figure in GROUPS[group]():
+            print(figure, flush=True)
+
+
+if __name__ == "__main__":
+    main()

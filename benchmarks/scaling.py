@@ -1,0 +1,106 @@
+"""How time and memory grow with the pixels, the workers and the trials. It writes 4 GB of temporary files."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+import wmfdesign as wd
+from benchmarks.measure import MASK, Figure, picture, seconds, times
+
+_PEAK = """
+import sys
+from wmfdesign._cli import main
+try: main(sys.argv[1:])
+finally: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+"""
+_STUDY = """
+trials = {}
+figures = []
+images = [{{ sample = "brick", crop = [0, 0, 64, 64] }}]
+noise = [{{ rate = 0.2 }}]
+methods = [{{ family = "wmf", options = {{ generations = {}, refine = false }} }}]
+"""
+
+
+def _command(*arguments):
+    """The time of a command, and its own process's peak memory in MB (Linux only)."""
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-c", _PEAK, *map(str, arguments)])
+    return time.perf_counter() - start, int(output.split()[-1]) / 1024
+
+
+def _allocated(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _pixels():
+    (_, small), (clean, large) = picture(256, np.uint16, rate=0.1), picture(4096, np.uint16, rate=0.1)
+    little, big = seconds(partial(wd.design, small), partial(wd.design, large), rounds=1)
+    yield Figure("Designing on 4096x4096 uint16: times 256x256", big / little, most=3, note=times(big, little))
+    usual, more = (
+        np.mean(
+            [
+                wd.metrics.psnr(wd.design(large, sample_size=size, seed=seed).best.apply(large), clean)
+                for seed in range(2)
+            ]
+        )
+        for size in (2**16, 2**18)
+    )
+    yield Figure("The same: dB lost to a sample four times as large", more - usual, most=0.2)
+    usual, tenfold = (picture(side, rate=0.1)[1] for side in (2048, 6476))
+    for made in (wd.WeightedMedian(MASK), wd.design(usual, family="switching").best, wd.Bilateral(1, 25)):
+        calls = partial(made.apply, tenfold), partial(made.apply, usual)
+        big, little = seconds(*calls, rounds=3)
+        yield Figure(f"{made.family} on 10 times the pixels: times the time", big / little, note=times(big, little))
+        yield Figure(
+            f"{made.family} on 10 times the pixels: times the memory",
+            _allocated(calls[0]) / _allocated(calls[1]),
+            most=10,
+        )
+
+
+def _stack(folder):
+    plane = picture(2048, np.uint16, rate=0.1)[1]
+    tifffile.imwrite(folder / "stack.tif", (plane for _ in range(256)), shape=(256, *plane.shape), dtype=plane.dtype)
+    wd.WeightedMedian(MASK).save(folder / "filter.json")
+    taken, peak = _command("apply", folder / "filter.json", folder / "stack.tif", "-o", folder / "out.tif")
+    yield Figure("Applying to a 2 GB TIFF stack: peak MB", peak, most=600, note=f"{taken:.1f} s")
+
+
+def _studies(folder):
+    def study(trials, generations, workers):
+        (folder / "study.toml").write_text(_STUDY.format(trials, generations))
+        return _command("study", folder / "study.toml", "-o", folder / f"{trials}-{workers}", "--workers", workers)
+
+    one, two = study(120, 1200, 1)[0], study(120, 1200, 2)[0]
+    yield Figure(
+        "A study of 120 full runs: two workers, times as fast as one",
+        one / two,
+        least=1.7,
+        note=f"{two:.0f} s against {one:.0f} s",
+    )
+    few, many = study(100, 2, 2)[1], study(1000, 2, 2)[1]
+    yield Figure(
+        "The runner's memory at 10 times the trials: times",
+        many / few,
+        most=1.1,
+        note=f"{many:.0f} MB against {few:.0f} MB",
+    )
+
+
+def cases():
+    yield from _pixels()
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _stack(Path(folder))
+        yield from _studies(Path(folder))

@@ -1,0 +1,95 @@
+"""The manual's examples, the layers, and the package as it is installed."""
+
+import ast
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import wmfdesign as wd
+from wmfdesign._study.plan import make_plan
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted(ROOT.glob("docs/*.md"))]
+LAYERS = re.findall(
+    r"\w+",
+    """_version _limits _checks _threads _storage _arrays _pictures _kernels filters rivals _sample noise metrics
+    operators problems optimizers _families _recipe _result _design _tune _images plots _export _study _cli __main__""",
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert isinstance(names["result"], wd.Result)
+
+
+def test_the_command_examples_run(run):
+    for line in blocks(ROOT / "docs/command-line.md", "sh")[0].splitlines():
+        status, _, errors = run(*shlex.split(line, comments=True)[1:])
+        assert (status, errors) == (0, []), line
+
+
+def test_the_file_examples_load(tmp_path):
+    (tmp_path / "study.toml").write_text(blocks(ROOT / "docs/studies.md", "toml")[0])
+    assert len(make_plan(tmp_path / "study.toml", None)) == 72
+    (tmp_path / "filter.json").write_text(blocks(ROOT / "docs/files.md", "json")[0])
+    assert wd.load_filter(tmp_path / "filter.json").weights.sum() == 7
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def modules():
+    """Each source file, by its path inside the package."""
+    files = {path.relative_to(ROOT / "wmfdesign"): path for path in (ROOT / "wmfdesign").rglob("*.*")}
+    files |= {path.relative_to(ROOT): path for name in ("operators", "problems") for path in (ROOT / name).glob("*.py")}
+    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".typed")}
+
+
+def test_imports_run_one_way():
+    for name, path in modules().items():
+        if name.suffix == ".py" and name != Path("__init__.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("wmfdesign"):
+                    for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                        assert LAYERS.index(used) <= LAYERS.index(Path(name.parts[0]).stem), f"{name} imports {used}"
+
+
+def test_every_public_name_exists_and_is_documented():
+    for package in (wd, *(getattr(wd, name) for name in wd._PACKAGES)):
+        assert all(getattr(package, name).__doc__ for name in package.__all__)
+    assert set(wd.__all__) == {*wd._HOMES, *wd._PACKAGES, "__version__"}
+
+
+def test_importing_and_help_load_nothing_heavy():
+    heavy = {"numpy", "numba", "pandas", "dask", "deap", "matplotlib"}
+    script = f"import sys, wmfdesign._cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_the_wheel_holds_every_file_under_one_name(tmp_path):
+    for name in ("wmfdesign", "problems", "operators"):
+        shutil.copytree(ROOT / name, tmp_path / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    backend = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["build-backend"]
+    subprocess.run([sys.executable, "-c", f"import {backend} as b; b.build_wheel('dist')"], cwd=tmp_path, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        found = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    assert found == {f"wmfdesign/{name.as_posix()}" for name in modules()}

@@ -150,6 +150,8 @@ def test_plots_show_the_result_on_the_given_axes(result, grainy):
     np.testing.assert_array_equal(shown, result.best.apply(result._preview))
     tuned = wd.design(grainy, family="bilateral", objective="hellinger")
     assert wd.plots.plot_surface(tuned, axes()).images[0].get_array().min() == tuned.front["hellinger"][0]
+    whole = wd.design(grainy, family="bilateral", objective="hellinger", optimizer="grid", budget=200)
+    assert wd.plots.plot_surface(tuned, axes(), surface=whole).images[0].get_array().shape[0] == 74
     assert wd.plots.plot_residuals(tuned, axes()).lines[0].get_ydata().sum() == pytest.approx(1, abs=1e-3)
     assert dict(matplotlib.rcParams) == settings
 

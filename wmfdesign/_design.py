@@ -114,7 +114,9 @@ def run(
     population = pd.DataFrame(search.F, columns=list(problem.objectives))
     population["estimated_mse"] = designer.estimate(distinct)[member]
     if clean is not None:
-        population[_ERRORS] = np.array([_errors(candidate, planes, clean) for candidate in members])[member]
+        population[_ERRORS] = np.array([_errors(candidate._for_one_use(), planes, clean) for candidate in members])[
+            member
+        ]
     noisy, median = designer.baselines(choice)
     return Result(
         best=dataclasses.replace(choice.filter, **notes),

@@ -96,6 +96,10 @@ class Filter(ABC):
                 np.copyto(target, plane, where=~np.isfinite(plane))
         return out
 
+    def _for_one_use(self) -> "Filter":
+        """The same filter, without any preparation that only repeated use pays for."""
+        return self
+
     def _finite(self, plane: np.ndarray) -> np.ndarray:
         if plane.dtype.kind != "f" or all_finite(plane):
             return plane

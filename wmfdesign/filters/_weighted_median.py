@@ -12,8 +12,6 @@ from wmfdesign._threads import share
 from wmfdesign.filters._base import Filter, frozen_array
 from wmfdesign.filters._tiles import Tile
 
-# Unrolled steps run about three times as fast, but each pattern of weights is compiled, once, in 0.2 s.
-_WORTH_UNROLLING = 2**20
 _MOST_UNROLLED_STEPS = 500
 
 
@@ -35,6 +33,8 @@ class WeightedMedian(Filter):
     """
 
     family = "wmf"
+    # Unrolled steps run about three times as fast, but each pattern of weights is compiled, once, in 0.2 s.
+    _pixels_worth_unrolling = 2**20
 
     weights: np.ndarray
 
@@ -68,7 +68,7 @@ class WeightedMedian(Filter):
         weights = self._cropped()
         reach, dtype = (weights.shape[0] // 2, weights.shape[1] // 2), comparable(plane.dtype)
         steps, frame = median.plan(weights.flatten()), np.ones(weights.shape, bool)
-        unrolled = plane.size >= _WORTH_UNROLLING and len(steps) <= _MOST_UNROLLED_STEPS
+        unrolled = plane.size >= self._pixels_worth_unrolling and len(steps) <= _MOST_UNROLLED_STEPS
         cells, run = median_unrolled.prepare(steps) if unrolled else (None, None)
 
         def compute(tile: Tile) -> np.ndarray:
@@ -85,10 +85,17 @@ class WeightedMedian(Filter):
             cost, regions = 0, _filter_interior(plane, out, run, buffers.offsets(frame, plane.shape[1])[cells], reach)
         self._run(plane, out, compute, cost=cost, dtype=dtype, reach=reach, regions=regions)
 
+    def _for_one_use(self) -> Filter:
+        return _Interpreted(self.weights, self.mode, cval=self.cval)
+
     def _summary(self) -> str:
         weights = self._cropped()
         width = len(str(weights.max()))
         return "\n".join(" ".join(str(weight or ".").rjust(width) for weight in row) for row in weights)
+
+
+class _Interpreted(WeightedMedian):
+    _pixels_worth_unrolling = 2**62
 
 
 def _filter_interior(

@@ -15,6 +15,7 @@ from wmfdesign.noise._evidence import Evidence, Outliers, line_odds
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
 
 PASSES = 8
+_THRESHOLD = 0.3  # below one half, since a doubtful pixel moves only part of the way
 _FIT_PIXELS = 12_000
 # A pixel leaks into its own prediction through neighbours that were restored from it. Early passes,
 # which still hold impulses, suffer most, and get the stiffest predictor.
@@ -31,10 +32,6 @@ class Pilot:
     scale: np.ndarray
     chance: np.ndarray
     filter: Switching
-
-    @property
-    def restored(self) -> np.ndarray:
-        return self.sample.pixels + self.chance * (self.guess - self.sample.pixels)
 
     def rehearsal(self) -> Sample:
         """A plausible clean image with fresh noise of the estimated kind, to try any filter on."""
@@ -148,26 +145,42 @@ class _Fit:
             predictors.append(terms)
             scales.append(row)
 
-        low, span, odds = self.low, self.span, 1 / (1 - noise.rate)
-        high = float(self.sample.pixels.max()) if values.any() else low + max(abs(low), 1)
-        frozen = Switching(
-            predictors=np.array(predictors, float),
-            scales=np.array(scales) * (span, 1, 1),
-            start_radius=radius,
-            start_rank=rank,
-            start_scale=start_scale * (span, 1),
-            max_scale=ceiling * span,
-            softness=typical * span,
-            value_range=np.array([low, high]),
-            value_odds=np.array(noise.bins) * (odds * N_BINS / span),
-            end_odds=np.array([noise.pepper, noise.salt]) * (odds / (self.step * span)),
+        span = self.span
+        model = {
+            "predictors": np.array(predictors, float),
+            "scales": np.array(scales) * (span, 1, 1),
+            "start_radius": radius,
+            "start_rank": rank,
+            "start_scale": start_scale * (span, 1),
+            "max_scale": ceiling * span,
+            "softness": typical * span,
+        }
+        return Pilot(
+            self.sample,
+            self._in_data_units(noise),
+            self.low + span * guess,
+            span * scale,
+            chance,
+            self._freeze(noise, model),
+        )
+
+    def _in_data_units(self, noise: ImpulseNoise) -> ImpulseNoise:
+        low = float(self.low)
+        high = float(self.sample.pixels.max()) if self.values.any() else low + max(abs(low), 1)
+        return dataclasses.replace(noise, low=low, high=high, added_size=noise.added_size * float(self.span))
+
+    def _freeze(self, noise: ImpulseNoise, model: dict[str, Any]) -> Switching:
+        found, odds = self._in_data_units(noise), 1 / (1 - noise.rate)
+        return Switching(
+            **model,
+            value_range=np.array([found.low, found.high]),
+            value_odds=np.array(noise.bins) * (odds * N_BINS / self.span),
+            end_odds=np.array([noise.pepper, noise.salt]) * (odds / (self.step * self.span)),
             line_odds=line_odds(noise),
-            added=np.array([noise.added * odds, noise.added_size * span]),
-            threshold=0.3,
+            added=np.array([noise.added * odds, found.added_size]),
+            threshold=_THRESHOLD,
             mode=self.sample.mode,
         )
-        found = dataclasses.replace(noise, low=float(low), high=high, added_size=noise.added_size * float(span))
-        return Pilot(self.sample, found, low + span * guess, span * scale, chance, frozen)
 
     def _predictor(self, image: np.ndarray, weights: np.ndarray, softness: float, ridge: float) -> np.ndarray:
         mean, along = (buffers.flat(self.size, np.float32) for _ in range(2))

@@ -9,25 +9,27 @@ from wmfdesign._result import Result
 from wmfdesign.plots import _style
 
 
-def plot_surface(result: Result, ax: Axes | None = None) -> Axes:
+def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | None = None) -> Axes:
     """The objective over the first two parameters, with the search's path.
 
-    It shows the points that were scored, which are all of them under the optimizer "grid". Where there are
-    more parameters, each cell holds its best value.
+    It shows the points that were scored. To see the path on the whole surface, give the same design under the
+    optimizer "grid" as `surface`. Where there are more parameters, each cell holds its best value.
     """
     details = result._details
     if len(details.get("parameters", ())) < 2:
         raise InputError("This run tuned fewer than two parameters, so it has no surface. Use plot_front.")
-    ax = _style.axes(ax)
-    scored = pd.DataFrame([[row[0], row[1], row[-1]] for row in details["scored"]], columns=["x", "y", "cost"])
-    surface = scored.pivot_table("cost", "y", "x", "min")
-    cells = ax.imshow(surface, origin="lower", aspect="auto", cmap="viridis_r", interpolation="nearest")
+    if surface and (surface.objectives, surface.best.family) != (result.objectives, result.best.family):
+        raise InputError("`surface` is a run of another family or objective. Change only the optimizer.")
+    ax, points = _style.axes(ax), details["scored"] + (surface._details["scored"] if surface else [])
+    scored = pd.DataFrame([[row[0], row[1], row[-1]] for row in points], columns=["x", "y", "cost"])
+    costs = scored.pivot_table("cost", "y", "x", "min")
+    cells = ax.imshow(costs, origin="lower", aspect="auto", cmap="viridis_r", interpolation="nearest")
     ax.figure.colorbar(cells, ax=ax, label=_style.label(result.objectives[0]))
-    for axis, values in ((ax.xaxis, surface.columns), (ax.yaxis, surface.index)):
+    for axis, values in ((ax.xaxis, costs.columns), (ax.yaxis, costs.index)):
         ticks = np.arange(0, len(values), -(-len(values) // 8))
         axis.set_ticks(ticks, [f"{v:.3g}" if isinstance(v, float) else _style.literal(str(v)) for v in values[ticks]])
-    x = surface.columns.get_indexer([point[0] for point in details["path"]])
-    y = surface.index.get_indexer([point[1] for point in details["path"]])
+    x = costs.columns.get_indexer([point[0] for point in details["path"]])
+    y = costs.index.get_indexer([point[1] for point in details["path"]])
     ax.plot(x, y, "o-", color="black", markerfacecolor="white", markersize=4, linewidth=1, label="best so far")
     ax.plot(x[-1], y[-1], "*", markersize=15, color=_style.CHOSEN, markeredgecolor="white", label="chosen")
     _style.finish(ax, *details["parameters"][:2]).grid(False)

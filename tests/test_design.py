@@ -82,6 +82,14 @@ def test_the_wrong_family_names_the_right_one(noisy, grainy, clean):
     assert not wd.design(grainy, family="bilateral").advice
 
 
+def test_tracks_are_dimmed_and_the_summary_warns_of_them():
+    image = np.random.default_rng(0).normal(100, 5, (128, 128))
+    for i in range(25):
+        image[30 + i, 40 + i // 2 : 42 + i // 2] += 3000
+    found = wd.design(image, family="switching")
+    assert "clusters or tracks" in found.summary() and found.best.apply(image).max() < 600
+
+
 def test_blind_bilateral_tuning_is_near_the_best(grainy, clean):
     blind, best = (wd.design(grainy, family="bilateral", objective=o, reference=clean) for o in ("risk", "reference"))
     assert blind.front["mse"][0] < 1.04 * best.front["mse"][0]

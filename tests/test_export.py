@@ -1,5 +1,7 @@
 import ctypes
 import dataclasses
+import platform
+import re
 import runpy
 import shutil
 import subprocess
@@ -86,6 +88,18 @@ def test_16_bit_designs_at_other_optimisation_levels(family, level, noisy, tmp_p
     image = noisy.astype(np.uint16) * 257
     made = wd.WeightedMedian([[1]]) if family == "identity" else wd.design(image, family=family).best
     assert np.mean(np.abs(in_c(made, tmp_path, level)(image) * 1.0 - made.apply(image)) > 1) <= 1e-4
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("gcc"), reason="asks gcc about x86")
+@pytest.mark.parametrize("family", ["wmf", "bilateral", "switching"])
+def test_the_innermost_loop_vectorises(family, result, switching, tmp_path):
+    wd.export({"wmf": result.best, "bilateral": wd.Bilateral(1, 20), "switching": switching}[family], tmp_path / "a.c")
+    command = ["gcc", "-std=c99", "-O3", "-march=haswell", "-fopt-info-vec", "-c", "a.c"]
+    remarks = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    bodies = ("below[x] = ", "const float step = other", "guess[x] += PREDICTOR")
+    lines = (tmp_path / "a.c").read_text().splitlines()
+    loops = {number for number, line in enumerate(lines) if line.strip().startswith(bodies)}
+    assert loops and loops <= {int(number) for number in re.findall(r":(\d+):\d+: optimized: loop vec", remarks)}
 
 
 def test_the_module_needs_only_numpy_and_says_what_it_is_for(result, noisy, tmp_path):

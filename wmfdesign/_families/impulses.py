@@ -32,6 +32,8 @@ def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[str]:
         if theirs and 10 * math.log10(max(ours / theirs, 1)) > CLEARLY_BETTER_DB:
             gain = 10 * math.log10(ours / theirs)
             advice.append(f"The family 'switching' should do about {gain:.0f} dB better on this image.")
+    if pilot.noise.rate and pilot.clustered:
+        advice.append("The impulses come in clusters or tracks, so expect less than this gain. Look at the result.")
     spread = float(np.ptp(np.quantile(rehearsal.reference[rehearsal.core].astype(float), [0.001, 0.999])))
     if grain.sigma > _NOTABLE_GRAIN * spread and grain.sigma**2 > error_on(rehearsal, pilot.filter):
         family = "robust-bilateral" if pilot.noise.rate else "bilateral"

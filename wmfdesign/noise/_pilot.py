@@ -33,6 +33,13 @@ class Pilot:
     chance: np.ndarray
     filter: Switching
 
+    @property
+    def clustered(self) -> bool:
+        """Whether impulses lie beside each other far more often than independent ones would."""
+        hits = self.chance - self.chance.mean()
+        beside = max(np.mean(hits * np.roll(hits, step, (0, 1))) for step in map(tuple, switching.PAIRS[:4]))
+        return bool(beside > 0.2 * np.mean(hits**2))
+
     def rehearsal(self) -> Sample:
         """A plausible clean image with fresh noise of the estimated kind, to try any filter on."""
         rng, pixels = np.random.default_rng(0), self.sample.pixels
@@ -224,9 +231,7 @@ def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
     if likeliest is not even:
         # A picture with two tones can pass for one tone under lopsided noise, but its "impulses" cluster.
         pilot = fit.learn(likeliest, rate)
-        hits = pilot.chance - pilot.chance.mean()
-        beside = max(np.mean(hits * np.roll(hits, step, (0, 1))) for step in map(tuple, switching.PAIRS[:4]))
-        if beside < 0.2 * np.mean(hits**2) and pilot.noise.kind in ("bright", "dark") and pilot.noise.rate > 0.15:
+        if not pilot.clustered and pilot.noise.kind in ("bright", "dark") and pilot.noise.rate > 0.15:
             return pilot
     return fit.learn(even, rate)
 

@@ -94,4 +94,6 @@ def plot_convergence(result: Result, ax: Axes | None = None, *, label: str | Non
     ax.plot(result.history[x], result.history[y], ".-", markersize=4, label=label and _style.literal(label))
     if result.history[x].iloc[-1] > 50 * result.history[x].iloc[0]:
         ax.set_xscale("log")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _style.finish(ax, x, y)

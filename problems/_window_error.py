@@ -148,6 +148,13 @@ class RiskProblem(_ErrorProblem):
         self._blend = blend = 0.0 if noise.added or not rate else float(np.interp(np.log2(size), [12, 16], [0.3, 0.55]))
         hits = max(chance.sum(), 1e-12)
         if blend:
+            # Its scatter follows the impulses' energy. Where that dwarfs the picture's, the pilot is never in doubt.
+            squares = (noisy - guess) ** 2
+            scatter = np.sum(chance * squares) / np.sqrt(hits) / size
+            self._blend = blend = (
+                blend * min(5 * np.average(squares, weights=1 - chance + 1e-12) / (scatter + 1e-30), 1) ** 2
+            )
+        if blend:
             values, shares = noise._values()
             self._tables, self._moments = _clip_tables(self._levels, self._scaled(values), shares / rate)
             # That part subtracts the impulses' expected energy, so it takes the rate that gives their actual one.

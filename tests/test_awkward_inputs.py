@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.array as da
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import wmfdesign as wd
 
@@ -150,17 +151,26 @@ def test_every_depth_designs_an_equally_good_filter(family, clean, noisy, grainy
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_designing_around_missing_pixels(family, clean, noisy, grainy):
+def test_designing_around_missing_pixels(family, clean, noisy, grainy, tmp_path):
     image = (grainy if "bilateral" in family else noisy).astype(float)
     image[:30, :40], image[70, 70] = np.nan, np.inf
-    assert wd.metrics.mse(quickly(image, family).best.apply(image), clean) < 0.6 * wd.metrics.mse(image, clean)
+    found = quickly(image, family)
+    assert wd.metrics.mse(found.best.apply(image), clean) < 0.6 * wd.metrics.mse(image, clean)
+    found.save(tmp_path)
+    wd.write_report(found, tmp_path / "report.html")
+    shown = wd.plots.plot_before_after(wd.load_result(tmp_path), Figure().subplots()).child_axes[0].images[0]
+    np.testing.assert_array_equal(shown.get_array().mask, ~np.isfinite(image))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("shape", [(8, 8), (1, 200), (200, 1), (2, 90), (3, 10, 11)])
 def test_designing_on_odd_shapes(family, shape):
     image = np.random.default_rng(0).integers(0, 256, shape).astype(np.int16)
-    assert quickly(image, family).best.apply(image).shape == shape
+    if min(shape[-2:]) < 4 and family not in ("bilateral", "similar-bilateral"):
+        with pytest.raises(wd.InputError, match="at least 4 rows and columns"):
+            quickly(image, family)
+    else:
+        assert quickly(image, family).best.apply(image).shape == shape
 
 
 def test_a_ramp_with_two_impulses(switching):

@@ -44,6 +44,10 @@ def test_nothing_is_overwritten_unless_asked(designed, run):
     Path("run/notes.txt").write_text("mine")
     assert run("design", "noisy.png", "-o", "run", "--family", "switching", "--overwrite")[0] == 0
     assert Path("run/notes.txt").exists() and not Path("run/masks.png").exists()
+    assert "is an input" in run("design", "run/restored.png", "-o", "run", "--overwrite")[2][0]
+    wd.write_image("other.tif", wd.read_image("noisy.png").pixels)
+    assert run("design", "other.tif", "-o", "run", "--family", "bilateral", "--overwrite")[0] == 0
+    assert [path.name for path in Path("run").glob("restored.*")] == ["restored.tif"]
 
 
 def test_apply_and_export_take_a_row(designed, run, noisy):

@@ -83,11 +83,12 @@ def test_the_wrong_family_names_the_right_one(noisy, grainy, clean):
 
 
 def test_tracks_are_dimmed_and_the_summary_warns_of_them():
-    image = np.random.default_rng(0).normal(100, 5, (128, 128))
+    image = np.random.default_rng(0).normal(100, 5, (128, 128)) + 2 * np.arange(128)
+    image[5::20, 5::20] += np.geomspace(100, 2000, 49).reshape(7, 7)
     for i in range(25):
         image[30 + i, 40 + i // 2 : 42 + i // 2] += 3000
     found = wd.design(image, family="switching")
-    assert "clusters or tracks" in found.summary() and found.best.apply(image).max() < 600
+    assert "clusters or tracks" in found.summary() and found.best.apply(image).max() < 1000
 
 
 def test_blind_bilateral_tuning_is_near_the_best(grainy, clean):

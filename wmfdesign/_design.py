@@ -14,6 +14,7 @@ from wmfdesign._families import FAMILIES
 from wmfdesign._recipe import Recipe, make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._weighted_median import comparable
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem
 
@@ -172,4 +173,5 @@ def _preview(plane: np.ndarray) -> np.ndarray:
     height = min(_PREVIEW_SIDE, plane.shape[0])
     width = min(_PREVIEW_SIDE if height > 1 else 2000, plane.shape[1])
     top, left = (plane.shape[0] - height) // 2, (plane.shape[1] - width) // 2
-    return _sample.usable(plane[top : top + height, left : left + width])
+    preview = plane[top : top + height, left : left + width].astype(comparable(plane.dtype))
+    return np.where(np.isfinite(preview), preview, np.nan) if preview.dtype.kind == "f" else preview

@@ -95,6 +95,7 @@ class Result:
             _storage.write_text(folder / name, text, overwrite=overwrite)
 
     def _document(self) -> dict[str, Any]:
+        pixels = np.where(np.isnan(self._preview), None, self._preview.astype(object))  # type: ignore[call-overload]
         plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
         return {
             "format": FORMAT,
@@ -105,7 +106,7 @@ class Result:
             "filters": [member._document() for member in self.filters],
             **{name: getattr(self, name).to_dict("list") for name in _TABLES},
             "details": self._details,
-            "preview": {"dtype": self._preview.dtype.name, "pixels": self._preview.tolist()},
+            "preview": {"dtype": self._preview.dtype.name, "pixels": pixels.tolist()},
         }
 
 

@@ -94,13 +94,13 @@ def draw(planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size:
             f"The image has {core.sum()} usable pixels, too few to design on. "
             f"Give at least {MIN_DESIGN_PIXELS} finite ones."
         )
-    sample = Sample(usable(pixels), core, None if reference is None else usable(reference), mode)
+    sample = Sample(_usable(pixels), core, None if reference is None else _usable(reference), mode)
     if sample.pixels.dtype.kind == "f" and float(np.abs(sample.pixels).max()) > 1e30:
         raise InputError("The image has values beyond 1e30. If they mark missing pixels, make them NaN.")
     return sample
 
 
-def usable(plane: np.ndarray) -> np.ndarray:
+def _usable(plane: np.ndarray) -> np.ndarray:
     plane = np.array(plane, comparable(plane.dtype), order="C")
     return plane if np.isfinite(plane).all() else fill_missing(plane, 4 * _MARGIN, wrap=False)
 

@@ -106,4 +106,6 @@ def tune(
             return super().cost(candidate)
 
     planes = _sample.planes_of(image, reference, channel_axis)
+    if len(planes[0][0]) == 1:  # impulses are not looked for in a signal
+        options.setdefault("rate", 0)
     return _design.run(make_recipe(FunctionDesigner, options), *planes, seed, None)

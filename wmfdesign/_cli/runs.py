@@ -83,6 +83,10 @@ def _run(
         _checks.choice("figure format", name, _style.FORMATS)
     _storage.check_free_folder(output, overwrite)
     targets = _targets(sources, output)
+    inputs_given = {path.resolve() for path in sources}
+    for target in targets:
+        if target.resolve() in inputs_given:
+            raise InputError(f"{target} is an input, and the run would replace it. Choose another folder.")
     noisy = list(sources.values())
     planes = planes_of(_frames(noisy, noisy), _frames(clean, noisy) if clean else None)
     with console.progress_bar() as show, console.gentle_interrupt() as pressed:
@@ -94,9 +98,12 @@ def _run(
         result = _design.run(recipe, *planes, seed, progress)
         first, others = next(iter(sources)).name, f" and {len(sources) - 1} more" * (len(sources) > 1)
         result = _named(result, first + others)
-        if (output / FILE).exists():  # figures of the run that is being replaced
+        if (output / FILE).exists():  # files of the run that is being replaced, which would pass for this one's
             for name, suffix in itertools.product(_save.NAMES, _style.FORMATS):
                 (output / f"{name}.{suffix}").unlink(missing_ok=True)
+            for old in output.glob("restored.*"):
+                if old.suffix in _images.SUFFIXES and old.stem == "restored" and old.resolve() not in inputs_given:
+                    old.unlink()
         result.save(output, overwrite=overwrite)
         written = [output / name for name in ("filter.json", "front.csv", FILE)]
         for source, target in zip(noisy, targets, strict=True):

@@ -18,7 +18,7 @@ _MOST_ROWS = 200
 
 
 def _picture(values: np.ndarray, low: float, high: float) -> str:
-    share = (values.astype(float) - low) / (high - low)
+    share = np.nan_to_num((values.astype(float) - low) / (high - low))
     if len(values) > 1:
         image = Image.fromarray(np.rint(255 * share.clip(0, 1)).astype(np.uint8))
     else:

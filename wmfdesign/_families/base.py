@@ -86,6 +86,7 @@ class Tuner(Designer):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         name = {"risk": "estimated_mse", "reference": "mse"}.get(self.objective, self.objective)
+        self._given = self.sample
         self.prepare()
         self.problem = TuningProblem(self.space(), self.cost, self.build, name=name, threaded=self.threaded)
 
@@ -103,7 +104,7 @@ class Tuner(Designer):
         """The MSE, estimated from the noisy image alone."""
 
     def cost(self, candidate: Filter) -> float:
-        return error_on(self.sample, candidate) if self.objective == "reference" else self.risk(candidate)
+        return error_on(self._given, candidate) if self.objective == "reference" else self.risk(candidate)
 
     @cached_property
     def _risks(self) -> TuningProblem:

@@ -69,7 +69,7 @@ class BilateralDesigner(GrainTuner):
         # A variance a few percent too large hardly moves the optimum, but takes Stein's estimate to zero. An
         # ideal filter's error is the variance times its slope, which has no such weakness.
         pairs = [self._stein(self.problem.decode(genome)) for genome in genomes]
-        return np.array([max(risk, 0.8 * passed) for risk, passed in pairs])
+        return np.array([max(risk, 0.8 * passed) for risk, passed in pairs]) + self.spared
 
     def cost(self, candidate: Filter) -> float:
         if self.objective in DISTANCES:

@@ -1,5 +1,6 @@
 """What the families that smooth away grain share."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,9 +25,30 @@ class GrainTuner(Tuner):
 
     defaults: ClassVar[dict[str, Any]] = {"sigma": None}
 
+    spared = 0.0  # the error of the impulses that such a filter keeps
+
     def prepare(self) -> None:
+        if self._has_impulses():
+            # They would pass for strong grain, so the filter is tuned as if they were gone.
+            pixels, medians = self.sample.pixels, self.plain_median.apply(self.sample.pixels)
+            gaps = np.abs(np.subtract(pixels, medians, dtype=float))
+            cleared = np.where(gaps > max(8 * np.median(gaps), self.span / 8), medians, pixels)
+            self.spared, self.sample = (
+                self.sample.mse(pixels, cleared),
+                dataclasses.replace(self.sample, pixels=cleared),
+            )
         self.grain = fit_grain(self.sample.pixels, self.sample.core, self.options["sigma"])
         self.probe = Probe(self.sample, self.grain)
+
+    def _has_impulses(self) -> bool:
+        """A quick count, since the whole impulse estimate would take longer than the tuning."""
+        pixels = self.sample.pixels
+        scaled = (np.subtract(pixels, pixels.min(), dtype=float) / self.span).astype(np.float32)
+        outliers = Outliers(
+            scaled, self.sample.core, 2 / 255 if pixels.dtype.kind == "f" else max(2 / 255, 1 / self.span)
+        )
+        stark = np.count_nonzero(outliers.above | outliers.below)
+        return bool(stark > max(4e-4 * self.sample.size, 2) or (stark and outliers.alone))
 
     @property
     def span(self) -> float:
@@ -41,15 +63,15 @@ class GrainTuner(Tuner):
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         # The estimate is a difference, which a sigma that is too large takes below zero.
-        return np.maximum(super().estimate(genomes), 0.01 * self.grain.sigma**2)
+        return np.maximum(super().estimate(genomes), 0.01 * self.grain.sigma**2) + self.spared
 
     def baselines(self, choice: Choice) -> tuple[float, float]:
         median = self.probe(self.plain_median.apply)
         if len(self.grain.levels) > 1 or median <= 0:
             # Shot noise is skewed, which misleads a probe of the median; measure it from the best filter.
             outputs = (candidate.apply(self.sample.pixels) for candidate in (self.plain_median, choice.filter))
-            median = choice.estimated_mse + self.sample.mse(*outputs)
-        return self.grain.sigma**2, median
+            median = choice.estimated_mse - self.spared + self.sample.mse(*outputs)
+        return self.grain.sigma**2 + self.spared, median
 
     def noise(self) -> dict[str, Any]:
         grain = self.grain
@@ -61,10 +83,7 @@ class GrainTuner(Tuner):
         }
 
     def advice(self, best: Filter) -> list[str]:
-        """A quick count, since the whole impulse estimate would take longer than the tuning."""
-        scaled = np.subtract(self.sample.pixels, self.sample.pixels.min(), dtype=float) / self.span
-        outliers = Outliers(scaled.astype(np.float32), self.sample.core, max(self.unit / self.span / 6, 1 / 255))
-        if (outliers.above | outliers.below).mean() > 4e-4:
+        if self.spared:
             family = "robust-bilateral" if self.grain.sigma > 0.025 * self.span else "switching"
             return [f"The image also has impulses, which this family keeps. The family {family!r} removes them."]
         return [] if self.grain.sigma else ["No Gaussian noise was found, so there is nothing to remove."]

@@ -27,6 +27,9 @@ def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[str]:
     grain, advice = fit_grain(rehearsal.reference, rehearsal.core), []
     if not pilot.noise.rate:
         advice.append("No impulse noise was found, so there is nothing for this family to remove.")
+    elif len(np.unique(pilot.sample.pixels)) == 2:
+        if best.family == "switching":
+            advice.append("The image has two levels, and this family blends them. The family 'wmf' keeps them.")
     elif best.family != "switching":
         ours, theirs = (error_on(rehearsal, candidate) for candidate in (best, pilot.filter))
         if theirs and 10 * math.log10(max(ours / theirs, 1)) > CLEARLY_BETTER_DB:

@@ -135,7 +135,9 @@ _POOLED: dict[str, dict[str, Callable[[Study, pd.DataFrame], tuple[str, float] |
         f"MSE_O / MSE_N / MSE at {share:.0%} of the first trial's population, by rising F1": _rank(share)
         for share in (0.4, 0.7, 1.0)
     },
-    "best": {"MSE_O / MSE_N / MSE of the best filter of all trials, picked with the clean image": _best},
+    "best": {
+        "MSE_O / MSE_N / MSE of the best member of all fronts, picked with the clean image and not refined": _best
+    },
     "band": {"MSE in the band: 20% to 50% of the pooled populations, by falling F1": _band},
 }
 TABLES = (*METRICS, *_POOLED)

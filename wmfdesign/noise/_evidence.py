@@ -30,11 +30,14 @@ class Outliers:
         least = ndimage.minimum_filter(image, footprint=ring, mode="mirror")[core]
         most = ndimage.maximum_filter(image, footprint=ring, mode="mirror")[core]
         values = image[core]
-        margin = 2.5 * (most - least) + min(2 * np.quantile(most - least, 0.25), 0.1) + 12 * step
+        margin = (
+            2.5 * (most - least) + min(2 * np.quantile(most - least, 0.25), 0.1) + min(12 * step, max(3 * step, 0.05))
+        )
         self.above, self.below = values > most + margin, values < least - margin
         # Detail fades into its outliers. A few that stand alone, with no milder ones below them, are impulses.
         mild = (values > most + margin / 3) | (values < least - margin / 3)
         self.alone = bool(mild.sum() <= 2 * np.sum(self.above | self.below))
+        self.coarse = step > 1 / 48  # so few levels that the bins would fit the picture's own histogram
         self.clearance = (most - least) / 2 + margin
         grid, _ = ImpulseNoise(0, 1)._values()
         exposure = np.searchsorted(np.sort(most + margin), grid).astype(float)
@@ -43,11 +46,12 @@ class Outliers:
         dark, bright = np.quantile(values, [0.01, 0.99])
         self.blazing = values > bright + 3 * (bright - dark)
 
-    def borne_out(self, share: float, count: float, expected: float) -> float:
+    def borne_out(self, share: float, count: float, expected: float, *, plausible: bool = True) -> float:
         """The part of `share` to believe, when it predicts `expected` stark outliers and `count` are seen."""
         # A busy texture leaves no room for outliers, so their absence says little.
         plain = _PLAIN_RATE if expected > 2 * _LEAST_COUNT else _PLAIN_RATE / 3
-        if share > plain and count + 1 >= 0.3 * expected:
+        plain = 5 * _PLAIN_RATE if self.coarse else plain
+        if plausible and share > plain and count + 1 >= 0.3 * expected:
             return 1.0
         expected = max(expected, 1e-9)
         part = min((count + np.sqrt(count)) / expected, 1.0)
@@ -127,6 +131,7 @@ class Evidence:
         misfit = np.mean((counts - expected) ** 2 / (expected + (0.2 * expected) ** 2 + 0.5))
         dense = sum(best.bins) > _PLAIN_RATE
         uniform = bool(misfit < 2.5 and not (dense and np.quantile(best.bins, 0.25) < 0.25 * np.mean(best.bins)))
+        uniform = uniform or outliers.coarse
         if uniform:
             best, likelihood = self.maximise(start, uniform=True)
 
@@ -135,10 +140,16 @@ class Evidence:
             size = noise.added_size if noise.added else float(np.median(np.abs(self.residual[raised]))) / 4
             start = ImpulseNoise(0, 1, **ends, added=sum(bins), added_size=max(size, self.step))
             other, other_likelihood = self.maximise(start, uniform=True)
-            best = other if other_likelihood > likelihood else best
+            tracks = np.sum(outliers.blazing & ~outliers.above) > np.sum(outliers.blazing & outliers.above)
+            best = other if other_likelihood > likelihood or tracks else best
 
         shares = np.array(best.bins)
-        part = outliers.borne_out(shares.sum(), counts.sum(), np.dot(shares, exposed))
+        # Plain grain on a flat field also fits as dense impulses, but it thins out towards the range's ends.
+        plausible = any(
+            self._share_far_from(value, self._bin(noise) == end) > shares.sum() / (2 * N_BINS)
+            for value, end in ((noise.low, 0), (noise.high, N_BINS - 1))
+        )
+        part = outliers.borne_out(shares.sum(), counts.sum(), np.dot(shares, exposed), plausible=plausible)
         each = 1.0 if uniform else (counts + 2 * np.sqrt(counts) + 1) / (shares * exposed + 1e-9)
         beyond = np.sum(1 - (outliers.clearance / (outliers.clearance + best.added_size)) ** 2)
         pepper = self._end_share(best.pepper, noise.low, outliers, outliers.exposure[0])
@@ -152,14 +163,21 @@ class Evidence:
             added_size=float(best.added_size),
         )
 
-    def _end_share(self, share: float, value: float, outliers: Outliers, exposure: float) -> float:
-        """Clipping also gives the range's ends, but only near them; impulses fall everywhere alike."""
-        distance, hit = np.abs(self.guess - value), self.values == value
-        if np.quantile(distance, 0.99) < self.step:  # the picture itself has that value
+    def _share_far_from(self, value: float, hit: np.ndarray) -> float:
+        """An upper bound on the share of `hit` where the picture is far from `value`; 0 if it nowhere is.
+
+        Clipping and low counts also give the range's ends, but only near them. Impulses fall everywhere alike.
+        """
+        distance = np.abs(self.guess - value)
+        *limits, farthest = np.quantile(distance, [0.75, 0.95, 0.99])
+        if farthest <= 8 * max(self.step, np.quantile(np.abs(self.residual), 0.3)):
             return 0.0
-        for least in np.quantile(distance, [0.75, 0.95]):
-            remote = hit[distance >= least]
-            share = min(share, (remote.sum() + 4 * np.sqrt(remote.sum()) + 4) / remote.size)
+        counts = [(hit[distance >= least].sum(), np.sum(distance >= least)) for least in limits]
+        return min((found + 4 * np.sqrt(found) + 4) / size for found, size in counts)
+
+    def _end_share(self, share: float, value: float, outliers: Outliers, exposure: float) -> float:
+        hit = self.values == value
+        share = min(share, self._share_far_from(value, hit))
         return share * outliers.borne_out(share, np.sum(hit & (outliers.above | outliers.below)), share * exposure)
 
 

@@ -22,6 +22,8 @@ class ImpulseNoise:
         The shares replaced by exactly `low` and exactly `high`.
     added, added_size : float
         The share raised by an amount a, whose density is 2 m a / (m + a)^3 with m = `added_size`.
+    background : float
+        The image's median, which bright impulses lie above and dark ones below.
     """
 
     low: float
@@ -31,6 +33,7 @@ class ImpulseNoise:
     salt: float = 0.0
     added: float = 0.0
     added_size: float = 1.0
+    background: float = 0.0
 
     @property
     def rate(self) -> float:
@@ -46,7 +49,13 @@ class ImpulseNoise:
             return "additive"
         bright = (sum(self.bins[N_BINS // 2 :]) + self.salt + self.added) / self.rate
         if not 0.1 < bright < 0.9:
-            return "bright" if bright > 0.5 else "dark"
+            values, shares = self._values()
+            return (
+                "bright"
+                if bright > 0.5
+                or np.average(values, weights=shares) > self.background + (self.high - self.low) / N_BINS
+                else "dark"
+            )
         return "salt-and-pepper" if self.salt + self.pepper > self.rate / 2 else "random-valued"
 
     def __str__(self) -> str:

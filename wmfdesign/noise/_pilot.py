@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wmfdesign import _arrays, _checks
+from wmfdesign._checks import InputError
 from wmfdesign._kernels import buffers, switching
 from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, planes_of
 from wmfdesign.filters._borders import pad
@@ -15,7 +16,9 @@ from wmfdesign.noise._evidence import Evidence, Outliers, line_odds
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
 
 PASSES = 8
+_LEAST_SIDE = 4  # in a thinner image, a pixel's mirrored neighbours are mostly itself
 _THRESHOLD = 0.3  # below one half, since a doubtful pixel moves only part of the way
+_UNSEEN = 1e-4  # the rate allowed for values that no impulse had here, which other frames may bring
 _FIT_PIXELS = 12_000
 # A pixel leaks into its own prediction through neighbours that were restored from it. Early passes,
 # which still hold impulses, suffer most, and get the stiffest predictor.
@@ -57,8 +60,9 @@ class _Fit:
         levels = np.unique(sample.pixels).astype(float)
         self.low, self.span = levels[0], (levels[-1] - levels[0]) or 1.0
         self.values = (sample.pixels - self.low) / self.span
-        self.step = max(float(np.diff(levels).min(initial=self.span)) / self.span, 1e-6)
-        self.step = min(self.step, 1 / 255)
+        gap = float(np.diff(levels).min(initial=self.span))
+        # Counts step by one however few they are. Other data with few levels is a drawing on a finer scale.
+        self.step = max(gap / self.span if gap == 1 and len(levels) > 2 else min(gap / self.span, 1 / 255), 1e-6)
         self.outliers = Outliers(self.values, sample.core, self.step)
         self.stride = self.values.shape[1] + 2 * switching.RADIUS
         self.pairs = switching.PAIRS[:, 0] * self.stride + switching.PAIRS[:, 1]
@@ -93,7 +97,7 @@ class _Fit:
         pepper, salt = (min(float(np.mean(values == end)), 0.45) for end in (0, 1))
         half = (0.0,) * (N_BINS // 2), (0.8 / N_BINS,) * (N_BINS // 2)
         even = ImpulseNoise(0, 1, (0.2 * (1 - pepper - salt) ** 4 / N_BINS,) * N_BINS, pepper, salt)
-        if pepper + salt > 0.1:
+        if pepper + salt > 0.1 or self.outliers.coarse:
             return even, even
 
         def likelihood(noise: ImpulseNoise) -> float:
@@ -174,14 +178,20 @@ class _Fit:
     def _in_data_units(self, noise: ImpulseNoise) -> ImpulseNoise:
         low = float(self.low)
         high = float(self.sample.pixels.max()) if self.values.any() else low + max(abs(low), 1)
-        return dataclasses.replace(noise, low=low, high=high, added_size=noise.added_size * float(self.span))
+        return dataclasses.replace(
+            noise,
+            low=low,
+            high=high,
+            background=float(np.median(self.sample.pixels)),
+            added_size=noise.added_size * float(self.span),
+        )
 
     def _freeze(self, noise: ImpulseNoise, model: dict[str, Any]) -> Switching:
         found, odds = self._in_data_units(noise), 1 / (1 - noise.rate)
         return Switching(
             **model,
             value_range=np.array([found.low, found.high]),
-            value_odds=np.array(noise.bins) * (odds * N_BINS / self.span),
+            value_odds=np.maximum(noise.bins, _UNSEEN * bool(noise.rate) / N_BINS) * (odds * N_BINS / self.span),
             end_odds=np.array([noise.pepper, noise.salt]) * (odds / (self.step * self.span)),
             line_odds=line_odds(noise),
             added=np.array([noise.added * odds, found.added_size]),
@@ -200,7 +210,7 @@ class _Fit:
         used = np.r_[: switching.N_INNER, n - 1] if lean else np.arange(n)
         stiffness = ridge * np.trace(sums[:, :n]) / n + 1e-30
         terms[used] = np.linalg.solve(sums[np.ix_(used, used)] + stiffness * np.eye(len(used)), sums[used, n])
-        return terms
+        return terms.clip(-10, 10)  # an almost empty image leaves the fit ill-posed
 
 
 def _start_rank(noise: ImpulseNoise) -> int:
@@ -226,6 +236,11 @@ def _fit_scale(
 def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
     if rate is not None:
         rate = _checks.number("rate", rate, 0, 0.9)
+    if min(np.count_nonzero(sample.core.any(axis=axis)) for axis in (0, 1)) < _LEAST_SIDE and rate != 0:
+        raise InputError(
+            f"Finding impulses needs at least {_LEAST_SIDE} rows and columns. For a 1-D signal, use the family "
+            "'similar-bilateral' or 'bilateral', or a WeightedMedian of your own."
+        )
     fit = _Fit(sample)
     even, likeliest = fit.first_noises()
     if likeliest is not even:

@@ -66,7 +66,8 @@ def landmarks(result: Result, count: int = 5) -> list[int]:
 
 def grey_limits(*images: np.ndarray) -> tuple[float, float]:
     """Black and white for display, from restored images so that impulses do not set the contrast."""
-    low, high = np.quantile(np.concatenate([image.ravel() for image in images]).astype(float), [0.005, 0.995])
+    values = np.concatenate([image[np.isfinite(image)] for image in images]).astype(float)
+    low, high = np.quantile(values, [0.005, 0.995]) if values.size else (0, 1)
     return float(low), float(high if high > low else low + 1)
 
 

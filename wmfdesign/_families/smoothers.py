@@ -22,14 +22,17 @@ class RobustBilateralDesigner(MixedTuner):
 
     def space(self) -> GridSpace:
         unit = max(self.unit, self.span / 50) if self.pilot.noise.rate else self.unit
+        # The probe takes the impulses that the pilot missed for detail, and would loosen the trust to keep them.
+        misled = self.objective == "risk" and self.pilot.noise.rate and self.unit == unit
+        loosest = 1.5 if misled else 16
         axes = {
             "sigma_spatial": steps(0.3, 4, 1.15),
             "sigma_range": steps(unit / 2, 16 * unit, 1.25),
-            "trust_range": steps(unit / 2, 16 * unit, 1.3),
+            "trust_range": steps(unit / 2, loosest * unit, 1.3),
             "epsilon": np.array([1e-4, 1e-3, 0.003, 0.01, 0.03, 0.08, 0.2, 0.4, 0.61, 1.0]),
         }
         return GridSpace(
-            axes, {"sigma_spatial": 1, "sigma_range": 3.5 * unit, "trust_range": 1.1 * unit, "epsilon": 0.2}
+            axes, {"sigma_spatial": 1, "sigma_range": 3.5 * unit, "trust_range": 1.1 * unit, "epsilon": 0.4}
         )
 
     def build(self, **parameters: Any) -> Filter:

@@ -2,7 +2,4 @@
 
 Image kernels see a padded tile as one flat array, in which a neighbour is a fixed offset away. They work
 on whole vectors and check no bounds, so every flat array comes from `buffers.flat`, which leaves slack.
-
-numba checks only a kernel's own file before it uses its cache. After editing a helper that other files
-call, delete `__pycache__` here.
 """

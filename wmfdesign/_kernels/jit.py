@@ -1,17 +1,26 @@
 """The one way that kernels are compiled."""
 
+import contextlib
+import hashlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
+from wmfdesign._kernels.cache import KernelCache
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+    if function.__closure__:
+        # numba tells closures of one name apart by a counter, which starts anew in each process. Two of them that
+        # were cached by different processes could then share a symbol.
+        values = repr([cell.cell_contents for cell in function.__closure__])
+        function.__qualname__ += "_" + hashlib.sha256(values.encode()).hexdigest()[:20]
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -70,7 +70,7 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "wmfdesign-filter version 2.*Upgrade"),
+        ({"version": 3}, "wmfdesign-filter version 3.*Upgrade"),
         ({"version": "1"}, "no valid format version"),
         ({"format": "wmfdesign-run"}, "not a wmfdesign-filter file"),
         ({"family": "wfm"}, "Did you mean 'wmf'"),

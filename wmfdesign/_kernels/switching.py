@@ -38,6 +38,7 @@ N_INNER = 12  # the pairs of the 5x5 window; a pass whose other weights are all 
 N_TERMS = len(PAIRS) + 1  # and the mean along the smoothest directions
 T_PEAK = 0.3796066898  # the t density at 0
 LINE = 1.5  # a pixel is on no line unless two neighbours are this much nearer to it than the mean one
+MODE_GREY = 0.01  # of the range of values: a run of neighbours gains little by being narrower than this
 FAR = 1e4  # ratios are cut here, so that their powers fit float32
 
 
@@ -105,6 +106,34 @@ def medians(radius: int, rank: int) -> Any:
             median = (ordered[middle - 1] + ordered[middle]) * 0.5
             store(guess, at, median)
             store(spread, at, _sorted_distances(size, (pixels, at, pairs, median))[near])
+
+    return run
+
+
+@functools.cache
+def modes(radius: int) -> Any:
+    """The kernel for a first guess where most neighbours are impulses, and a median would lean towards them.
+
+    Each run of a quarter of the sorted neighbours votes for its middle, with the weight (`grey` + width)^-4.
+    The spread is half the least width.
+    """
+    size = (2 * radius + 1) ** 2 - 1
+    apart = size // 4 - 1
+
+    @kernel
+    def run(pixels: Any, start: int, stop: int, pairs: Any, grey: float, guess: Any, spread: Any) -> None:
+        for at in range(start, stop, lanes_of(pixels)):
+            ordered = _sorted_neighbours(size, (pixels, at, pairs))
+            least = full_like(ordered[0], np.inf)
+            for i in range(size - apart):
+                least = minimum(least, ordered[i + apart] - ordered[i])
+            total = weight = full_like(least, 0)
+            for i in range(size - apart):
+                share = (least + grey) / (ordered[i + apart] - ordered[i] + grey)
+                share = (share * share) * (share * share)
+                total, weight = fma(share, ordered[i] + ordered[i + apart], total), weight + share
+            store(guess, at, total / (weight + weight))
+            store(spread, at, least * 0.5)
 
     return run
 

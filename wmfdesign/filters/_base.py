@@ -3,7 +3,7 @@
 import dataclasses
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from wmfdesign._kernels import bilateral, buffers
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
 from wmfdesign.filters._tiles import Tile, run_tiled
 
-FORMAT, VERSION = "wmfdesign-filter", 1
+FORMAT, VERSION = "wmfdesign-filter", 2
 EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
 NOTES = ("designed_for", "designed_range")
 
@@ -37,6 +37,7 @@ class Filter(ABC):
     """
 
     family: ClassVar[str]
+    _since_version_2: ClassVar[tuple[str, ...]] = ()  # the parameters that a file of version 1 does not hold
 
     mode: str = "mirror"
     cval: float = field(default=0.0, repr=False)
@@ -51,6 +52,16 @@ class Filter(ABC):
     @abstractmethod
     def _reach(self) -> int:
         """How far from a pixel its output can depend on the input."""
+
+    @property
+    def _gap_reach(self) -> int:
+        """How far a missing pixel looks for a finite one to show in its place."""
+        return self._reach
+
+    @property
+    def _frame_reach(self) -> int:
+        """How many frames away, in a stack, its output can depend on the input."""
+        return 0
 
     @abstractmethod
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
@@ -96,6 +107,12 @@ class Filter(ABC):
                 np.copyto(target, plane, where=~np.isfinite(plane))
         return out
 
+    def _apply_in_turn(
+        self, frames: Iterable[np.ndarray], axis: int | None = None, alpha: bool = False
+    ) -> Iterator[np.ndarray]:
+        """Filter the frames of a series, holding only a few at a time."""
+        return (self._apply(frame, axis, alpha) for frame in frames)
+
     def _for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""
         return self
@@ -103,20 +120,20 @@ class Filter(ABC):
     def _finite(self, plane: np.ndarray) -> np.ndarray:
         if plane.dtype.kind != "f" or all_finite(plane):
             return plane
-        return fill_missing(plane, min(self._reach, max(plane.shape)), self.mode == "wrap")
+        return fill_missing(plane, min(self._gap_reach, max(plane.shape)), self.mode == "wrap")
 
     def _apply_lazily(self, image: Any, axis: int | None, alpha: bool) -> Any:
         if image.size == 0 or image.dtype.kind not in "buif":
             _arrays.as_image(np.empty(min(image.size, 1), image.dtype))
-        spatial = [i for i in range(image.ndim) if i != axis][-2:]
-        halo = self._reach * (2 if image.dtype.kind == "f" else 1)  # filling a gap reaches as far again
-        whole = [i for i in range(image.ndim) if i == axis or (i in spatial and image.shape[i] <= 2 * halo)]
-        image = image.rechunk(dict.fromkeys(whole, -1))
-        depth = {i: halo if i in spatial and image.numblocks[i] > 1 else 0 for i in range(image.ndim)}
+        *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
+        halo = self._reach + (self._gap_reach if image.dtype.kind == "f" else 0)
+        halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, self._frame_reach)
+        image = image.rechunk({i: -1 for i in range(image.ndim) if i == axis or image.shape[i] <= 2 * halos[i]})
+        depth = {i: halos[i] if image.numblocks[i] > 1 else 0 for i in range(image.ndim)}
         return image.map_overlap(
             lambda block: self._apply(block, axis, alpha),
             depth=depth,
-            boundary="periodic" if self.mode == "wrap" else "none",
+            boundary={i: "periodic" if self.mode == "wrap" and i not in frames else "none" for i in depth},
             dtype=image.dtype,
             meta=np.empty((0,) * image.ndim, image.dtype),
         )
@@ -172,8 +189,12 @@ class Filter(ABC):
 
     def _document(self) -> dict[str, Any]:
         notes = {name: getattr(self, name) for name in NOTES}
-        head = {"format": FORMAT, "version": VERSION, "family": self.family}
-        return {**head, **notes, "parameters": self._parameters()}
+        # A filter that needs nothing of version 2 is written as version 1, which earlier releases open too.
+        parameters, defaults = self._parameters(), {item.name: item.default for item in dataclasses.fields(self)}
+        if plain := all(parameters[name] == defaults[name] for name in self._since_version_2):
+            parameters = {name: v for name, v in parameters.items() if name not in self._since_version_2}
+        head = {"format": FORMAT, "version": 1 if plain else VERSION, "family": self.family}
+        return {**head, **notes, "parameters": parameters}
 
     def _summary(self) -> str:
         """The filter in a few lines of text."""

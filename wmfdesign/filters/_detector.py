@@ -22,7 +22,9 @@ class Detector(Filter):
         """The pixels that `apply` replaces, as a boolean array of the image's shape."""
         image = _arrays.as_image(image)
         axis = _arrays.check_channel_axis(image.shape, channel_axis)
-        alpha = _arrays.has_alpha(image.shape, axis, alpha)
+        return self._detect(image, axis, _arrays.has_alpha(image.shape, axis, alpha))
+
+    def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)
         for plane, target in zip(*(_arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
             self._scan(self._finite(plane), lambda region, new, t=target: np.isfinite(new, out=t[region]))  # type: ignore[misc]
@@ -38,6 +40,10 @@ class Detector(Filter):
 
 
 class TiledDetector(Detector):
+    @property
+    def _tile_reach(self) -> int:
+        return self._reach
+
     @abstractmethod
     def _replacements(self, tile: Tile) -> np.ndarray:
         """The new value of each flagged pixel of a tile of floats, and NaN for every other."""
@@ -47,7 +53,7 @@ class TiledDetector(Detector):
             plane,
             self._replacements,
             deliver,
-            reach=(self._reach, self._reach),
+            reach=(self._tile_reach, self._tile_reach),
             mode=self.mode,
             fill=self._fill(plane.dtype),
             dtype=np.promote_types(plane.dtype, np.float32),

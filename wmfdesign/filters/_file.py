@@ -34,6 +34,7 @@ def from_document(document: Any, source: object) -> Filter:
         kind = FILTERS[_checks.choice("family", stored.family, FILTERS)]
         # A default must never stand in for a value that a damaged file has lost.
         names = [item.name for item in dataclasses.fields(kind) if item.name not in NOTES]
+        names = [name for name in names if stored.version > 1 or name not in kind._since_version_2]
         for name in stored.parameters.keys() - names:
             raise InputError(f"unknown parameter {name!r}. {_checks.suggest(name, names)}")
         for name in set(names) - stored.parameters.keys():

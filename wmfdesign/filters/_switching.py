@@ -1,31 +1,44 @@
-"""The switching filter: find the impulses, and replace only them."""
+"""The switching filter: find the defects, and replace only them."""
 
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
+from wmfdesign import _arrays, _checks
 from wmfdesign._checks import InputError
+from wmfdesign._kernels import spots as spot_kernels
 from wmfdesign._kernels import switching
-from wmfdesign.filters._base import frozen_array
-from wmfdesign.filters._detector import TiledDetector
+from wmfdesign.filters._base import EVERYWHERE, frozen_array
+from wmfdesign.filters._detector import Deliver, TiledDetector
+from wmfdesign.filters._fill import PLAIN_FILL, Fill
+from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, remove_passing, with_neighbours
+from wmfdesign.filters._known import KnownDefects
+from wmfdesign.filters._parts import Part
+from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.filters._tiles import Tile
 
 MAX_PASSES = 16
+_DELIVERED_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Switching(TiledDetector):
-    """A few passes that each predict every pixel from its neighbours and weigh whether it is an impulse.
+    """Up to four stages that each flag some pixels and replace them. Every other pixel stays bit-identical.
 
-    Pixels whose chance passes `threshold` in the last pass move to their expected clean value. Every
-    other pixel stays bit-identical. Get one from `design(image, family="switching")`. Grey levels are in
-    the data's own units.
+    In order: `passing` takes the spots that neighbouring frames lack, and `known` the pixels that are bad by place or
+    by value. Then come the passes, for independent impulses: each predicts every pixel from its neighbours and weighs
+    whether it is an impulse, and in the last those whose chance passes `threshold` move to their expected clean value.
+    Last, `spots` takes spots, tracks and rare hot pixels. Get a filter from `design(image, family="switching")`, which
+    sets the stages that the image calls for. Grey levels are in the data's own units.
 
     Attributes
     ----------
     predictors : array, shape (passes, 25)
-        Each pass's weights for the 24 opposite pairs of the 7x7 window, and for the directional mean.
+        Each pass's weights for the 24 opposite pairs of the 7x7 window, and for the directional mean. With no
+        passes, the attributes from here to `threshold` are not used.
     scales : array, shape (passes, 3)
         Each pass's residual scale: a constant, and gains on the local activity and the local residual.
     start_radius, start_rank, start_scale
@@ -42,9 +55,16 @@ class Switching(TiledDetector):
     added : (float, float)
         The prior odds of an impulse that adds to the pixel, and its typical size.
     threshold : float
+    mode_start : bool
+        Whether the first guess is instead the value about which the window's pixels crowd, for very dense impulses.
+    passing, known, spots : optional
+        The other stages. With `passing`, the slices of a stack are taken as frames in order.
+    fill : optional
+        How `known` and `spots` replace a pixel. By default, with a mean of the nearest unflagged ones.
     """
 
     family = "switching"
+    _since_version_2 = ("mode_start", "passing", "known", "spots", "fill")
 
     predictors: np.ndarray
     scales: np.ndarray
@@ -59,10 +79,22 @@ class Switching(TiledDetector):
     line_odds: float
     added: np.ndarray
     threshold: float
+    mode_start: bool = False
+    passing: SpotRule | None = None
+    known: KnownDefects | None = None
+    spots: SpotRule | None = None
+    fill: Fill | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        passes = _checks.integer("passes", len(frozen_array("predictors", self.predictors, 2)), 1, MAX_PASSES)
+        for name, part in (("passing", SpotRule), ("known", KnownDefects), ("spots", SpotRule), ("fill", Fill)):
+            self._set(**{name: part.coerce(name, getattr(self, name))})
+        if not isinstance(self.mode_start, bool):
+            raise InputError(f"`mode_start` must be True or False, got {str(self.mode_start)[:40]}.")
+        for name, width in (("predictors", switching.N_TERMS), ("scales", 3)):
+            if isinstance(getattr(self, name), list) and not getattr(self, name):  # JSON keeps no shape
+                self._set(**{name: np.empty((0, width))})
+        passes = _checks.integer("passes", len(frozen_array("predictors", self.predictors, 2)), 0, MAX_PASSES)
         n_bins = _checks.integer("bins", len(frozen_array("value_odds", self.value_odds, 1)), 1, 4096)
         for name, shape, low, high in (
             ("predictors", (passes, switching.N_TERMS), -100, 100),
@@ -74,14 +106,14 @@ class Switching(TiledDetector):
             ("added", (2,), 0, 1e30),
         ):
             values = frozen_array(name, frozen_array(name, getattr(self, name), len(shape)) * 1.0, len(shape))
-            if values.shape != shape or values.min() < low or values.max() > high:
+            if values.shape != shape or ((values < low) | (values > high)).any():
                 raise InputError(f"`{name}` needs shape {shape} and values from {low:g} to {high:g}.")
             self._set(**{name: values})
-        _checks.positive("the constant of each scale", min(self.scales[:, 0].min(), self.start_scale[0]))
+        _checks.positive("the constant of each scale", self.scales[:, 0].min(initial=self.start_scale[0]))
         _checks.positive("the width of `value_range`", self.value_range[1] - self.value_range[0], 2e30)
         _checks.positive("the size in `added`", self.added[1])
         self._set(
-            start_radius=_checks.integer("start_radius", self.start_radius, 1, 2),
+            start_radius=_checks.integer("start_radius", self.start_radius, 1, 2 + self.mode_start),
             start_rank=_checks.integer("start_rank", self.start_rank, -1, 1),
             max_scale=_checks.positive("max_scale", self.max_scale, 2e30),
             softness=_checks.positive("softness", self.softness),
@@ -90,8 +122,93 @@ class Switching(TiledDetector):
         )
 
     @property
-    def _reach(self) -> int:
+    def _filler(self) -> Fill:
+        return self.fill or PLAIN_FILL
+
+    @property
+    def _passes_only(self) -> bool:
+        return bool(len(self.predictors)) and not (self.passing or self.known or self.spots)
+
+    @property
+    def _tile_reach(self) -> int:
         return self.start_radius + switching.RADIUS * len(self.predictors)
+
+    @property
+    def _gap_reach(self) -> int:
+        return self._tile_reach if self._passes_only else max(self._tile_reach, 2 * spot_kernels.FILL_RADIUS)
+
+    @property
+    def _frame_reach(self) -> int:
+        return N_NEIGHBOURS if self.passing else 0
+
+    @property
+    def _reach(self) -> int:
+        if self._passes_only:
+            return self._tile_reach
+        if self.mode == "wrap" or self.passing or (self.known and len(self.known.places)):  # only the passes wrap
+            return EVERYWHERE
+        return (self.spots.reach(self._filler) if self.spots else 0) + self._tile_reach + self._filler.reach
+
+    def _parameters(self) -> dict[str, Any]:
+        return {name: v.as_data() if isinstance(v, Part) else v for name, v in super()._parameters().items()}
+
+    def _scan(self, plane: np.ndarray, deliver: Deliver, others: Sequence[np.ndarray] = ()) -> None:
+        if self._passes_only:
+            super()._scan(plane, deliver)
+            return
+        work = np.promote_types(plane.dtype, np.float32)
+        image, flagged = np.array(plane, work, order="C"), np.zeros(plane.shape, bool)
+        if self.passing and others:
+            image, flagged = remove_passing(self.passing, image, [other.astype(work, copy=False) for other in others])
+        if self.known:
+            mask = self.known.mask(image)
+            self._filler.replace(image, mask)
+            flagged |= mask
+        if len(self.predictors):
+            before = image.copy()
+
+            def take(region: tuple[slice, slice], new: np.ndarray) -> None:
+                np.copyto(image[region], new, where=np.isfinite(new))
+                flagged[region] |= np.isfinite(new)
+
+            super()._scan(before, take)
+        if self.spots:
+            flagged |= self.spots.remove(image, self._filler)
+        for top in range(0, len(image), _DELIVERED_ROWS):
+            rows = slice(top, top + _DELIVERED_ROWS)
+            deliver((rows, slice(None)), np.where(flagged[rows], image[rows], np.nan))
+
+    def _among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool, *, mask: bool
+    ) -> np.ndarray:
+        """One frame of a series, filtered or as its mask. `others` are its neighbours, nearest first."""
+        out = np.zeros(frame.shape, bool) if mask else frame.copy()
+        for target, *given in zip(*(_arrays.planes(a, axis, alpha) for a in (out, frame, *others)), strict=True):
+            plane, *neighbours = map(self._finite, given)
+            self._scan(plane, functools.partial(_deliver, target, given[0], mask), neighbours)
+        return out
+
+    def _apply_in_turn(
+        self, frames: Iterable[np.ndarray], axis: int | None = None, alpha: bool = False
+    ) -> Iterator[np.ndarray]:
+        if not self.passing:
+            return super()._apply_in_turn(frames, axis, alpha)
+        return (self._among(*near, axis, alpha, mask=False) for near in with_neighbours(frames))
+
+    def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        return self._across(image, axis, alpha, mask=False) if self.passing else super()._apply(image, axis, alpha)
+
+    def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        return self._across(image, axis, alpha, mask=True) if self.passing else super()._detect(image, axis, alpha)
+
+    def _across(self, image: np.ndarray, axis: int | None, alpha: bool, *, mask: bool) -> np.ndarray:
+        out = np.empty(image.shape, bool if mask else image.dtype)
+        source, target = (a[..., None] if axis is None else np.moveaxis(a, axis, -1) for a in (image, out))
+        check_series(source.shape[:-3])
+        places = list(np.ndindex(source.shape[:-3]))
+        for place, (frame, others) in zip(places, with_neighbours(source[place] for place in places), strict=True):
+            target[place] = self._among(frame, others, -1, alpha, mask=mask)
+        return out
 
     def _limits(self) -> np.ndarray:
         low, high = self.value_range
@@ -104,7 +221,11 @@ class Switching(TiledDetector):
         span = tile.span(self.start_radius)
         switching.prior(pixels, *span, pairs, self._limits().astype(dtype), self.value_odds.astype(dtype), odds)
         before, after = ((tile.blank(zeroed=False), tile.blank(zeroed=False)) for _ in range(2))
-        switching.medians(self.start_radius, self.start_rank)(pixels, *span, pairs, *before)
+        if self.mode_start:
+            grey = switching.MODE_GREY * float(np.ptp(self.value_range))
+            switching.modes(self.start_radius)(pixels, *span, pairs, grey, *before)
+        else:
+            switching.medians(self.start_radius, self.start_rank)(pixels, *span, pairs, *before)
         switching.begin(pixels, odds, *span, self.start_scale.astype(dtype), added, *before)
         for i, (terms, scale) in enumerate(zip(self.predictors, self.scales, strict=True), 1):
             model = (terms.astype(dtype), scale.astype(dtype), added, self.softness)
@@ -123,8 +244,22 @@ class Switching(TiledDetector):
         return before[0]
 
     def _summary(self) -> str:
-        side = 2 * self.start_radius + 1
-        return (
-            f"a {side}x{side} median start, then {len(self.predictors)} passes of a fitted 7x7 predictor;\n"
-            f"it changes a pixel when the chance of an impulse is over {self.threshold:.0%}"
-        )
+        lines = []
+        if self.passing:
+            lines.append(f"spots that the neighbouring frames lack, from {self.passing.threshold:.2g} times the grain")
+        if self.known:
+            lines.append(str(self.known))
+        if len(self.predictors):
+            side, start = 2 * self.start_radius + 1, "mode" if self.mode_start else "median"
+            lines.append(
+                f"a {side}x{side} {start} start, then {len(self.predictors)} passes of a fitted 7x7 predictor;"
+            )
+            lines.append(f"it changes a pixel when the chance of an impulse is over {self.threshold:.0%}")
+        if self.spots:
+            lines.append(str(self.spots))
+        return "\n".join(lines) or "it changes nothing"
+
+
+def _deliver(target: np.ndarray, plane: np.ndarray, mask: bool, region: tuple[slice, slice], new: np.ndarray) -> None:
+    flagged = np.isfinite(new) & np.isfinite(plane[region])
+    target[region][flagged] = True if mask else _arrays.cast(new[flagged], target.dtype)

@@ -1,0 +1,167 @@
+"""The rule that tells spots, tracks and stuck pixels from grain, detail, point sources and lines.
+
+Stored filters depend on every constant here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._checks import InputError
+from wmfdesign._kernels import spots
+from wmfdesign._threads import n_threads, share
+from wmfdesign.filters._fill import Fill
+from wmfdesign.filters._parts import Part
+from wmfdesign.filters._peaks import Peaks, find_peaks, padded
+
+SIDES = (1, -1)  # bright defects, then dark ones
+SMALL = 2  # pixels: a hot pixel or a pair
+WIDE = 9  # a round spot of 50 pixels is 8 across, so a longer footprint is a track or a part of the scene
+TRACK_ACROSS = 0.4  # a track is under 2 pixels wide at half its height, and a line that came through the optics is not
+SOFT = 0.22  # 95% of real gamma spots and tracks have a harder edge than this, and 90% of real stars a softer one
+DARK_BLUR = 0.15  # dead pixels are sharp; a blunt pit is dust, or the scene
+CLIFF = 0.05  # an edge this hard is a block of bad pixels. Under 1% of real stars and Bragg peaks have one
+DOUBT = 2.0  # times (grain / height)^2, in a peak's favour: grain hardly spreads the blur until a peak is faint
+SPIKE = 0.2  # a star 1.5 pixels wide has 0.29
+NO_HALO = 1000.0  # the value of `halo` that stands for none
+# A pixel hangs on a peak at one end of a footprint, and that on what lies as far again beyond it.
+_ROUND_REACH = 2 * spots.LONGEST + 2 * spots.HALO_STEPS + spots.MARGIN
+_BAND_PIXELS = 2**21
+_WORTH_SHARING = 2**20
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpotRule(Part):
+    """A peak or a pit is a defect if it stands out, and is sharper than anything that the scene holds.
+
+    Attributes
+    ----------
+    levels, scales
+        The grain's scale against brightness, linear between the listed levels.
+    threshold
+        How many scales high a peak must be. Within the scene's range, it must also be that many times the
+        roughness around it, and higher than its floor.
+    floors : array of 4
+        The height that the scene's own specks reach: small peaks, larger peaks, small pits and larger pits.
+    scene_range : (float, float)
+    blur
+        A compact peak with less blur than this is a defect, and any other is a point source.
+    halo, fall
+        A spot grows into the pixels that are `halo` scales high, while those beyond are at most `fall` times as high.
+    rounds
+        A large spot lifts its own background and shelters its neighbours, so the rule runs again on its result.
+    """
+
+    levels: np.ndarray
+    scales: np.ndarray
+    threshold: float
+    floors: np.ndarray
+    scene_range: np.ndarray
+    blur: float
+    halo: float
+    fall: float
+    rounds: int
+
+    def __post_init__(self) -> None:
+        self._list("levels", None, -1e31, 1e31)
+        if not len(self.levels) or (np.diff(self.levels) <= 0).any():
+            raise InputError("`levels` needs at least one value, and its values must rise.")
+        self._list("scales", len(self.levels), 1e-35, 1e32)
+        self._list("floors", 4, 0, 1e32)
+        self._list("scene_range", 2, -1e32, 1e32)
+        for name, high in (("threshold", 1000), ("blur", 10), ("halo", NO_HALO), ("fall", 1)):
+            self._number(name, 0, high)
+        self._integer("rounds", 1, 4)
+
+    def __str__(self) -> str:
+        peaks = "all compact peaks" if self.blur >= 1 else f"peaks with a blur under {self.blur:g}"
+        halo = f", with their halo down to {self.halo:g}" if self.halo < NO_HALO else ""
+        return f"{peaks}, and sharp pits, from {self.threshold:.2g} times the grain{halo}"
+
+    def reach(self, fill: Fill) -> int:
+        return self.rounds * (_ROUND_REACH + fill.reach)
+
+    def ceiling(self, side: int) -> float:
+        return float(side * self.scene_range[int(side > 0)])
+
+    def scale_at(self, brightness: np.ndarray) -> np.ndarray:
+        return np.interp(brightness, self.levels, self.scales)
+
+    def floors_of(self, side: int) -> np.ndarray:
+        """For small footprints, and for larger ones."""
+        return self.floors[:2] if side > 0 else self.floors[2:]
+
+    def stands_out(self, peaks: Peaks, side: int, grain: np.ndarray) -> np.ndarray:
+        """Which peaks are compact and high enough. `grain` is the scale at each."""
+        floors = np.where(peaks.areas <= SMALL, *self.floors_of(side))
+        clear = peaks.heights > np.maximum(self.threshold * peaks.roughness, floors)
+        beyond = peaks.values > self.ceiling(side)
+        return (peaks.lengths > 0) & (peaks.heights > self.threshold * grain) & (clear | beyond)
+
+    def is_sharp(self, peaks: Peaks, side: int, grain: np.ndarray) -> np.ndarray:
+        doubt = DOUBT * (grain / peaks.heights) ** 2
+        # A soft footprint under a sharp top is a star with a hot pixel on it, unless there are no stars.
+        hard = peaks.softness < SOFT
+        compact = peaks.blur + doubt < (self.blur if side > 0 else DARK_BLUR)
+        compact &= hard | (peaks.areas <= SMALL) | (self.blur >= 1)
+        sharp = np.where(peaks.lengths >= WIDE, hard & (peaks.across < TRACK_ACROSS) & (side > 0), compact)
+        return sharp | (peaks.softness + doubt < CLIFF)
+
+    def is_spike(self, peaks: Peaks, side: int, grain: np.ndarray) -> np.ndarray:
+        """Which peaks are one bad pixel, whatever it lies on."""
+        high = peaks.rise > np.maximum(self.threshold * np.maximum(grain, peaks.roughness), self.floors_of(side)[0])
+        return high & (peaks.spike + DOUBT * (grain / np.maximum(peaks.rise, grain)) ** 2 < min(self.blur, SPIKE))
+
+    def flag(self, image: np.ndarray, side: int, brightness: Any = None, allowed: Any = None) -> np.ndarray:
+        """One round's defects on one side, in a float image.
+
+        Where the image is a difference, `brightness` gives each pixel's level for the grain, and a peak counts
+        only where `allowed`.
+        """
+
+        def grain_at(rows: np.ndarray, columns: np.ndarray, bases: np.ndarray) -> np.ndarray:
+            return self.scale_at(side * bases if brightness is None else brightness[rows, columns])
+
+        def wanted(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, bases: np.ndarray) -> np.ndarray:
+            high = (values - bases > self.floors_of(side).min()) | (values > self.ceiling(side))
+            high &= values - bases > self.threshold * grain_at(rows, columns, bases)
+            return high if allowed is None else high & allowed[rows, columns]
+
+        wide, mask = padded(image, side), np.zeros(image.shape, bool)
+        peaks = find_peaks(wide, self.threshold * self.scales.min(), wanted, self.ceiling(side))
+        grain = grain_at(peaks.rows, peaks.columns, peaks.bases)
+        chosen = self.stands_out(peaks, side, grain) & self.is_sharp(peaks, side, grain)
+        spikes = self.is_spike(peaks, side, grain)
+        mask[peaks.rows[spikes], peaks.columns[spikes]] = True
+        halo = self.halo if self.halo < NO_HALO else np.inf
+        peaks, least = peaks[chosen], halo * np.maximum(grain, peaks.roughness)[chosen]
+        spots.mark(wide, peaks.rows, peaks.columns, peaks.levels, peaks.bases, least, self.fall, mask)
+        return mask
+
+    def _flag_both_sides(self, image: np.ndarray, flagged: np.ndarray) -> bool:
+        """Add one round's defects to `flagged`, a band of rows at a time, and say whether any is new."""
+        count = max(-(-image.size // _BAND_PIXELS), n_threads() if image.size >= _WORTH_SHARING else 1)
+        count, news = max(min(count, len(image) // (2 * _ROUND_REACH)), 1), []
+
+        def work(bands: Sequence[int]) -> None:
+            for band in bands:
+                first, last = (len(image) * i // count for i in (band, band + 1))
+                top = max(first - _ROUND_REACH, 0)
+                part = image[top : last + _ROUND_REACH]
+                mask = (self.flag(part, 1) | self.flag(part, -1))[first - top : last - top]
+                news.append((mask > flagged[first:last]).any())
+                flagged[first:last] |= mask
+
+        share(work, range(count))
+        return any(news)
+
+    def remove(self, image: np.ndarray, fill: Fill) -> np.ndarray:
+        """Replace the spots of a contiguous float image, in place, and give their mask."""
+        flagged = np.zeros(image.shape, bool)
+        for _ in range(self.rounds):
+            if not self._flag_both_sides(image, flagged):
+                break
+            fill.replace(image, flagged)
+        return flagged

@@ -82,13 +82,13 @@ def test_the_wrong_family_names_the_right_one(noisy, grainy, clean):
     assert not wd.design(grainy, family="bilateral").advice
 
 
-def test_tracks_are_dimmed_and_the_summary_warns_of_them():
+def test_tracks_are_erased():
     image = np.random.default_rng(0).normal(100, 5, (128, 128)) + 2 * np.arange(128)
     image[5::20, 5::20] += np.geomspace(100, 2000, 49).reshape(7, 7)
     for i in range(25):
         image[30 + i, 40 + i // 2 : 42 + i // 2] += 3000
-    found = wd.design(image, family="switching")
-    assert "clusters or tracks" in found.summary() and found.best.apply(image).max() < 1000
+    assert (wd.design(image, family="switching").best.apply(image) - 2 * np.arange(128)).max() < 125
+    assert "clusters or tracks" in wd.design(image, generations=10).summary()
 
 
 def test_blind_bilateral_tuning_is_near_the_best(grainy, clean):

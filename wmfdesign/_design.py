@@ -1,7 +1,7 @@
 """A design run: a family, an objective and an optimizer, from a noisy image to a `Result`."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import moocore
@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from wmfdesign import _checks, _sample
+from wmfdesign._changes import changes_under, preview_of
 from wmfdesign._checks import InputError
 from wmfdesign._families import FAMILIES
 from wmfdesign._recipe import Recipe, make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._weighted_median import comparable
+from wmfdesign.filters._detector import Detector
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem
 
-_PREVIEW_SIDE = 160
 _ERRORS = ["mse", "mse_clean", "mse_noisy"]
 
 
@@ -72,17 +72,16 @@ def design(
     """
     designer = FAMILIES[_checks.choice("family", family, FAMILIES)]
     recipe = make_recipe(designer, {"objective": objective, "optimizer": optimizer, "refine": refine, **options})
-    return run(recipe, *_sample.planes_of(image, reference, channel_axis, alpha), seed, progress)
+    return run(recipe, _sample.input_of(image, reference, channel_axis, alpha), seed, progress)
 
 
 def run(
     recipe: Recipe,
-    planes: list[np.ndarray],
-    clean: list[np.ndarray] | None,
+    given: _sample.Input,
     seed: int,
     progress: Callable[[str, float | None], bool | None] | None,
 ) -> Result:
-    seed, stopped = _checks.seed(seed), False
+    seed, stopped, planes, clean = _checks.seed(seed), False, given.planes, given.clean
 
     def report(stage: str, fraction: float | None) -> bool:
         nonlocal stopped
@@ -97,6 +96,7 @@ def run(
     if size == recipe.designer.sample_size and sum(plane.size for plane in planes) <= recipe.designer.whole_up_to:
         size = recipe.designer.whole_up_to
     sample = _sample.draw(planes, clean if sighted else None, size, recipe.mode)
+    sample = dataclasses.replace(sample, whole=given if sighted else dataclasses.replace(given, clean=None))
     designer = recipe.designer(sample, recipe.objective, recipe.optimizer, recipe.options)
     problem = designer.problem
     search = recipe.optimizer.minimize(
@@ -115,10 +115,9 @@ def run(
     population = pd.DataFrame(search.F, columns=list(problem.objectives))
     population["estimated_mse"] = designer.estimate(distinct)[member]
     if clean is not None:
-        population[_ERRORS] = np.array([_errors(candidate._for_one_use(), planes, clean) for candidate in members])[
-            member
-        ]
+        population[_ERRORS] = np.array([_errors(candidate._for_one_use(), given) for candidate in members])[member]
     noisy, median = designer.baselines(choice)
+    changes = changes_under(choice.filter, given) if isinstance(choice.filter, Detector) else None
     return Result(
         best=dataclasses.replace(choice.filter, **notes),
         filters=tuple(members[i] for i in member[rows]),
@@ -132,7 +131,8 @@ def run(
         history=_history(problem, search),
         settings={**recipe.settings(), "seed": seed, "n_pixels": sample.size},
         stopped="interrupted" if stopped else search.stopped,
-        _preview=_preview(planes[len(planes) // 2]),
+        _preview=changes.preview.before if changes and changes.preview else preview_of(planes[len(planes) // 2]),
+        _changes=changes,
         _details=designer.details(search, choice.filter),
     )
 
@@ -145,13 +145,15 @@ def _front_rows(scores: np.ndarray) -> np.ndarray:
     return first[moocore.is_nondominated(distinct)]
 
 
-def _errors(candidate: Filter, planes: Sequence[np.ndarray], clean: Sequence[np.ndarray]) -> np.ndarray:
+def _errors(candidate: Filter, given: _sample.Input) -> np.ndarray:
     """MSE, MSE_O and MSE_N over the whole input."""
     sums, counts = np.zeros(2), np.zeros(2)
-    for plane, truth in zip(planes, clean, strict=True):
+    assert given.clean is not None
+    for i, output in given.filtered(candidate, every=True):
+        plane, truth = given.planes[i], given.clean[i]
         usable = np.isfinite(plane)
         hit = (plane != truth)[usable]
-        sums += np.bincount(hit, np.subtract(candidate.apply(plane)[usable], truth[usable], dtype=float) ** 2, 2)
+        sums += np.bincount(hit, np.subtract(output[usable], truth[usable], dtype=float) ** 2, 2)
         counts += np.bincount(hit, minlength=2)
     return np.array([sums.sum() / counts.sum(), *(sums / np.maximum(counts, 1))])
 
@@ -166,12 +168,3 @@ def _history(problem: FilterProblem, search: Search) -> pd.DataFrame:
     corner = np.where(corner > 0, corner, 1)
     volumes = [moocore.hypervolume(F / corner, ref=np.ones(len(corner))) for *_, F in search.history]
     return pd.DataFrame({"evaluations": spent, "hypervolume": volumes})
-
-
-def _preview(plane: np.ndarray) -> np.ndarray:
-    """The middle of a plane, which the plots and the report filter to show what each filter does."""
-    height = min(_PREVIEW_SIDE, plane.shape[0])
-    width = min(_PREVIEW_SIDE if height > 1 else 2000, plane.shape[1])
-    top, left = (plane.shape[0] - height) // 2, (plane.shape[1] - width) // 2
-    preview = plane[top : top + height, left : left + width].astype(comparable(plane.dtype))
-    return np.where(np.isfinite(preview), preview, np.nan) if preview.dtype.kind == "f" else preview

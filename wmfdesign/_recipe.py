@@ -39,7 +39,9 @@ class Recipe:
             "optimizer": self.optimizer.name,
         }
         common = {name: getattr(self, name) for name in ("refine", "budget", "sample_size", "mode")}
-        return {**named, **evolution, **common, **self.options}
+        # Frames that were given as an option are not stored.
+        options = {k: v if isinstance(v, str | float | int | None) else "given" for k, v in self.options.items()}
+        return {**named, **evolution, **common, **options}
 
 
 def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:

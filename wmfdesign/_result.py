@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from wmfdesign import _storage
+from wmfdesign._changes import Changes, read_pixels, stored_pixels
 from wmfdesign._checks import InputError
 from wmfdesign._version import VERSION as RELEASE
 from wmfdesign.filters._base import Filter
 
-FORMAT, VERSION = "wmfdesign-run", 1
+FORMAT, VERSION = "wmfdesign-run", 2
 FILE = "run.json"
 _TABLES = ("front", "population", "history")
 
@@ -61,6 +62,17 @@ class Result:
     stopped: str
     _preview: np.ndarray = field(repr=False)
     _details: dict[str, Any] = field(repr=False)
+    _changes: Changes | None = field(default=None, repr=False)
+
+    @property
+    def changed(self) -> float | None:
+        """The share of the input's pixels that `best` changes, if it is a filter that flags pixels."""
+        return self._changes.share if self._changes else None
+
+    def _previewed(self, member: Filter) -> np.ndarray:
+        """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
+        ready = self._changes and member == self.best and self._changes.preview
+        return ready.after if ready else member.apply(self._preview)
 
     def summary(self) -> str:
         """The noise, the filter, the expected gains and the advice, as text."""
@@ -71,6 +83,8 @@ class Result:
             f"Filter: {self.best.family}" + (f", {origin}" if len(self.filters) > 1 else ""),
             *(f"    {line}" for line in self.best._summary().splitlines()),
         ]
+        if self._changes:
+            lines.append(f"Changed: {100 * self._changes.share:.3g}% of the pixels ({self._changes.count:,}).")
         if self.estimated_mse["noisy"] > 0:
             lines.append(f"Expected gain: {self._gain('best')}; a plain 3x3 median: {self._gain('median')}.")
         if self.stopped == "interrupted":
@@ -95,18 +109,18 @@ class Result:
             _storage.write_text(folder / name, text, overwrite=overwrite)
 
     def _document(self) -> dict[str, Any]:
-        pixels = np.where(np.isnan(self._preview), None, self._preview.astype(object))  # type: ignore[call-overload]
         plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self._changes else 1,  # which earlier releases open too
             "written_by": RELEASE,
             **{name: getattr(self, name) for name in plain},
             "best": self.best._document(),
             "filters": [member._document() for member in self.filters],
             **{name: getattr(self, name).to_dict("list") for name in _TABLES},
             "details": self._details,
-            "preview": {"dtype": self._preview.dtype.name, "pixels": pixels.tolist()},
+            "preview": stored_pixels(self._preview),
+            **({"changes": self._changes.as_data()} if self._changes else {}),
         }
 
 
@@ -133,7 +147,8 @@ def result_from(stored: Any, path: Path) -> Result:
             advice=tuple(stored["advice"]),
             settings=dict(stored["settings"]),
             stopped=stored["stopped"],
-            _preview=np.array(stored["preview"]["pixels"], stored["preview"]["dtype"], ndmin=2),
+            _preview=read_pixels(stored["preview"]),
+            _changes=Changes.from_data(stored["changes"]) if stored["version"] > 1 else None,
             _details=dict(stored["details"]),
             **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
         )

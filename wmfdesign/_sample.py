@@ -1,7 +1,8 @@
 """The bounded, representative part of the input that a filter is designed on."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,73 @@ import numpy as np
 from wmfdesign import _arrays, _checks
 from wmfdesign._checks import InputError
 from wmfdesign._limits import MIN_DESIGN_PIXELS
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import MODES, fill_missing, source_indices
+from wmfdesign.filters._frames import N_NEIGHBOURS, check_series
 from wmfdesign.filters._weighted_median import comparable
 
 DEFAULT_SIZE = 2**16
 _MARGIN = 8
 _TILES = 64
+_MOST_PLANES = 64
+_MOST_PIXELS = 2**27
+
+
+@dataclass(frozen=True)
+class Input:
+    """The whole of a checked input, as 2-D planes.
+
+    Attributes
+    ----------
+    planes, clean
+        The noisy planes, and their clean twins if there are any.
+    channels
+        For each plane, the number of its channel. A channel's planes are in the order of their frames.
+    stacked
+        The sizes of the axes along which the first array's slices are stacked.
+    channel_axis, alpha
+        As they were given.
+    """
+
+    planes: list[np.ndarray]
+    clean: list[np.ndarray] | None
+    channels: list[int]
+    stacked: tuple[int, ...]
+    channel_axis: int | None
+    alpha: bool | None
+
+    def _affordable(self, planes: list[np.ndarray], n_series: int = 1) -> int:
+        return min(_MOST_PLANES, _MOST_PIXELS // max(plane.size for plane in planes)) // n_series
+
+    def looked_at(self) -> list[int]:
+        """The planes whose every pixel is looked at: all of them, or of a long stack some that are evenly spaced."""
+        count = min(max(self._affordable(self.planes), 1), len(self.planes))
+        return ((2 * np.arange(count) + 1) * len(self.planes) // (2 * count)).tolist()
+
+    def runs(self) -> list[list[int]]:
+        """The planes of each channel."""
+        return [[i for i, c in enumerate(self.channels) if c == channel] for channel in sorted(set(self.channels))]
+
+    def filtered(self, chosen: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
+        """The planes that are looked at, or `every` one: each one's number, and the plane under the filter."""
+        for run in self.runs() if every else self.series() if chosen._frame_reach else [self.looked_at()]:
+            yield from zip(run, chosen._apply_in_turn(self.planes[i] for i in run), strict=True)
+
+    def series(self) -> list[list[int]]:
+        """For each channel, the planes of consecutive frames: all of them, or the middle of a long series."""
+        check_series(self.stacked)
+        runs = self.runs()
+        if min(map(len, runs)) < 2:
+            raise InputError("`across_frames` needs at least 2 frames. Give a stack or several files, or leave it out.")
+        if len({plane.shape for plane in self.planes}) > 1:
+            raise InputError("`across_frames` needs frames of one size. Crop them alike, or leave it out.")
+        count = max(self._affordable(self.planes, len(runs)), N_NEIGHBOURS + 1)
+        return [run[max(len(run) - count, 0) // 2 :][:count] for run in runs]
+
+    def planes_like(self, other: Any, name: str) -> list[np.ndarray]:
+        """The planes of another argument, whose channels lie as the image's do if it has any."""
+        frames = frames_of(other, name)
+        return input_of(frames, None, *((self.channel_axis, self.alpha) if frames[0].ndim > 2 else ())).planes
 
 
 @dataclass(frozen=True)
@@ -29,6 +91,7 @@ class Sample:
     core: np.ndarray
     reference: np.ndarray | None
     mode: str
+    whole: Input | None = None  # what it was drawn from, for a family that looks at every pixel
 
     @property
     def size(self) -> int:
@@ -44,35 +107,40 @@ def frames_of(image: Any, name: str) -> list[np.ndarray]:
     return [_arrays.as_image(frame, name) for frame in (image if several else [image])]
 
 
-def planes_of(
-    image: Any, reference: Any = None, channel_axis: int | None = None, alpha: bool | None = None
-) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
+def input_of(image: Any, reference: Any = None, channel_axis: int | None = None, alpha: bool | None = None) -> Input:
     """Check a noisy input and its optional clean twin, and list their 2-D planes."""
     frames = frames_of(image, "image")
     if len({comparable(frame.dtype) for frame in frames}) > 1:
         found = " and ".join(sorted({frame.dtype.name for frame in frames}))
         raise InputError(f"The frames mix {found}. Design from frames of one type and scale.")
 
-    def flatten(arrays: list[np.ndarray]) -> list[np.ndarray]:
-        found: list[np.ndarray] = []
+    def flatten(arrays: list[np.ndarray]) -> Input:
+        planes: list[np.ndarray] = []
+        channels, stacks = [], []
         for array in arrays:
             axis = _arrays.check_channel_axis(array.shape, channel_axis)
-            found += _arrays.planes(array, axis, _arrays.has_alpha(array.shape, axis, alpha))
-        return found
+            found = list(_arrays.planes(array, axis, _arrays.has_alpha(array.shape, axis, alpha)))
+            stacks.append(tuple(size for i, size in enumerate(array.shape) if i != axis)[:-2])
+            planes += found
+            channels += [i // math.prod(stacks[-1]) for i in range(len(found))]
+        return Input(planes, None, channels, stacks[0], channel_axis, alpha)
 
     if reference is None:
-        return flatten(frames), None
+        return flatten(frames)
     clean = frames_of(reference, "reference")
     shapes = [" and ".join(str(frame.shape) for frame in group) for group in (clean, frames)]
     if shapes[0] != shapes[1]:
         raise InputError(f"`reference` has shape {shapes[0]} and the image {shapes[1]}. They must match.")
     if any((np.isfinite(a) & ~np.isfinite(b)).any() for a, b in zip(frames, clean, strict=True)):
         raise InputError("`reference` is NaN or Inf where the image is not. Fill those pixels.")
-    return flatten(frames), flatten(clean)
+    return dataclasses.replace(flatten(frames), clean=flatten(clean).planes)
 
 
 def as_sample(image: Any, reference: Any = None, mode: str = "mirror") -> Sample:
-    return image if isinstance(image, Sample) else draw(*planes_of(image, reference), DEFAULT_SIZE, mode)
+    if isinstance(image, Sample):
+        return image
+    given = input_of(image, reference)
+    return draw(given.planes, given.clean, DEFAULT_SIZE, mode)
 
 
 def check_mode(mode: str) -> str:

@@ -105,7 +105,7 @@ def tune(
                 return self.residuals.distance(self.objective, candidate.apply(self.sample.pixels))
             return super().cost(candidate)
 
-    planes = _sample.planes_of(image, reference, channel_axis)
-    if len(planes[0][0]) == 1:  # impulses are not looked for in a signal
+    given = _sample.input_of(image, reference, channel_axis)
+    if len(given.planes[0]) == 1:  # impulses are not looked for in a signal
         options.setdefault("rate", 0)
-    return _design.run(make_recipe(FunctionDesigner, options), *planes, seed, None)
+    return _design.run(make_recipe(FunctionDesigner, options), given, seed, None)

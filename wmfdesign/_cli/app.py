@@ -50,7 +50,8 @@ def demo(
 @app.command(
     epilog=_examples(
         "design noisy.png -o run",
-        "design frame1.tif frame2.tif -o run --family switching",
+        "design noisy.tif -o run --family switching --dark dark.tif",
+        "design frames/ -o run --family switching --across-frames",
         "design noisy.png -o run --no-refine --reference clean.png",
     )
 )
@@ -80,6 +81,15 @@ def design(
     pick: Annotated[str | None, Option(help="f1f2: estimate (default), or the paper's band.")] = None,
     threshold: Annotated[float | None, Option(help="rold: where a pixel counts as noisy. Default: 400.")] = None,
     rate: Annotated[float | None, Option(help="The share of pixels hit by impulses, if known.")] = None,
+    points: Annotated[
+        str | None, Option(help="switching: keep or remove stars and other point sources. Default: by their shape.")
+    ] = None,
+    across_frames: Annotated[
+        bool, Option("--across-frames", help="switching: compare each frame with its neighbours in the series.")
+    ] = False,
+    dark: Annotated[
+        list[Path] | None, Option(help="switching: dark frames, which give the fixed defects; may be repeated.")
+    ] = None,
     sigma: Annotated[float | None, Option(help="The Gaussian noise's standard deviation, if known.")] = None,
     search_radius: Annotated[int | None, Option(help="similar-bilateral: how far to look; 0 is everywhere.")] = None,
     sample_size: Annotated[int | None, Option(help="Pixels to design on. Default for wmf: 65536.")] = None,
@@ -88,7 +98,7 @@ def design(
     overwrite: Overwrite = False,
 ) -> None:
     """Design a filter for a noisy image. Ctrl-C keeps what has been found."""
-    options = dict(locals())
+    options = dict(locals()) | {"across_frames": across_frames or None, "dark": dark or None}
     for name in ("images", "output", "reference", "seed", "formats", "overwrite"):
         del options[name]
     from wmfdesign._cli import runs

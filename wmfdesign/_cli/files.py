@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +11,43 @@ import numpy as np
 
 from wmfdesign import _images, _storage, metrics
 from wmfdesign._checks import InputError
-from wmfdesign._cli import console, inputs
+from wmfdesign._cli import console, inputs, series
 from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._detector import Detector
+from wmfdesign.filters._switching import Switching
 
 
-def filtered(chosen: Filter, source: Source, step: Callable[[float], None], *, mask: bool = False) -> Source:
-    """The source under the filter, a slice at a time."""
+def filtered(
+    chosen: Filter, source: Source, paths: list[Path], place: int, step: Callable[[float], None], *, mask: bool = False
+) -> Source:
+    """The source under the filter, a slice at a time. It has that place in a series of files."""
     action = chosen.detect if mask and isinstance(chosen, Detector) else chosen.apply
     done = itertools.count(1)
 
-    def one(values: np.ndarray) -> Any:
+    axis = -1 if source.colour else None
+
+    def one(values: np.ndarray, others: list[np.ndarray]) -> Any:
         number = next(done)
         if number == 1:
             _warn_of_scale(chosen, values)
-        result = action(values, channel_axis=-1 if source.colour else None, alpha=source.alpha)
+        if isinstance(chosen, Switching) and chosen.passing:
+            result = chosen._among(values, others, axis, source.alpha, mask=mask)
+        else:
+            result = action(values, channel_axis=axis, alpha=source.alpha)
         step(number / source.n_slices)
         return np.uint8(255) * np.any(result, axis=(2,) * source.colour) if mask else result
 
+    def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
+        if not chosen._frame_reach:
+            return (one(values, []) for values in source.slices(wanted))
+        beside = series.files_beside(paths, place, source)
+        return itertools.starmap(one, series.among_neighbours(source, beside, wanted))
+
     if not mask:
-        return source.map(one)
+        return source.with_slices(slices)
     shape = source.shape[: len(source.shape) - source.colour]
-    return Source(shape, np.dtype(np.uint8), lambda wanted: map(one, source.slices(wanted)), max_value=255)
+    return Source(shape, np.dtype(np.uint8), slices, max_value=255)
 
 
 def _warn_of_scale(chosen: Filter, values: np.ndarray) -> None:
@@ -68,7 +82,7 @@ def apply(source: Path, row: int | None, images: list[Path], output: Path, mask:
             try:
                 if target in written:
                     raise InputError(f"{path} has the same name as {written[target]}. Give it another folder.")
-                result = filtered(chosen, _images.open_image(path), functools.partial(step, i), mask=mask)
+                result = filtered(chosen, _images.open_image(path), paths, i, functools.partial(step, i), mask=mask)
                 _images.write_source(target, result, overwrite=overwrite)
                 written[target] = path
             except InputError as error:

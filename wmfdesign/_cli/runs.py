@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,15 @@ import numpy as np
 
 from wmfdesign import _arrays, _checks, _design, _images, _storage, metrics
 from wmfdesign._checks import InputError
-from wmfdesign._cli import console, files, inputs
+from wmfdesign._cli import console, files, inputs, series
 from wmfdesign._export.report import write_report
 from wmfdesign._families import FAMILIES
 from wmfdesign._images.source import Source, from_array
 from wmfdesign._pictures import picture
 from wmfdesign._recipe import make_recipe
 from wmfdesign._result import FILE, Result, load_result
-from wmfdesign._sample import planes_of
+from wmfdesign._sample import Input, input_of
+from wmfdesign.filters._frames import N_NEIGHBOURS, check_series
 from wmfdesign.noise import add_noise
 from wmfdesign.plots import _save, _style
 
@@ -52,21 +54,41 @@ def design(
     clean = [_images.open_image(path) for path in inputs.image_paths(references)]
     if clean and [source.shape for source in clean] != [source.shape for source in sources.values()]:
         raise InputError("The references do not match the images in number and shape. Give one twin for each.")
+    if options.get("dark"):
+        darks = [_images.open_image(path) for path in inputs.image_paths(options["dark"])]
+        options["dark"] = _planes(darks, darks)
     _run(sources, clean, output, options, seed, formats, overwrite)
 
 
-def _frames(sources: list[Source], like: list[Source]) -> list[np.ndarray]:
-    """The planes of evenly spaced slices, as many as fit in memory with ease."""
+def _slices(sources: list[Source], like: list[Source], consecutive: bool) -> Iterator[tuple[Source, np.ndarray]]:
+    """As many slices as fit in memory with ease: evenly spaced, or those in the middle."""
     ends = np.cumsum([source.n_slices for source in like])
     largest = max(source.n_bytes // source.n_slices for source in like)
-    count = min(int(ends[-1]), _MOST_SLICES, max(_MOST_BYTES // largest, 1))
+    count = min(int(ends[-1]), _MOST_SLICES, max(_MOST_BYTES // largest, 1 + N_NEIGHBOURS * consecutive))
     picks = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
-    frames: list[np.ndarray] = []
+    picks = np.arange(count) + (ends[-1] - count) // 2 if consecutive else picks
     for source, end in zip(sources, ends, strict=True):
         first = end - source.n_slices
         for values in source.slices((picks[(picks >= first) & (picks < end)] - first).tolist()):
-            frames += _arrays.planes(values, values.ndim - 1 if source.colour else None, source.alpha)
-    return frames
+            yield source, values
+
+
+def _planes(sources: list[Source], like: list[Source]) -> list[np.ndarray]:
+    slices = _slices(sources, like, consecutive=False)
+    return [p for s, values in slices for p in _arrays.planes(values, values.ndim - 1 if s.colour else None, s.alpha)]
+
+
+def _input(noisy: list[Source], clean: list[Source], across_frames: bool) -> Input:
+    if not across_frames:
+        return input_of(_planes(noisy, noisy), _planes(clean, noisy) if clean else None)
+    for source in noisy:
+        check_series(series.stacked_shape(source))
+    if len({source.slice_shape for source in noisy}) > 1:
+        raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
+    frames, truths = (
+        [values for _, values in _slices(one, noisy, consecutive=True)] if one else None for one in (noisy, clean)
+    )
+    return input_of(frames, truths, -1 if noisy[0].colour else None, noisy[0].alpha)
 
 
 def _run(
@@ -88,14 +110,14 @@ def _run(
         if target.resolve() in inputs_given:
             raise InputError(f"{target} is an input, and the run would replace it. Choose another folder.")
     noisy = list(sources.values())
-    planes = planes_of(_frames(noisy, noisy), _frames(clean, noisy) if clean else None)
+    given = _input(noisy, clean, bool(options.get("across_frames")))
     with console.progress_bar() as show, console.gentle_interrupt() as pressed:
 
         def progress(stage: str, fraction: float | None) -> bool:
             show(stage, fraction)
             return pressed.is_set()
 
-        result = _design.run(recipe, *planes, seed, progress)
+        result = _design.run(recipe, given, seed, progress)
         first, others = next(iter(sources)).name, f" and {len(sources) - 1} more" * (len(sources) > 1)
         result = _named(result, first + others)
         if (output / FILE).exists():  # files of the run that is being replaced, which would pass for this one's
@@ -106,8 +128,8 @@ def _run(
                     old.unlink()
         result.save(output, overwrite=overwrite)
         written = [output / name for name in ("filter.json", "front.csv", FILE)]
-        for source, target in zip(noisy, targets, strict=True):
-            restored = files.filtered(result.best, source, lambda part: show("filtering", part))
+        for i, (source, target) in enumerate(zip(noisy, targets, strict=True)):
+            restored = files.filtered(result.best, source, list(sources), i, lambda part: show("filtering", part))
             _images.write_source(target, restored, overwrite=overwrite)
         written.append(targets[0] if len(targets) == 1 else targets[0].parent)
         show("drawing", None)

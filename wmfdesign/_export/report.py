@@ -12,7 +12,8 @@ from wmfdesign._export import template
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
-from wmfdesign.plots._style import grey_limits, landmarks
+from wmfdesign.plots._removed import plot_removed, size_of
+from wmfdesign.plots._style import grey_limits, landmarks, new_figure
 
 _MOST_ROWS = 200
 
@@ -25,12 +26,25 @@ def _picture(values: np.ndarray, low: float, high: float) -> str:
         image = Image.new("L", (600, 300), 255)
         ImageDraw.Draw(image).line(list(zip(np.linspace(0, 599, share.size), 210 - 120 * share[0], strict=True)), 0)
     image.save(encoded := io.BytesIO(), "PNG")
-    return "data:image/png;base64," + base64.b64encode(encoded.getvalue()).decode()
+    return _inline(encoded)
+
+
+def _inline(png: io.BytesIO) -> str:
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _removed(result: Result) -> str | None:
+    if not (result._changes and result._changes.places):
+        return None
+    figure, (ax,) = new_figure(*size_of(result))
+    plot_removed(result, ax)
+    figure.savefig(encoded := io.BytesIO(), format="png", dpi=110)
+    return _inline(encoded)
 
 
 def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = False) -> None:
     """Write a run as one HTML file that works offline."""
-    limits = grey_limits(result.best.apply(result._preview))
+    limits = grey_limits(result._previewed(result.best))
 
     def entry(row: int | None, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
         return {
@@ -38,7 +52,7 @@ def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = F
             "scores": list(scores.items()),
             "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
             "text": member._summary(),
-            "picture": _picture(member.apply(result._preview), *limits),
+            "picture": _picture(result._previewed(member), *limits),
             "file": _storage.to_json(member._document()) + "\n",
         }
 
@@ -57,6 +71,7 @@ def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = F
         title=result.best.designed_for,
         summary=[line for line in result.summary().splitlines() if not line.startswith(" ")],
         before=_picture(result._preview, *limits),
+        removed=_removed(result),
         data=data,
     )
     _storage.write_text(path, page, overwrite=overwrite)

@@ -119,7 +119,7 @@ class MixedTuner(GrainTuner):
 
     def noise(self) -> dict[str, Any]:
         described = f"{self.grain} and {self.pilot.noise}"
-        return impulses.describe(self.pilot) | super().noise() | {"description": described}
+        return impulses.fields_of(self.pilot.noise) | super().noise() | {"description": described}
 
     def advice(self, best: Filter) -> list[str]:
         if not self.pilot.noise.rate:

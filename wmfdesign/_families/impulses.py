@@ -9,39 +9,45 @@ import numpy as np
 from wmfdesign._families.base import Choice, Tuner, error_on
 from wmfdesign._sample import Sample
 from wmfdesign.filters._base import Filter
-from wmfdesign.noise._grain import fit_grain
+from wmfdesign.noise._grain import GaussianNoise, fit_grain
+from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._pilot import Pilot, fit_pilot
 
 CLEARLY_BETTER_DB = 1.0
 _NOTABLE_GRAIN = 0.025  # of the range of values
+NOTHING_TO_REMOVE = "No impulse noise was found, so there is nothing for this family to remove."
+TWO_LEVELS = "The image has two levels, and this family blends them. The family 'wmf' keeps them."
 
 
-def describe(pilot: Pilot) -> dict[str, Any]:
-    noise = pilot.noise
+def fields_of(noise: ImpulseNoise) -> dict[str, Any]:
     fields = dataclasses.asdict(noise) | {"bins": list(noise.bins)}
     return {"description": str(noise), "kind": noise.kind, "rate": noise.rate, **fields}
 
 
 def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[str]:
     assert rehearsal.reference is not None
-    grain, advice = fit_grain(rehearsal.reference, rehearsal.core), []
+    advice = []
     if not pilot.noise.rate:
-        advice.append("No impulse noise was found, so there is nothing for this family to remove.")
-    elif len(np.unique(pilot.sample.pixels)) == 2:
-        if best.family == "switching":
-            advice.append("The image has two levels, and this family blends them. The family 'wmf' keeps them.")
-    elif best.family != "switching":
+        advice.append(NOTHING_TO_REMOVE)
+    elif len(np.unique(pilot.sample.pixels)) > 2:
         ours, theirs = (error_on(rehearsal, candidate) for candidate in (best, pilot.filter))
         if theirs and 10 * math.log10(max(ours / theirs, 1)) > CLEARLY_BETTER_DB:
             gain = 10 * math.log10(ours / theirs)
             advice.append(f"The family 'switching' should do about {gain:.0f} dB better on this image.")
     if pilot.noise.rate and pilot.clustered:
         advice.append("The impulses come in clusters or tracks, so expect less than this gain. Look at the result.")
-    spread = float(np.ptp(np.quantile(rehearsal.reference[rehearsal.core].astype(float), [0.001, 0.999])))
-    if grain.sigma > _NOTABLE_GRAIN * spread and grain.sigma**2 > error_on(rehearsal, pilot.filter):
-        family = "robust-bilateral" if pilot.noise.rate else "bilateral"
-        advice.append(f"The image has {grain}. Unless that is fine texture, the family {family!r} will do better.")
-    return advice
+    grain = notable_grain(rehearsal.reference, rehearsal.core, error_on(rehearsal, pilot.filter))
+    return advice + ([grain_advice(grain, "robust-bilateral" if pilot.noise.rate else "bilateral")] if grain else [])
+
+
+def notable_grain(clean: np.ndarray, core: np.ndarray, error: float) -> GaussianNoise | None:
+    """The grain of an image without its impulses, if it is visible, and outweighs the `error` that they leave."""
+    grain, spread = fit_grain(clean, core), float(np.ptp(np.quantile(clean[core].astype(float), [0.001, 0.999])))
+    return grain if grain.sigma > _NOTABLE_GRAIN * spread and grain.sigma**2 > error else None
+
+
+def grain_advice(grain: GaussianNoise, family: str) -> str:
+    return f"The image has {grain}. Unless that is fine texture, the family {family!r} will do better."
 
 
 class ImpulseTuner(Tuner):
@@ -59,7 +65,7 @@ class ImpulseTuner(Tuner):
         return self.rehearsal.mse(self.rehearsal.pixels, self.rehearsal.reference), self.risk(self.plain_median)
 
     def noise(self) -> dict[str, Any]:
-        return describe(self.pilot)
+        return fields_of(self.pilot.noise)
 
     def advice(self, best: Filter) -> list[str]:
         return advise(self.pilot, self.rehearsal, best)

@@ -1,39 +1,164 @@
-"""Designing a switching filter: the pilot fits it, and a search sets how strict and how long it is."""
+"""Designing a switching filter: the diagnosis picks its stages, and a search on a rehearsal sets their thresholds."""
 
 import dataclasses
 from typing import Any, ClassVar
 
 import numpy as np
 
-from wmfdesign._families.impulses import ImpulseTuner
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign._families import defects, impulses
+from wmfdesign._families.base import Choice, Tuner, error_on
 from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._spot_rule import NO_HALO
+from wmfdesign.filters._switching import Switching
+from wmfdesign.noise._diagnosis import diagnose
 from wmfdesign.noise._pilot import PASSES
+from wmfdesign.noise._rehearsal import Rehearsal, rehearse, rehearse_stuck
+from wmfdesign.noise._removed import Removed, measure_removed
+from wmfdesign.noise._scatter import THRESHOLD
+from wmfdesign.optimizers import Optimizer
 from wmfdesign.problems import GridSpace
 
+# A lost star matters far more than its squared error says. Losing this share of them is as bad as twice the error.
+_LOSS_THAT_DOUBLES = 0.03
 
-class SwitchingDesigner(ImpulseTuner):
+
+class SwitchingDesigner(Tuner):
+    """Where there are impulses the search is over the passes, and otherwise over the spot rule."""
+
     family = "switching"
-    defaults: ClassVar[dict[str, Any]] = {"rate": None}
+    defaults: ClassVar[dict[str, Any]] = {"rate": None, "points": None, "across_frames": False, "dark": None}
     sample_size = 2 * DEFAULT_SIZE
 
+    @classmethod
+    def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
+        if options["points"] is not None:
+            _checks.choice("value of `points`", options["points"], ("keep", "remove"))
+        if not isinstance(options["across_frames"], bool):
+            raise InputError(f"`across_frames` must be True or False, got {options['across_frames']!r}.")
+
+    def prepare(self) -> None:
+        options = self.options
+        assert self.sample.whole is not None
+        darks = None if options["dark"] is None else self.sample.whole.planes_like(options["dark"], "dark")
+        self.found = found = diagnose(
+            self.sample, darks=darks, **{name: options[name] for name in ("rate", "points", "across_frames")}
+        )
+        self.base, self.spots = found.settled, None
+        if found.impulses:
+            self.rehearsal = Rehearsal.of(found.impulses.rehearsal())
+            self.base = dataclasses.replace(found.impulses.filter, passing=found.passing, known=found.settled.known)
+        if found.spots is None:
+            self.rehearsal = rehearse_stuck(found.planes, found.stuck, self.sample.size)
+        elif found.spots.stand_alone or not found.impulses:
+            rehearsal, fill = rehearse(found.planes, found.spots, self.sample.size)
+            self.base, self.spots = dataclasses.replace(self.base, spots=found.spots.rule, fill=fill), found.spots
+            self.rehearsal = self.rehearsal if found.impulses else rehearsal
+        self.untouched = self.rehearsal.error(lambda pixels: pixels)
+        self.found = dataclasses.replace(found, planes=())  # they may be large copies
+        if found.impulses and self.base._passes_only:
+            self.removed = Removed(found.impulses.noise.rate, self.untouched, 0.0)
+        else:
+            self.removed = measure_removed(self.sample.whole, self.base)
+
     def space(self) -> GridSpace:
-        axes: dict[str, Any] = {
-            "opening": np.round(1.25 ** np.arange(-3, 7), 3),
-            "tolerance": np.round(1.15 ** np.arange(-2, 6), 3),
-            # Added impulses come in clusters, which the rehearsal lacks and each pass only erodes.
-            "passes": [PASSES] if self.pilot.noise.added else [2, 3, 4, 6, PASSES],
+        axes: dict[str, Any]
+        if pilot := self.found.impulses:
+            axes = {
+                "opening": np.round(1.25 ** np.arange(-3, 7), 3),
+                "tolerance": np.round(1.15 ** np.arange(-2, 6), 3),
+                # Added impulses come in clusters, which the rehearsal lacks and each pass only erodes.
+                "passes": [PASSES] if pilot.noise.added else [2, 3, 4, 6, PASSES],
+            }
+            return GridSpace(axes, start={"opening": 1, "tolerance": 1, "passes": PASSES})
+        if not (self.spots and self.spots.count):  # there is nothing to set it by
+            return GridSpace({"threshold": [THRESHOLD]})
+        rule = self.spots.rule
+        axes = {
+            "threshold": np.round(THRESHOLD * 1.1 ** np.arange(-2, 8), 2),
+            "halo": [1, 1.5, 2, 3, 5, 10, NO_HALO],
+            "fall": [0.1, 0.2, 0.3, 0.45, 0.6, 0.8],
         }
-        return GridSpace(axes, start={"opening": 1, "tolerance": 1, "passes": PASSES})
+        return GridSpace(axes, start={"threshold": rule.threshold, "halo": rule.halo, "fall": rule.fall})
 
     def build(self, **parameters: Any) -> Filter:
+        if self.found.impulses:
+            return self._with_passes(**parameters)
+        if self.base.spots:
+            return dataclasses.replace(self.base, spots=dataclasses.replace(self.base.spots, **parameters))
+        return self.base
+
+    def _with_passes(self, opening: float, tolerance: float, passes: int) -> Switching:
         """Widen the scales by `opening` at the start, and by `tolerance` in the later passes."""
-        fitted, opening = self.pilot.filter, parameters["opening"]
-        kept = np.linspace(0, PASSES - 1, parameters["passes"]).round().astype(int)
-        gains = np.geomspace(opening, parameters["tolerance"], 3)[np.minimum(np.arange(len(kept)) + 1, 2)]
+        kept = np.linspace(0, len(self.base.predictors) - 1, passes).round().astype(int)
+        gains = np.geomspace(opening, tolerance, 3)[np.minimum(np.arange(len(kept)) + 1, 2)]
         return dataclasses.replace(
-            fitted,
-            predictors=fitted.predictors[kept],
-            scales=fitted.scales[kept] * gains[:, None],
-            start_scale=fitted.start_scale * opening,
+            self.base,
+            predictors=self.base.predictors[kept],
+            scales=self.base.scales[kept] * gains[:, None],
+            start_scale=self.base.start_scale * opening,
         )
+
+    def _searched(self, candidate: Filter) -> Switching:
+        """The one stage that the search sets, and that the rehearsal has the noise for."""
+        assert isinstance(candidate, Switching)
+        known = candidate.known and dataclasses.replace(candidate.known, places=np.empty(0))
+        spots = None if self.found.impulses else candidate.spots
+        return dataclasses.replace(candidate, passing=None, known=known if self.found.stuck else None, spots=spots)
+
+    def _error_left(self, rehearsed: float) -> float:
+        """The input's MSE under a filter that leaves this error in the rehearsal."""
+        if self.found.stuck or self.base._passes_only:
+            return rehearsed
+        # A pixel that is replaced loses its own grain, so no fill is closer to it than that.
+        assert self.found.scatter is not None
+        least = self.removed.share * float(np.median(self.found.scatter.sigmas)) ** 2
+        return min(max(self._scaled(rehearsed), least), self.removed.energy)
+
+    def _scaled(self, rehearsed: float) -> float:
+        """A rehearsal of spots has more of them than the input, so only its ratio carries over."""
+        if self.found.stuck or self.found.impulses:
+            return rehearsed
+        return rehearsed * self.removed.energy / (self.untouched or 1)
+
+    def risk(self, candidate: Filter) -> float:
+        return self._error_left(self.rehearsal.error(self._searched(candidate).apply))
+
+    def cost(self, candidate: Filter) -> float:
+        if self.objective == "reference":
+            return self._true_error(candidate)
+        error, lost = self.rehearsal.score(self._searched(candidate).apply)
+        return self._scaled(error) * (1 + lost / _LOSS_THAT_DOUBLES)
+
+    def _true_error(self, candidate: Filter) -> float:
+        """On the sample if that shows the noise; sparse spots, fixed defects and other frames need the whole input."""
+        given = self.sample.whole
+        assert isinstance(candidate, Switching) and given is not None and given.clean is not None
+        if candidate._passes_only:
+            return error_on(self.sample, candidate)
+        errors = (np.subtract(output, given.clean[i], dtype=float) ** 2 for i, output in given.filtered(candidate))
+        return float(np.mean([np.mean(error[np.isfinite(error)]) for error in errors if np.isfinite(error).any()]))
+
+    def estimate(self, genomes: np.ndarray) -> np.ndarray:
+        return np.array([self.risk(self.problem.decode(genome)) for genome in genomes])
+
+    def baselines(self, choice: Choice) -> tuple[float, float]:
+        if self.found.stuck or self.base._passes_only:
+            return self.untouched, self.rehearsal.error(self.plain_median.apply)
+        return self.removed.energy, self.removed.median_error + choice.estimated_mse
+
+    def noise(self) -> dict[str, Any]:
+        return defects.describe(self.found, self.spots, self.removed.share)
+
+    def advice(self, best: Filter) -> list[str]:
+        advice, scene = (
+            defects.advise(self.found, self.spots, self.removed.share, self.options),
+            self.rehearsal.scenes[0],
+        )
+        # No grain filter removes spots, so none is offered in place of this one.
+        offered = self.base._passes_only or not self.removed.share
+        if offered and (grain := impulses.notable_grain(scene.clean, scene.valid, self.risk(best))):
+            advice.append(impulses.grain_advice(grain, "robust-bilateral" if self.removed.share else "bilateral"))
+        return advice

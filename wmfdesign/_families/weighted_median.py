@@ -108,7 +108,7 @@ class WeightedMedianDesigner(Designer):
         return float(noisy), float(median)
 
     def noise(self) -> dict[str, Any]:
-        return impulses.describe(self.pilot)
+        return impulses.fields_of(self.pilot.noise)
 
     def advice(self, best: Filter) -> list[str]:
         return impulses.advise(self.pilot, self.pilot.rehearsal(), best)

@@ -53,14 +53,13 @@ class Source:
             pixels[i] = values
         return pixels.reshape(self.shape)
 
-    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Source":
-        """The same image with each slice changed as it is read, and kept under the white level."""
+    def with_slices(self, slices: Callable[[Iterable[int]], Iterator[np.ndarray]]) -> "Source":
+        """The same image with other pixels, which are kept under the white level."""
 
-        def changed(values: np.ndarray) -> np.ndarray:
-            new = function(values)
+        def clipped(new: np.ndarray) -> np.ndarray:
             return np.minimum(new, self.max_value) if self.max_value and self.dtype.kind == "u" else new
 
-        return dataclasses.replace(self, slices=lambda wanted: map(changed, self.slices(wanted)))
+        return dataclasses.replace(self, slices=lambda wanted: map(clipped, slices(wanted)))
 
     def whole_numbers(self, *, bits: int, channels: Iterable[int], stack: bool = False) -> np.ndarray:
         """The pixels for a format that holds only unsigned integers, or `Unfit`."""

@@ -130,7 +130,8 @@ def run(trial: Trial) -> str:
             result = design(noisy, reference=clean, seed=scores["seed"], **options)
             best, scores = result.best, scores | _design_scores(result)
             preview = result._preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(result._preview) > 1 else None]
-            stored_run = dataclasses.replace(result, _preview=preview)._document()
+            changes = result._changes and dataclasses.replace(result._changes, preview=None, places=())
+            stored_run = dataclasses.replace(result, _preview=preview, _changes=changes)._document()
         else:
             setting, best = min(
                 trial.method.candidates(trial.noise.settings["rate"]),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage, stats
 
-from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, planes_of
+from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, input_of
 
 _MAD_TO_SIGMA = 1.4826
 _BLOCK = 16
@@ -137,5 +137,5 @@ def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> Gaussia
 
     Impulses, and texture that covers the whole image, both count as noise here.
     """
-    sample: Sample = draw(planes_of(image, channel_axis=channel_axis)[0], None, 4 * DEFAULT_SIZE, "mirror")
+    sample: Sample = draw(input_of(image, channel_axis=channel_axis).planes, None, 4 * DEFAULT_SIZE, "mirror")
     return fit_grain(sample.pixels, sample.core)

@@ -9,7 +9,7 @@ import numpy as np
 from wmfdesign import _arrays, _checks
 from wmfdesign._checks import InputError
 from wmfdesign._kernels import buffers, switching
-from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, planes_of
+from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, input_of
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._switching import Switching
 from wmfdesign.noise._evidence import Evidence, Outliers, line_odds
@@ -23,6 +23,12 @@ _FIT_PIXELS = 12_000
 # A pixel leaks into its own prediction through neighbours that were restored from it. Early passes,
 # which still hold impulses, suffer most, and get the stiffest predictor.
 _RIDGES = np.geomspace(0.3, 0.01, PASSES)
+# From this rate of random values on, a median can lean so far towards them that the passes never recover, and the
+# window's mode is tried as the first guess. From the second, too few of a 5x5 window's pixels are clean even for that.
+_MODE_RATES = (0.44, 0.54)
+_HELD_OUT = 16  # one pixel in this many is struck at a time, which hardly changes the rate
+_MODE_OPENING = 1.2  # a mode misses few impulses, so it needs no strict opening
+_MODE_RIDGES = np.geomspace(1, 0.2, PASSES)  # and with so little left of the picture, the predictor stays stiff
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,11 @@ class _Fit:
         switching.medians(radius, rank)(self.pad(self.values), *self.inside, self.pairs, guess, spread)
         return self.crop(guess), self.crop(spread)
 
+    def first_mode(self, radius: int) -> tuple[np.ndarray, np.ndarray]:
+        guess, spread = (buffers.flat(self.size, np.float32) for _ in range(2))
+        switching.modes(radius)(self.pad(self.values), *self.inside, self.pairs, switching.MODE_GREY, guess, spread)
+        return self.crop(guess), self.crop(spread)
+
     def first_noises(self) -> tuple[ImpulseNoise, ImpulseNoise]:
         """Even noise; and the likeliest of it and of noise that is all bright or all dark, where a median fails."""
         values = self.values.flat[self.chosen]
@@ -113,22 +124,31 @@ class _Fit:
         for passes in (4, 6):
             found = self.run(noise, rate, learn=True, passes=passes).noise
             noise = dataclasses.replace(found, low=0.0, high=1.0, added_size=found.added_size / self.span)
-        return self.run(noise, rate, learn=False)
+        plain = self.run(noise, rate, learn=False)
+        if sum(noise.bins) <= _MODE_RATES[0] or _start_rank(noise):
+            return plain
+        moded = self.run(noise, rate, learn=False, mode_start=True)
+        return plain if _surely_better(plain, moded) else moded
 
-    def run(self, noise: ImpulseNoise, rate: float | None, *, learn: bool, passes: int = PASSES) -> Pilot:
+    def run(
+        self, noise: ImpulseNoise, rate: float | None, *, learn: bool, passes: int = PASSES, mode_start: bool = False
+    ) -> Pilot:
         """One restoration. With `learn`, the noise is estimated anew after every second pass."""
         values, core, chosen = self.values, self.sample.core, self.chosen
         out = tuple(buffers.flat(self.size, np.float32) for _ in range(3))
         radius, rank = 1, _start_rank(noise)
         guess, spread = self.first_guess(radius, rank)
-        if noise.added or noise.rate > 0.28:
+        if mode_start:
+            radius = 2 + bool(noise.rate > _MODE_RATES[1])
+            guess, spread = self.first_mode(radius)
+        elif noise.added or noise.rate > 0.28:
             # Clusters of impulses need a wider window, unless the picture is too fine for one.
             wider = self.first_guess(2, rank)
             if noise.added or np.median(wider[1][core]) <= (0.8 + 2 * noise.rate) * np.median(spread[core]):
                 radius, (guess, spread) = 2, wider
         typical = float(np.median(spread[core])) + self.step
         # A missed impulse goes on to shelter its neighbours, so dense noise needs a strict opening.
-        opening = float(np.clip(1.4 - 2.2 * noise.rate, 0.5, 1.3))
+        opening = _MODE_OPENING if mode_start else float(np.clip(1.4 - 2.2 * noise.rate, 0.5, 1.3))
         start_scale = opening * np.array([0.7 * typical, 1.4])
         # Unbounded, a cluster of added impulses would raise its own scale, and so hide itself.
         ceiling = 0.1 * float(np.ptp(np.quantile(values[core], [0.01, 0.99]))) + 4 * typical if noise.added else 1.0
@@ -136,7 +156,7 @@ class _Fit:
         chance = Evidence(values, guess, scale, self.step).chance(noise, self.off_line)
         gains = np.array([0.2 * typical, 0.2, 0.3])
         predictors, scales = [], []
-        for i, ridge in enumerate(_RIDGES[-passes:]):
+        for i, ridge in enumerate((_MODE_RIDGES if mode_start else _RIDGES)[-passes:]):
             kept = (1 - chance) * (values - guess)
             image, trust = self.pad(guess + kept), 1 - chance.flat[chosen] + 1e-9
             terms = self._predictor(image, trust / (scale.flat[chosen] + typical) ** 2, typical, ridge)
@@ -162,6 +182,7 @@ class _Fit:
             "scales": np.array(scales) * (span, 1, 1),
             "start_radius": radius,
             "start_rank": rank,
+            "mode_start": mode_start,
             "start_scale": start_scale * (span, 1),
             "max_scale": ceiling * span,
             "softness": typical * span,
@@ -213,6 +234,24 @@ class _Fit:
         return terms.clip(-10, 10)  # an almost empty image leaves the fit ill-posed
 
 
+def _surely_better(one: Pilot, other: Pilot) -> bool:
+    """Whether the first filter is better, by two standard errors, at restoring pixels that are struck afresh.
+
+    Their earlier values stand in for the truth. Some were impulses, whose part of the error is known and taken off.
+    """
+    sample, noise, rng = one.sample, one.noise, np.random.default_rng(0)
+    pixels, parts = sample.pixels.astype(float), rng.integers(_HELD_OUT, size=sample.pixels.shape)
+    values, shares = noise._values()
+    mean, leads = np.average(values, weights=shares), []
+    for part in range(int(np.clip(_HELD_OUT * _FIT_PIXELS // sample.size, 1, _HELD_OUT))):
+        held = (parts == part) & sample.core
+        struck = np.where(held, rng.choice(values, pixels.shape, p=shares / shares.sum()), pixels).astype(np.float32)
+        outputs = [pilot.filter.apply(struck)[held] for pilot in (one, other)]
+        first, second = ((output - pixels[held]) ** 2 - noise.rate * (output - mean) ** 2 for output in outputs)
+        leads += (second - first).tolist()
+    return bool(np.mean(leads) > 2 * np.std(leads) / np.sqrt(len(leads)))
+
+
 def _start_rank(noise: ImpulseNoise) -> int:
     """0 for a median as the first guess; -1 or 1 for the quartile away from dense, lopsided noise."""
     half = N_BINS // 2
@@ -233,14 +272,19 @@ def _fit_scale(
     return gains
 
 
-def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
-    if rate is not None:
-        rate = _checks.number("rate", rate, 0, 0.9)
-    if min(np.count_nonzero(sample.core.any(axis=axis)) for axis in (0, 1)) < _LEAST_SIDE and rate != 0:
+def check_sides(sample: Sample) -> None:
+    if min(np.count_nonzero(sample.core.any(axis=axis)) for axis in (0, 1)) < _LEAST_SIDE:
         raise InputError(
             f"Finding impulses needs at least {_LEAST_SIDE} rows and columns. For a 1-D signal, use the family "
             "'similar-bilateral' or 'bilateral', or a WeightedMedian of your own."
         )
+
+
+def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
+    if rate is not None:
+        rate = _checks.number("rate", rate, 0, 0.9)
+    if rate != 0:
+        check_sides(sample)
     fit = _Fit(sample)
     even, likeliest = fit.first_noises()
     if likeliest is not even:
@@ -260,5 +304,5 @@ def estimate_impulses(image: Any, *, rate: float | None = None, channel_axis: in
     rate : float, optional
         The share of pixels hit, if it is known. Only the distribution is then estimated.
     """
-    planes, _ = planes_of(image, channel_axis=channel_axis)
+    planes = input_of(image, channel_axis=channel_axis).planes
     return fit_pilot(draw(planes, None, 4 * DEFAULT_SIZE, "mirror"), rate).noise

@@ -2,6 +2,7 @@
 
 from wmfdesign.plots._filters import plot_before_after, plot_masks
 from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front
+from wmfdesign.plots._removed import plot_removed
 from wmfdesign.plots._save import save_plots
 from wmfdesign.plots._tuning import plot_residuals, plot_surface
 
@@ -12,6 +13,7 @@ __all__ = [
     "plot_estimate",
     "plot_front",
     "plot_masks",
+    "plot_removed",
     "plot_residuals",
     "plot_surface",
     "save_plots",

@@ -73,7 +73,7 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
     """The middle of the input, beside the same under the recommended filter."""
     ax = _style.axes(ax, (8, 4.2))
     ax.set_axis_off()
-    restored = result.best.apply(result._preview)
+    restored = result._previewed(result.best)
     for left, title, image in ((0.0, "input", result._preview), (0.52, "filtered", restored)):
         panel = ax.inset_axes((left, 0.0, 0.48, 0.93))
         _show(panel, image, _style.grey_limits(restored))

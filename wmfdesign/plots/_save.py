@@ -10,10 +10,11 @@ from wmfdesign._result import Result
 from wmfdesign.plots import _style
 from wmfdesign.plots._filters import plot_before_after, plot_masks
 from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front
+from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._tuning import plot_residuals, plot_surface
 
 _PANEL = (5.4, 4.2)
-NAMES = ("front", "convergence", "before-after", "masks", "errors", "surface", "residuals")
+NAMES = ("front", "convergence", "before-after", "removed", "masks", "errors", "surface", "residuals")
 
 
 def _figures(result: Result) -> dict[str, tuple[tuple[float, float], list[Callable[..., Any]]]]:
@@ -24,6 +25,8 @@ def _figures(result: Result) -> dict[str, tuple[tuple[float, float], list[Callab
         "convergence": (_PANEL, [plot_convergence]),
         "before-after": ((8, 4.2), [plot_before_after]),
     }
+    if result._changes and result._changes.places:
+        figures["removed"] = (size_of(result), [plot_removed])
     if result.best.family == "wmf":
         figures["masks"] = ((1.9 * (len(_style.landmarks(result)) + 2), 4.3), [plot_masks])
     if trade_off and "mse" in result.front:

@@ -1,0 +1,124 @@
+"""What a run keeps for its pictures: the middle of the input, and the places that its filter changed most."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._sample import Input
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._weighted_median import comparable
+from wmfdesign.noise._windows import Window, tiles
+
+_PREVIEW_SIDE = 160
+_PLACE_SIDE = 48  # small enough that one pixel can be seen
+_N_PLACES = 3
+_TILE = 1024
+
+
+def stored_pixels(pixels: np.ndarray) -> dict[str, Any]:
+    values = np.where(np.isnan(pixels), None, pixels.astype(object))  # type: ignore[call-overload]
+    return {"dtype": pixels.dtype.name, "pixels": values.tolist()}
+
+
+def read_pixels(stored: Any) -> np.ndarray:
+    return np.array(stored["pixels"], stored["dtype"], ndmin=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """A window of one plane, before and after. Planes are counted from 0, channel by channel."""
+
+    plane: int
+    top: int
+    left: int
+    before: np.ndarray
+    after: np.ndarray
+
+    @property
+    def difference(self) -> np.ndarray:
+        return np.nan_to_num(np.subtract(self.before, self.after, dtype=float))
+
+    def as_data(self) -> dict[str, Any]:
+        pixels = {"before": stored_pixels(self.before), "after": stored_pixels(self.after)}
+        return {"plane": self.plane, "top": self.top, "left": self.left, **pixels}
+
+    @classmethod
+    def from_data(cls, stored: Any) -> "Place":
+        before, after = read_pixels(stored["before"]), read_pixels(stored["after"])
+        if before.shape != after.shape:
+            raise ValueError("a place differs in shape before and after")
+        return cls(int(stored["plane"]), int(stored["top"]), int(stored["left"]), before, after)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`count` pixels changed, which is `share` of the finite ones in the `n_planes` that were looked at."""
+
+    count: int
+    share: float
+    n_planes: int
+    preview: Place | None
+    places: tuple[Place, ...]
+
+    def as_data(self) -> dict[str, Any]:
+        places = {"preview": self.preview and self.preview.as_data(), "places": [p.as_data() for p in self.places]}
+        return {"count": self.count, "share": self.share, "n_planes": self.n_planes, **places}
+
+    @classmethod
+    def from_data(cls, stored: Any) -> "Changes":
+        preview = None if stored["preview"] is None else Place.from_data(stored["preview"])
+        places = tuple(map(Place.from_data, stored["places"]))
+        return cls(int(stored["count"]), float(stored["share"]), int(stored["n_planes"]), preview, places)
+
+
+def _cut(plane: np.ndarray, window: Window) -> np.ndarray:
+    pixels = plane[window.slices].astype(comparable(plane.dtype))
+    return np.where(np.isfinite(pixels), pixels, np.nan) if pixels.dtype.kind == "f" else pixels
+
+
+def _middle(shape: tuple[int, ...]) -> Window:
+    height = min(_PREVIEW_SIDE, shape[0])
+    width = min(_PREVIEW_SIDE if height > 1 else 2000, shape[1])
+    return Window((shape[0] - height) // 2, (shape[1] - width) // 2, height, width)
+
+
+def preview_of(plane: np.ndarray) -> np.ndarray:
+    """The middle of a plane, which the plots and the report filter to show what each filter does."""
+    return _cut(plane, _middle(plane.shape))
+
+
+def _largest_changes(before: np.ndarray, after: np.ndarray) -> tuple[int, int, list[tuple[float, Window]]]:
+    """The pixels that changed and those that are finite; and windows, no two about one place, by their top change."""
+    count, finite, found = 0, 0, []
+    for tile in tiles(before.shape, _TILE):
+        usable = np.isfinite(before[tile.slices])
+        rows, columns = np.nonzero(usable & (before[tile.slices] != after[tile.slices]))
+        rows, columns, count, finite = rows + tile.top, columns + tile.left, count + len(rows), finite + usable.sum()
+        sizes = np.abs(np.subtract(before[rows, columns], after[rows, columns], dtype=float))
+        for _ in range(_N_PLACES):
+            if sizes.any():
+                window = Window.about(rows[sizes.argmax()], columns[sizes.argmax()], _PLACE_SIDE, before.shape)
+                found.append((float(sizes.max()), window))
+                sizes[window.widened(_PLACE_SIDE // 2, before.shape).holds(rows, columns)] = 0
+    return count, int(finite), sorted(found, key=lambda pair: -pair[0])[:_N_PLACES]
+
+
+def changes_under(chosen: Filter, given: Input) -> Changes:
+    count, finite, n_planes, middle = 0, 0, 0, len(given.planes) // 2
+    places: list[tuple[float, Place]] = []
+    previews: list[Place] = []
+    for i, after in given.filtered(chosen):
+        before = given.planes[i]
+        changed, usable, windows = _largest_changes(before, after)
+        count, finite, n_planes = count + changed, finite + usable, n_planes + 1
+        *cuts, preview = (
+            Place(i, window.top, window.left, _cut(before, window), _cut(after, window))
+            for window in (*(window for _, window in windows), _middle(before.shape))
+        )
+        previews.append(preview)
+        # A fixed defect is in every frame, and is shown once.
+        seen = {(place.top, place.left) for _, place in places}
+        places += [(size, cut) for (size, _), cut in zip(windows, cuts, strict=True) if (cut.top, cut.left) not in seen]
+    best = tuple(place for _, place in sorted(places, key=lambda pair: -pair[0])[:_N_PLACES])
+    return Changes(count, count / max(finite, 1), n_planes, min(previews, key=lambda p: abs(p.plane - middle)), best)

@@ -1,0 +1,171 @@
+"""The one reading of an input's defects. Each stage is read from what the stages before it leave.
+
+passing spots -> fixed defects, or dense salt and pepper -> independent impulses -> spots and point sources
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from wmfdesign import _sample
+from wmfdesign._kernels import switching
+from wmfdesign._sample import Sample
+from wmfdesign.filters._fill import PLAIN_FILL
+from wmfdesign.filters._known import KnownDefects
+from wmfdesign.filters._spot_rule import SpotRule
+from wmfdesign.filters._switching import Switching
+from wmfdesign.noise._dark import Fixed, read_dark
+from wmfdesign.noise._passing import read_passing
+from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._scatter import THRESHOLD, Scatter, read_scatter
+from wmfdesign.noise._spots import Spots, read_spots
+from wmfdesign.noise._stuck import find_stuck
+from wmfdesign.noise._survey import survey
+from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window
+
+_DENSE = 0.1  # from this rate on, impulses touch so often that no peak's shape can be read
+_HIDDEN = 0.1  # the share of the stark impulses that the spot rule may leave, before the passes are called for
+_SOME_DARK = 0.1  # the share of impulses that must lower a pixel, for them not to be hot pixels
+_HARM = 0.02  # the share of point sources that may lose a tenth of their height
+_WITNESSES = 100  # the point sources on which that is tried
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What was found. A part that is None was not asked for, or does not describe this input.
+
+    Attributes
+    ----------
+    passing : SpotRule
+        The rule for spots that the neighbouring frames lack. They cover `passing_share` of the pixels.
+    fixed : Fixed
+    stuck : dict
+        The values of dense salt and pepper, and their rates.
+    settled : Switching
+        The filter of those three stages.
+    sample : Sample
+        What `settled` leaves of the sample.
+    impulses : Pilot
+    planes : list of array
+        What `settled` and the impulses' filter leave of the input. `scatter` and `spots` are read from these.
+    """
+
+    passing: SpotRule | None
+    passing_share: float
+    fixed: Fixed | None
+    stuck: dict[float, float]
+    settled: Switching
+    sample: Sample
+    impulses: Pilot | None
+    planes: Sequence[np.ndarray]
+    scatter: Scatter | None
+    spots: Spots | None
+
+
+def idle_filter(mode: str) -> Switching:
+    """A switching filter with no stage."""
+    return Switching(
+        predictors=np.empty((0, switching.N_TERMS)),
+        scales=np.empty((0, 3)),
+        start_radius=1,
+        start_rank=0,
+        start_scale=np.ones(2),
+        max_scale=1,
+        softness=1,
+        value_range=np.arange(2),
+        value_odds=np.zeros(1),
+        end_odds=np.zeros(2),
+        line_odds=1,
+        added=np.arange(2),
+        threshold=1,
+        mode=mode,
+    )
+
+
+def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool = False) -> tuple[Scatter, Spots]:
+    scatter = read_scatter(planes)
+    return scatter, read_spots(survey(planes, scatter), scatter, points, lasting=lasting)
+
+
+def _harms_points(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots) -> bool:
+    """Whether the passes would cut point sources. Only calm parts count: an impulse on an edge can pass for one."""
+    points = spots.kept_points
+    points = points[(points.peaks.heights > spots.highest_speck) & (points.calm > 0)]
+    if not spots.points.found or not len(points.peaks):
+        return False
+    cut = []
+    for n in np.unique(np.linspace(0, len(points.peaks) - 1, _WITNESSES).astype(int)):
+        plane, row, column = planes[points.frames[n]], points.peaks.rows[n], points.peaks.columns[n]
+        window = Window.about(row, column, WINDOW_SIDE // 4, plane.shape)
+        after = pilot.filter.apply(read_window(plane, window)[0])[row - window.top, column - window.left]
+        cut.append(points.peaks.values[n] - after > points.peaks.heights[n] / 10)
+    return bool(np.mean(cut) > _HARM)
+
+
+def _hide_in_texture(pilot: Pilot, spots: Spots) -> bool:
+    """Whether the spot rule leaves lone impulses that stand well clear of the grain, as it does among fine detail."""
+    pixels = pilot.sample.pixels.astype(np.promote_types(pilot.sample.pixels.dtype, np.float32))
+    stark = np.abs(pixels - pilot.guess) > THRESHOLD * spots.rule.scale_at(pilot.guess)
+    stark &= pilot.sample.core & (pilot.chance > 0.5)
+    alone = ndimage.correlate(stark.astype(np.uint8), np.ones((3, 3)), mode="constant") == 1
+    return bool(np.sum(stark & alone & ~spots.rule.remove(pixels, PLAIN_FILL)) > _HIDDEN * stark.sum())
+
+
+def _calls_for_passes(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots, points: str | None) -> bool:
+    if spots.spread_out:
+        return False
+    # Values drawn from the whole range lie at every distance from the scene, and the nearer ones make no peak.
+    # On a dark field, though, hot pixels look like such values too.
+    hidden, sure = _hide_in_texture(pilot, spots), pilot.sample.core & (pilot.chance > 0.5)
+    dark = np.sum(sure & (pilot.sample.pixels < pilot.guess)) > _SOME_DARK * sure.sum()
+    if pilot.noise.kind == "random-valued" and (hidden or dark):
+        return points != "keep" or not _harms_points(pilot, planes, spots)
+    return hidden and (points == "remove" or not _harms_points(pilot, planes, spots))
+
+
+def diagnose(
+    sample: Sample,
+    *,
+    rate: float | None = None,
+    points: str | None = None,
+    across_frames: bool = False,
+    darks: Sequence[np.ndarray] | None = None,
+) -> Diagnosis:
+    """Read the defects of the whole input behind `sample`. The other arguments are what the user knows."""
+    assert sample.whole is not None
+    given, settled = sample.whole, idle_filter(sample.mode)
+    planes = [given.planes[i] for i in given.looked_at()]
+    passing = fixed = None
+    share = 0.0
+    if across_frames:
+        series = [[given.planes[i] for i in run] for run in given.series()]
+        settled = dataclasses.replace(settled, passing=(passing := read_passing(series)))
+        planes = [plane for _, plane in given.filtered(settled)]
+        pairs = zip(itertools.chain(*series), planes, strict=True)
+        share = float(np.mean([np.mean((before != after) & np.isfinite(before)) for before, after in pairs]))
+    stuck = find_stuck(sample)
+    if darks is not None:
+        fixed = read_dark(darks, planes)
+    if stuck or (fixed and len(fixed.places)):
+        places, shape = (fixed.places, planes[0].shape) if fixed else (np.empty(0), (0, 0))
+        known = KnownDefects(values=np.array(list(stuck)), places=places, shape=np.array(shape))
+        settled = dataclasses.replace(settled, known=known)
+        planes = [settled.apply(plane) for plane in planes]
+    if stuck:  # what is left is mostly interpolated, and shows no more
+        return Diagnosis(passing, share, fixed, stuck, settled, sample, None, planes, None, None)
+    if settled.passing or settled.known:
+        sample = _sample.draw(planes, None, sample.size, sample.mode)
+
+    pilot = fit_pilot(sample, rate)
+    if not rate and pilot.noise.rate < _DENSE:
+        scatter, spots = _read(planes, points, across_frames)
+        if not (pilot.noise.rate and _calls_for_passes(pilot, planes, spots, points)):
+            return Diagnosis(passing, share, fixed, stuck, settled, sample, None, planes, scatter, spots)
+    planes = [pilot.filter.apply(plane) for plane in planes]
+    return Diagnosis(
+        passing, share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, across_frames)
+    )

@@ -1,0 +1,99 @@
+"""The grain as a detector of defects meets it: how far pixels scatter about their background, by brightness.
+
+The model: a pixel is its 9x9 median plus noise whose sigma depends on that level, and which is skewed as counts of
+quanta of one size are. Both come from the dark side's quantiles in the calmer half of each band of brightness, so
+neither spots, stars nor texture move them much. Correlation between pixels does not matter here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, stats
+
+from wmfdesign._kernels.spots import MARGIN
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._windows import read_window, sample_windows
+
+FALSE_ALARMS = 0.1  # the pixels of a megapixel that grain alone lifts over the threshold
+THRESHOLD = float(stats.norm.isf(FALSE_ALARMS / 2**20))
+SAMPLE_SIZE = 2**17
+_N_BANDS = 12
+_LEAST_IN_BAND = 2000  # for a sigma good to 5%
+_LEAST_ALIVE = 0.5  # an image that is mostly constant has few counts, or no grain
+_CALM_SIDE = 15  # wide enough that choosing by it takes only about 4% from the sigma of plain grain
+_BACKGROUND = WeightedMedian(np.ones((2 * MARGIN + 1,) * 2))._for_one_use()
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """`sigmas` at rising `levels` of brightness; `quantum` is the grey levels that one count adds."""
+
+    levels: tuple[float, ...]
+    sigmas: tuple[float, ...]
+    quantum: float
+
+    @property
+    def scales(self) -> np.ndarray:
+        """Sigmas widened so that `THRESHOLD` of them is as rare as under Gaussian noise, by Cornish and Fisher."""
+        return np.array(self.sigmas) + self.quantum * THRESHOLD / 6
+
+    def sigma_at(self, brightness: np.ndarray) -> np.ndarray:
+        return np.interp(brightness, self.levels, self.sigmas)
+
+
+def background(image: np.ndarray) -> np.ndarray:
+    return _BACKGROUND.apply(image)
+
+
+def step_of(values: np.ndarray) -> float:
+    """The distance between grey levels, or a rounding error of their size where there are too few to show it."""
+    levels = np.unique(values).astype(float)
+    whole = np.array_equal(levels, np.rint(levels))
+    rounding = max(float(np.abs(levels).max()) * 1e-6, 1.0 if whole else 1e-30)
+    gaps = np.diff(levels)
+    # A lattice shows as the same least gap between the commonest level and those beside it.
+    regular = len(gaps) > 1 and np.sum(gaps < 1.01 * gaps.min()) > 1
+    return max(float(gaps.min()) if regular else 0.0, rounding)
+
+
+def _is_constant(image: np.ndarray) -> np.ndarray:
+    """The pixels of any 5x5 block of one value. A detector's gaps and saturated parts say nothing of its grain."""
+    middles = ndimage.maximum_filter(image, 5) == ndimage.minimum_filter(image, 5)
+    return np.asarray(ndimage.maximum_filter(middles, 5))
+
+
+def fit_scatter(
+    images: Sequence[np.ndarray], valid: Sequence[np.ndarray], step: float, levels: Sequence[np.ndarray] | None = None
+) -> Scatter:
+    """Fit float images. If they are differences between frames, `levels` gives the brightness of each pixel."""
+    parts = []
+    for i, (image, usable) in enumerate(zip(images, valid, strict=True)):
+        base = background(image)
+        residual = np.subtract(image, base, dtype=float)
+        # The root keeps one huge outlier from deciding where it is calm.
+        activity = ndimage.uniform_filter(np.sqrt(np.abs(residual)), _CALM_SIDE, mode="mirror")
+        parts.append([v[usable] for v in (levels[i] if levels else base, residual, activity, ~_is_constant(image))])
+    level, residual, activity, alive = map(np.concatenate, zip(*parts, strict=True))
+    if alive.mean() > _LEAST_ALIVE:
+        level, residual, activity = level[alive], residual[alive], activity[alive]
+    # Spreading each value over its grey level makes quantiles of whole numbers smooth.
+    residual = residual + step * (np.random.default_rng(0).random(residual.size) - 0.5)
+    count = int(np.clip(level.size // _LEAST_IN_BAND, 1, _N_BANDS))
+    bands = np.searchsorted(np.quantile(level, np.arange(1, count) / count), level)
+    rows = []
+    for band in np.unique(bands):
+        members = np.flatnonzero(bands == band)
+        calm = members[activity[members] <= np.median(activity[members])]
+        # By Cornish and Fisher, the quantile z sigmas down lies sigma z - quantum z^2 / 6 below the median.
+        middle, *lower = np.quantile(residual[calm], stats.norm.cdf([0, -1, -2]))
+        near, far = (float(middle - value) for value in lower)
+        quantum = max(3 * (2 * near - far), 0.0)
+        rows.append((float(np.median(level[members])), max(near + quantum / 6, far / 2), quantum))
+    centres, sigmas, quanta = zip(*rows, strict=True)
+    return Scatter(centres, sigmas, max(float(np.median(quanta)), step))
+
+
+def read_scatter(planes: Sequence[np.ndarray]) -> Scatter:
+    images, valid = zip(*(read_window(planes[i], w) for i, w in sample_windows(planes, SAMPLE_SIZE)), strict=True)
+    return fit_scatter(images, valid, step_of(np.concatenate([a[b] for a, b in zip(images, valid, strict=True)])))

@@ -1,0 +1,171 @@
+"""Spots: the peaks and pits that are defects, and the rule that finds them.
+
+The model: defects fall anywhere, whatever the scene shows. A scene has sharp specks too, but only if it has fine
+detail, and then mostly among that detail, and within its own range of values. Its blunt pits, which no defect makes,
+show how high its specks can be. A sharp peak higher than that is a defect. Lower ones are defects if the calm parts of
+the image have their share of them.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmfdesign.filters._spot_rule import CLIFF, DARK_BLUR, NO_HALO, SIDES, SMALL, WIDE, SpotRule
+from wmfdesign.noise._points import DEFAULT_LIMIT, HOT_LIMIT, KEEP_NONE, Points, fit_points
+from wmfdesign.noise._scatter import THRESHOLD, Scatter
+from wmfdesign.noise._survey import CALM_SHARE, Listing, Survey
+
+_PIXELS_A_PIT = 13_000  # a scene has fine detail as deep as it has one blunt pit in this many pixels
+_DETAIL_RANKS = (5, 50)  # fewer pits may be dust; and a detailed part counts, however much plain image is around it
+_SPECK_TO_PIT = 2.5  # in clean photographs, the highest sharp speck is up to 2.2 times as high as that pit is deep
+_GAP = 0.15  # of the broad range: no clean photograph that we have leaves a wider gap among its highest peaks' values
+_HIGHLIGHTS = 1.5  # times the broad range: in those photographs, highlights reach 1.1 times it above it
+_SURE = 2.0  # standard errors, for a false alarm in about one scene of 50
+_GROWTH = 2.0  # how many times as many hits an octave of height may hold as the one above it
+_LEAST_RUN = 3  # defects in an octave, for there to be a run of them; a clean photograph has a glint or two
+_MOSTLY = 0.8  # the share of defects among the peaks that the calm cells must show
+_LEAST_POOL = 20  # peaks, for the normal approximation to hold
+_HALO, _FALL = 1.5, 0.45  # generous, so that the spots that are cut out for a rehearsal are whole
+_SPREAD_SHARE = 0.25  # at 10% impulses, about half as many are softened by a neighbour
+_CLEAR = 8.0  # scales: from here up, grain moves a peak's blur by under 0.05
+
+
+@dataclass(frozen=True)
+class Spots:
+    """The rule, with the defects that its first round finds on each side, and what it keeps."""
+
+    rule: SpotRule
+    defects: dict[int, Listing]
+    points: Points
+    kept_points: Listing
+    kept_lines: int  # peaks on anything long or large
+    unsure: int  # sharp peaks and pits that are kept because the scene's own specks are as high
+    highest_speck: float  # how high the scene's own sharp specks can be
+    n_pixels: int
+
+    @property
+    def spread_out(self) -> bool:
+        return _spread_out(self.defects[1])
+
+    @property
+    def keeps_points(self) -> bool:
+        return self.rule.blur < KEEP_NONE and (self.points.found or self.rule.blur == HOT_LIMIT)
+
+    @property
+    def stand_alone(self) -> bool:
+        """Whether the defects outnumber the point sources, and so are not just the sharpest of those."""
+        return self.count > len(self.kept_points.peaks)
+
+    @property
+    def count(self) -> int:
+        return sum(len(listing.peaks) for listing in self.defects.values())
+
+
+def _calm_share(listing: Listing) -> tuple[float, float]:
+    """The share of the peaks' energy that lies in calm cells, and its standard error if they fall anywhere."""
+    energy = (listing.peaks.heights / listing.peaks.heights.max()) ** 2
+    weights = energy / energy.sum()
+    return float(weights @ listing.calm), float(np.sqrt(CALM_SHARE * (1 - CALM_SHARE) * (weights @ weights)))
+
+
+def _floor(sharp: Listing, top: float, ceiling: float) -> float:
+    """The height down to which the sharp peaks are defects, found an octave at a time from `top`.
+
+    Peaks are taken if they carry on the run of defects above them and do not surely avoid the calm cells; or else if
+    the calm cells show that surely most of them are defects. An octave that is not taken is judged with the next.
+    """
+    sharp = sharp[sharp.peaks.lengths < WIDE]  # the many peaks along one whisker are not so many witnesses
+    heights, values = sharp.peaks.heights, sharp.peaks.values
+    if not top or not len(heights):
+        return top
+    # The height of a saturated defect says nothing of how many lower ones there are.
+    above = np.sum((heights > top) & (heights <= 2 * top) & (values < values.max()))
+    floor = low = top
+    while low > heights.min() / 2:
+        low /= 2
+        pool = sharp[(heights > low) & (heights <= floor) & (values <= ceiling)]
+        if not len(pool.peaks):
+            above = np.sum((heights > low) & (heights <= 2 * low) & (values < values.max()))
+            continue
+        share, error = _calm_share(pool)
+        carries_on = _LEAST_RUN <= above >= len(pool.peaks) / _GROWTH and share + _SURE * error > CALM_SHARE
+        if carries_on or (len(pool.peaks) >= _LEAST_POOL and share - _SURE * error > _MOSTLY * CALM_SHARE):
+            floor, above = low, np.sum((heights > low) & (heights <= 2 * low))
+    return floor
+
+
+def _ceiling(values: np.ndarray, broad_top: float, span: float) -> float:
+    """Highlights carry on from the scene's broad parts without a gap."""
+    ladder = np.r_[broad_top, np.sort(values[values > broad_top]), np.inf]
+    return float(min(ladder[np.argmax(np.diff(ladder) > _GAP * span)] + _GAP * span, broad_top + _HIGHLIGHTS * span))
+
+
+def _highest_speck(found: Survey) -> float:
+    pits = found.listings[-1].peaks
+    depths = np.sort(pits.heights[(pits.across > DARK_BLUR) & (pits.softness > CLIFF)])
+    rank = int(np.clip(found.n_pixels // _PIXELS_A_PIT, *_DETAIL_RANKS))
+    return _SPECK_TO_PIT * float(depths[-rank]) if len(depths) >= rank else 0.0
+
+
+def _sharp(rule: SpotRule, listing: Listing, side: int) -> Listing:
+    measures = listing.peaks, side, listing.grain
+    return listing[(rule.stands_out(*measures) & rule.is_sharp(*measures)) | rule.is_spike(*measures)]
+
+
+def _bleeds(defects: Listing) -> bool:
+    """Whether more edges are soft than grain and texture explain; those make as many come out below zero."""
+    soft, under = (np.sum(sign * defects.peaks.softness > CLIFF) for sign in (1, -1))
+    return bool(soft - under > (_SURE + 1) * np.sqrt(soft + under)) or _spread_out(defects)
+
+
+def _spread_out(defects: Listing) -> bool:
+    """Whether a good share of the defects have an edge that is soft beyond doubt, as no independent impulse has."""
+    peaks = defects.peaks[defects.peaks.lengths > 0]
+    sure = peaks.softness > CLIFF + _SURE * peaks.roughness / peaks.heights
+    return bool(sure.sum() > max(_SPREAD_SHARE * len(peaks), 1))
+
+
+def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: bool = False) -> Spots:
+    """`points` is "keep" or "remove" if the user knows. If all peaks are `lasting` over frames, none is a hit."""
+    low, high = found.broad_range
+    ceilings = {s: _ceiling(found.listings[s].peaks.values, s * found.broad_range[s > 0], high - low) for s in SIDES}
+    rule = SpotRule(
+        levels=np.array(scatter.levels),
+        scales=scatter.scales,
+        threshold=THRESHOLD,
+        floors=np.zeros(4),
+        scene_range=np.array([-ceilings[-1], ceilings[1]]),
+        blur=KEEP_NONE if points == "remove" else DEFAULT_LIMIT,
+        halo=NO_HALO,
+        fall=_FALL,
+        rounds=3,
+    )
+    top, sharp = _highest_speck(found), {side: _sharp(rule, found.listings[side], side) for side in SIDES}
+    # Hot pixels say nothing of larger spots, and a larger speck of the scene is a greater loss.
+    sizes = [(side, (sharp[side].peaks.areas <= SMALL) == small) for side in SIDES for small in (True, False)]
+    floors = [_floor(sharp[side][chosen], top, ceilings[side]) for side, chosen in sizes]
+    rule = dataclasses.replace(rule, floors=np.array(floors))
+
+    bright = found.listings[1]
+    standing = bright[rule.stands_out(bright.peaks, 1, bright.grain)]
+    doubt = np.maximum(standing.grain, standing.peaks.roughness) / standing.peaks.heights
+    counted = (standing.peaks.lengths < WIDE) & ((doubt < 1 / _CLEAR) | (standing.peaks.values > ceilings[1]))
+    mixture = fit_points(standing.peaks.blur[counted], (standing.peaks.softness - doubt > CLIFF)[counted])
+    if points != "remove":
+        # Point sources that the user vouches for, and the mixture does not show, are as sharp as hits.
+        only_hot = lasting or (points == "keep" and not mixture.found)
+        rule = dataclasses.replace(rule, blur=HOT_LIMIT if only_hot else mixture.limit)
+    defects = {side: _sharp(rule, found.listings[side], side) for side in SIDES}
+    kept = standing[~rule.is_sharp(standing.peaks, 1, standing.grain)]
+    large = (bright.peaks.lengths == 0) & (bright.peaks.heights > np.maximum(THRESHOLD * bright.peaks.roughness, top))
+    return Spots(
+        dataclasses.replace(rule, halo=_HALO) if _bleeds(defects[1]) else rule,
+        defects,
+        mixture,
+        kept[kept.peaks.lengths < WIDE],
+        int(np.sum(kept.peaks.lengths >= WIDE) + np.sum(large & ~rule.is_spike(bright.peaks, 1, bright.grain))),
+        sum(len(sharp[side].peaks) - len(_sharp(rule, sharp[side], side).peaks) for side in SIDES),
+        top,
+        found.n_pixels,
+    )

@@ -12,6 +12,7 @@ from wmfdesign.noise._evidence import Outliers
 from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._pilot import Pilot, fit_pilot
 from wmfdesign.noise._probe import Probe
+from wmfdesign.noise._scatter import THRESHOLD, read_scatter
 
 
 def steps(first: float, last: float, ratio: float) -> np.ndarray:
@@ -47,7 +48,12 @@ class GrainTuner(Tuner):
         outliers = Outliers(
             scaled, self.sample.core, 2 / 255 if pixels.dtype.kind == "f" else max(2 / 255, 1 / self.span)
         )
-        stark = np.count_nonzero(outliers.above | outliers.below)
+        found = outliers.above | outliers.below
+        if found.any():
+            # Single photons on a dark field stand alone too, but no higher than the grain of its brighter parts.
+            gaps = np.abs(np.subtract(pixels, self.plain_median.apply(pixels), dtype=float))[self.sample.core]
+            found &= gaps > THRESHOLD * read_scatter([pixels]).scales.max()
+        stark = np.count_nonzero(found)
         return bool(stark > max(4e-4 * self.sample.size, 2) or (stark and outliers.alone))
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
-from wmfdesign._families import Designer
+from wmfdesign._families import FAMILIES, Designer
 from wmfdesign._limits import MAX_SAMPLE_PIXELS
 from wmfdesign._sample import check_mode
 from wmfdesign.optimizers import NSGA2, ElitistRecombination, GridSearch, LocalSearch, Optimizer
@@ -50,7 +50,9 @@ def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:
     family, known = designer.family, (*designer.defaults, *_COMMON)
     for name in given:
         if name not in known:
-            raise InputError(f"The family {family!r} has no option {name!r}. {_checks.suggest(name, known)}")
+            owners = " or ".join(repr(other) for other, kind in FAMILIES.items() if name in kind.defaults)
+            remedy = f"Leave it out, or use the family {owners}." if owners else _checks.suggest(name, known)
+            raise InputError(f"The family {family!r} has no option {name!r}. {remedy}")
 
     def supported(what: str, name: Any, names: tuple[str, ...]) -> str:
         if name not in names:

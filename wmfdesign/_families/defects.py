@@ -7,9 +7,10 @@ import numpy as np
 from wmfdesign._families import impulses
 from wmfdesign.noise._diagnosis import Diagnosis
 from wmfdesign.noise._impulses import ImpulseNoise
+from wmfdesign.noise._points import KEEP_NONE
 from wmfdesign.noise._spots import Spots
 
-_MORE_EVIDENCE = "Several frames (across_frames) or a dark frame (dark) can tell them apart."
+_MORE_EVIDENCE = " More frames can tell them apart (--across-frames, --dark)."
 
 
 def _counted(count: int, thing: str) -> str:
@@ -56,7 +57,7 @@ def _what_is_kept(spots: Spots, points: str | None, across_frames: bool) -> list
         reason = "they are wider than a hot pixel, and points is 'keep'" if points == "keep" else reason
         remedy = "" if points else " If they are defects too, set points to 'remove' (--points remove)."
         advice.append(f"Kept {_counted(count, 'point source')}: {reason}.{remedy}")
-    elif points is None and spots.spread_out:
+    elif points is None and spots.count and spots.rule.blur == KEEP_NONE:
         advice.append(
             "No stars or other point sources were seen, so every compact peak counts as a defect. "
             "If the scene has some, set points to 'keep' (--points keep)."
@@ -67,7 +68,9 @@ def _what_is_kept(spots: Spots, points: str | None, across_frames: bool) -> list
         )
     if spots.count and spots.unsure:
         specks = _counted(spots.unsure, "sharp speck")
-        advice.append(f"Kept {specks} no higher than the scene's own fine detail. {_MORE_EVIDENCE}")
+        advice.append(
+            f"Kept {specks} no higher than the scene's own fine detail.{_MORE_EVIDENCE * (not across_frames)}"
+        )
     return advice
 
 

@@ -62,6 +62,10 @@ class SwitchingDesigner(Tuner):
             self.removed = Removed(found.impulses.noise.rate, self.untouched, 0.0)
         else:
             self.removed = measure_removed(self.sample.whole, self.base)
+        settled = found.settled.passing or found.settled.known
+        self.settled_energy = (
+            measure_removed(self.sample.whole, found.settled).energy if settled and self.spots else 0.0
+        )
 
     def space(self) -> GridSpace:
         axes: dict[str, Any]
@@ -77,7 +81,7 @@ class SwitchingDesigner(Tuner):
             return GridSpace({"threshold": [THRESHOLD]})
         rule = self.spots.rule
         axes = {
-            "threshold": np.round(THRESHOLD * 1.1 ** np.arange(-2, 8), 2),
+            "threshold": np.round(THRESHOLD * 1.1 ** np.arange(8), 2),
             "halo": [1, 1.5, 2, 3, 5, 10, NO_HALO],
             "fall": [0.1, 0.2, 0.3, 0.45, 0.6, 0.8],
         }
@@ -121,7 +125,7 @@ class SwitchingDesigner(Tuner):
         """A rehearsal of spots has more of them than the input, so only its ratio carries over."""
         if self.found.stuck or self.found.impulses:
             return rehearsed
-        return rehearsed * self.removed.energy / (self.untouched or 1)
+        return rehearsed * max(self.removed.energy - self.settled_energy, 0) / (self.untouched or 1)
 
     def risk(self, candidate: Filter) -> float:
         return self._error_left(self.rehearsal.error(self._searched(candidate).apply))

@@ -22,11 +22,10 @@ _LEAST_GAIN = 0.02  # below this, the image does not show the dark frames' defec
 
 @dataclass(frozen=True)
 class Fixed:
-    """The bad `places`, row by row; the `gain`; and the mean square of their offsets over all the image's pixels."""
+    """The bad `places`, row by row, and the `gain`."""
 
     places: np.ndarray
     gain: float
-    energy: float
 
     @property
     def seen(self) -> bool:
@@ -48,11 +47,13 @@ def read_dark(darks: Sequence[np.ndarray], planes: Sequence[np.ndarray]) -> Fixe
     offsets = np.subtract(dark, background(dark), dtype=float).ravel()
     places = np.flatnonzero(np.abs(offsets) > THRESHOLD * read_scatter([dark]).scales.max())
     if not len(places):
-        return Fixed(places, 1.0, 0.0)
+        return Fixed(places, 1.0)
     image, _ = _whole(planes[len(planes) // 2])
     levels = background(image).ravel()
     witnesses = places[np.argsort(-np.abs(offsets[places]), kind="stable")[:_WITNESSES]]
     # Saturation, and hits in a single dark frame, only ever lower the ratio.
     gain = max(float(np.quantile((image.ravel() - levels)[witnesses] / offsets[witnesses], 0.75)), 0.0)
+    if gain < _LEAST_GAIN:
+        return Fixed(places[:0], gain)
     places = places[gain * np.abs(offsets[places]) > _WORTH_REPLACING * read_scatter(planes).sigma_at(levels[places])]
-    return Fixed(places, gain, float(np.sum(np.subtract(image.ravel(), levels, dtype=float)[places] ** 2)) / image.size)
+    return Fixed(places, gain)

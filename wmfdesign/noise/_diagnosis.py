@@ -95,7 +95,7 @@ def _harms_points(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots) -> b
     """Whether the passes would cut point sources. Only calm parts count: an impulse on an edge can pass for one."""
     points = spots.kept_points
     points = points[(points.peaks.heights > spots.highest_speck) & (points.calm > 0)]
-    if not spots.points.found or not len(points.peaks):
+    if not spots.keeps_points or not len(points.peaks):
         return False
     cut = []
     for n in np.unique(np.linspace(0, len(points.peaks) - 1, _WITNESSES).astype(int)):

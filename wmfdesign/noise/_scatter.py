@@ -80,7 +80,11 @@ def fit_scatter(
     # Spreading each value over its grey level makes quantiles of whole numbers smooth.
     residual = residual + step * (np.random.default_rng(0).random(residual.size) - 0.5)
     count = int(np.clip(level.size // _LEAST_IN_BAND, 1, _N_BANDS))
-    bands = np.searchsorted(np.quantile(level, np.arange(1, count) / count), level)
+    # Levels that differ by less than the grain differ because of it, so each band is at least that wide.
+    width, edges = float(np.median(np.abs(residual))) * 2, [float(np.quantile(level, 0.5 / count))]
+    for edge in np.quantile(level, np.arange(1, count) / count):
+        edges += [edge] * bool(edge >= edges[-1] + width)
+    bands = np.searchsorted(edges[1:], level)
     rows = []
     for band in np.unique(bands):
         members = np.flatnonzero(bands == band)

@@ -1,0 +1,24 @@
+"""Small detector frames with known contents."""
+
+import numpy as np
+from scipy import ndimage
+
+SKY = 200
+
+
+def blobs(rng, count, width, fluxes=(4e3, 6e4), side=160):
+    """Gaussian peaks on a grid of sites, so that none touch. `width` is their sigma."""
+    field, sites = np.zeros((side, side)), np.arange(8, side - 4, 12)
+    rows, columns = np.divmod(rng.permutation(len(sites) ** 2)[:count], len(sites))
+    field[sites[rows] + rng.integers(-2, 3, count), sites[columns] + rng.integers(-2, 3, count)] = np.geomspace(
+        *fluxes, count
+    )
+    return ndimage.gaussian_filter(field, width)
+
+
+def exposed(rng, light=0.0, side=160):
+    return rng.poisson(SKY + light, np.shape(light) or (side, side)).astype(np.uint16)
+
+
+def hot_pixels(rng, rate=0.003, side=160):
+    return ((rng.random((side, side)) < rate) * 10 ** rng.uniform(2.4, 3.8, (side, side))).astype(np.uint16)

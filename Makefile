@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench scoreboard
 
 demo: .venv/installed
 	$(BIN)/wmfdesign demo
@@ -16,6 +16,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
+
+scoreboard: .venv/installed-dev
+	$(BIN)/python -m scoreboard
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

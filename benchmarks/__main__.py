@@ -5,10 +5,10 @@ import platform
 import cv2
 import numba
 
-from benchmarks import accuracy, scaling, speed
+from benchmarks import scaling, speed
 from wmfdesign._threads import VARIABLE, n_cores
 
-GROUPS = {"speed": speed.cases, "scaling": scaling.cases, "accuracy": accuracy.cases}
+GROUPS = {"speed": speed.cases, "scaling": scaling.cases}
 
 
 def main():

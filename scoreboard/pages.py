@@ -1,0 +1,106 @@
+"""Writing scores into the manual: whole tables, and single figures within a sentence or a row."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from scoreboard import published
+
+ROOT = Path(__file__).parents[1]
+_PAGE = "docs/scoreboard.md"
+
+
+def _of(scores, group):
+    return {case: found for (name, case), found in scores.items() if name == group}
+
+
+def _table(head, rows):
+    lines = [head, ["---", *["--:"] * (len(head) - 1)], *rows]
+    return "".join("| " + " | ".join(line) + " |\n" for line in lines).replace(" --- ", "---").replace(" --: ", "--:")
+
+
+def _cell(found, prefix, formats):
+    return "; ".join(style.format(found[prefix + name]) for name, style in formats.items() if prefix + name in found)
+
+
+def _beside_peers(cases, first, peers, formats):
+    rows = [[case, *(_cell(found, prefix, formats) for prefix in ("", *peers))] for case, found in cases.items()]
+    return _table([first, "`switching`", *peers.values()], rows)
+
+
+def _by_noise(cases):
+    """For each noise, each measure over the pictures."""
+    noises = {}
+    for case, found in cases.items():
+        noises.setdefault(case.split(": ")[0], []).append(found)
+    return {noise: {name: np.array([one[name] for one in many]) for name in many[0]} for noise, many in noises.items()}
+
+
+def _defects(cases):
+    rows = []
+    for noise, found in _by_noise(cases).items():
+        lead = found["psnr"] - found["peer psnr"]
+        means = (f"{found[name].mean():.1f}" for name in ("noisy psnr", "psnr", "peer psnr"))
+        rows.append([noise, *means, f"{lead.mean():+.1f}", f"{lead.min():+.1f}"])
+    return _table(["PSNR (dB)", "Noisy", "`switching`", "Peer †", "Mean lead", "Least lead"], rows)
+
+
+def _grain(cases):
+    names = ("noisy psnr", "psnr", "best psnr", "calibrated psnr")
+    rows = [[case, *(f"{np.mean(found[name]):.2f}" for name in names)] for case, found in cases.items()]
+    return _table(["PSNR (dB)", "Noisy", "`bilateral`", "The best †", "`calibrate_denoiser`"], rows)
+
+
+def tables(scores):
+    spots, keep = {"left": "{:.1f}", "stray": "{:.2f}", "gain": "{:.1f}"}, {"lost": "{:.1f}", "gone": "{:.0f}"}
+    peers = {"rule ": "Remove Outliers †", "astroscrappy ": "astroscrappy †"}
+    return {
+        "spots": _beside_peers(_of(scores, "spots"), "Left (%); stray (%); gain (dB)", peers, spots),
+        "keep": _beside_peers(
+            _of(scores, "keep"),
+            "Peaks lost; defects gone; lone ones gone (%)",
+            {"astroscrappy ": "astroscrappy †"},
+            keep | {"lone gone": "{:.0f}"},
+        ),
+        "defects": _defects(_of(scores, "defects")),
+        "grain": _grain(_of(scores, "grain") | _by_noise(_of(scores, "white"))),
+    }
+
+
+def claims(scores):
+    yield from published.claims(scores)
+    frames, grain = scores["frames", "stars and passing spots"], _of(scores, "grain")
+    yield _PAGE, "{}% of the spot pixels go, and the stars keep {}%", [frames["gone"], frames["flux"]]
+    yield _PAGE, "the most that changes in any is {}%", [max(one["changed"] for one in _of(scores, "clean").values())]
+    radiographs = [scores["spots", name] for name in ("neutron-wedge", "neutron-repeats")]
+    yield "README.md", "leaves {}% and {}% of the gamma", [one["left"] for one in radiographs]
+    lost = [found["lost"] for case, found in _of(scores, "keep").items() if case.endswith("alone")]
+    yield "README.md", "keeps at least {}% of the peaks", [100 - max(lost)]
+    behind = [found["best psnr"] - found["psnr"] for found in grain.values()]
+    yield "README.md", "it is {} dB behind on average, and {} dB at worst", [np.mean(behind), max(behind)]
+
+
+def with_figures(text, wording, values):
+    """The text with `values` where `wording` has {}, to as many decimals as stood there. "..." skips within a cell."""
+    pieces = [re.escape(piece).replace(r"\.\.\.", r"[^|\n]*").replace(r"\ ", r"\s+") for piece in wording.split("{}")]
+    matches = list(re.finditer(r"([-+]?\d+(?:\.\d+)?)".join(pieces), text))
+    if len(matches) != 1:
+        raise LookupError(f"{wording!r} must stand once in its page, and stands {len(matches)} times")
+    for i, value in reversed(list(enumerate(values, 1))):
+        decimals = len(matches[0][i].partition(".")[2])
+        text = f"{text[: matches[0].start(i)]}{value:.{decimals}f}{text[matches[0].end(i) :]}"
+    return text
+
+
+def as_scored(scores):
+    """Each page that prints scores, as it should read."""
+    pages = {name: (ROOT / name).read_text(encoding="utf-8") for name in (_PAGE, "README.md", "docs/results.md")}
+    for name, table in tables(scores).items():
+        before, mark, after = pages[_PAGE].partition(f"<!-- table: {name} -->\n")
+        if not mark:
+            raise LookupError(f"{_PAGE} has no place for the table {name!r}")
+        pages[_PAGE] = before + mark + table + re.sub(r"\A(\|.*\n)*", "", after)
+    for name, wording, values in claims(scores):
+        pages[name] = with_figures(pages[name], wording, values)
+    return {ROOT / name: text for name, text in pages.items()}

@@ -1,0 +1,57 @@
+"""The recorded scores, and whether a run has moved from them."""
+
+import csv
+from pathlib import Path
+
+FILE = Path(__file__).with_name("recorded.csv")
+# By a measure's last word: 1 if higher is better, -1 if lower is, 0 if neither; and how far it may move. Processors
+# round floats differently, which tips a few pixels. Decibels and percentages are absolute, and an MSE is relative.
+_MEASURES = {
+    "psnr": (1, 0.1),
+    "snr": (1, 0.1),
+    "gain": (1, 0.05),
+    "left": (-1, 0.35),
+    "stray": (-1, 0.03),
+    "lost": (-1, 0.35),
+    "gone": (1, 0.35),
+    "flux": (1, 0.1),
+    "changed": (0, 0.03),
+    "mse": (-1, 0.02),
+}
+
+
+def read(path=FILE):
+    """Scores by group and case, and then by measure."""
+    scores = {}
+    with path.open(newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            scores.setdefault((row["group"], row["case"]), {})[row["measure"]] = float(row["value"])
+    return scores
+
+
+def write(scores, path=FILE):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["group", "case", "measure", "value"])
+        writer.writerows(
+            [*case, name, f"{value:.3f}"] for case, found in scores.items() for name, value in found.items()
+        )
+
+
+def _verdict(measure, value, recorded):
+    kind = next(word for word in reversed(measure.split()) if word in _MEASURES)
+    sign, slack = _MEASURES[kind]
+    if abs(value - recorded) <= (slack * recorded + 0.001 if kind == "mse" else slack):
+        return None
+    return "other" if not sign else "better" if sign * (value - recorded) > 0 else "worse"
+
+
+def differences(scores, recorded):
+    """A line for each score that has moved. A better one counts too, since the manual then prints a stale figure."""
+    for case, found in scores.items():
+        known = recorded.get(case, {})
+        for measure in sorted(found.keys() ^ known.keys()):
+            yield f"{case[1]}: {measure} is {'not recorded' if measure in found else 'no longer measured'}"
+        for measure in sorted(found.keys() & known.keys()):
+            if verdict := _verdict(measure, found[measure], known[measure]):
+                yield f"{case[1]}: {measure} is {found[measure]:.2f}, {verdict} than the recorded {known[measure]:.2f}"

@@ -1,0 +1,51 @@
+"""The scoreboard's own checks must be able to fail."""
+
+import numpy as np
+import pytest
+
+from scoreboard import measures, pages, record
+
+
+@pytest.mark.parametrize(
+    ("measure", "value", "verdict"),
+    [
+        ("psnr", 9.95, None),
+        ("psnr", 9.5, "worse"),
+        ("rule left", 11, "worse"),
+        ("left", 9, "better"),
+        ("mse on D6", 10.5, "worse"),
+    ],
+)
+def test_a_score_that_moves_is_reported(measure, value, verdict):
+    lines = list(record.differences({("g", "a"): {measure: value}}, {("g", "a"): {measure: 10}}))
+    assert lines == ([f"a: {measure} is {value:.2f}, {verdict} than the recorded 10.00"] if verdict else [])
+
+
+def test_a_new_case_is_reported():
+    assert list(record.differences({("g", "a"): {"psnr": 1}}, {})) == ["a: psnr is not recorded"]
+
+
+def test_figures_are_rewritten_in_place():
+    assert (
+        pages.with_figures("| a | 1 (2) | 3.25\ndB |", "| a | {}...| {} dB", [7.4, 0.5]) == "| a | 7 (2) | 0.50\ndB |"
+    )
+    with pytest.raises(LookupError):
+        pages.with_figures("by eleven dB", "by {} dB", [11])
+
+
+def test_the_manual_prints_the_recorded_scores():
+    scores = record.read()
+    assert all(path.read_text(encoding="utf-8") == text for path, text in pages.as_scored(scores).items())
+    scores["grain", "confocal-fish"]["psnr"] -= 9
+    stale = {path.name for path, text in pages.as_scored(scores).items() if path.read_text(encoding="utf-8") != text}
+    assert stale == {"README.md", "scoreboard.md"}
+
+
+def test_left_and_stray_count_the_right_pixels():
+    truth = np.zeros((20, 20))
+    noisy = truth + (-1.0) ** np.arange(20)
+    noisy[5, 5] = noisy[15, 15] = 100
+    output = noisy.copy()
+    output[5, 5] = output[5, 6] = output[0, 19] = 0
+    found = measures.SpotTruth(noisy, truth).score(output)
+    assert (found["left"], found["stray"]) == (50, pytest.approx(100 / (400 - 2 * 13)))

@@ -27,7 +27,8 @@ class Detector(Filter):
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)
         for plane, target in zip(*(_arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
-            self._scan(self._finite(plane), lambda region, new, t=target: np.isfinite(new, out=t[region]))  # type: ignore[misc]
+            # Not isfinite(out=...), which in NumPy 2.4 gives wrong values when `out` is strided, as a channel is.
+            self._scan(self._finite(plane), lambda region, new, t=target: np.copyto(t[region], np.isfinite(new)))  # type: ignore[misc]
         return mask & np.isfinite(image)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:

@@ -194,7 +194,12 @@ def switching(image, p):
 
     def first(y, x):
         radius, rank = p["start_radius"], p["start_rank"]
-        values = sorted(np.ravel(both(noisy, y, x, pairs[: 4 if radius == 1 else 12])))
+        values = sorted(np.ravel(both(noisy, y, x, [cell for cell in pairs if max(map(abs, cell)) <= radius])))
+        if p["mode_start"]:
+            runs = np.lib.stride_tricks.sliding_window_view(values, len(values) // 4)
+            widths = np.ptp(runs, axis=1)
+            guess = np.average(runs[:, 0] + widths / 2, weights=((high - low) / 100 + widths) ** -4)
+            return guess, p["start_scale"][0] + p["start_scale"][1] * widths.min() / 2
         middle = len(values) * (2 + rank) // 4
         guess = (values[middle - 1] + values[middle]) / 2
         spread = sorted(abs(value - guess) for value in values)[len(values) // 4 if rank else len(values) // 2 - 1]

@@ -86,6 +86,9 @@ def test_graph_scores_of_a_flat_image_are_the_same_everywhere():
         {},
         {"start_radius": 2, "start_rank": -1, "added": [0.05, 20], "max_scale": 9, "mode": "wrap"},
         {"start_rank": 1, "end_odds": [0.1, 0.2], "line_odds": 0.01, "mode": "reflect"},
+        {"mode_start": True, "start_radius": 1},
+        {"mode_start": True, "start_radius": 2, "start_rank": 1, "mode": "nearest"},
+        {"mode_start": True, "start_radius": 3},
     ],
 )
 def test_switching(switching, noisy, changes):
@@ -102,6 +105,13 @@ def test_switching_leaves_unflagged_pixels_bit_identical(switching, noisy):
     image = noisy + np.random.default_rng(0).random(noisy.shape)
     flagged, output = switching.detect(image), switching.apply(image)
     np.testing.assert_array_equal(output != image, flagged)
+
+
+def test_a_colour_image_has_the_masks_of_its_channels(switching, noisy):
+    channels = [noisy, noisy.T, noisy[::-1]]
+    for made in (switching, wd.rivals.SwitchingMedian(30)):
+        expected = np.dstack([made.detect(channel) for channel in channels])
+        np.testing.assert_array_equal(made.detect(np.dstack(channels), channel_axis=-1), expected)
 
 
 def test_switching_median(noisy):

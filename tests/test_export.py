@@ -29,11 +29,11 @@ def in_c(made, folder, level="-O2"):
     subprocess.run(["gcc", *FLAGS, level, "exported.c", "-o", "exported.so"], cwd=folder, check=True)
     library = ctypes.CDLL(str(folder / "exported.so"))
 
-    def apply(image):
-        image, output = np.ascontiguousarray(image), np.empty(image.shape, image.dtype)
-        function = getattr(library, f"clean_{image.dtype.kind}{8 * image.itemsize}")
+    def apply(image, status=0):
+        image, output = np.ascontiguousarray(image), np.zeros(image.shape, image.dtype)
+        function = getattr(library, f"clean{'_series' * (image.ndim == 3)}_{image.dtype.kind}{8 * image.itemsize}")
         pointers = (ctypes.c_void_p(array.ctypes.data) for array in (image, output))
-        assert function(*pointers, *map(ctypes.c_size_t, image.shape)) == 0
+        assert function(*pointers, *map(ctypes.c_size_t, image.shape)) == status
         return output
 
     return apply

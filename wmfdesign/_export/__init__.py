@@ -10,9 +10,10 @@ import numpy as np
 
 from wmfdesign import _checks, _storage
 from wmfdesign._checks import InputError
-from wmfdesign._kernels import switching
+from wmfdesign._kernels import spots, switching
 from wmfdesign._kernels.simd import EXP2
 from wmfdesign._version import VERSION
+from wmfdesign.filters import _frames, _spot_rule
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral, exponent, squared_distances
 from wmfdesign.filters._switching import Switching
@@ -49,6 +50,26 @@ def template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
+def _switching_values(chosen: Switching) -> dict[str, Any]:
+    """Only the passes work on a padded image, so a filter without them has no `reach`."""
+    known = chosen.known if chosen.known and len(chosen.known.values) + len(chosen.known.places) else None
+    return {
+        "reach": chosen._tile_reach if len(chosen.predictors) else None,
+        "pairs": switching.PAIRS.tolist(),
+        "limits": chosen._limits().tolist(),
+        "grey": switching.MODE_GREY * float(np.ptp(chosen.value_range)),
+        "known": known,
+        "frame_shape": known.shape.tolist() if known and len(known.places) else None,
+        "fitted_fill": chosen._filler if (known or chosen.spots) and chosen._filler.passes else None,
+        "rules": {name: rule for name, rule in (("PASSING", chosen.passing), ("SPOTS", chosen.spots)) if rule},
+        # The modules whose constants the templates quote.
+        "kernel": switching,
+        "spots": spots,
+        "spot_rule": _spot_rule,
+        "frames": _frames,
+    }
+
+
 def _values(chosen: Filter) -> dict[str, Any]:
     """What the family's templates need beside the filter itself."""
     if isinstance(chosen, WeightedMedian):
@@ -59,7 +80,7 @@ def _values(chosen: Filter) -> dict[str, Any]:
         spatial = squared_distances(chosen._reach).ravel() * exponent(0.5 / chosen.sigma_spatial**2)
         return {"spatial": spatial.tolist(), "gain": exponent(0.5 / chosen.sigma_range**2), "exp2": EXP2[32][2]}
     if isinstance(chosen, Switching):
-        return {"pairs": switching.PAIRS.tolist(), "limits": chosen._limits().tolist(), "kernel": switching}
+        return _switching_values(chosen)
     raise InputError(
         f"The family {chosen.family!r} cannot be exported as code; 'wmf', 'switching' and 'bilateral' can. "
         "Reuse it through its filter file, with `wmfdesign apply` or wmfdesign.load_filter."
@@ -76,7 +97,7 @@ def export(
     to : {"python", "c"}, optional
         A module that imports only NumPy, or C99 with no dependency. By default the suffix of `path` decides.
     name : str, optional
-        For C: how the names of the three functions begin. By default "wmfdesign_apply".
+        For C: how the names of the functions begin. By default "wmfdesign_apply".
     """
     if not isinstance(filter, Filter):
         raise InputError(f"`filter` must be a Filter, such as result.best, got {type(filter).__name__}.")

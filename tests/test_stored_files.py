@@ -1,4 +1,4 @@
-"""Filters, runs and studies on disk. `fixtures/v1` was written by the first release, and is never rewritten."""
+"""Filters, runs and studies on disk. Each folder of `fixtures` was written by one release, and is never rewritten."""
 
 import json
 from pathlib import Path
@@ -24,6 +24,38 @@ def test_stored_filters_open_and_give_the_same_pixels(family, tmp_path):
     stored.save(tmp_path / "again.json")
     again = wd.load_filter(tmp_path / "again.json")
     assert again == stored and again.designed_for == stored.designed_for
+
+
+@pytest.mark.parametrize("name", ["spots", "fixed", "passing", "salt-and-pepper", "dense"])
+def test_stored_filters_of_version_2_give_the_same_pixels(name):
+    folder = FIXTURES.with_name("v2") / "switching"
+    stored, (noisy, expected) = wd.load_filter(folder / f"{name}.json"), np.load(folder / f"{name}.npy")
+    assert np.mean(stored.apply(noisy) != expected) <= 0.01 * np.mean(noisy != expected)
+    assert json.loads(json.dumps(stored._document())) == json.loads((folder / f"{name}.json").read_text())
+
+
+def test_a_filter_that_version_1_holds_is_still_written_as_that(tmp_path):
+    wd.load_filter(FIXTURES / "filters" / "switching.json").save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == (FIXTURES / "filters" / "switching.json").read_text()
+
+
+def test_every_wrong_value_in_a_stage_is_refused(tmp_path):
+    document = json.loads((FIXTURES.with_name("v2") / "switching" / "fixed.json").read_text())
+    for stage in ("known", "spots", "fill"):
+        for name in (stored := document["parameters"][stage]):
+            others = {key: item for key, item in stored.items() if key != name}
+            for wrong in [others, *({**others, name: bad} for bad in (float("nan"), 1e200, "many", [[1]], [-1e40]))]:
+                changed = document | {"parameters": document["parameters"] | {stage: wrong}}
+                (tmp_path / "a.json").write_text(json.dumps(changed))
+                with pytest.raises(wd.InputError, match=name):
+                    wd.load_filter(tmp_path / "a.json")
+
+
+def test_the_stored_run_of_version_2_opens_whole(tmp_path):
+    folder = FIXTURES.with_name("v2")
+    result, (noisy, expected) = wd.load_result(folder / "run"), np.load(folder / "switching" / "fixed.npy")
+    assert result.changed == np.mean(noisy != expected) and "fixed defects" in result.summary()
+    assert tmp_path / "removed.png" in wd.plots.save_plots(result, tmp_path)
 
 
 def test_every_family_has_a_fixture():

@@ -48,14 +48,21 @@ class TuningProblem(FilterProblem):
         super().__init__(space, (name,))
         self._cost, self._build, self._threaded = cost, build, threaded
         self._known: dict[tuple[int, ...], float] = {}
+        self._complete: Callable[[Any], Any] = lambda made: made
+
+    def _completed(self, complete: Callable[[Any], Any]) -> "TuningProblem":
+        """The same costs, sharing what is known of them, with each point decoded into a larger whole."""
+        other = TuningProblem(self.space, self._cost, self._build, name=self.objectives[0], threaded=self._threaded)
+        other._known, other._complete = self._known, complete
+        return other
 
     def decode(self, genome: np.ndarray) -> Any:
-        return self._build(**self.space.parameters(genome))
+        return self._complete(self._build(**self.space.parameters(genome)))
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         def work(part: Sequence[tuple[int, ...]]) -> None:
             for key in part:
-                cost = float(self._cost(self.decode(np.array(key))))
+                cost = float(self._cost(self._build(**self.space.parameters(np.array(key)))))
                 self._known[key] = math.inf if math.isnan(cost) else cost
 
         keys = list(map(tuple, genomes.tolist()))

@@ -52,6 +52,38 @@ def _grain(cases):
     return _table(["PSNR (dB)", "Noisy", "`bilateral`", "The best †", "`calibrate_denoiser`"], rows)
 
 
+def _auto(cases):
+    rows = [
+        [case.removeprefix("auto on "), *(f"{found[name]:.1f}" for name in ("gain", "expected gain", "rival gain"))]
+        for case, found in cases.items()
+        if ": " not in case
+    ]
+    for noise, found in _by_noise({case: found for case, found in cases.items() if ": " in case}).items():
+        each = (", ".join(f"{value:.1f}" for value in found[name]) for name in ("gain", "expected gain", "rival gain"))
+        rows.append([noise.removeprefix("auto on "), *each])
+    return _table(["Gain (dB)", "`auto`", "It expected", "The best family †"], rows)
+
+
+def _about_auto(scores):
+    cases = _of(scores, "auto")
+    gains, rivals, expected = (
+        np.array([one[name] for one in cases.values()]) for name in ("gain", "rival gain", "expected gain")
+    )
+    lead, error = gains - rivals, np.abs(expected - gains)
+    yield _PAGE, "Over these {} cases it is {} dB ahead of the best family on average", [len(cases), lead.mean()]
+    yield (
+        _PAGE,
+        "more than 1 dB behind on {}, and worse than its input on {}",
+        [np.sum(lead < -1), np.sum(gains < -0.1)],
+    )
+    yield _PAGE, "within 3 dB of the true one on {}%", [100 * np.mean(error <= 3)]
+    rates = [cases[f"auto on {name}"]["impulses changed"] for name in _of(scores, "grain")]
+    yield _PAGE, "reports defects in more than {}% of the pixels", [max(rates)]
+    psnrs = np.array([one["psnr"] for one in _of(scores, "untouched").values()])
+    yield _PAGE, "leaves {} of the twelve clean pictures", [np.sum(psnrs >= 99)]
+    yield _PAGE, "the lowest PSNR against its input is {} dB", [psnrs.min()]
+
+
 def tables(scores):
     spots, keep = {"left": "{:.1f}", "stray": "{:.2f}", "gain": "{:.1f}"}, {"lost": "{:.1f}", "gone": "{:.0f}"}
     peers = {"rule ": "Remove Outliers †", "astroscrappy ": "astroscrappy †"}
@@ -64,12 +96,14 @@ def tables(scores):
             keep | {"lone gone": "{:.0f}"},
         ),
         "defects": _defects(_of(scores, "defects")),
+        "auto": _auto(_of(scores, "auto")),
         "grain": _grain(_of(scores, "grain") | _by_noise(_of(scores, "white"))),
     }
 
 
 def claims(scores):
     yield from published.claims(scores)
+    yield from _about_auto(scores)
     frames, grain = scores["frames", "stars and passing spots"], _of(scores, "grain")
     yield _PAGE, "{}% of the spot pixels go, and the stars keep {}%", [frames["gone"], frames["flux"]]
     yield _PAGE, "the most that changes in any is {}%", [max(one["changed"] for one in _of(scores, "clean").values())]

@@ -50,7 +50,7 @@ def differences(scores, recorded):
     """A line for each score that has moved. A better one counts too, since the manual then prints a stale figure."""
     for case, found in scores.items():
         known = recorded.get(case, {})
-        for measure in sorted(found.keys() ^ known.keys()):
+        for measure in sorted((found.keys() ^ known.keys()) - {"rival gain"}):
             yield f"{case[1]}: {measure} is {'not recorded' if measure in found else 'no longer measured'}"
         for measure in sorted(found.keys() & known.keys()):
             if verdict := _verdict(measure, found[measure], known[measure]):

@@ -7,7 +7,7 @@ import wmfdesign as wd
 from scoreboard import defects, measures, peers
 from scoreboard.corpus import Outcome, cleaned, generator, listed, read
 
-_SPARSE = {
+SPARSE = {
     "5 saturated pixels": defects.saturated,
     "pairs": defects.pairs,
     "3x3 blocks": defects.blocks,
@@ -16,14 +16,14 @@ _SPARSE = {
     "hot and dead pixels": defects.hot_and_dead,
     "blurred spots, with points=remove": defects.blurred_spots,
 }
-_DENSE = {
+DENSE = {
     "80% salt and pepper": ("salt-and-pepper", 0.8),
     "90% salt and pepper": ("salt-and-pepper", 0.9),
     "50% random values": ("random-valued", 0.5),
     "60% random values": ("random-valued", 0.6),
 }
-_SIGMAS = (5, 15, 50)
-_CROP = np.s_[32:288, 32:288]  # for the noises whose peers are slow
+SIGMAS = (5, 15, 50)
+CROP = np.s_[32:288, 32:288]  # for the noises whose peers are slow
 
 
 def _psnr(output, truth):
@@ -44,8 +44,8 @@ def sparse(row, noise):
     """The truth keeps its shot noise, so that only the defects count."""
     rng = generator(row["case"], noise)
     scene = defects.under_shot_noise(read(row["truth"]), rng)
-    if noise in _SPARSE:
-        noisy = _SPARSE[noise](scene, rng)
+    if noise in SPARSE:
+        noisy = SPARSE[noise](scene, rng)
     else:
         layer = defects.dark_layer(read(listed("layer")[noise]["noisy"]), scene.shape)
         grain = np.where(layer > measures.LEFT * measures.robust_sigma(layer), 0, layer)
@@ -56,7 +56,7 @@ def sparse(row, noise):
 
 
 def dense(row, noise):
-    (kind, rate), picture = _DENSE[noise], read(row["truth"])[_CROP]
+    (kind, rate), picture = DENSE[noise], read(row["truth"])[CROP]
     noisy = wd.noise.add_noise(picture, rate=rate, kind=kind, seed=_seed(row, noise))
     peer = peers.rold_epr(noisy, picture, rate) if kind == "random-valued" else peers.switching_median(noisy, picture)
     outputs = {"psnr": cleaned(noisy), "peer psnr": peer, "noisy psnr": noisy}
@@ -64,7 +64,7 @@ def dense(row, noise):
 
 
 def white(row, sigma):
-    picture = read(row["truth"])[_CROP]
+    picture = read(row["truth"])
     noisy = wd.noise.add_noise(picture, sigma=sigma, seed=_seed(row, str(sigma)))
     outputs = {
         "psnr": cleaned(noisy, "bilateral"),
@@ -89,10 +89,10 @@ def passing_spots():
 def cases():
     for name, row in listed("clean").items():
         yield "clean", name, none, (row,), {}
-        for noise in (*_SPARSE, *listed("layer")):
+        for noise in (*SPARSE, *listed("layer")):
             yield "defects", f"{noise}: {name}", sparse, (row, noise), {}
-        for noise in _DENSE:
+        for noise in DENSE:
             yield "defects", f"{noise}: {name}", dense, (row, noise), {}
-        for sigma in _SIGMAS:
+        for sigma in SIGMAS:
             yield "white", f"white, sigma {sigma}: {name}", white, (row, sigma), {}
     yield "frames", "stars and passing spots", passing_spots, (), {}

@@ -7,6 +7,7 @@ import tifffile
 from skimage import data
 
 import wmfdesign as wd
+from wmfdesign._cli.inputs import image_paths
 from wmfdesign.metrics import mse, psnr
 
 
@@ -226,3 +227,46 @@ def test_a_clean_image_sets_the_thresholds_for_sparse_spots(rng):
     result = designed(image, objective="reference", reference=scene)
     assert result.history.iloc[-1, 1] == pytest.approx(mse(result.best.apply(image), scene))
     assert mse(result.best.apply(image), scene) <= mse(cleaned(image), scene)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dead_runs_do_not_turn_the_grain_into_impulses(seed):
+    image, dead = np.random.default_rng(seed + 5).poisson(1000, (256, 256)), np.zeros((256, 256), bool)
+    for i, length in enumerate((5, 10, 20, 40, 60)):
+        dead[30 + 40 * i, 50 : 50 + length] = True
+    assert np.array_equal(cleaned(image * ~dead) != image * ~dead, dead)
+
+
+def test_hot_pixels_go_among_many_sky_lines(rng):
+    lines = rng.uniform(200, 5000, 15) @ np.exp(-((np.arange(256) - rng.uniform(5, 250, (15, 1))) ** 2) / 2)
+    hot = rng.random((256, 256)) < 0.001
+    image = scenes.exposed(rng, lines + 3000 * hot)
+    changed = cleaned(image) != image
+    assert changed[hot].mean() > 0.9 and changed[~hot].sum() < 5
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.07])
+def test_moderate_salt_and_pepper_on_fine_detail(rate):
+    picture = data.camera()[::2, ::2]
+    noisy = wd.noise.add_noise(picture, rate=rate, kind="salt-and-pepper", seed=1)
+    assert mse(cleaned(noisy), picture) < mse(noisy, picture) / 60
+
+
+@pytest.mark.parametrize(("drift", "flicker"), [(1, 0), (3, 0), (0, 0.3)])
+def test_stars_that_move_or_flicker_are_no_passing_spots(drift, flicker, rng):
+    stars = scenes.blobs(rng, 40, 1.2)
+    frames = np.array([scenes.exposed(rng, np.roll(stars, drift * i, 1) * (1 + flicker * (-1) ** i)) for i in range(6)])
+    result = designed(frames, across_frames=True)
+    assert result.changed < 1e-4 and "Align them first" in result.summary()
+
+
+def test_a_light_frame_is_refused_as_a_dark(rng):
+    stars = scenes.blobs(rng, 40, 1.2)
+    with pytest.raises(wd.InputError, match="without light"):
+        designed(scenes.exposed(rng, stars), dark=scenes.exposed(rng, stars))
+
+
+def test_numbered_files_are_taken_in_the_order_of_their_numbers(tmp_path):
+    for name in ("f10.tif", "f2.tif", "f1.tif"):
+        (tmp_path / name).touch()
+    assert [path.stem for path in image_paths([tmp_path])] == ["f1", "f2", "f10"]

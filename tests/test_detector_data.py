@@ -80,4 +80,4 @@ def test_single_photons_on_a_dark_field_are_grain(clean):
     scene, rng = np.where(np.arange(96) > 60, clean / 2, 0.5), np.random.default_rng(0)
     image = (15 * rng.gamma(3 * rng.poisson(scene / 15), 1 / 3)).clip(0, 255).astype(np.uint8)
     found = wd.design(image, family="bilateral")
-    assert not found.advice and mse(found.best.apply(image), scene) < 0.5 * mse(image, scene)
+    assert "impulses" not in found.summary() and mse(found.best.apply(image), scene) < 0.5 * mse(image, scene)

@@ -8,8 +8,8 @@ from wmfdesign import metrics
 from wmfdesign._kernels import switching
 from wmfdesign._sample import as_sample
 from wmfdesign.noise import add_noise, estimate_gaussian, estimate_impulses
-from wmfdesign.noise._distances import DISTANCES
-from wmfdesign.noise._grain import block_mad, fit_grain
+from wmfdesign.noise._distances import DISTANCES, block_mad
+from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._probe import Probe
 
 PICTURE = samples.camera()[40:296, 100:356]
@@ -68,7 +68,8 @@ def test_the_predictor_s_sums():
 def test_one_sigma_is_found(sigma):
     image = add_noise(PICTURE, sigma=sigma)
     found = estimate_gaussian(image)
-    assert len(found.levels) == 1 and found.sigma == pytest.approx(sigma, rel=0.08)
+    # The strongest is clipped at black, where the variance is truly less.
+    assert (len(found.levels) == 1) == (sigma < 30) and max(found.variances) ** 0.5 == pytest.approx(sigma, rel=0.08)
     assert block_mad(add_noise(PICTURE * 1.0, sigma=sigma)) == pytest.approx(sigma, rel=0.25)
 
 

@@ -27,10 +27,11 @@ def test_bilateral_agrees_with_opencv_where_the_corners_weigh_nothing(grainy):
     assert np.abs(difference).max() <= 1
 
 
-def test_bilateral_slope_is_the_derivative(patch):
+@pytest.mark.parametrize("alike", [[[1, 0], [0, 0]], [[1, 0.6], [0.4, -0.2]]])
+def test_bilateral_slope_is_the_derivative_along_the_noise(alike, patch):
     made, nudged = wd.Bilateral(1, 25), patch.copy()
-    nudged[6, 8] += 1e-5
-    output, slope = made._with_slope(patch)
+    nudged[5:8, 7:10] += 1e-5 * np.array(alike)[np.ix_([1, 0, 1], [1, 0, 1])]
+    output, slope = made._with_slope(patch, np.array(alike, float))
     np.testing.assert_allclose(output, oracles.bilateral(patch, 1, 25, 3))
     assert slope[6, 8] == pytest.approx((oracles.bilateral(nudged, 1, 25, 3)[6, 8] - output[6, 8]) / 1e-5, rel=1e-4)
 

@@ -34,6 +34,13 @@ def test_stored_filters_of_version_2_give_the_same_pixels(name):
     assert json.loads(json.dumps(stored._document())) == json.loads((folder / f"{name}.json").read_text())
 
 
+@pytest.mark.parametrize("family", ["chain", "colour-bilateral"])
+def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
+    folder = FIXTURES.with_name("v2") / "filters"
+    stored, (noisy, expected) = wd.load_filter(folder / f"{family}.json"), np.load(folder / f"{family}.npy")
+    assert np.mean(stored.apply(noisy, channel_axis=-1) != expected) <= 0.01 < np.mean(noisy != expected)
+
+
 def test_a_filter_that_version_1_holds_is_still_written_as_that(tmp_path):
     wd.load_filter(FIXTURES / "filters" / "switching.json").save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == (FIXTURES / "filters" / "switching.json").read_text()
@@ -87,11 +94,12 @@ def test_files_from_windows_editors_read_the_same(encoding, tmp_path):
 
 @pytest.mark.parametrize("family", FILTERS)
 def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
-    document = json.loads((FIXTURES / "filters" / f"{family}.json").read_text())
+    document = json.loads(next(FIXTURES.parent.glob(f"*/filters/{family}.json")).read_text())
     for name, value in document["parameters"].items():
         others = {key: item for key, item in document["parameters"].items() if key != name}
         wrong = [float("nan"), float("inf"), 1e200, 10**400, "many", {}, [[1, 2], [3]], -7e40]
-        wrong += [(np.array(value) * 0 - 1e35).tolist()] if isinstance(value, list) else [] if name == "cval" else [-2]
+        if name != "stages":
+            wrong += [(np.array(value) * 0 - 1e35).tolist()] if isinstance(value, list) else [-2] * (name != "cval")
         for parameters in [others, *({**others, name: bad} for bad in wrong)]:
             (tmp_path / "a.json").write_text(json.dumps({**document, "parameters": parameters}))
             with pytest.raises(wd.InputError, match=name) as refused:

@@ -11,7 +11,7 @@ from wmfdesign._version import VERSION as __version__
 if TYPE_CHECKING:
     from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
     from wmfdesign._checks import DataWarning, InputError
-    from wmfdesign._design import design
+    from wmfdesign._design import denoise, design
     from wmfdesign._export import export
     from wmfdesign._export.report import write_report
     from wmfdesign._images import read_image, write_image
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from wmfdesign._tune import tune
     from wmfdesign.filters._base import Filter
     from wmfdesign.filters._bilateral import Bilateral
+    from wmfdesign.filters._chain import Chain
+    from wmfdesign.filters._colour_bilateral import ColourBilateral
     from wmfdesign.filters._file import load_filter
     from wmfdesign.filters._graph import GraphSwitchingMedian
     from wmfdesign.filters._robust_bilateral import RobustBilateral
@@ -32,6 +34,8 @@ if TYPE_CHECKING:
 _PACKAGES = ("metrics", "noise", "operators", "optimizers", "plots", "problems", "rivals")
 _HOMES = {
     "Bilateral": "filters._bilateral",
+    "Chain": "filters._chain",
+    "ColourBilateral": "filters._colour_bilateral",
     "DataWarning": "_checks",
     "Filter": "filters._base",
     "GraphSwitchingMedian": "filters._graph",
@@ -43,6 +47,7 @@ _HOMES = {
     "Study": "_study.store",
     "Switching": "filters._switching",
     "WeightedMedian": "filters._weighted_median",
+    "denoise": "_design",
     "design": "_design",
     "export": "_export",
     "load_filter": "filters._file",
@@ -57,6 +62,8 @@ _HOMES = {
 
 __all__ = [
     "Bilateral",
+    "Chain",
+    "ColourBilateral",
     "DataWarning",
     "Filter",
     "GraphSwitchingMedian",
@@ -69,6 +76,7 @@ __all__ = [
     "Switching",
     "WeightedMedian",
     "__version__",
+    "denoise",
     "design",
     "export",
     "load_filter",

@@ -15,7 +15,7 @@ from wmfdesign._families import FAMILIES
 from wmfdesign._recipe import Recipe, make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._detector import Detector
+from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem
 
@@ -42,7 +42,8 @@ def design(
     ----------
     image : array of any real dtype, or a list of them
         An image, a stack or several frames; one filter is designed for all their slices and channels.
-    family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph"}
+    family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph", "auto"}
+        "auto" reads the noise, and designs a switching filter, a bilateral filter or a `Chain` of both.
     objective, optimizer : optional
         By default the family's first. `optimizer` may also be an `Optimizer`.
     reference : array, optional
@@ -75,6 +76,35 @@ def design(
     return run(recipe, _sample.input_of(image, reference, channel_axis, alpha), seed, progress)
 
 
+def denoise(image: Any, *, channel_axis: int | None = None, alpha: bool | None = None, **options: Any) -> Any:
+    """Read an image's noise, design what it calls for, and give the cleaned image, in the same shape and dtype.
+
+    It takes the arguments of `design`, whose family is here "auto" by default. Use that to keep the filter, and to see
+    what was found.
+
+    Parameters
+    ----------
+    only : {"impulses", "grain"}, optional
+        "impulses" includes spots, and leaves every other pixel bit-identical.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).poisson(400, (128, 128))
+    >>> image[20, 30] = 4000
+    >>> np.argwhere(denoise(image, only="impulses") != image).tolist()
+    [[20, 30]]
+    >>> bool(denoise(image).std() < 5)
+    True
+    """
+    best = design(image, **{"family": "auto", **options}, channel_axis=channel_axis, alpha=alpha).best
+    if not _sample.is_several(image):
+        return best.apply(image, channel_axis=channel_axis, alpha=alpha)
+    if best._frame_reach:
+        axis = None if channel_axis is None else channel_axis % np.ndim(image[0]) + 1
+        return list(best.apply(np.array(image), channel_axis=axis, alpha=alpha))
+    return [best.apply(frame, channel_axis=channel_axis, alpha=alpha) for frame in image]
+
+
 def run(
     recipe: Recipe,
     given: _sample.Input,
@@ -92,11 +122,8 @@ def run(
     if sighted and clean is None:
         raise InputError("The objective 'reference' needs a clean image. Give one as `reference` (--reference).")
     report("estimating the noise", None)
-    size = recipe.sample_size
-    if size == recipe.designer.sample_size and sum(plane.size for plane in planes) <= recipe.designer.whole_up_to:
-        size = recipe.designer.whole_up_to
-    sample = _sample.draw(planes, clean if sighted else None, size, recipe.mode)
-    sample = dataclasses.replace(sample, whole=given if sighted else dataclasses.replace(given, clean=None))
+    shown = given if sighted else dataclasses.replace(given, clean=None)
+    sample = recipe.designer.draw(shown, recipe.mode, recipe.sample_size)
     designer = recipe.designer(sample, recipe.objective, recipe.optimizer, recipe.options)
     problem = designer.problem
     search = recipe.optimizer.minimize(
@@ -117,15 +144,18 @@ def run(
     if clean is not None:
         population[_ERRORS] = np.array([_errors(candidate._for_one_use(), given) for candidate in members])[member]
     noisy, median = designer.baselines(choice)
-    changes = changes_under(choice.filter, given) if isinstance(choice.filter, Detector) else None
+    detector = detector_of(choice.filter)
+    changes = changes_under(detector, given) if detector else None
+    # A filter that changes nothing gains nothing, whatever an estimate says.
+    idle = not changes.count if changes and detector is choice.filter else _changes_nothing(choice.filter, sample)
     return Result(
         best=dataclasses.replace(choice.filter, **notes),
         filters=tuple(members[i] for i in member[rows]),
         front=population.iloc[rows].reset_index(drop=True),
         best_row=choice.row,
         objectives=problem.objectives,
-        estimated_mse={"noisy": noisy, "median": median, "best": choice.estimated_mse},
-        noise=noise,
+        estimated_mse={"noisy": noisy, "median": median, "best": noisy if idle else choice.estimated_mse},
+        noise=noise | {"against": designer.against, "unchanged": idle},
         advice=tuple(designer.advice(choice.filter)),
         population=population,
         history=_history(problem, search),
@@ -135,6 +165,12 @@ def run(
         _changes=changes,
         _details=designer.details(search, choice.filter),
     )
+
+
+def _changes_nothing(chosen: Filter, sample: _sample.Sample) -> bool:
+    if isinstance(chosen, Chain) or chosen._joins_channels:  # neither is chosen unless it gains
+        return False
+    return not np.any((chosen._for_one_use().apply(sample.pixels) != sample.pixels) & sample.core)
 
 
 def _front_rows(scores: np.ndarray) -> np.ndarray:

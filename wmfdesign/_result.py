@@ -13,6 +13,7 @@ from wmfdesign._changes import Changes, read_pixels, stored_pixels
 from wmfdesign._checks import InputError
 from wmfdesign._version import VERSION as RELEASE
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import Chain
 
 FORMAT, VERSION = "wmfdesign-run", 2
 FILE = "run.json"
@@ -66,12 +67,14 @@ class Result:
 
     @property
     def changed(self) -> float | None:
-        """The share of the input's pixels that `best` changes, if it is a filter that flags pixels."""
+        """The share of the input's pixels that `best`, or a chain's first stage, changes; None unless it flags them."""
         return self._changes.share if self._changes else None
 
     def _previewed(self, member: Filter) -> np.ndarray:
         """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
         ready = self._changes and member == self.best and self._changes.preview
+        if ready and isinstance(member, Chain):
+            return member._after_first(ready.after, None, False)
         return ready.after if ready else member.apply(self._preview)
 
     def summary(self) -> str:
@@ -84,9 +87,12 @@ class Result:
             *(f"    {line}" for line in self.best._summary().splitlines()),
         ]
         if self._changes:
-            lines.append(f"Changed: {100 * self._changes.share:.3g}% of the pixels ({self._changes.count:,}).")
+            what = "Replaced as defects" if isinstance(self.best, Chain) else "Changed"
+            lines.append(f"{what}: {100 * self._changes.share:.3g}% of the pixels ({self._changes.count:,}).")
         if self.estimated_mse["noisy"] > 0:
-            lines.append(f"Expected gain: {self._gain('best')}; a plain 3x3 median: {self._gain('median')}.")
+            gain = "none, since it changes no pixel" if self.noise.get("unchanged") else self._gain("best")
+            against = f" It is measured against {self.noise['against']}." if "against" in self.noise else ""
+            lines.append(f"Expected gain: {gain}; a plain 3x3 median: {self._gain('median')}.{against}")
         if self.stopped == "interrupted":
             lines.append("The search was interrupted; this is what it had found.")
         return "\n".join([*lines, *self.advice])

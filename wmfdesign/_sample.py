@@ -13,7 +13,7 @@ from wmfdesign._checks import InputError
 from wmfdesign._limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import MODES, fill_missing, source_indices
-from wmfdesign.filters._frames import N_NEIGHBOURS, check_series
+from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, with_neighbours
 from wmfdesign.filters._weighted_median import comparable
 
 DEFAULT_SIZE = 2**16
@@ -49,19 +49,38 @@ class Input:
     def _affordable(self, planes: list[np.ndarray], n_series: int = 1) -> int:
         return min(_MOST_PLANES, _MOST_PIXELS // max(plane.size for plane in planes)) // n_series
 
-    def looked_at(self) -> list[int]:
-        """The planes whose every pixel is looked at: all of them, or of a long stack some that are evenly spaced."""
-        count = min(max(self._affordable(self.planes), 1), len(self.planes))
-        return ((2 * np.arange(count) + 1) * len(self.planes) // (2 * count)).tolist()
-
     def runs(self) -> list[list[int]]:
         """The planes of each channel."""
         return [[i for i, c in enumerate(self.channels) if c == channel] for channel in sorted(set(self.channels))]
 
+    def frames(self) -> list[tuple[int, ...]]:
+        """The planes of each frame. If the frames differ in their channels, each plane stands alone."""
+        runs = self.runs()
+        return list(zip(*runs, strict=True)) if len(set(map(len, runs))) == 1 else [(i,) for run in runs for i in run]
+
+    def looked_at(self) -> list[int]:
+        """The planes whose every pixel is looked at: all of them, or of a long stack some evenly spaced frames."""
+        frames = self.frames()
+        count = min(max(self._affordable(self.planes, len(frames[0])), 1), len(frames))
+        return sorted(i for n in (2 * np.arange(count) + 1) * len(frames) // (2 * count) for i in frames[n])
+
     def filtered(self, chosen: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
         """The planes that are looked at, or `every` one: each one's number, and the plane under the filter."""
-        for run in self.runs() if every else self.series() if chosen._frame_reach else [self.looked_at()]:
-            yield from zip(run, chosen._apply_in_turn(self.planes[i] for i in run), strict=True)
+        runs = self.runs() if every else self.series() if chosen._frame_reach else [self.looked_at()]
+        wanted = {i for run in runs for i in run}
+        series: list[list[tuple[int, ...]]] = [[(i,) for i in run] for run in runs]
+        if chosen._joins_channels:
+            series = [[frame for frame in self.frames() if frame[0] in wanted]]
+        for frames in series:
+            images = (self.planes[f[0]][None] if len(f) == 1 else np.array([self.planes[i] for i in f]) for f in frames)
+            pairs = with_neighbours(images) if chosen._frame_reach else ((image, []) for image in images)
+            for frame, (image, others) in zip(frames, pairs, strict=True):
+                yield from zip(frame, chosen._apply_among(image, others, 0, False), strict=True)
+
+    def after(self, chosen: Filter) -> "Input":
+        """The planes that are looked at, under the filter."""
+        numbers, planes = zip(*sorted(self.filtered(chosen), key=lambda pair: pair[0]), strict=True)
+        return dataclasses.replace(self, planes=list(planes), clean=None, channels=[self.channels[i] for i in numbers])
 
     def series(self) -> list[list[int]]:
         """For each channel, the planes of consecutive frames: all of them, or the middle of a long series."""
@@ -101,10 +120,13 @@ class Sample:
         return float(np.mean(np.square(np.subtract(a, b, dtype=float)[self.core])))
 
 
-def frames_of(image: Any, name: str) -> list[np.ndarray]:
+def is_several(image: Any) -> bool:
     """A list of 2-D or larger arrays is several frames, which may differ in size; anything else is one."""
-    several = isinstance(image, list | tuple) and image and all(getattr(i, "ndim", 0) >= 2 for i in image)
-    return [_arrays.as_image(frame, name) for frame in (image if several else [image])]
+    return isinstance(image, list | tuple) and bool(image) and all(getattr(i, "ndim", 0) >= 2 for i in image)
+
+
+def frames_of(image: Any, name: str) -> list[np.ndarray]:
+    return [_arrays.as_image(frame, name) for frame in (image if is_several(image) else [image])]
 
 
 def input_of(image: Any, reference: Any = None, channel_axis: int | None = None, alpha: bool | None = None) -> Input:
@@ -166,6 +188,11 @@ def draw(planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size:
     if sample.pixels.dtype.kind == "f" and float(np.abs(sample.pixels).max()) > 1e30:
         raise InputError("The image has values beyond 1e30. If they mark missing pixels, make them NaN.")
     return sample
+
+
+def draw_whole(given: Input, size: int, mode: str) -> Sample:
+    """A sample that keeps the input that it was drawn from."""
+    return dataclasses.replace(draw(given.planes, given.clean, size, mode), whole=given)
 
 
 def _usable(plane: np.ndarray) -> np.ndarray:

@@ -17,6 +17,14 @@ File = Annotated[Path, Option("-o", "--output", help="The file to write.")]
 Formats = Annotated[list[str] | None, Option("--format", help="png (default), svg or pdf; may be repeated.")]
 FilterSource = Annotated[Path, Argument(metavar="FILTER", help="A filter file, or a run's folder.")]
 Row = Annotated[int | None, Option(help="With a run's folder: this row of its front, not the recommended filter.")]
+Frames = Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")]
+FileOrFolder = Annotated[Path, Option("-o", "--output", help="A file for one image, or else a folder.")]
+Rate = Annotated[float | None, Option(help="The share of pixels hit by impulses, if known.")]
+Sigma = Annotated[float | None, Option(help="The grain's standard deviation, if known.")]
+Points = Annotated[str | None, Option(help="keep or remove stars and other point sources. Default: by their shape.")]
+AcrossFrames = Annotated[bool, Option("--across-frames", help="Find spots by comparing neighbouring frames.")]
+Dark = Annotated[list[Path] | None, Option(help="Dark frames, which give the fixed defects; may be repeated.")]
+Only = Annotated[str | None, Option(help="auto: remove only impulses, which include spots, or only grain.")]
 White = Annotated[float | None, Option(help="The white level. Default: from the file and its values.")]
 
 
@@ -26,7 +34,9 @@ def _examples(*lines: str) -> str:
 
 @app.callback(
     invoke_without_command=True,
-    epilog=_examples("demo", "design noisy.tif -o run", "apply run frames/ -o clean/"),
+    epilog=_examples(
+        "demo", "denoise noisy.tif -o clean.tif", "design noisy.tif -o run", "apply run frames/ -o clean/"
+    ),
 )
 def root(version: Annotated[bool, Option("--version", help="Show the version.")] = False) -> None:
     """Design a denoising filter from a noisy image alone, see the trade-off, and export the filter."""
@@ -47,6 +57,44 @@ def demo(
     runs.demo(output, seed, overwrite)
 
 
+@app.command(epilog=_examples("denoise noisy.tif -o clean.tif", "denoise frames/ -o clean/ --only impulses"))
+def denoise(
+    images: Frames,
+    output: FileOrFolder,
+    only: Only = None,
+    points: Points = None,
+    across_frames: AcrossFrames = False,
+    dark: Dark = None,
+    rate: Rate = None,
+    sigma: Sigma = None,
+    plots: Annotated[bool, Option("--plots", help="Also write the run, with its figures and report.")] = False,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Read the noise, design what it calls for, and write the cleaned images and the filter."""
+    from wmfdesign._cli import denoising
+
+    options = {"only": only, "points": points, "across_frames": across_frames, "dark": dark or None}
+    raise typer.Exit(
+        denoising.denoise(images, output, options | {"rate": rate, "sigma": sigma}, seed, plots, overwrite)
+    )
+
+
+@app.command(epilog=_examples("diagnose noisy.tif", "diagnose frames/ --across-frames -o noise.png"))
+def diagnose(
+    images: Frames,
+    output: Annotated[Path | None, Option("-o", "--output", help="Draw it in this .png, .svg, .pdf or folder.")] = None,
+    points: Points = None,
+    across_frames: AcrossFrames = False,
+    dark: Dark = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Say what noise an image has: its grain, impulses and spots."""
+    from wmfdesign._cli import denoising
+
+    denoising.diagnose(images, output, {"points": points, "across_frames": across_frames, "dark": dark}, overwrite)
+
+
 @app.command(
     epilog=_examples(
         "design noisy.png -o run",
@@ -56,11 +104,11 @@ def demo(
     )
 )
 def design(
-    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")],
+    images: Frames,
     output: Folder,
     family: Annotated[
         str,
-        Option(help="wmf or switching for impulses; bilateral for grain; robust-bilateral, similar-bilateral, graph."),
+        Option(help="auto; wmf, switching or graph for impulses; bilateral, robust-bilateral, similar-bilateral."),
     ] = "wmf",
     objective: Annotated[
         str | None,
@@ -80,17 +128,12 @@ def design(
     trim: Annotated[int | None, Option(help="f1f2: values dropped at each end of F2's mean. Default: 2 of 9.")] = None,
     pick: Annotated[str | None, Option(help="f1f2: estimate (default), or the paper's band.")] = None,
     threshold: Annotated[float | None, Option(help="rold: where a pixel counts as noisy. Default: 400.")] = None,
-    rate: Annotated[float | None, Option(help="The share of pixels hit by impulses, if known.")] = None,
-    points: Annotated[
-        str | None, Option(help="switching: keep or remove stars and other point sources. Default: by their shape.")
-    ] = None,
-    across_frames: Annotated[
-        bool, Option("--across-frames", help="switching: compare each frame with its neighbours in the series.")
-    ] = False,
-    dark: Annotated[
-        list[Path] | None, Option(help="switching: dark frames, which give the fixed defects; may be repeated.")
-    ] = None,
-    sigma: Annotated[float | None, Option(help="The Gaussian noise's standard deviation, if known.")] = None,
+    rate: Rate = None,
+    points: Points = None,
+    across_frames: AcrossFrames = False,
+    dark: Dark = None,
+    only: Only = None,
+    sigma: Sigma = None,
     search_radius: Annotated[int | None, Option(help="similar-bilateral: how far to look; 0 is everywhere.")] = None,
     sample_size: Annotated[int | None, Option(help="Pixels to design on. Default for wmf: 65536.")] = None,
     mode: Annotated[str | None, Option(help="The border: mirror (default), reflect, nearest or wrap.")] = None,
@@ -110,7 +153,7 @@ def design(
 def apply(
     source: FilterSource,
     images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Files, or folders of them.")],
-    output: Annotated[Path, Option("-o", "--output", help="A file for one image, or else a folder.")],
+    output: FileOrFolder,
     row: Row = None,
     mask: Annotated[bool, Option("--mask", help="Write which pixels a detector flags instead.")] = False,
     overwrite: Overwrite = False,

@@ -14,27 +14,22 @@ from wmfdesign._checks import InputError
 from wmfdesign._cli import console, inputs, series
 from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import detector_of
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._switching import Switching
 
 
 def filtered(
     chosen: Filter, source: Source, paths: list[Path], place: int, step: Callable[[float], None], *, mask: bool = False
 ) -> Source:
     """The source under the filter, a slice at a time. It has that place in a series of files."""
-    action = chosen.detect if mask and isinstance(chosen, Detector) else chosen.apply
-    done = itertools.count(1)
-
-    axis = -1 if source.colour else None
+    done, axis = itertools.count(1), -1 if source.colour else None
 
     def one(values: np.ndarray, others: list[np.ndarray]) -> Any:
         number = next(done)
         if number == 1:
             _warn_of_scale(chosen, values)
-        if isinstance(chosen, Switching) and chosen.passing:
-            result = chosen._among(values, others, axis, source.alpha, mask=mask)
-        else:
-            result = action(values, channel_axis=axis, alpha=source.alpha)
+        action = chosen._detect_among if mask and isinstance(chosen, Detector) else chosen._apply_among
+        result = action(values, others, axis and values.ndim - 1, source.alpha)
         step(number / source.n_slices)
         return np.uint8(255) * np.any(result, axis=(2,) * source.colour) if mask else result
 
@@ -63,14 +58,23 @@ def _warn_of_scale(chosen: Filter, values: np.ndarray) -> None:
 
 def apply(source: Path, row: int | None, images: list[Path], output: Path, mask: bool, overwrite: bool) -> int:
     chosen, paths = inputs.chosen_filter(source, row), inputs.image_paths(images)
-    if mask and not isinstance(chosen, Detector):
+    if (used := detector_of(chosen) if mask else chosen) is None:
         raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
+    return apply_to(used, paths, output, is_one_file(images, paths, output), mask, overwrite)
+
+
+def is_one_file(images: list[Path], paths: list[Path], output: Path) -> bool:
+    """Whether the output names a file and not a folder. It is refused if it cannot take the images."""
     one_file = paths == images and len(paths) == 1
     to_file = not output.is_dir() and (output.suffix.lower() in _images.SUFFIXES or (one_file and bool(output.suffix)))
     if to_file and len(paths) > 1:
         raise InputError(f"{len(paths)} images cannot go into the one file {output}. Give a folder.")
     if not to_file:
         _storage.check_free_folder(output, overwrite=True)
+    return to_file
+
+
+def apply_to(chosen: Filter, paths: list[Path], output: Path, to_file: bool, mask: bool, overwrite: bool) -> int:
     written: dict[Path, Path] = {}
     with console.progress_bar() as show:
 
@@ -86,7 +90,7 @@ def apply(source: Path, row: int | None, images: list[Path], output: Path, mask:
                 _images.write_source(target, result, overwrite=overwrite)
                 written[target] = path
             except InputError as error:
-                console.complain(error)
+                console.complain(error if str(path) in str(error) or str(target) in str(error) else f"{path}: {error}")
     if written:
         console.say(
             f"Written: {output}" if to_file else f"Filtered {len(written)} of {len(paths)} images into {output}"

@@ -1,5 +1,6 @@
 """Turning arguments into files and filters."""
 
+import re
 from pathlib import Path
 
 from wmfdesign import _checks
@@ -9,6 +10,11 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import load_filter
 
 
+def _by_number(path: Path) -> tuple[list[int | str], str]:
+    """So that frame2 comes before frame10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", path.name))], path.name
+
+
 def image_paths(arguments: list[Path]) -> list[Path]:
     """A folder stands for the images directly in it."""
     paths = []
@@ -16,7 +22,11 @@ def image_paths(arguments: list[Path]) -> list[Path]:
         if not argument.is_dir():
             paths.append(argument)
             continue
-        found = [p for p in sorted(argument.iterdir()) if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")]
+        found = [
+            p
+            for p in sorted(argument.iterdir(), key=_by_number)
+            if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")
+        ]
         if not found:
             raise InputError(f"{argument} holds no images. They must end in one of {' '.join(SUFFIXES)}.")
         paths += found

@@ -25,6 +25,8 @@ def files_beside(paths: Sequence[Path], place: int, source: Source) -> list[np.n
             other = _images.open_image(paths[i]) if len(frames) < N_NEIGHBOURS else None
             if other and (other.n_slices, other.slice_shape, other.dtype) == (1, source.slice_shape, source.dtype):
                 frames += other
+    if source.n_slices == 1 and not frames:
+        Source.warn(f"{paths[place]} has no neighbours, so its passing spots stay. Give a stack, or files of one size.")
     return frames
 
 
@@ -33,8 +35,6 @@ def among_neighbours(
 ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
     """The wanted slices, in order, each with its neighbours: those of its own stack, or else the frames `beside` it."""
     check_series(stacked_shape(source))
-    if source.n_slices == 1 and not beside:
-        Source.warn("A frame has no neighbours, so its passing spots stay. Give a stack, or several files of one size.")
     chosen = set(wanted)
     pairs = with_neighbours(source) if source.n_slices > 1 else ((frame, beside) for frame in source)
     return itertools.compress(pairs, (i in chosen for i in range(source.n_slices)))

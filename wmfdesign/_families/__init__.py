@@ -1,5 +1,6 @@
 """How each family of filters is designed: its search space, objectives, estimates and advice."""
 
+from wmfdesign._families.auto import AutoDesigner
 from wmfdesign._families.base import Designer
 from wmfdesign._families.bilateral import BilateralDesigner
 from wmfdesign._families.graph import GraphDesigner
@@ -14,5 +15,6 @@ _DESIGNERS: tuple[type[Designer], ...] = (
     RobustBilateralDesigner,
     SimilarBilateralDesigner,
     GraphDesigner,
+    AutoDesigner,
 )
 FAMILIES = {designer.family: designer for designer in _DESIGNERS}

@@ -4,16 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from wmfdesign._sample import DEFAULT_SIZE, Sample
+from wmfdesign._sample import DEFAULT_SIZE, Input, Sample, draw_whole
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
 
+Kind = TypeVar("Kind", bound="Tuner")
 Progress = Callable[[float | None], bool | None]
 
 
@@ -30,6 +31,7 @@ class Designer(ABC):
     """One design run's view of a family. It is given the clean image only to optimise against it."""
 
     family: ClassVar[str]
+    against: ClassVar[str] = "the impulses alone"  # the noise that its estimates count
     objectives: ClassVar[tuple[str, ...]] = ("risk", "reference")  # the default first
     optimizers: ClassVar[tuple[str, ...]] = ("local", "grid", "er", "nsga2")
     defaults: ClassVar[dict[str, Any]] = {}  # the family's own options
@@ -49,6 +51,13 @@ class Designer(ABC):
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         """Refuse options and pairings that make no sense, before any work."""
+
+    @classmethod
+    def draw(cls, given: Input, mode: str, size: int | None = None) -> Sample:
+        """The sample that this family designs on."""
+        if size in (None, cls.sample_size) and sum(plane.size for plane in given.planes) <= cls.whole_up_to:
+            size = cls.whole_up_to
+        return draw_whole(given, size or cls.sample_size, mode)
 
     @abstractmethod
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
@@ -120,6 +129,31 @@ class Tuner(Designer):
             "scored": [[*space.parameters(np.array(key)).values(), cost] for key, cost in known if np.isfinite(cost)],
             "path": [list(space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history],
         }
+
+
+@dataclass(frozen=True)
+class Tuned(Generic[Kind]):
+    """A finished search, as one stage of a larger design: the filter, and the estimated MSE with it, without, and
+    with a 3x3 median.
+    """
+
+    designer: Kind
+    best: Filter
+    error: float
+    noisy: float
+    median: float
+
+    def estimate(self, genomes: np.ndarray) -> np.ndarray:
+        return self.designer.estimate(genomes)
+
+    def completed(self, candidate: Filter) -> Filter:
+        return candidate
+
+
+def tuned(designer: Kind) -> Tuned[Kind]:
+    search = designer.optimizer.minimize(designer.problem, seed=0)
+    choice = designer.choose(search, search.X[search.F.argmin(axis=0)], None, lambda _: None)
+    return Tuned(designer, choice.filter, choice.estimated_mse, *designer.baselines(choice))
 
 
 def error_on(sample: Sample, candidate: Filter) -> float:

@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from wmfdesign._families.base import Tuned, tuned
 from wmfdesign._families.grain import GrainTuner, steps
+from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
-from wmfdesign.noise._distances import DISTANCES, Residuals, grey_step
-from wmfdesign.noise._grain import block_mad
-from wmfdesign.optimizers import Search
+from wmfdesign.noise._distances import DISTANCES, Residuals, block_mad, grey_step
+from wmfdesign.noise._grain import GaussianNoise
+from wmfdesign.noise._scatter import step_of
+from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import GridSpace
+
+_LEAST_STEPS = 1.5  # grey levels
+_HIDES_ROUNDING = 3.0  # grey levels of sigma, from which rounding adds under 1% to the noise
+_LOST_COUNTS = 0.1  # sigmas by which rounding moves the mean; it does so only under about one count a pixel
 
 
 class BilateralDesigner(GrainTuner):
@@ -26,6 +33,7 @@ class BilateralDesigner(GrainTuner):
         # Scaled, so that float32 suits any data; with weights that make a sum the mean over the core.
         self._scaled = (np.subtract(sample.pixels, sample.pixels.min(), dtype=float) / self.span).astype(np.float32)
         self._weights = (sample.core / sample.size).astype(np.float32)
+        self._correlations = self.grain.correlations
         # For shot noise, Stein's identity wants the variance halfway between the noisy and the clean value.
         brightness = (sample.pixels + ndimage.uniform_filter(sample.pixels, 3, output=float)) / 2
         self._variance = (self._weights * self.grain._variance(brightness) / self.span**2).astype(np.float32)
@@ -47,7 +55,9 @@ class BilateralDesigner(GrainTuner):
         if self.objective in DISTANCES:  # the paper's grid
             axes = {"sigma_spatial": np.arange(5, 76) / 10, "sigma_range": np.arange(2, 76) * self.residuals.step}
             return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 3 * self.assumed_sigma})
-        axes = {"sigma_spatial": steps(0.4, 7.5, 1.1), "sigma_range": steps(self.unit / 2, 60 * self.unit, 1.12)}
+        # A range below the step between grey levels averages only equal pixels, which a slope does not show.
+        least = max(self.unit / 2, _LEAST_STEPS * min(step_of(self.sample.pixels), 10 * self.unit))
+        axes = {"sigma_spatial": steps(0.4, 7.5, 1.1), "sigma_range": steps(least, 60 * self.unit, 1.12)}
         return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 2.5 * self.unit})
 
     def build(self, **parameters: Any) -> Filter:
@@ -57,19 +67,35 @@ class BilateralDesigner(GrainTuner):
         """Stein's unbiased estimate, and the mean of the variance times the filter's slope."""
         assert isinstance(candidate, Bilateral)
         scaled = Bilateral(candidate.sigma_spatial, candidate.sigma_range / self.span, mode=candidate.mode)
-        output, slope = scaled._with_slope(self._scaled)
+        output, slope = scaled._with_slope(self._scaled, self._correlations)
         change = float(np.sum(self._weights * (output - self._scaled) ** 2))
         passed = float(np.sum(self._variance * slope))
         return (change + 2 * passed - float(self._variance.sum())) * self.span**2, passed * self.span**2
 
     def risk(self, candidate: Filter) -> float:
-        return self._stein(candidate)[0]
+        return self._stein(candidate)[0] + self._rounding(candidate)[1]
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         # A variance a few percent too large hardly moves the optimum, but takes Stein's estimate to zero. An
         # ideal filter's error is the variance times its slope, which has no such weakness.
-        pairs = [self._stein(self.problem.decode(genome)) for genome in genomes]
-        return np.array([max(risk, 0.8 * passed) for risk, passed in pairs]) + self.spared
+        parts = [(*self._stein(made), self._rounding(made)[1]) for made in map(self.problem.decode, genomes)]
+        return np.array([max(risk, passed) + rounding for risk, passed, rounding in parts]) + self.spared
+
+    def _rounding(self, candidate: Filter) -> tuple[float, float]:
+        """The mean, and the mean square, of what rounding to whole numbers adds."""
+        pixels = self.sample.pixels
+        if pixels.dtype.kind == "f" or self.grain.sigma > _HIDES_ROUNDING:
+            return 0.0, 0.0
+        output = candidate.apply(pixels.astype(np.promote_types(pixels.dtype, np.float32)))[self.sample.core]
+        return float(np.mean(np.rint(output) - output)), float(np.mean((np.rint(output) - output) ** 2))
+
+    def advice(self, best: Filter) -> list[str]:
+        advice = super().advice(best)
+        if abs(self._rounding(best)[0]) > _LOST_COUNTS * self.grain.sigma > 0:
+            advice.append(
+                "Whole numbers cannot hold the mean of so few counts, so most are lost. Convert to float first."
+            )
+        return advice
 
     def cost(self, candidate: Filter) -> float:
         if self.objective in DISTANCES:
@@ -83,3 +109,9 @@ class BilateralDesigner(GrainTuner):
         curves = {"values": residuals.values, "found": found, "assumed": residuals.assumed}
         histograms = {name: curve[shown].tolist() for name, curve in curves.items()}
         return super().details(search, best) | {"residuals": histograms | {"sigma": self.assumed_sigma}}
+
+
+def tune_bilateral(given: Input, grain: GaussianNoise, mode: str, optimizer: Optimizer) -> Tuned[BilateralDesigner]:
+    """For an input without defects, whose grain has been read."""
+    sample = BilateralDesigner.draw(given, mode)
+    return tuned(BilateralDesigner(sample, "risk", optimizer, BilateralDesigner.defaults, grain=grain))

@@ -1,18 +1,24 @@
 """What the families that smooth away grain share."""
 
 import dataclasses
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from wmfdesign._families import impulses
 from wmfdesign._families.base import Choice, Tuner
+from wmfdesign._sample import draw_whole, input_of
 from wmfdesign.filters._base import Filter
+from wmfdesign.noise._diagnosis import read_defects
+from wmfdesign.noise._doubts import about_grain
 from wmfdesign.noise._evidence import Outliers
-from wmfdesign.noise._grain import fit_grain
-from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._grain import GaussianNoise, fit_grain, read_grain
+from wmfdesign.noise._pilot import Pilot, fit_pilot, has_sides
 from wmfdesign.noise._probe import Probe
 from wmfdesign.noise._scatter import THRESHOLD, read_scatter
+
+_NOTABLE = 0.01  # of the grain's variance: impulses with less are not worth a word
 
 
 def steps(first: float, last: float, ratio: float) -> np.ndarray:
@@ -21,28 +27,43 @@ def steps(first: float, last: float, ratio: float) -> np.ndarray:
     return np.array([float(f"{value:.4g}") for value in series])
 
 
+def fields_of(grain: GaussianNoise) -> dict[str, Any]:
+    lists = {name: list(getattr(grain, name)) for name in ("levels", "variances", "spectrum")}
+    return {"description": str(grain), "sigma": grain.sigma, **lists}
+
+
 class GrainTuner(Tuner):
     """A filter's risk comes from probing it. Its search ranges follow `unit`, the noise's size."""
 
     defaults: ClassVar[dict[str, Any]] = {"sigma": None}
 
+    against = "all the noise that was found"
     spared = 0.0  # the error of the impulses that such a filter keeps
 
+    def __init__(self, *arguments: Any, grain: GaussianNoise | None = None) -> None:
+        """`grain` is given if it has been read already, from a sample without defects."""
+        self._read = grain
+        super().__init__(*arguments)
+
     def prepare(self) -> None:
-        if self._has_impulses():
+        given, pixels = self.sample.whole, self.sample.pixels
+        assert given is not None
+        if self._read is None and has_sides(self.sample) and self._may_have_defects():
             # They would pass for strong grain, so the filter is tuned as if they were gone.
-            pixels, medians = self.sample.pixels, self.plain_median.apply(self.sample.pixels)
-            gaps = np.abs(np.subtract(pixels, medians, dtype=float))
-            cleared = np.where(gaps > max(8 * np.median(gaps), self.span / 8), medians, pixels)
+            alone = draw_whole(input_of(pixels), pixels.size, self.sample.mode)
+            cleared = read_defects(dataclasses.replace(alone, core=self.sample.core)).filter.apply(pixels)
             self.spared, self.sample = (
                 self.sample.mse(pixels, cleared),
                 dataclasses.replace(self.sample, pixels=cleared),
             )
-        self.grain = fit_grain(self.sample.pixels, self.sample.core, self.options["sigma"])
+        if self.spared:
+            self.grain = fit_grain(self.sample.pixels, self.sample.core, self.options["sigma"])
+        else:
+            self.grain = self._read or read_grain(given, self.options["sigma"])
         self.probe = Probe(self.sample, self.grain)
 
-    def _has_impulses(self) -> bool:
-        """A quick count, since the whole impulse estimate would take longer than the tuning."""
+    def _may_have_defects(self) -> bool:
+        """A quick screen, since reading them would take longer than the tuning."""
         pixels = self.sample.pixels
         scaled = (np.subtract(pixels, pixels.min(), dtype=float) / self.span).astype(np.float32)
         outliers = Outliers(
@@ -60,9 +81,15 @@ class GrainTuner(Tuner):
     def span(self) -> float:
         return float(self.sample.pixels.max()) - float(self.sample.pixels.min()) or 1.0
 
-    @property
+    @cached_property
     def unit(self) -> float:
-        return max(self.grain.sigma, 1e-6 * self.span)
+        """The noise's size. Against a clean image it is measured, so that a wrong reading cannot narrow the search."""
+        if self.objective != "reference":
+            return max(self.grain.sigma, 1e-6 * self.span)
+        assert self._given.reference is not None
+        errors = np.abs(np.subtract(self._given.pixels, self._given.reference, dtype=float))[self._given.core]
+        # Impulses would set the mean square, and under one count a pixel the median is far too small.
+        return max(1.4826 * float(np.median(errors)), float(np.mean(errors)) / 2, 1e-6 * self.span)
 
     def risk(self, candidate: Filter) -> float:
         return self.probe(candidate.apply)
@@ -80,19 +107,20 @@ class GrainTuner(Tuner):
         return self.grain.sigma**2 + self.spared, median
 
     def noise(self) -> dict[str, Any]:
-        grain = self.grain
-        return {
-            "description": str(grain),
-            "sigma": grain.sigma,
-            "levels": list(grain.levels),
-            "variances": list(grain.variances),
-        }
+        return fields_of(self.grain)
 
     def advice(self, best: Filter) -> list[str]:
-        if self.spared:
-            family = "robust-bilateral" if self.grain.sigma > 0.025 * self.span else "switching"
-            return [f"The image also has impulses, which this family keeps. The family {family!r} removes them."]
-        return [] if self.grain.sigma else ["No Gaussian noise was found, so there is nothing to remove."]
+        advice = (
+            about_grain(self.grain)
+            if self.grain.sigma
+            else ["No Gaussian noise was found, so there is nothing to remove."]
+        )
+        if self.spared > _NOTABLE * self.grain.sigma**2:
+            family = "'robust-bilateral'" if self.grain.sigma > impulses.NOTABLE_GRAIN * self.span else "'switching'"
+            return [
+                f"The image also has impulses, which this family keeps. The families {family} and 'auto' remove them."
+            ]
+        return advice
 
 
 def _rate_under_grain(pilot: Pilot) -> float:

@@ -14,7 +14,7 @@ from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._pilot import Pilot, fit_pilot
 
 CLEARLY_BETTER_DB = 1.0
-_NOTABLE_GRAIN = 0.025  # of the range of values
+NOTABLE_GRAIN = 0.025  # of the range of values
 NOTHING_TO_REMOVE = "No impulse noise was found, so there is nothing for this family to remove."
 TWO_LEVELS = "The image has two levels, and this family blends them. The family 'wmf' keeps them."
 
@@ -43,7 +43,7 @@ def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[str]:
 def notable_grain(clean: np.ndarray, core: np.ndarray, error: float) -> GaussianNoise | None:
     """The grain of an image without its impulses, if it is visible, and outweighs the `error` that they leave."""
     grain, spread = fit_grain(clean, core), float(np.ptp(np.quantile(clean[core].astype(float), [0.001, 0.999])))
-    return grain if grain.sigma > _NOTABLE_GRAIN * spread and grain.sigma**2 > error else None
+    return grain if grain.sigma > NOTABLE_GRAIN * spread and grain.sigma**2 > error else None
 
 
 def grain_advice(grain: GaussianNoise, family: str) -> str:

@@ -21,7 +21,7 @@ class RobustBilateralDesigner(MixedTuner):
     family = "robust-bilateral"
 
     def space(self) -> GridSpace:
-        unit = max(self.unit, self.span / 50) if self.pilot.noise.rate else self.unit
+        unit = max(self.unit, self.span / 50) if self.pilot.noise.rate or self.objective == "reference" else self.unit
         # The probe takes the impulses that the pilot missed for detail, and would loosen the trust to keep them.
         misled = self.objective == "risk" and self.pilot.noise.rate and self.unit == unit
         loosest = 1.5 if misled else 16

@@ -5,15 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
 from wmfdesign._families import defects, impulses
 from wmfdesign._families.base import Choice, Tuner, error_on
 from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._spot_rule import NO_HALO
 from wmfdesign.filters._switching import Switching
-from wmfdesign.noise._diagnosis import diagnose
+from wmfdesign.noise._diagnosis import check_options, read_defects
+from wmfdesign.noise._doubts import about_defects
 from wmfdesign.noise._pilot import PASSES
 from wmfdesign.noise._rehearsal import Rehearsal, rehearse, rehearse_stuck
 from wmfdesign.noise._removed import Removed, measure_removed
@@ -29,33 +28,29 @@ class SwitchingDesigner(Tuner):
     """Where there are impulses the search is over the passes, and otherwise over the spot rule."""
 
     family = "switching"
+    against = "the impulses and spots alone"
     defaults: ClassVar[dict[str, Any]] = {"rate": None, "points": None, "across_frames": False, "dark": None}
     sample_size = 2 * DEFAULT_SIZE
 
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
-        if options["points"] is not None:
-            _checks.choice("value of `points`", options["points"], ("keep", "remove"))
-        if not isinstance(options["across_frames"], bool):
-            raise InputError(f"`across_frames` must be True or False, got {options['across_frames']!r}.")
+        check_options(options["points"], options["across_frames"])
 
     def prepare(self) -> None:
         options = self.options
         assert self.sample.whole is not None
         darks = None if options["dark"] is None else self.sample.whole.planes_like(options["dark"], "dark")
-        self.found = found = diagnose(
+        self.found = found = read_defects(
             self.sample, darks=darks, **{name: options[name] for name in ("rate", "points", "across_frames")}
         )
-        self.base, self.spots = found.settled, None
+        self.base, self.spots = found.filter, found.spots if found.has_spots else None
+        if self.spots:
+            self.rehearsal, fill = rehearse(found.planes, self.spots, self.sample.size)
+            self.base = dataclasses.replace(self.base, fill=fill)
         if found.impulses:
             self.rehearsal = Rehearsal.of(found.impulses.rehearsal())
-            self.base = dataclasses.replace(found.impulses.filter, passing=found.passing, known=found.settled.known)
-        if found.spots is None:
+        elif found.stuck:
             self.rehearsal = rehearse_stuck(found.planes, found.stuck, self.sample.size)
-        elif found.spots.stand_alone or not found.impulses:
-            rehearsal, fill = rehearse(found.planes, found.spots, self.sample.size)
-            self.base, self.spots = dataclasses.replace(self.base, spots=found.spots.rule, fill=fill), found.spots
-            self.rehearsal = self.rehearsal if found.impulses else rehearsal
         self.untouched = self.rehearsal.error(lambda pixels: pixels)
         self.found = dataclasses.replace(found, planes=())  # they may be large copies
         if found.impulses and self.base._passes_only:
@@ -154,15 +149,18 @@ class SwitchingDesigner(Tuner):
         return self.removed.energy, self.removed.median_error + choice.estimated_mse
 
     def noise(self) -> dict[str, Any]:
-        return defects.describe(self.found, self.spots, self.removed.share)
+        return defects.describe(self.found, self.removed.share)
+
+    def doubts(self) -> list[str]:
+        two_levels = self.removed.share and len(np.unique(self.sample.pixels)) == 2
+        doubts = about_defects(self.found, self.options["points"], self.options["across_frames"])
+        return [impulses.TWO_LEVELS] * bool(two_levels) + doubts
 
     def advice(self, best: Filter) -> list[str]:
-        advice, scene = (
-            defects.advise(self.found, self.spots, self.removed.share, self.options),
-            self.rehearsal.scenes[0],
-        )
-        # No grain filter removes spots, so none is offered in place of this one.
-        offered = self.base._passes_only or not self.removed.share
-        if offered and (grain := impulses.notable_grain(scene.clean, scene.valid, self.risk(best))):
-            advice.append(impulses.grain_advice(grain, "robust-bilateral" if self.removed.share else "bilateral"))
+        share, scene = self.removed.share, self.rehearsal.scenes[0]
+        advice = [impulses.NOTHING_TO_REMOVE] * (not share) + self.doubts()
+        if self.spots and self.spots.count and share:
+            advice.append("Fainter spots and clusters than these are not counted, and stay.")
+        if grain := impulses.notable_grain(scene.clean, scene.valid, self.risk(best)):
+            advice.append(impulses.grain_advice(grain, "auto" if share else "bilateral"))
         return advice

@@ -34,22 +34,30 @@ def apply(pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: 
 
 @kernel
 def apply_with_slope(
-    pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, out: Any, slope: Any
+    pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, alike: Any, out: Any, slope: Any
 ) -> None:
-    """Also each output's derivative by its own input: 1 / weights + the window's variance / sigma_range^2."""
+    """Also each output's derivative, when its own input moves by 1 and each neighbour by its value in `alike`."""
     lanes = lanes_of(pixels)
     for at in range(start, stop, lanes):
         centre = load(pixels, at, lanes)
         weights = full_like(centre, 1)
-        moves = squares = full_like(centre, 0)
+        moves = squares = along = along_moves = full_like(centre, 0)
         for i in range(offsets.size):
             step = load(pixels, at + offsets[i], lanes) - centre
             square = step * step
             weight = exp2(fma(square, gain, spatial[i]))
-            weights, moves, squares = weights + weight, fma(weight, step, moves), fma(weight, square, squares)
+            weights, moves = weights + weight, fma(weight, step, moves)
+            shared = weight * alike[i]
+            along, along_moves, squares = (
+                along + shared,
+                fma(shared, step, along_moves),
+                fma(weight - shared, square, squares),
+            )
         move = moves / weights
         store(out, at, centre + move)
-        store(slope, at, 1 / weights + (squares / weights - move * move) * (gain * -1.3862943611198906))
+        store(
+            slope, at, (along + 1 + (squares - (moves - along_moves) * move) * (gain * -1.3862943611198906)) / weights
+        )
 
 
 @kernel

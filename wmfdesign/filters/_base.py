@@ -3,7 +3,7 @@
 import dataclasses
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -63,6 +63,11 @@ class Filter(ABC):
         """How many frames away, in a stack, its output can depend on the input."""
         return 0
 
+    @property
+    def _joins_channels(self) -> bool:
+        """Whether one channel's output can depend on the others."""
+        return False
+
     @abstractmethod
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         """Filter one finite 2-D plane into `out`."""
@@ -107,11 +112,11 @@ class Filter(ABC):
                 np.copyto(target, plane, where=~np.isfinite(plane))
         return out
 
-    def _apply_in_turn(
-        self, frames: Iterable[np.ndarray], axis: int | None = None, alpha: bool = False
-    ) -> Iterator[np.ndarray]:
-        """Filter the frames of a series, holding only a few at a time."""
-        return (self._apply(frame, axis, alpha) for frame in frames)
+    def _apply_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        """Filter one frame of a series. `others` are its neighbours, nearest first."""
+        return self._apply(frame, axis, alpha)
 
     def _for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""

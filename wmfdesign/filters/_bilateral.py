@@ -77,9 +77,13 @@ class Bilateral(Filter):
 
         self._run(plane, out, compute, cost=8 * (2 * self._reach + 1) ** 2)
 
-    def _with_slope(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The output for a small float plane, and each pixel's derivative by its own input."""
-        tile = Tile.around(plane, self._reach, self.mode)
+    def _with_slope(self, plane: np.ndarray, correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The output for a small float plane, and the share of each pixel's noise that it follows.
+
+        `correlations` are the noise's, by rows and columns apart.
+        """
+        tile, lags = Tile.around(plane, self._reach, self.mode), np.abs(np.arange(-self._reach, self._reach + 1))
+        alike = np.pad(correlations, (0, self._reach))[np.ix_(lags, lags)][squared_distances(self._reach) > 0]
         out, slope = tile.blank(zeroed=False), tile.blank(zeroed=False)
-        bilateral.apply_with_slope(*self._arguments(tile), out, slope)
+        bilateral.apply_with_slope(*self._arguments(tile), alike.astype(tile.pixels.dtype), out, slope)
         return tile.inside(out, self._reach), tile.inside(slope, self._reach)

@@ -1,7 +1,7 @@
 """Filters that change only the pixels that they flag."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,12 @@ class Detector(Filter):
         image = _arrays.as_image(image)
         axis = _arrays.check_channel_axis(image.shape, channel_axis)
         return self._detect(image, axis, _arrays.has_alpha(image.shape, axis, alpha))
+
+    def _detect_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        """The mask of one frame of a series, as in `_apply_among`."""
+        return self._detect(frame, axis, alpha)
 
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)

@@ -2,6 +2,8 @@
 
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
+from wmfdesign.filters._chain import Chain
+from wmfdesign.filters._colour_bilateral import ColourBilateral
 from wmfdesign.filters._graph import GraphSwitchingMedian
 from wmfdesign.filters._rivals import ProgressiveSwitchingMedian, RoldEpr, SwitchingMedian
 from wmfdesign.filters._robust_bilateral import RobustBilateral, RobustSelfCrossBilateral
@@ -20,5 +22,7 @@ _KINDS: tuple[type[Filter], ...] = (
     ProgressiveSwitchingMedian,
     RoldEpr,
     RobustSelfCrossBilateral,
+    ColourBilateral,
+    Chain,
 )
 FILTERS = {kind.family: kind for kind in _KINDS}

@@ -1,7 +1,7 @@
 """The switching filter: find the defects, and replace only them."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -188,12 +188,15 @@ class Switching(TiledDetector):
             self._scan(plane, functools.partial(_deliver, target, given[0], mask), neighbours)
         return out
 
-    def _apply_in_turn(
-        self, frames: Iterable[np.ndarray], axis: int | None = None, alpha: bool = False
-    ) -> Iterator[np.ndarray]:
-        if not self.passing:
-            return super()._apply_in_turn(frames, axis, alpha)
-        return (self._among(*near, axis, alpha, mask=False) for near in with_neighbours(frames))
+    def _apply_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        return self._among(frame, others, axis, alpha, mask=False) if self.passing else self._apply(frame, axis, alpha)
+
+    def _detect_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        return self._among(frame, others, axis, alpha, mask=True)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         return self._across(image, axis, alpha, mask=False) if self.passing else super()._apply(image, axis, alpha)

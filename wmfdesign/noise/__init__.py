@@ -4,5 +4,14 @@ from wmfdesign.noise._grain import GaussianNoise, estimate_gaussian
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._models import add_noise
 from wmfdesign.noise._pilot import estimate_impulses
+from wmfdesign.noise._report import Diagnosis, diagnose
 
-__all__ = ["GaussianNoise", "ImpulseNoise", "add_noise", "estimate_gaussian", "estimate_impulses"]
+__all__ = [
+    "Diagnosis",
+    "GaussianNoise",
+    "ImpulseNoise",
+    "add_noise",
+    "diagnose",
+    "estimate_gaussian",
+    "estimate_impulses",
+]

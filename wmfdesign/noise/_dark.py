@@ -13,6 +13,8 @@ import numpy as np
 from wmfdesign._checks import InputError
 from wmfdesign.filters._frames import N_NEIGHBOURS, expected_from
 from wmfdesign.noise._scatter import THRESHOLD, background, read_scatter
+from wmfdesign.noise._spots import read_spots
+from wmfdesign.noise._survey import survey
 from wmfdesign.noise._windows import Window, read_window
 
 _WORTH_REPLACING = 2.0  # sigmas of the image's grain; a guess is off by about one, and by more in texture
@@ -44,8 +46,13 @@ def read_dark(darks: Sequence[np.ndarray], planes: Sequence[np.ndarray]) -> Fixe
         raise InputError("The dark frames hold no finite pixel. Give other ones.")
     groups = [darks[i : i + N_NEIGHBOURS] for i in range(0, len(darks), N_NEIGHBOURS)]
     dark = np.median([expected_from([_whole(one)[0] for one in group]) for group in groups], axis=0)
+    scatter = read_scatter([dark])
+    if read_spots(survey([dark], scatter), scatter, None).points.found:
+        raise InputError(
+            "The dark frames show stars or other point sources. Give frames that were taken without light."
+        )
     offsets = np.subtract(dark, background(dark), dtype=float).ravel()
-    places = np.flatnonzero(np.abs(offsets) > THRESHOLD * read_scatter([dark]).scales.max())
+    places = np.flatnonzero(np.abs(offsets) > THRESHOLD * scatter.scales.max())
     if not len(places):
         return Fixed(places, 1.0)
     image, _ = _whole(planes[len(planes) // 2])

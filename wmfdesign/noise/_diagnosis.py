@@ -7,11 +7,13 @@ import dataclasses
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign import _sample
+from wmfdesign import _checks, _sample
+from wmfdesign._checks import InputError
 from wmfdesign._kernels import switching
 from wmfdesign._sample import Sample
 from wmfdesign.filters._fill import PLAIN_FILL
@@ -19,7 +21,8 @@ from wmfdesign.filters._known import KnownDefects
 from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.filters._switching import Switching
 from wmfdesign.noise._dark import Fixed, read_dark
-from wmfdesign.noise._passing import read_passing
+from wmfdesign.noise._impulses import ImpulseNoise
+from wmfdesign.noise._passing import read_passing, scene_moves
 from wmfdesign.noise._pilot import Pilot, fit_pilot
 from wmfdesign.noise._scatter import THRESHOLD, Scatter, read_scatter
 from wmfdesign.noise._spots import Spots, read_spots
@@ -30,12 +33,13 @@ from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window
 _DENSE = 0.1  # from this rate on, impulses touch so often that no peak's shape can be read
 _HIDDEN = 0.1  # the share of the stark impulses that the spot rule may leave, before the passes are called for
 _SOME_DARK = 0.1  # the share of impulses that must lower a pixel, for them not to be hot pixels
+_BEYOND_A_DETECTOR = 0.008  # from this rate on, impulses of both signs are not a detector's hot and dead pixels
 _HARM = 0.02  # the share of point sources that may lose a tenth of their height
 _WITNESSES = 100  # the point sources on which that is tried
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class Reading:
     """What was found. A part that is None was not asked for, or does not describe this input.
 
     Attributes
@@ -64,6 +68,32 @@ class Diagnosis:
     planes: Sequence[np.ndarray]
     scatter: Scatter | None
     spots: Spots | None
+
+    @property
+    def has_spots(self) -> bool:
+        """Whether the spot rule is called for. Without impulses it always is, since other frames may bring spots."""
+        return bool(self.spots and (self.spots.stand_alone or not self.impulses))
+
+    @property
+    def no_impulses(self) -> ImpulseNoise:
+        low, high = float(self.sample.pixels.min()), float(self.sample.pixels.max())
+        return ImpulseNoise(
+            low, high if high > low else low + max(abs(low), 1), background=float(np.median(self.sample.pixels))
+        )
+
+    @property
+    def independent(self) -> ImpulseNoise | None:
+        if not self.stuck:
+            return self.impulses.noise if self.impulses else None
+        none = self.no_impulses
+        return dataclasses.replace(none, pepper=self.stuck.get(none.low, 0), salt=self.stuck.get(none.high, 0))
+
+    @property
+    def filter(self) -> Switching:
+        """Every stage that is called for, before any search."""
+        first = self.impulses.filter if self.impulses else self.settled
+        spots = self.spots.rule if self.spots and self.has_spots else None
+        return dataclasses.replace(first, passing=self.passing, known=self.settled.known, spots=spots)
 
 
 def idle_filter(mode: str) -> Switching:
@@ -116,25 +146,33 @@ def _hide_in_texture(pilot: Pilot, spots: Spots) -> bool:
 
 
 def _calls_for_passes(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots, points: str | None) -> bool:
-    if spots.spread_out:
-        return False
     # Values drawn from the whole range lie at every distance from the scene, and the nearer ones make no peak.
     # On a dark field, though, hot pixels look like such values too.
     hidden, sure = _hide_in_texture(pilot, spots), pilot.sample.core & (pilot.chance > 0.5)
     dark = np.sum(sure & (pilot.sample.pixels < pilot.guess)) > _SOME_DARK * sure.sum()
-    if pilot.noise.kind == "random-valued" and (hidden or dark):
+    if spots.spread_out and not dark:
+        return False
+    if (pilot.noise.kind == "random-valued" and hidden) or (dark and pilot.noise.rate > _BEYOND_A_DETECTOR):
         return points != "keep" or not _harms_points(pilot, planes, spots)
+    hidden = hidden or (dark and pilot.noise.kind == "random-valued")
     return hidden and (points == "remove" or not _harms_points(pilot, planes, spots))
 
 
-def diagnose(
+def check_options(points: Any, across_frames: Any) -> None:
+    if points is not None:
+        _checks.choice("value of `points`", points, ("keep", "remove"))
+    if not isinstance(across_frames, bool):
+        raise InputError(f"`across_frames` must be True or False, got {across_frames!r}.")
+
+
+def read_defects(
     sample: Sample,
     *,
     rate: float | None = None,
     points: str | None = None,
     across_frames: bool = False,
     darks: Sequence[np.ndarray] | None = None,
-) -> Diagnosis:
+) -> Reading:
     """Read the defects of the whole input behind `sample`. The other arguments are what the user knows."""
     assert sample.whole is not None
     given, settled = sample.whole, idle_filter(sample.mode)
@@ -143,7 +181,11 @@ def diagnose(
     share = 0.0
     if across_frames:
         series = [[given.planes[i] for i in run] for run in given.series()]
-        settled = dataclasses.replace(settled, passing=(passing := read_passing(series)))
+        passing = read_passing(series)
+        across_frames = not any(scene_moves(passing, run) for run in series)
+        passing = passing if across_frames else None
+    if passing:
+        settled = dataclasses.replace(settled, passing=passing)
         planes = [plane for _, plane in given.filtered(settled)]
         pairs = zip(itertools.chain(*series), planes, strict=True)
         share = float(np.mean([np.mean((before != after) & np.isfinite(before)) for before, after in pairs]))
@@ -156,7 +198,7 @@ def diagnose(
         settled = dataclasses.replace(settled, known=known)
         planes = [settled.apply(plane) for plane in planes]
     if stuck:  # what is left is mostly interpolated, and shows no more
-        return Diagnosis(passing, share, fixed, stuck, settled, sample, None, planes, None, None)
+        return Reading(passing, share, fixed, stuck, settled, sample, None, planes, None, None)
     if settled.passing or settled.known:
         sample = _sample.draw(planes, None, sample.size, sample.mode)
 
@@ -164,8 +206,6 @@ def diagnose(
     if not rate and pilot.noise.rate < _DENSE:
         scatter, spots = _read(planes, points, across_frames)
         if not (pilot.noise.rate and _calls_for_passes(pilot, planes, spots, points)):
-            return Diagnosis(passing, share, fixed, stuck, settled, sample, None, planes, scatter, spots)
+            return Reading(passing, share, fixed, stuck, settled, sample, None, planes, scatter, spots)
     planes = [pilot.filter.apply(plane) for plane in planes]
-    return Diagnosis(
-        passing, share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, across_frames)
-    )
+    return Reading(passing, share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, across_frames))

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import rel_entr
 
 from wmfdesign import _arrays
 from wmfdesign._sample import Sample
 
+_MAD_TO_SIGMA = 1.4826
+_BLOCK = 16
 _LEVELS = np.arange(-255, 256)
 _LEAST = 1e-12  # an empty bin would make a divergence infinite, and the surface flat
 
@@ -30,6 +33,29 @@ DISTANCES: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
 def grey_step(pixels: np.ndarray) -> float:
     """One of 255 grey levels, in the data's units."""
     return float(np.ptp(_arrays.value_range(pixels))) / 255 or 1.0
+
+
+def block_mad(image: np.ndarray) -> float:
+    """The noise estimate of Makishi et al. (2018): the least MAD of any 16x16 block.
+
+    Edge pixels, where the Laplacian of Gaussian is large, and flat ones are each taken about their own median.
+    """
+    image = image.astype(float)
+    response = np.abs(ndimage.gaussian_laplace(image - image.mean(), 1.5))
+    shape = tuple(min(_BLOCK, size) for size in image.shape)
+
+    def blocks(values: np.ndarray) -> np.ndarray:
+        windows = np.lib.stride_tricks.sliding_window_view(values, shape)[:: shape[0], :: shape[1]]
+        return windows.reshape(-1, shape[0] * shape[1])
+
+    values, edge = blocks(image), blocks(response > 2 * _MAD_TO_SIGMA * np.median(response))
+    deviations = np.empty_like(values)
+    for part in (edge, ~edge):
+        ordered, count = np.sort(np.where(part, values, np.inf), axis=1), part.sum(axis=1, keepdims=True)
+        medians = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
+        np.copyto(deviations, np.abs(values - medians[:, None]), where=part)
+    spreads = _MAD_TO_SIGMA * np.median(deviations, axis=1)
+    return float(spreads[spreads > 0].min()) if spreads.any() else 0.0
 
 
 class Residuals:

@@ -1,23 +1,31 @@
-"""Estimating Gaussian and shot noise: the fine grain that is in every pixel."""
+"""Grain: the noise that is in every pixel. It has a variance that depends on brightness, and a spectrum."""
 
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage, stats
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
-from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, input_of
+from wmfdesign._sample import DEFAULT_SIZE, Input, draw, input_of
+from wmfdesign.noise._curve import bands_of, fit_curve
+from wmfdesign.noise._patches import SIDE, covariances, patches_of
+from wmfdesign.noise._spectrum import fit_spectrum
+from wmfdesign.noise._windows import read_window, sample_windows
 
-_MAD_TO_SIGMA = 1.4826
-_BLOCK = 16
-# A sensor correlates neighbouring pixels a little, which takes about this much from the high band.
-_SENSOR_LOSS = 1.06
-_MOST_PATCHES = 16_000
+_SAMPLE_SIZE = 2**18
+_MOST_CHANNELS = 8  # more are the bands of a spectrum, and are read together
+_LEAST_PATCHES = 400  # fewer show one variance at best
+_LEAST_ALIVE = 0.25  # an image whose patches are mostly constant is a drawing, or has hardly any counts
+_GROWS = 1.5  # times, from the darker half of the bands to the brighter
+_CORRELATED = 0.1  # between neighbouring pixels: from here on it moves the best filter
 
 
 @dataclass(frozen=True)
 class GaussianNoise:
-    """Noise whose variance is a function of brightness, linear between the listed levels.
+    """Grain, whose variance is a function of brightness, linear between the listed levels.
 
     Attributes
     ----------
@@ -25,117 +33,124 @@ class GaussianNoise:
         The root mean variance over the image.
     levels, variances : tuple of float
         One of each where a single sigma fits.
+    spectrum : tuple of float
+        The relative variance of each coefficient of the 8x8 DCT, row by row. It is empty for white noise.
+    among_texture : bool
+        Whether texture covers so much of the image that the grain could not be measured apart from it.
     """
 
     sigma: float
     levels: tuple[float, ...]
     variances: tuple[float, ...]
+    spectrum: tuple[float, ...] = field(default=(), repr=False)
+    among_texture: bool = False
+
+    @property
+    def correlations(self) -> np.ndarray:
+        """The correlation of pixels that are up to 7 rows and columns apart."""
+        found = covariances(np.array(self.spectrum or [1.0] * SIDE**2))
+        return np.asarray(found / found[0, 0])
+
+    @property
+    def _beside(self) -> float:
+        return float(self.correlations[0, 1] + self.correlations[1, 0]) / 2
+
+    @property
+    def correlated(self) -> bool:
+        return bool(self.sigma) and self._beside > _CORRELATED
 
     def __str__(self) -> str:
         if not self.sigma:
             return "no Gaussian noise"
-        if len(self.levels) == 1:
-            return f"Gaussian noise of sigma {self.sigma:.3g}"
-        return f"noise that grows with brightness, of mean sigma {self.sigma:.3g}"
+        half = len(self.levels) // 2
+        if not half:
+            kind = f"Gaussian noise of sigma {self.sigma:.3g}"
+        else:
+            grows = np.mean(self.variances[-half:]) > _GROWS * np.mean(self.variances[:half])
+            kind = f"noise that {'grows' if grows else 'varies'} with brightness, of mean sigma {self.sigma:.3g}"
+        return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
 
     def _variance(self, brightness: np.ndarray) -> np.ndarray:
         return np.interp(brightness, self.levels, self.variances)
 
-
-def _spectra(image: np.ndarray, core: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean of each 8x8 patch, and its energy per coefficient at low and at high frequencies."""
-    shape = (min(8, image.shape[0]), min(8 if len(image) > 1 else 16, image.shape[1]))
-    step = int(np.ceil(np.sqrt(image.size / _MOST_PATCHES)))
-    patches, whole = (np.lib.stride_tricks.sliding_window_view(a, shape)[::step, ::step] for a in (image, core))
-    inside = whole[..., 0, 0] & whole[..., -1, -1]
-    patches = patches[inside] if inside.any() else patches.reshape(-1, *shape)
-    energy = fft.dctn(patches, axes=(1, 2), norm="ortho").reshape(len(patches), -1) ** 2
-    frequency = np.indices(shape).sum(axis=0).ravel()
-    high = frequency > frequency.max() / 2
-    return patches.mean(axis=(1, 2)), energy[:, ~high][:, 1:].mean(axis=1), energy[:, high].mean(axis=1)
+    def _scaled(self, gain: float) -> "GaussianNoise":
+        return dataclasses.replace(self, sigma=gain * self.sigma, variances=tuple(gain**2 * v for v in self.variances))
 
 
-def _flattest(low: np.ndarray, high: np.ndarray, share: float) -> np.ndarray:
-    """White noise is independent in the two bands, so choosing by the low one does not bias the high one."""
-    return np.argsort(low, kind="stable")[: max(int(share * len(low)), 40)]
+def _few_patches(images: Sequence[np.ndarray]) -> float:
+    """The variance of a signal or a very small image: the high frequencies of the stretches with the least low ones."""
+    lows, highs = [], []
+    for image in images:
+        shape = (min(SIDE, image.shape[0]), min(SIDE if len(image) > 1 else 2 * SIDE, image.shape[1]))
+        windows = sliding_window_view(image, shape)[:, :: max(image.size // 2**14, 1)].reshape(-1, *shape)
+        energy, rings = fft.dctn(windows, axes=(1, 2), norm="ortho") ** 2, np.indices(shape).sum(axis=0)
+        if rings.max() > 1:
+            lows += energy[:, (rings > 0) & (rings <= rings.max() / 2)].mean(axis=1).tolist()
+            highs += energy[:, rings > rings.max() / 2].mean(axis=1).tolist()
+    share = 0.75 if len(images[0]) == 1 else 0.1  # a signal has too few stretches to be choosy
+    return float(np.mean(np.array(highs)[np.argsort(lows)[: max(int(share * len(lows)), 40)]])) if lows else 0.0
 
 
-def _by_brightness(mean: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """Levels and their variances, if the variance clearly grows with brightness."""
-    edges = np.linspace(mean.min(), np.quantile(mean, 0.995), 9)[1:-1]
-    rows = []
-    for band in range(8):
-        members = np.flatnonzero(np.searchsorted(edges, mean) == band)
-        if len(members) >= 20:
-            few, most = (members[_flattest(low[members], high[members], share)] for share in (0.05, 0.8))
-            # Shot noise makes its own low band, so the flattest patches are also the luckiest. Most patches
-            # give the better value, unless they hold texture.
-            textured = low[most].mean() > 1.5 * high[most].mean()
-            variance = min(high[most].mean(), 1.15 * high[few].mean() if textured else np.inf)
-            rows.append((mean[most].mean(), high[few].mean(), variance))
-    if len(rows) < 4:
-        return None
-    levels, least, variances = np.array(rows).T
-    slope, intercept, *_ = stats.theilslopes(least, levels, method="joint")
-    line = intercept + slope * levels
-    # Bright parts are often busier too, so the growth must be steep, and show in the darker half as well.
-    if line[-1] < 3 * line[0] or stats.kendalltau(levels, least)[0] < 0.6 or least[len(least) // 2] < 2 * least[0]:
-        return None
-    return levels, _SENSOR_LOSS * np.minimum(variances, np.maximum(1.3 * line, variances[0]))
+def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> GaussianNoise:
+    lowest, highest = min(float(image.min()) for image in images), max(float(image.max()) for image in images)
+    unit, none = highest - lowest, GaussianNoise(0.0, (lowest,), (0.0,))
+    if not unit:
+        return none
+    scaled = [(np.subtract(image, lowest, dtype=float) / unit).astype(np.float32) for image in images]
+    patches, alive = patches_of(scaled, valid)
+    if alive < _LEAST_ALIVE:
+        return none
+    if len(patches) < _LEAST_PATCHES:
+        variance = _few_patches(scaled) * unit**2
+        return GaussianNoise(variance**0.5, (lowest,), (variance,))
+    bands = bands_of(patches)
+    curve = fit_curve(patches, bands)
+    spectrum, belief = fit_spectrum(patches, bands, curve)
+    levels, variances = lowest + unit * curve.levels, unit**2 * curve.variances * spectrum.mean()
+    mean = float(np.interp(patches.means, curve.levels, variances).mean())
+    shape = tuple((spectrum / spectrum.mean()).tolist()) if belief else ()
+    among_texture = belief < 1 and not curve.measured
+    return GaussianNoise((mean * alive) ** 0.5, tuple(levels.tolist()), tuple(variances.tolist()), shape, among_texture)
 
 
 def fit_grain(image: np.ndarray, core: np.ndarray, sigma: float | None = None) -> GaussianNoise:
-    lowest, highest = float(image.min()), float(image.max())
-    if sigma is not None or highest == lowest:
-        return GaussianNoise(sigma or 0.0, (lowest,), ((sigma or 0.0) ** 2,))
-    unit = highest - lowest
-    scaled = (np.subtract(image, lowest, dtype=float) / unit).astype(np.float32)
-    mean, low, high = (values.astype(float) for values in _spectra(scaled, core))
-    alive = low + high > 1e-14  # saturated and masked patches say nothing of the noise
-    if alive.mean() < 0.25:
-        return GaussianNoise(0.0, (lowest,), (0.0,))
-    mean, low, high = mean[alive], low[alive], high[alive]
-    if len(image) > 1 and (curve := _by_brightness(mean, low, high)):
-        overall = float(np.sqrt(np.interp(mean, *curve).mean()))
-        return GaussianNoise(
-            overall * unit, tuple((lowest + unit * curve[0]).tolist()), tuple((unit**2 * curve[1]).tolist())
-        )
-    share = 0.01 if len(image) > 1 else 0.75  # a signal has too few patches to be choosy
-    variance = high[_flattest(low, high, share)].mean()
-    # Clipping at either end of the range makes patches there look flatter than they are.
-    clear = np.minimum(mean, 1 - mean) > 2.5 * np.sqrt(variance)
-    if clear.mean() > 0.2:
-        variance = high[clear][_flattest(low[clear], high[clear], share)].mean()
-    return GaussianNoise(float(np.sqrt(variance)) * unit, (lowest,), (float(variance) * unit**2,))
+    """The grain of a finite image's `core`; or, if `sigma` is known, white noise of that."""
+    return _fit([image], [core]) if sigma is None else GaussianNoise(sigma, (float(image.min()),), (sigma**2,))
 
 
-def block_mad(image: np.ndarray) -> float:
-    """The noise estimate of Makishi et al. (2018): the least MAD of any 16x16 block.
+def _mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
+    weights = np.square([grain.sigma for grain in grains])
+    if len(grains) == 1 or not weights.any():
+        return grains[0]
+    levels = sorted({level for grain in grains if len(grain.levels) > 1 for level in grain.levels}) or grains[0].levels
+    variances = np.mean([grain._variance(np.array(levels)) for grain in grains], axis=0)
+    spectrum = np.average([grain.spectrum or np.ones(SIDE**2) for grain in grains], axis=0, weights=weights)
+    return GaussianNoise(
+        float(np.sqrt(weights.mean())),
+        tuple(levels),
+        tuple(variances.tolist()),
+        tuple(spectrum.tolist()) if any(grain.spectrum for grain in grains) else (),
+        all(grain.among_texture for grain in grains),
+    )
 
-    Edge pixels, where the Laplacian of Gaussian is large, and flat ones are each taken about their own median.
-    """
-    image = image.astype(float)
-    response = np.abs(ndimage.gaussian_laplace(image - image.mean(), 1.5))
-    shape = tuple(min(_BLOCK, size) for size in image.shape)
 
-    def blocks(values: np.ndarray) -> np.ndarray:
-        windows = np.lib.stride_tricks.sliding_window_view(values, shape)[:: shape[0], :: shape[1]]
-        return windows.reshape(-1, shape[0] * shape[1])
-
-    values, edge = blocks(image), blocks(response > 2 * _MAD_TO_SIGMA * np.median(response))
-    deviations = np.empty_like(values)
-    for part in (edge, ~edge):
-        ordered, count = np.sort(np.where(part, values, np.inf), axis=1), part.sum(axis=1, keepdims=True)
-        medians = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
-        np.copyto(deviations, np.abs(values - medians[:, None]), where=part)
-    spreads = _MAD_TO_SIGMA * np.median(deviations, axis=1)
-    return float(spreads[spreads > 0].min()) if spreads.any() else 0.0
+def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:
+    """The mean of the channels' grains. Read together, their different levels would pass for texture."""
+    if sigma is not None:
+        return GaussianNoise(sigma, (0.0,), (sigma**2,))
+    grains, runs = [], given.runs()
+    for run in runs if len(runs) <= _MOST_CHANNELS else [list(range(len(given.planes)))]:
+        planes = [given.planes[i] for i in run]
+        if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
+            grains.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
+    return _mean_of(grains)
 
 
 def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> GaussianNoise:
-    """Estimate Gaussian or shot noise from the high frequencies of the image's flattest 8x8 patches.
+    """Estimate the grain from the image's flattest 8x8 patches: Gaussian or shot noise, white or correlated.
 
-    Impulses, and texture that covers the whole image, both count as noise here.
+    Dense impulses, and texture that covers the whole image, both count as noise here; `diagnose` sets impulses aside.
     """
-    sample: Sample = draw(input_of(image, channel_axis=channel_axis).planes, None, 4 * DEFAULT_SIZE, "mirror")
-    return fit_grain(sample.pixels, sample.core)
+    given = input_of(image, channel_axis=channel_axis)
+    draw(given.planes, None, DEFAULT_SIZE, "mirror")  # which refuses what cannot be read
+    return read_grain(given)

@@ -14,6 +14,7 @@ from wmfdesign.filters._borders import pad
 from wmfdesign.filters._switching import Switching
 from wmfdesign.noise._evidence import Evidence, Outliers, line_odds
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+from wmfdesign.noise._tails import is_grain
 
 PASSES = 8
 _LEAST_SIDE = 4  # in a thinner image, a pixel's mirrored neighbours are mostly itself
@@ -272,8 +273,12 @@ def _fit_scale(
     return gains
 
 
+def has_sides(sample: Sample) -> bool:
+    return bool(min(np.count_nonzero(sample.core.any(axis=axis)) for axis in (0, 1)) >= _LEAST_SIDE)
+
+
 def check_sides(sample: Sample) -> None:
-    if min(np.count_nonzero(sample.core.any(axis=axis)) for axis in (0, 1)) < _LEAST_SIDE:
+    if not has_sides(sample):
         raise InputError(
             f"Finding impulses needs at least {_LEAST_SIDE} rows and columns. For a 1-D signal, use the family "
             "'similar-bilateral' or 'bilateral', or a WeightedMedian of your own."
@@ -286,6 +291,13 @@ def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
     if rate != 0:
         check_sides(sample)
     fit = _Fit(sample)
+    pilot = _likeliest_pilot(fit, rate)
+    if rate is None and pilot.noise.rate and is_grain(sample, pilot.noise, pilot.guess, pilot.chance):
+        return fit.run(ImpulseNoise(0, 1), 0, learn=False)
+    return pilot
+
+
+def _likeliest_pilot(fit: _Fit, rate: float | None) -> Pilot:
     even, likeliest = fit.first_noises()
     if likeliest is not even:
         # A picture with two tones can pass for one tone under lopsided noise, but its "impulses" cluster.

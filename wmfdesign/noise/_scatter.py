@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, stats
 
-from wmfdesign._kernels.spots import MARGIN
+from wmfdesign._kernels.spots import GAP_TO_SIGMA, MARGIN
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._windows import read_window, sample_windows
 
@@ -21,6 +21,9 @@ SAMPLE_SIZE = 2**17
 _N_BANDS = 12
 _LEAST_IN_BAND = 2000  # for a sigma good to 5%
 _LEAST_ALIVE = 0.5  # an image that is mostly constant has few counts, or no grain
+# Among close lines a median is no background. So a sigma is at most this many times what the steps between pixels
+# two apart show, along the smoother axis; correlated or skewed grain reaches about twice that.
+_OVER_STEPS = 3.0
 _CALM_SIDE = 15  # wide enough that choosing by it takes only about 4% from the sigma of plain grain
 _BACKGROUND = WeightedMedian(np.ones((2 * MARGIN + 1,) * 2))._for_one_use()
 
@@ -73,10 +76,12 @@ def fit_scatter(
         residual = np.subtract(image, base, dtype=float)
         # The root keeps one huge outlier from deciding where it is calm.
         activity = ndimage.uniform_filter(np.sqrt(np.abs(residual)), _CALM_SIDE, mode="mirror")
-        parts.append([v[usable] for v in (levels[i] if levels else base, residual, activity, ~_is_constant(image))])
-    level, residual, activity, alive = map(np.concatenate, zip(*parts, strict=True))
-    if alive.mean() > _LEAST_ALIVE:
-        level, residual, activity = level[alive], residual[alive], activity[alive]
+        gaps = (np.abs(np.subtract(image, np.roll(image, 2, axis), dtype=float)) for axis in (0, 1))
+        parts.append(
+            [v[usable] for v in (~_is_constant(image), levels[i] if levels else base, residual, activity, *gaps)]
+        )
+    alive, *columns = map(np.concatenate, zip(*parts, strict=True))
+    level, residual, activity, *steps = (v[alive] for v in columns) if alive.mean() > _LEAST_ALIVE else columns
     # Spreading each value over its grey level makes quantiles of whole numbers smooth.
     residual = residual + step * (np.random.default_rng(0).random(residual.size) - 0.5)
     count = int(np.clip(level.size // _LEAST_IN_BAND, 1, _N_BANDS))
@@ -93,7 +98,9 @@ def fit_scatter(
         middle, *lower = np.quantile(residual[calm], stats.norm.cdf([0, -1, -2]))
         near, far = (float(middle - value) for value in lower)
         quantum = max(3 * (2 * near - far), 0.0)
-        rows.append((float(np.median(level[members])), max(near + quantum / 6, far / 2), quantum))
+        sigma = max(near + quantum / 6, far / 2)
+        most = _OVER_STEPS * (GAP_TO_SIGMA * min(float(np.median(gaps[calm])) for gaps in steps) + step)
+        rows.append((float(np.median(level[members])), *((sigma, quantum) if sigma < most else (most, 0.0))))
     centres, sigmas, quanta = zip(*rows, strict=True)
     return Scatter(centres, sigmas, max(float(np.median(quanta)), step))
 

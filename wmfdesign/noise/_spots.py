@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wmfdesign._kernels.spots import LONGEST
 from wmfdesign.filters._spot_rule import CLIFF, DARK_BLUR, NO_HALO, SIDES, SMALL, WIDE, SpotRule
 from wmfdesign.noise._points import DEFAULT_LIMIT, HOT_LIMIT, KEEP_NONE, Points, fit_points
 from wmfdesign.noise._scatter import THRESHOLD, Scatter
@@ -24,6 +25,7 @@ _HIGHLIGHTS = 1.5  # times the broad range: in those photographs, highlights rea
 _SURE = 2.0  # standard errors, for a false alarm in about one scene of 50
 _GROWTH = 2.0  # how many times as many hits an octave of height may hold as the one above it
 _LEAST_RUN = 3  # defects in an octave, for there to be a run of them; a clean photograph has a glint or two
+_STARK = 30.0  # times the roughness around it: a scene's speck is seldom that far above its own surroundings
 _MOSTLY = 0.8  # the share of defects among the peaks that the calm cells must show
 _LEAST_POOL = 20  # peaks, for the normal approximation to hold
 _HALO, _FALL = 1.5, 0.45  # generous, so that the spots that are cut out for a rehearsal are whole
@@ -73,9 +75,12 @@ def _floor(sharp: Listing, top: float, ceiling: float) -> float:
     """The height down to which the sharp peaks are defects, found an octave at a time from `top`.
 
     Peaks are taken if they carry on the run of defects above them and do not surely avoid the calm cells; or else if
-    the calm cells show that surely most of them are defects. An octave that is not taken is judged with the next.
+    the calm cells show that surely most of them are defects, or most are stark.
+    An octave that is not taken is judged with the next.
     """
-    sharp = sharp[sharp.peaks.lengths < WIDE]  # the many peaks along one whisker are not so many witnesses
+    stark = sharp.peaks.heights > _STARK * np.maximum(sharp.peaks.roughness, sharp.grain)
+    witnesses = stark | (sharp.peaks.lengths < WIDE)  # the many peaks along one whisker are not so many witnesses
+    sharp, stark = sharp[witnesses], stark[witnesses]
     heights, values = sharp.peaks.heights, sharp.peaks.values
     if not top or not len(heights):
         return top
@@ -84,13 +89,14 @@ def _floor(sharp: Listing, top: float, ceiling: float) -> float:
     floor = low = top
     while low > heights.min() / 2:
         low /= 2
-        pool = sharp[(heights > low) & (heights <= floor) & (values <= ceiling)]
+        pool = sharp[chosen := (heights > low) & (heights <= floor) & (values <= ceiling)]
         if not len(pool.peaks):
             above = np.sum((heights > low) & (heights <= 2 * low) & (values < values.max()))
             continue
         share, error = _calm_share(pool)
         carries_on = _LEAST_RUN <= above >= len(pool.peaks) / _GROWTH and share + _SURE * error > CALM_SHARE
-        if carries_on or (len(pool.peaks) >= _LEAST_POOL and share - _SURE * error > _MOSTLY * CALM_SHARE):
+        on_calm_ground = len(pool.peaks) >= _LEAST_POOL and share - _SURE * error > _MOSTLY * CALM_SHARE
+        if carries_on or on_calm_ground or stark[chosen].sum() >= max(_LEAST_RUN, len(pool.peaks) / 2):
             floor, above = low, np.sum((heights > low) & (heights <= 2 * low))
     return floor
 
@@ -158,7 +164,8 @@ def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: 
         rule = dataclasses.replace(rule, blur=HOT_LIMIT if only_hot else mixture.limit)
     defects = {side: _sharp(rule, found.listings[side], side) for side in SIDES}
     kept = standing[~rule.is_sharp(standing.peaks, 1, standing.grain)]
-    large = (bright.peaks.lengths == 0) & (bright.peaks.heights > np.maximum(THRESHOLD * bright.peaks.roughness, top))
+    large = (bright.peaks.lengths == 0) & (bright.peaks.areas >= LONGEST)
+    large &= bright.peaks.heights > np.maximum(THRESHOLD * bright.peaks.roughness, top)
     return Spots(
         dataclasses.replace(rule, halo=_HALO) if _bleeds(defects[1]) else rule,
         defects,

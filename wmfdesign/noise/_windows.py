@@ -60,15 +60,17 @@ def tiles(shape: tuple[int, ...], side: int) -> Iterator[Window]:
             yield Window(top, left, bottom - top, right - left)
 
 
-def sample_windows(planes: Sequence[np.ndarray], size: int) -> list[tuple[int, Window]]:
+def sample_windows(planes: Sequence[np.ndarray], size: int, side: int = WINDOW_SIDE) -> list[tuple[int, Window]]:
     """About `size` pixels, spread over the parts of all planes that hold data; or the whole of a smaller input."""
     whole = sum(plane.size for plane in planes) <= size
     found = [
         (i, window)
         for i, plane in enumerate(planes)
-        for window in tiles(plane.shape, max(plane.shape) if whole else WINDOW_SIDE)
+        for window in tiles(plane.shape, max(plane.shape) if whole else side)
         if plane.dtype.kind != "f" or np.isfinite(plane[window.slices]).any()
     ]
+    if not found:
+        return []
     count = len(found) if whole else int(np.clip(size // (found[0][1].height * found[0][1].width), 1, len(found)))
     edges = np.arange(count + 1) * len(found) // count
     return [found[i] for i in np.random.default_rng(0).integers(edges[:-1], edges[1:])]

@@ -1,0 +1,89 @@
+"""Filters applied one after another."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._checks import InputError
+from wmfdesign.filters._base import EVERYWHERE, NOTES, Filter
+from wmfdesign.filters._detector import Detector
+
+_MOST_STAGES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Filter):
+    """Each of the `stages` in turn, with the image's own dtype between them. Each keeps its own border mode.
+
+    Examples
+    --------
+    >>> from wmfdesign import Bilateral, WeightedMedian
+    >>> Chain([WeightedMedian([[1, 1, 1]]), Bilateral(1, 10)]).apply(np.array([4, 200, 4, 0, 4, 4], np.uint8)).tolist()
+    [200, 4, 4, 4, 4, 4]
+    """
+
+    family = "chain"
+    _since_version_2 = ("stages",)
+
+    stages: Sequence[Filter] = ()
+
+    def __post_init__(self) -> None:
+        from wmfdesign.filters._file import from_document
+
+        super().__post_init__()
+        if not isinstance(self.stages, list | tuple) or not 0 < len(self.stages) <= _MOST_STAGES:
+            raise InputError(f"`stages` must be a list of 1 to {_MOST_STAGES} filters.")
+        if any(isinstance(s, Chain) or (isinstance(s, dict) and s.get("family") == self.family) for s in self.stages):
+            raise InputError("`stages` cannot hold a chain. List its filters instead.")
+        stages = tuple(s if isinstance(s, Filter) else from_document(s, "one of the `stages`") for s in self.stages)
+        if any(stage._frame_reach for stage in stages[1:]):
+            raise InputError("Only the first of the `stages` can compare frames. Put that one first.")
+        self._set(stages=stages)
+
+    @property
+    def _reach(self) -> int:
+        wraps = {stage.mode == "wrap" for stage in self.stages} != {self.mode == "wrap"}
+        return EVERYWHERE if wraps else min(sum(stage._reach for stage in self.stages), EVERYWHERE)
+
+    @property
+    def _gap_reach(self) -> int:
+        return sum(stage._gap_reach for stage in self.stages)
+
+    @property
+    def _frame_reach(self) -> int:
+        return self.stages[0]._frame_reach
+
+    @property
+    def _joins_channels(self) -> bool:
+        return any(stage._joins_channels for stage in self.stages)
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        out[:] = self._apply(plane, None, False)
+
+    def _after_first(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        return functools.reduce(lambda done, stage: stage._apply(done, axis, alpha), self.stages[1:], image)
+
+    def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        return self._after_first(self.stages[0]._apply(image, axis, alpha), axis, alpha)
+
+    def _apply_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        return self._after_first(self.stages[0]._apply_among(frame, others, axis, alpha), axis, alpha)
+
+    def _parameters(self) -> dict[str, Any]:
+        stages = [{k: v for k, v in stage._document().items() if k not in NOTES} for stage in self.stages]
+        return super()._parameters() | {"stages": stages}
+
+    def _summary(self) -> str:
+        blocks = (f"{i}. {s.family}\n{s._summary()}".replace("\n", "\n   ") for i, s in enumerate(self.stages, 1))
+        return "\n".join(blocks)
+
+
+def detector_of(chosen: Filter) -> Detector | None:
+    """The filter itself, or a chain's first stage, if that flags pixels."""
+    first = chosen.stages[0] if isinstance(chosen, Chain) else chosen
+    return first if isinstance(first, Detector) else None

@@ -1,0 +1,110 @@
+"""The grain's variance against brightness, from the high frequencies.
+
+The model: within a band of brightness, noise gives every patch the same expected energy, and texture adds to some.
+Patches are ranked by their low frequencies, which leaves the high ones unbiased. A band is *plain* if those hardly grow
+from its flattest patches to most of them, and its spectrum is no steeper than the others'. If half the bands are plain,
+they give the curve. Otherwise the image is mostly texture, and only its very flattest patches show the noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from wmfdesign.noise._patches import RINGS, Patches, flattest
+
+HIGH, MIDDLE, TOP = RINGS >= 8, (RINGS >= 3) & (RINGS <= 6), RINGS >= 11
+_LOW = (RINGS > 0) & ~HIGH
+_N_BANDS = 8
+_LEAST_IN_BAND = 100  # patches
+_PLAIN_RISE = 1.15  # from a band's flattest tenth to 70% of it; sampling alone gives up to 1.1
+_PLAIN_SLOPE = 1.35  # a plain band's middle frequencies over its high ones, against the whiter bands'
+_NEARLY_ALL = 0.97  # of a plain band: shot noise makes its own low frequencies, so a choice by them would be too low
+_STEEP = 5.0  # middle over high frequencies. Beyond this, the high ones are mostly the rounding to grey levels
+_VERY_FLATTEST, _FLATTEST_IN_BAND = 0.005, 0.04
+_TOUCHES = 1.3  # times the least slope, which allows for sampling error
+_CLEAR = 2.5  # sigmas from the ends of the range, within which clipping makes a patch look flat
+_CLIPPED = 1.2  # sigmas, within which it takes a fifth of the variance
+_GROWS = 2.0  # times, between the bands, for a curve and not one sigma; a rising one carries on beyond them
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`variances` at rising `levels`. It is `measured` if plain bands gave it, and `steep` if the spectrum is."""
+
+    levels: np.ndarray
+    variances: np.ndarray
+    measured: bool
+    steep: bool
+
+
+def bands_of(patches: Patches) -> list[np.ndarray]:
+    """The patches by brightness. The edges lie halfway between those of equal counts and those of equal widths."""
+    darkest, brightest = np.quantile(patches.means, [0.002, 0.998])
+    even = np.linspace(darkest, brightest, _N_BANDS + 1)[1:-1]
+    edges = (np.quantile(patches.means, np.arange(1, _N_BANDS) / _N_BANDS) + even) / 2
+    numbers = np.searchsorted(edges, patches.means)
+    bands = [np.flatnonzero(numbers == number) for number in range(_N_BANDS)]
+    return [band for band in bands if len(band) >= _LEAST_IN_BAND] or [np.arange(len(patches))]
+
+
+def _slope(levels: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
+    if len(levels) < 3:
+        return 0.0, float(variances.mean())
+    slope, intercept, *_ = stats.theilslopes(variances, levels, method="joint")
+    return (float(slope), float(intercept)) if slope > 0 else (0.0, float(variances.mean()))
+
+
+def _one_variance(patches: Patches) -> float:
+    low, top, members = patches.energy(_LOW), patches.energy(TOP), np.arange(len(patches))
+    scores = low + patches.around(low)
+    variance = top[flattest(members, scores, _VERY_FLATTEST)[0]].mean()
+    clear = np.minimum(patches.means, 1 - patches.means) > _CLEAR * np.sqrt(variance)
+    return float(top[flattest(members[clear], scores, _VERY_FLATTEST)[0]].mean() if clear.mean() > 0.2 else variance)
+
+
+def _under_texture(patches: Patches, bands: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """From the flattest patches: a rising line that two bands touch and none is under, or else one variance."""
+    low, high = patches.energy(_LOW), patches.energy(RINGS >= 10)
+    parts = [flattest(band, low + patches.around(low), _FLATTEST_IN_BAND)[0] for band in bands]
+    levels, variances = (np.array([values[part].mean() for part in parts]) for values in (patches.means, high))
+    far = levels > levels[0] + np.ptp(levels) / 5
+    slopes = np.sort((variances[far] - variances[0]) / (levels[far] - levels[0]))
+    if len(slopes) > 2 and slopes[0] * np.ptp(levels) > _GROWS * variances[0] and slopes[1] < _TOUCHES * slopes[0]:
+        return np.array([levels[0], 1]), variances[0] + slopes[:2].mean() * np.array([0, 1 - levels[0]])
+    return np.zeros(1), np.array([_one_variance(patches)])
+
+
+def fit_curve(patches: Patches, bands: list[np.ndarray]) -> Curve:
+    low, middle, high = (patches.energy(chosen) for chosen in (_LOW, MIDDLE, HIGH))
+    expected = np.ones(len(patches))
+    # Variance grows within a band too, so the second round ranks the patches against the first round's line.
+    for _ in range(2):
+        scores, rows = low / expected + patches.around(low / expected), []
+        for band in bands:
+            few, most, nearly_all = flattest(band, scores, 0.1, 0.7, _NEARLY_ALL)
+            rise = high[most].mean() / ((high / expected)[few].mean() * expected[most].mean() + 1e-30)
+            means = [values[part].mean() for part in (most, nearly_all) for values in (patches.means, high)]
+            rows.append((rise, middle[most].mean() / (high[most].mean() + 1e-30), *means))
+        rises, slopes, levels, variances, all_levels, all_variances = np.array(rows).T
+        slope, intercept = _slope(levels, variances)
+        expected = np.maximum(intercept + slope * patches.means, variances.min()) + 1e-30
+    plain, steep = (
+        (rises < _PLAIN_RISE) & (slopes < _PLAIN_SLOPE * np.quantile(slopes, 0.25)),
+        np.median(slopes) > _STEEP,
+    )
+    if steep:
+        return Curve(np.zeros(1), np.array([_one_variance(patches)]), False, True)
+    if plain.sum() < len(bands) / 2:
+        return Curve(*_under_texture(patches, bands), False, False)
+    clipped = np.minimum(levels, 1 - levels) < _CLIPPED * np.sqrt(variances)
+    if not clipped.any() and variances[plain].max() < _GROWS * variances[plain].min():
+        # One sigma describes it, and what varies is texture.
+        sizes = np.array([len(band) for band in bands])[plain]
+        return Curve(np.zeros(1), np.median(np.repeat(variances[plain], sizes), keepdims=True), True, False)
+    levels, variances = np.asarray(np.where(plain, all_levels, levels)), np.where(plain, all_variances, variances)
+    variances = np.minimum(variances, np.where(plain, np.inf, np.interp(levels, levels[plain], variances[plain])))
+    if variances[-1] > _GROWS * variances[0] and levels[-1] < 1:
+        top = variances[-1] + _slope(levels, variances)[0] * (1 - levels[-1])
+        levels, variances = np.r_[levels, 1], np.r_[variances, top]
+    return Curve(levels, variances, True, False)

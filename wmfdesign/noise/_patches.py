@@ -1,0 +1,77 @@
+"""An image as overlapping 8x8 patches, each with its brightness and the energy of its DCT coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+SIDE = 8
+RINGS = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each coefficient's two frequencies, summed
+_DCT = fft.dct(np.eye(SIDE), axis=0, norm="ortho")
+_LAGS = np.abs(np.subtract.outer(np.arange(SIDE), np.arange(SIDE)))
+# Stationary noise has coefficient variances that are linear in its covariances at each lag. This is the inverse.
+_TO_LAGS = np.linalg.inv([[row @ (_LAGS == lag) @ row for lag in range(SIDE)] for row in _DCT])  # noqa: SIM300
+_TAPER = np.clip((SIDE - 1 - np.arange(SIDE)) / 4, 0, 1)  # a patch holds too few pairs at the longest lags
+_MOST = 17_000  # patches: 512x512 pixels at every fourth row and column
+_CONSTANT = 1e-13  # of the squared range: the energy of a saturated or masked patch, which says nothing of the noise
+
+
+@dataclass(frozen=True)
+class Patches:
+    """`beside` lists the four patches that adjoin each one without overlap; where there is none, itself stands in."""
+
+    means: np.ndarray
+    energies: np.ndarray
+    beside: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    def energy(self, chosen: np.ndarray) -> np.ndarray:
+        """Each patch's mean over those coefficients."""
+        return np.asarray(np.einsum("nk,k", self.energies, (chosen / chosen.sum()).astype(np.float32)), float)
+
+    def around(self, scores: np.ndarray) -> np.ndarray:
+        """The neighbours' mean score. Texture carries on into them, and noise does not."""
+        others = self.beside != np.arange(len(self))
+        counts = others.sum(axis=0)
+        return np.where(counts, (scores[self.beside] * others).sum(axis=0) / np.maximum(counts, 1), np.median(scores))
+
+
+def patches_of(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> tuple[Patches, float]:
+    """The patches of float32 images that run from 0 to 1, less those that are constant; and the share that is left."""
+    total = sum(np.count_nonzero(usable) for usable in valid)
+    step = next((step for step in (1, 2, 4) if total <= _MOST * step**2), SIDE)
+    parts, count, n_whole, basis = [], 0, 0, _DCT.astype(np.float32)
+    for image, usable in zip(images, valid, strict=True):
+        if min(image.shape) < SIDE:
+            continue
+        rows = np.einsum("ki,yxi->ykx", basis, sliding_window_view(image, SIDE, 0)[::step])
+        found = np.einsum("lj,ykxj->yxkl", basis, sliding_window_view(rows, SIDE, 2)[:, :, ::step])
+        found = found.reshape(*found.shape[:2], SIDE**2)
+        corners = sliding_window_view(usable, (SIDE, SIDE))[::step, ::step, :: SIDE - 1, :: SIDE - 1].all(axis=(2, 3))
+        alive = corners & (np.einsum("yxk,yxk->yx", found[..., 1:], found[..., 1:]) > _CONSTANT * SIDE**2)
+        numbers, apart = np.full(alive.shape, -1), SIDE // step
+        numbers[alive] = count + np.arange(alive.sum())
+        wide = np.pad(numbers, apart, constant_values=-1)
+        shifts = ((0, apart), (2 * apart, apart), (apart, 0), (apart, 2 * apart))
+        beside = np.array([wide[y : y + alive.shape[0], x : x + alive.shape[1]][alive] for y, x in shifts])
+        parts.append((found[alive, 0] / SIDE, found[alive] ** 2, np.where(beside < 0, numbers[alive], beside).T))
+        count, n_whole = count + int(alive.sum()), n_whole + int(corners.sum())
+    if not count:
+        return Patches(np.empty(0), np.empty((0, SIDE**2)), np.empty((4, 0), int)), float(not n_whole)
+    means, energies, beside = map(np.concatenate, zip(*parts, strict=True))
+    return Patches(means.astype(float), energies, beside.T), count / n_whole
+
+
+def covariances(spectrum: np.ndarray) -> np.ndarray:
+    """The covariance of pixels that are up to 7 rows and columns apart, from each coefficient's variance."""
+    return np.asarray(_TO_LAGS @ spectrum.reshape(SIDE, SIDE) @ _TO_LAGS.T * np.outer(_TAPER, _TAPER))
+
+
+def flattest(members: np.ndarray, scores: np.ndarray, *shares: float) -> list[np.ndarray]:
+    """For each share, that share of the members with the lowest scores; and enough for a mean, if there are so many."""
+    order = members[np.argsort(scores[members], kind="stable")]
+    return [order[: max(int(share * len(order)), 40)] for share in shares]

@@ -1,0 +1,128 @@
+"""The reading of an image's noise, as users get it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._sample import DEFAULT_SIZE, Input, draw_whole, input_of
+from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
+from wmfdesign.noise._doubts import about_defects, about_grain, counted
+from wmfdesign.noise._grain import GaussianNoise, read_grain
+from wmfdesign.noise._impulses import ImpulseNoise
+from wmfdesign.noise._pilot import has_sides
+from wmfdesign.noise._survey import Listing
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnosis:
+    """What `diagnose` found. Print it for a summary, or draw it with `plots.plot_diagnosis`.
+
+    Attributes
+    ----------
+    grain : GaussianNoise
+        Its variance against brightness, and its spectrum, read with the defects set aside.
+    impulses : ImpulseNoise
+        Independent single pixels that are too dense, or too well hidden in texture, to be listed one by one.
+    spots : array, shape (n, 5)
+        For each hot or dead pixel, spot or track: its plane, row and column, its height, which is negative if it
+        is dark, and its area in pixels at half that height.
+    point_sources : array, shape (n, 5)
+        The same for the stars and other compact peaks that belong to the scene.
+    fixed_defects : int
+        The pixels that the dark frames show to be bad.
+    passing_share : float
+        The share of the pixels that lie in spots which the neighbouring frames lack.
+    doubts : tuple of str
+        What was kept or could not be told apart, with the option that settles it.
+    """
+
+    grain: GaussianNoise
+    impulses: ImpulseNoise
+    spots: np.ndarray = field(repr=False)
+    point_sources: np.ndarray = field(repr=False)
+    fixed_defects: int = 0
+    passing_share: float = 0.0
+    doubts: tuple[str, ...] = ()
+    _plane: tuple[int, np.ndarray] = field(repr=False)  # one that was looked at, for the picture
+
+    def __str__(self) -> str:
+        heights, areas = self.spots[:, 3:].T
+        spots = f"{np.sum(heights > 0):,} bright and {np.sum(heights < 0):,} dark"
+        lines = [
+            f"Grain: {self.grain if self.grain.sigma else 'none'}.",
+            f"Impulses: {self.impulses if self.impulses.rate else 'none'}.",
+            f"Spots: {spots}, of up to {counted(int(areas.max()), 'pixel')}." if len(areas) else "Spots: none.",
+            f"Point sources: {f'{len(self.point_sources):,}' if len(self.point_sources) else 'none'}.",
+        ]
+        lines += [f"Fixed defects: {self.fixed_defects:,}."] * bool(self.fixed_defects)
+        lines += [f"Passing spots: {100 * self.passing_share:.2g}% of the pixels."] * bool(self.passing_share)
+        return "\n".join([*lines, *self.doubts])
+
+
+def _tables(found: Reading) -> tuple[np.ndarray, np.ndarray]:
+    def table(listing: Listing, side: int) -> np.ndarray:
+        peaks = listing.peaks
+        # A hot pixel on top of something large has that thing's footprint.
+        areas = np.where(peaks.lengths > 0, peaks.areas, 1)
+        return np.column_stack([listing.frames, peaks.rows, peaks.columns, side * peaks.heights, areas])
+
+    if not (found.spots and found.has_spots):
+        return np.empty((0, 5)), np.empty((0, 5))
+    points = table(found.spots.kept_points, 1)
+    spots = np.vstack([table(listing, side) for side, listing in found.spots.defects.items()])
+    return spots, points if found.spots.keeps_points and not found.impulses else points[:0]
+
+
+def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dark: Any) -> Diagnosis:
+    check_options(points, across_frames)
+    sample, none = draw_whole(given, 2 * DEFAULT_SIZE, "mirror"), np.empty((0, 5))
+    numbers = np.array([i for run in given.series() for i in run] if across_frames else given.looked_at())
+    low, high = float(sample.pixels.min()), float(sample.pixels.max())
+    plane = int(numbers[len(numbers) // 2]), given.planes[numbers[len(numbers) // 2]]
+    if not has_sides(sample):
+        grain = read_grain(given)
+        return Diagnosis(grain=grain, impulses=ImpulseNoise(low, high), spots=none, point_sources=none, _plane=plane)
+    darks = None if dark is None else given.planes_like(dark, "dark")
+    found = read_defects(sample, points=points, across_frames=across_frames, darks=darks)
+    numbers = numbers if found.passing else np.array(given.looked_at())
+    grain = GaussianNoise(0.0, (low,), (0.0,)) if found.stuck else read_grain(given.after(found.filter))
+    spots, sources = _tables(found)
+    for table in (spots, sources):
+        table[:, 0] = numbers[table[:, 0].astype(int)]
+        table.flags.writeable = False
+    return Diagnosis(
+        grain=grain,
+        impulses=found.independent or found.no_impulses,
+        spots=spots,
+        point_sources=sources,
+        fixed_defects=len(found.fixed.places) if found.fixed else 0,
+        passing_share=found.passing_share,
+        doubts=(*about_defects(found, points, across_frames), *about_grain(grain)),
+        _plane=plane,
+    )
+
+
+def diagnose(
+    image: Any,
+    *,
+    points: str | None = None,
+    across_frames: bool = False,
+    dark: Any = None,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
+) -> Diagnosis:
+    """Read an image's noise, as `denoise` does: its grain, impulses and spots, and the point sources among them.
+
+    The arguments are those of `design`.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).poisson(400, (128, 128))
+    >>> image[20, 30:32] = 4000
+    >>> found = diagnose(image)
+    >>> round(found.grain.sigma), found.spots[:, [1, 2, 4]].tolist()
+    (20, [[20.0, 30.0, 2.0]])
+    """
+    given = input_of(image, None, channel_axis, alpha)
+    return diagnose_input(given, points=points, across_frames=across_frames, dark=dark)

@@ -1,0 +1,64 @@
+"""The picture of a diagnosis."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wmfdesign.noise._patches import RINGS
+from wmfdesign.noise._report import Diagnosis
+from wmfdesign.plots import _style
+
+SIZE = (14.0, 4.4)
+_MOST_MARKS = 400
+_MOST_SIDE = 1024
+
+
+def _variance(ax: Axes, found: Diagnosis, image: np.ndarray) -> None:
+    grain = found.grain
+    levels = np.linspace(*_style.grey_limits(image), 200)
+    ax.plot(levels, grain._variance(levels))
+    if len(grain.levels) > 1:
+        ax.plot(*np.array([p for p in zip(grain.levels, grain.variances, strict=True) if p[0] <= levels[-1]]).T, "C0o")
+    ax.set(title=f"Grain: sigma {grain.sigma:.3g}" if grain.sigma else "No grain")
+    ax.set_ylim(0, 1.3 * grain._variance(levels).max() or 1)
+    _style.finish(ax, "brightness", "variance")
+
+
+def _spectrum(ax: Axes, found: Diagnosis) -> None:
+    spectrum, rings = np.array(found.grain.spectrum or np.ones(len(RINGS))), np.arange(1, RINGS.max() + 1)
+    rows, columns = np.divmod(np.arange(len(RINGS)), 8)
+    frequencies = [np.hypot(rows, columns)[ring == RINGS].mean() / 16 for ring in rings]
+    powers = [spectrum[ring == RINGS].mean() for ring in rings]
+    ax.axhline(1, color="0.5", linestyle="--", label="white noise")
+    if found.grain.sigma:
+        ax.plot(frequencies, powers, "o-", label="the grain")
+    ax.set(title="Spectrum", ylim=(0, 1.3 * max(*powers, 1)), xlim=(0, 0.65))
+    _style.finish(ax, "cycles per pixel", "relative power")
+
+
+def _defects(ax: Axes, found: Diagnosis, number: int, image: np.ndarray) -> None:
+    step, (black, white) = -(-max(image.shape) // _MOST_SIDE), _style.grey_limits(image)
+    extent = (-0.5, image.shape[1] - 0.5, image.shape[0] - 0.5, -0.5)
+    shape = "equal" if max(image.shape) < 8 * min(image.shape) else "auto"
+    ax.imshow(image[::step, ::step].astype(float), cmap="gray", vmin=black, vmax=white, extent=extent, aspect=shape)  # type: ignore[arg-type]
+    for table, name, colour in (
+        (found.spots, "spots", _style.CHOSEN),
+        (found.point_sources, "point sources", "#56B4E9"),
+    ):
+        here = table[table[:, 0] == number]
+        if len(marked := here[np.argsort(-np.abs(here[:, 3]))[:_MOST_MARKS]]):
+            label = f"{name}: {len(here):,}" + f" (the top {_MOST_MARKS} ringed)" * (len(here) > _MOST_MARKS)
+            ax.scatter(marked[:, 2], marked[:, 1], 30, "none", edgecolors=colour, linewidths=0.7, label=label)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False)
+    title = str(found.impulses) if found.impulses.rate else "Defects" if len(found.spots) else "No defects"
+    ax.set_title(title + f", in plane {number}" * bool(number), fontsize="medium" if found.impulses.rate else None)
+
+
+def plot_diagnosis(found: Diagnosis, ax: Axes | None = None) -> Axes:
+    """The grain's variance against brightness, its spectrum, and one plane with its spots and point sources ringed."""
+    ax, (number, image) = _style.axes(ax, SIZE), found._plane
+    ax.set_axis_off()
+    _variance(ax.inset_axes((0.04, 0.12, 0.26, 0.8)), found, image)
+    _spectrum(ax.inset_axes((0.36, 0.12, 0.26, 0.8)), found)
+    _defects(ax.inset_axes((0.66, 0.12, 0.34, 0.8)), found, number, image)
+    return ax

@@ -244,3 +244,18 @@ def psm(image, threshold):
             if bad[1, 1] and not bad.all():
                 out[place], flagged[place] = np.median(values[~bad]), False
     return out
+
+
+def colour_bilateral(image, for_mean, for_colour, mode="mirror"):
+    """`image` has its three channels last; each pair of sigmas is spatial, then range."""
+
+    def smooth(plane, sigmas):
+        return bilateral(plane, *sigmas, math.ceil(3 * sigmas[0]), mode)
+
+    red, green, blue = (image[..., channel].astype(float) for channel in range(3))
+    mean = smooth((red + green + blue) / 3, for_mean)
+    red_less_blue = smooth((red - blue) / math.sqrt(6), for_colour) * math.sqrt(6)
+    lack_of_green = smooth((red - 2 * green + blue) / math.sqrt(18), for_colour) * math.sqrt(18)
+    green = mean - lack_of_green / 3
+    red_and_blue = 3 * mean - green
+    return np.dstack([(red_and_blue + red_less_blue) / 2, green, (red_and_blue - red_less_blue) / 2])

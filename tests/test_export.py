@@ -29,14 +29,28 @@ def in_c(made, folder, level="-O2"):
     subprocess.run(["gcc", *FLAGS, level, "exported.c", "-o", "exported.so"], cwd=folder, check=True)
     library = ctypes.CDLL(str(folder / "exported.so"))
 
-    def apply(image, status=0):
+    def apply(image, status=0, channel_axis=None):
         image, output = np.ascontiguousarray(image), np.zeros(image.shape, image.dtype)
-        function = getattr(library, f"clean{'_series' * (image.ndim == 3)}_{image.dtype.kind}{8 * image.itemsize}")
+        kind, sizes = ("_rgb", image.shape[:2]) if channel_axis else ("_series" * (image.ndim == 3), image.shape)
+        function = getattr(library, f"clean{kind}_{image.dtype.kind}{8 * image.itemsize}")
         pointers = (ctypes.c_void_p(array.ctypes.data) for array in (image, output))
-        assert function(*pointers, *map(ctypes.c_size_t, image.shape)) == status
+        assert function(*pointers, *map(ctypes.c_size_t, sizes)) == status
         return output
 
     return apply
+
+
+def under_sanitizers(program, folder):
+    """Compile a program with the address and undefined-behaviour sanitizers, and give its path."""
+    if not shutil.which("gcc"):
+        pytest.skip("gcc is not installed")
+    (folder / "main.c").write_text(program)
+    (folder / "empty.c").write_text("int main(void) { return 0; }\n")
+    command = ["gcc", *FLAGS[:5], "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-o", "main"]
+    if subprocess.run([*command, "empty.c"], cwd=folder).returncode or subprocess.run(folder / "main").returncode:
+        pytest.skip("gcc's sanitizers do not work here")
+    subprocess.run([*command, "main.c"], cwd=folder, check=True)
+    return folder / "main"
 
 
 def images(rng, noisy):

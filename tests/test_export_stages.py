@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import spot_cases as cases
-from test_export import FLAGS, MARKUP, in_c, in_python
+from test_export import MARKUP, in_c, in_python, under_sanitizers
 
 SHAPE = (37, 52)
 # What each filter holds, and its border mode.
@@ -128,14 +128,9 @@ def test_c_works_in_place_and_clean_under_the_sanitizers(switching, tmp_path):
     rng = np.random.default_rng(0)
     made = holding("passing values modes", rng, switching, spots=cases.rule(rng, halo=0, fall=1), fill=cases.fill(rng))
     apply = in_c(made, tmp_path, "-O0")
-    (tmp_path / "main.c").write_text(PROGRAM)
-    (tmp_path / "empty.c").write_text("int main(void) { return 0; }\n")
-    command = ["gcc", *FLAGS[:5], "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-o", "main"]
-    if subprocess.run([*command, "empty.c"], cwd=tmp_path).returncode or subprocess.run(tmp_path / "main").returncode:
-        pytest.skip("gcc's sanitizers do not work here")
-    subprocess.run([*command, "main.c"], cwd=tmp_path, check=True)
+    program = under_sanitizers(PROGRAM, tmp_path)
     images = [image for image in samples(rng, made) if image.dtype != np.uint16 and image.shape[1] < 90]
     images += [rng.choice(np.float32([-3e38, 0, 1, 3e38, np.nan]), (6, 20, 21)), np.zeros((0, 3, 3), np.uint8)]
     given = b"".join(np.uintp([image.itemsize, *image.shape]).tobytes() + image.tobytes() for image in images)
-    output = subprocess.run(tmp_path / "main", input=given, stdout=subprocess.PIPE, check=True).stdout
+    output = subprocess.run(program, input=given, stdout=subprocess.PIPE, check=True).stdout
     assert output == b"".join(apply(image).tobytes() for image in images)

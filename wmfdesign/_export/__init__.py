@@ -10,12 +10,15 @@ import numpy as np
 
 from wmfdesign import _checks, _storage
 from wmfdesign._checks import InputError
+from wmfdesign._export.scopes import with_suffix
 from wmfdesign._kernels import spots, switching
 from wmfdesign._kernels.simd import EXP2
 from wmfdesign._version import VERSION
 from wmfdesign.filters import _frames, _spot_rule
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral, exponent, squared_distances
+from wmfdesign.filters._chain import Chain
+from wmfdesign.filters._colour_bilateral import OPPONENTS, ColourBilateral
 from wmfdesign.filters._switching import Switching
 from wmfdesign.filters._weighted_median import WeightedMedian
 
@@ -46,7 +49,7 @@ def template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(c_float=_c_float, wrapped=_wrapped)
+    environment.filters.update(c_float=_c_float, wrapped=_wrapped, with_suffix=with_suffix)
     return environment.get_template(name)
 
 
@@ -82,15 +85,67 @@ def _values(chosen: Filter) -> dict[str, Any]:
     if isinstance(chosen, Switching):
         return _switching_values(chosen)
     raise InputError(
-        f"The family {chosen.family!r} cannot be exported as code; 'wmf', 'switching' and 'bilateral' can. "
-        "Reuse it through its filter file, with `wmfdesign apply` or wmfdesign.load_filter."
+        f"The family {chosen.family!r} cannot be exported as code; 'wmf', 'switching', 'bilateral', "
+        "'colour-bilateral' and chains of them can. Reuse the filter through its filter file, with `wmfdesign apply` "
+        "or wmfdesign.load_filter."
+    )
+
+
+def _types(chosen: Filter) -> dict[str, tuple[str, Any]]:
+    """Each C type, and the constant beyond the edge as that type holds it."""
+    fills = {key: chosen._fill(np.dtype(dtype)).item() for key, (_, dtype) in _C_TYPES.items()}
+    return {key: (_C_TYPES[key][0], _c_float(fill) if key == "f32" else fill) for key, fill in fills.items()}
+
+
+def _render(stem: str, chosen: Filter, suffix: str, **values: Any) -> str:
+    common = {"f": chosen, "types": _types(chosen), "reach": chosen._reach, "gap_reach": chosen._gap_reach}
+    return template(f"{stem}{suffix}.jinja").render(common | {"part": None, "name": "apply"} | values)
+
+
+def _single(chosen: Filter, suffix: str, **values: Any) -> str:
+    return _render(chosen.family, chosen, suffix, **_values(chosen), **values)
+
+
+def _stage(chosen: Filter, suffix: str, part: str) -> str:
+    """The code of one stage of a chain, for the chain's template to put in a scope of its own."""
+    if not isinstance(chosen, ColourBilateral):
+        return _single(chosen, suffix, part=part)
+    mean, colour = chosen._parts
+    return _render(
+        chosen.family,
+        chosen,
+        suffix,
+        mean=_single(mean, suffix, part=f"{part}, for grey images and the mean colour", gap_reach=chosen._gap_reach),
+        colour=_single(colour, suffix, part=f"{part}, for colour differences", types={"f32": _types(colour)["f32"]}),
+        forward=OPPONENTS.tolist(),
+        back=(3 * OPPONENTS.T).tolist(),
+    )
+
+
+def _source(chosen: Filter, suffix: str, name: str) -> str:
+    header = {"version": VERSION, "purpose": _comment(chosen.designed_for), "name": name}
+    if not isinstance(chosen, Chain | ColourBilateral):
+        return _single(chosen, suffix, **header)
+    stages = chosen.stages if isinstance(chosen, Chain) else [chosen]
+    shapes = [shape for s in stages if isinstance(s, Switching) and (shape := _values(s)["frame_shape"])]
+    return _render(
+        "chain",
+        chosen,
+        suffix,
+        stages=stages,
+        sources=[_stage(stage, suffix, f"Stage {number}") for number, stage in enumerate(stages, 1)],
+        frame_shapes=shapes,
+        frame_shape=shapes[0] if shapes else None,
+        **header,
     )
 
 
 def export(
     filter: Filter, path: _storage.PathLike, *, to: str | None = None, name: str | None = None, overwrite: bool = False
 ) -> None:
-    """Write a weighted median, switching or bilateral filter as source code. Its header says how to call it.
+    """Write a filter as source code. Its header says how to call it.
+
+    It can be a weighted median, switching, bilateral or colour bilateral filter, or a chain of those.
 
     Parameters
     ----------
@@ -107,17 +162,4 @@ def export(
     _checks.choice("language", to, _LANGUAGES)
     if name is not None and (to != "c" or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name)):
         raise InputError(f"`name` is for C, and must be letters, digits and underscores, got {name!r}.")
-    values = {"reach": filter._reach, **_values(filter)}
-    types = {
-        key: (c_type, _c_float(filter._fill(np.dtype(dtype))) if key == "f32" else filter._fill(np.dtype(dtype)))  # type: ignore[arg-type]
-        for key, (c_type, dtype) in _C_TYPES.items()
-    }
-    source = template(f"{filter.family}{_LANGUAGES[to]}.jinja").render(
-        f=filter,
-        version=VERSION,
-        purpose=_comment(filter.designed_for),
-        name=name or "wmfdesign_apply",
-        types=types,
-        **values,
-    )
-    _storage.write_text(path, source, overwrite=overwrite)
+    _storage.write_text(path, _source(filter, _LANGUAGES[to], name or "wmfdesign_apply"), overwrite=overwrite)

@@ -97,11 +97,12 @@ def tune(given: Input, sigma: float | None, mode: str, optimizer: Optimizer) -> 
         found = found._scaled(most / found.sigma) if found.sigma > most else found
         return tune_bilateral(part, found, mode, optimizer)
 
-    mean, options = search(means), [(search(colours), 1)]
-    if mean.designer.grain.correlated:
-        most = _MOST_COLOUR * mean.designer.grain.sigma
-        options.append((search([_shrunk(plane, _COARSE) for plane in colours], most), _COARSE))
-    colour, scale = max(options, key=lambda option: option[0].noisy - option[0].error)
+    mean = search(means)
+    grain, scale = mean.designer.grain, 1
+    if grain.correlated and read_grain(input_of(colours)).sigma < _MOST_COLOUR * grain.sigma:
+        colour, scale = search([_shrunk(plane, _COARSE) for plane in colours], _MOST_COLOUR * grain.sigma), _COARSE
+    else:
+        colour = search(colours)
     assert isinstance(colour.best, Bilateral)
     widened = Bilateral(round(min(colour.best.sigma_spatial * scale, _WIDEST), 3), colour.best.sigma_range)
     return TunedColour(mean, widened, colour.noisy, colour.error)

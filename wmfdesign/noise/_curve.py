@@ -24,7 +24,7 @@ _STEEP = 5.0  # middle over high frequencies. Beyond this, the high ones are mos
 _VERY_FLATTEST, _FLATTEST_IN_BAND = 0.005, 0.04
 _TOUCHES = 1.3  # times the least slope, which allows for sampling error
 _CLEAR = 2.5  # sigmas from the ends of the range, within which clipping makes a patch look flat
-_CLIPPED = 1.2  # sigmas, within which it takes a fifth of the variance
+_CLIPPED = 2.0  # sigmas, within which it takes over 4% of the variance
 _GROWS = 2.0  # times, between the bands, for a curve and not one sigma; a rising one carries on beyond them
 
 

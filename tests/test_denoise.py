@@ -114,6 +114,8 @@ def test_counts_under_one_a_pixel():
     assert gain(floats.best.apply(counts * 1.0), counts, scene) > 15
     whole = wd.design(counts.astype(np.uint16), family="bilateral")
     assert "Convert to float" in whole.summary()
+    with pytest.warns(wd.DataWarning, match="Convert to float"):
+        wd.denoise(counts.astype(np.uint16))
     assert expected_gain(whole) == pytest.approx(gain(whole.best.apply(counts), counts, scene), abs=3)
 
 
@@ -123,6 +125,22 @@ def test_faint_stars_in_few_counts_are_no_impulses(sky):
     counts = rng.poisson(sky + scenes.blobs(rng, 80, 1.3, (50, 500), 256)).astype(np.uint16)
     assert wd.noise.estimate_impulses(counts).rate == 0
     assert np.mean(wd.denoise(counts, only="impulses") != counts) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_crowded_stars_are_no_correlated_grain(seed):
+    rng = np.random.default_rng(seed)
+    found = wd.noise.estimate_gaussian(scenes.exposed(rng, scenes.blobs(rng, 60, 1.5, (500, 5e4), 128)))
+    assert np.interp(205, found.levels, found.variances) == pytest.approx(205, rel=0.35)
+
+
+def test_shot_noise_on_two_levels_grows_with_brightness():
+    rng = np.random.default_rng(0)
+    cells = ndimage.gaussian_filter(
+        100.0 + 1900 * (ndimage.gaussian_filter(rng.normal(size=(192, 192)), 9) > 0.01), 1.5
+    )
+    found = wd.noise.estimate_gaussian(rng.poisson(cells))
+    np.testing.assert_allclose(np.interp([100, 2000], found.levels, found.variances), [100, 2000], rtol=0.3)
 
 
 def test_strong_grain_is_no_impulses():
@@ -175,6 +193,7 @@ def test_the_command_cleans_a_folder_and_reports_a_bad_file(mixed, run, tmp_path
     assert run("apply", "out/filter.json", "in/0.tif", "-o", "mask.png", "--mask")[0] == 0
     assert np.array_equal(wd.read_image("mask.png").pixels > 0, mixed[2])
     assert "exists" in run("denoise", "in/0.tif", "-o", "out/1.tif")[2][0]
+    assert run("denoise", "in/0.tif", "-o", "one.jpg")[0] == 2  # and leaves nothing in the way
     assert run("denoise", "in/0.tif", "-o", "one.tif", "--plots")[0] == 0
     assert wd.load_result("one-run").best == wd.load_filter("one.filter.json")
 

@@ -1,6 +1,7 @@
 """A design run: a family, an objective and an optimizer, from a noisy image to a `Result`."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +11,9 @@ import pandas as pd
 
 from wmfdesign import _checks, _sample
 from wmfdesign._changes import changes_under, preview_of
-from wmfdesign._checks import InputError
+from wmfdesign._checks import DataWarning, InputError
 from wmfdesign._families import FAMILIES
+from wmfdesign._families.bilateral import LOST_COUNTS
 from wmfdesign._recipe import Recipe, make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
@@ -96,7 +98,10 @@ def denoise(image: Any, *, channel_axis: int | None = None, alpha: bool | None =
     >>> bool(denoise(image).std() < 5)
     True
     """
-    best = design(image, **{"family": "auto", **options}, channel_axis=channel_axis, alpha=alpha).best
+    result = design(image, **{"family": "auto", **options}, channel_axis=channel_axis, alpha=alpha)
+    best = result.best
+    if LOST_COUNTS in result.advice:
+        warnings.warn(LOST_COUNTS, DataWarning, stacklevel=2)
     if not _sample.is_several(image):
         return best.apply(image, channel_axis=channel_axis, alpha=alpha)
     if best._frame_reach:

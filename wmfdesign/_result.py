@@ -91,7 +91,7 @@ class Result:
             lines.append(f"{what}: {100 * self._changes.share:.3g}% of the pixels ({self._changes.count:,}).")
         if self.estimated_mse["noisy"] > 0:
             gain = "none, since it changes no pixel" if self.noise.get("unchanged") else self._gain("best")
-            against = f" It is measured against {self.noise['against']}." if "against" in self.noise else ""
+            against = f" Both are estimates, against {self.noise['against']}." if "against" in self.noise else ""
             lines.append(f"Expected gain: {gain}; a plain 3x3 median: {self._gain('median')}.{against}")
         if self.stopped == "interrupted":
             lines.append("The search was interrupted; this is what it had found.")

@@ -38,15 +38,17 @@ def denoise(images: list[Path], output: Path, options: dict[str, Any], seed: int
         _storage.check_free_folder(folder, overwrite)
     with console.progress_bar() as show:
         result = designs.run(recipe, _readable(paths), [], seed, show)
+    console.say(result.summary())
+    # With no image written, a filter file would only stand in the way of the next try.
+    if n_written := files.apply_to(result.best, paths, output, to_file, False, overwrite):
         result.best.save(stored, overwrite=overwrite)
         if plots:
             from wmfdesign._cli import runs
 
-            runs.write_run(result, folder, ["png"], overwrite, show)
-    console.say(result.summary())
-    status = files.apply_to(result.best, paths, output, to_file, False, overwrite)
-    console.say(f"The filter: {stored}" + f"; its plots and report: {folder}" * plots)
-    return status
+            with console.progress_bar() as show:
+                runs.write_run(result, folder, ["png"], overwrite, show)
+        console.say(f"The filter: {stored}" + f"; its plots and report: {folder}" * plots)
+    return 0 if n_written == len(paths) else 2
 
 
 def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], overwrite: bool) -> None:

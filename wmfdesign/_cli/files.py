@@ -60,7 +60,7 @@ def apply(source: Path, row: int | None, images: list[Path], output: Path, mask:
     chosen, paths = inputs.chosen_filter(source, row), inputs.image_paths(images)
     if (used := detector_of(chosen) if mask else chosen) is None:
         raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
-    return apply_to(used, paths, output, is_one_file(images, paths, output), mask, overwrite)
+    return 0 if apply_to(used, paths, output, is_one_file(images, paths, output), mask, overwrite) == len(paths) else 2
 
 
 def is_one_file(images: list[Path], paths: list[Path], output: Path) -> bool:
@@ -75,6 +75,7 @@ def is_one_file(images: list[Path], paths: list[Path], output: Path) -> bool:
 
 
 def apply_to(chosen: Filter, paths: list[Path], output: Path, to_file: bool, mask: bool, overwrite: bool) -> int:
+    """Filter each file, report those that fail, and say how many were written."""
     written: dict[Path, Path] = {}
     with console.progress_bar() as show:
 
@@ -95,7 +96,7 @@ def apply_to(chosen: Filter, paths: list[Path], output: Path, to_file: bool, mas
         console.say(
             f"Written: {output}" if to_file else f"Filtered {len(written)} of {len(paths)} images into {output}"
         )
-    return 0 if len(written) == len(paths) else 2
+    return len(written)
 
 
 def noise(path: Path, output: Path, overwrite: bool, **settings: Any) -> None:

@@ -104,7 +104,7 @@ class AutoDesigner(Designer):
         found = self.defects.designer.noise() if self.defects else {}
         parts = [found["description"]] if self.has_defects else []
         parts += [str(self.grain)] if self.grain.sigma else []
-        return found | fields_of(self.grain) | {"description": "; and ".join(parts) or "no noise"}
+        return found | fields_of(self.grain) | {"description": "; and ".join(parts) or "none"}
 
     def advice(self, best: Filter) -> list[str]:
         advice = self.defects.designer.doubts() if self.defects and self.options["only"] != "grain" else []

@@ -17,9 +17,10 @@ from wmfdesign.noise._scatter import step_of
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import GridSpace
 
+LOST_COUNTS = "Whole numbers cannot hold the mean of so few counts, so many are lost. Convert to float first."
 _LEAST_STEPS = 1.5  # grey levels
 _HIDES_ROUNDING = 3.0  # grey levels of sigma, from which rounding adds under 1% to the noise
-_LOST_COUNTS = 0.1  # sigmas by which rounding moves the mean; it does so only under about one count a pixel
+_SHIFT = 0.1  # sigmas by which rounding moves the mean; it does so only under about one count a pixel
 
 
 class BilateralDesigner(GrainTuner):
@@ -91,10 +92,8 @@ class BilateralDesigner(GrainTuner):
 
     def advice(self, best: Filter) -> list[str]:
         advice = super().advice(best)
-        if abs(self._rounding(best)[0]) > _LOST_COUNTS * self.grain.sigma > 0:
-            advice.append(
-                "Whole numbers cannot hold the mean of so few counts, so most are lost. Convert to float first."
-            )
+        if abs(self._rounding(best)[0]) > _SHIFT * self.grain.sigma > 0:
+            advice.append(LOST_COUNTS)
         return advice
 
     def cost(self, candidate: Filter) -> float:

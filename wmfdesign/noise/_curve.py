@@ -21,6 +21,7 @@ _PLAIN_RISE = 1.15  # from a band's flattest tenth to 70% of it; sampling alone 
 _PLAIN_SLOPE = 1.35  # a plain band's middle frequencies over its high ones, against the whiter bands'
 _NEARLY_ALL = 0.97  # of a plain band: shot noise makes its own low frequencies, so a choice by them would be too low
 _STEEP = 5.0  # middle over high frequencies. Beyond this, the high ones are mostly the rounding to grey levels
+_WHITE = 1.5  # the same ratio, up to which a few patches are white within their sampling error
 _VERY_FLATTEST, _FLATTEST_IN_BAND = 0.005, 0.04
 _TOUCHES = 1.3  # times the least slope, which allows for sampling error
 _CLEAR = 2.5  # sigmas from the ends of the range, within which clipping makes a patch look flat
@@ -84,15 +85,26 @@ def fit_curve(patches: Patches, bands: list[np.ndarray]) -> Curve:
         for band in bands:
             few, most, nearly_all = flattest(band, scores, 0.1, 0.7, _NEARLY_ALL)
             rise = high[most].mean() / ((high / expected)[few].mean() * expected[most].mean() + 1e-30)
-            means = [values[part].mean() for part in (most, nearly_all) for values in (patches.means, high)]
-            rows.append((rise, middle[most].mean() / (high[most].mean() + 1e-30), *means))
-        rises, slopes, levels, variances, all_levels, all_variances = np.array(rows).T
+            means = [values[part].mean() for part in (most, nearly_all, few) for values in (patches.means, high)]
+            rows.append((rise, *(middle[part].mean() / (high[part].mean() + 1e-30) for part in (most, few)), *means))
+        rises, slopes, flat_slopes, levels, variances, all_levels, all_variances, *flat = np.array(rows).T
         slope, intercept = _slope(levels, variances)
         expected = np.maximum(intercept + slope * patches.means, variances.min()) + 1e-30
-    plain, steep = (
-        (rises < _PLAIN_RISE) & (slopes < _PLAIN_SLOPE * np.quantile(slopes, 0.25)),
-        np.median(slopes) > _STEEP,
-    )
+    plain = (rises < _PLAIN_RISE) & (slopes < _PLAIN_SLOPE * np.quantile(slopes, 0.25))
+    sizes = np.array([len(band) for band in bands])
+    # Stars and edges make many bands steep, but not the flattest patches of those that hold most of the image.
+    steep = np.median(slopes) > _STEEP and np.median(np.repeat(flat_slopes, sizes)) > _WHITE
+    if plain.any():  # a band of edges still counts by its flattest patches, if those are as white as the plain bands
+        white = (
+            ~plain
+            & (flat_slopes < min(_PLAIN_SLOPE * flat_slopes[plain].min(), _WHITE))
+            & (levels > levels[plain].max())
+        )
+        levels, all_levels, variances, all_variances = (
+            np.where(white, flat[i // 2], values)
+            for i, values in enumerate((levels, all_levels, variances, all_variances))
+        )
+        plain |= white
     if steep:
         return Curve(np.zeros(1), np.array([_one_variance(patches)]), False, True)
     if plain.sum() < len(bands) / 2:
@@ -100,8 +112,7 @@ def fit_curve(patches: Patches, bands: list[np.ndarray]) -> Curve:
     clipped = np.minimum(levels, 1 - levels) < _CLIPPED * np.sqrt(variances)
     if not clipped.any() and variances[plain].max() < _GROWS * variances[plain].min():
         # One sigma describes it, and what varies is texture.
-        sizes = np.array([len(band) for band in bands])[plain]
-        return Curve(np.zeros(1), np.median(np.repeat(variances[plain], sizes), keepdims=True), True, False)
+        return Curve(np.zeros(1), np.median(np.repeat(variances[plain], sizes[plain]), keepdims=True), True, False)
     levels, variances = np.asarray(np.where(plain, all_levels, levels)), np.where(plain, all_variances, variances)
     variances = np.minimum(variances, np.where(plain, np.inf, np.interp(levels, levels[plain], variances[plain])))
     if variances[-1] > _GROWS * variances[0] and levels[-1] < 1:

@@ -39,8 +39,8 @@ def _whole(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_dark(darks: Sequence[np.ndarray], planes: Sequence[np.ndarray]) -> Fixed:
-    if len(shapes := {plane.shape for plane in (*darks, *planes)}) > 1:
-        found = " and ".join("x".join(map(str, shape)) for shape in sorted(shapes))
+    if len(shapes := dict.fromkeys(plane.shape for plane in (*darks, *planes))) > 1:
+        found = " and ".join("x".join(map(str, shape)) for shape in shapes)
         raise InputError(f"The dark frames and the image differ in size: {found}. Give dark frames of the same pixels.")
     if not any(np.isfinite(dark).any() for dark in darks):
         raise InputError("The dark frames hold no finite pixel. Give other ones.")

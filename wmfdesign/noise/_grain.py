@@ -49,7 +49,7 @@ class GaussianNoise:
     def correlations(self) -> np.ndarray:
         """The correlation of pixels that are up to 7 rows and columns apart."""
         found = covariances(np.array(self.spectrum or [1.0] * SIDE**2))
-        return np.asarray(found / found[0, 0])
+        return np.asarray(np.round(found / found[0, 0], 3))  # a rounding error in place of 0 would slow the kernel
 
     @property
     def _beside(self) -> float:

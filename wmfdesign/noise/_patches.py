@@ -25,6 +25,7 @@ class Patches:
     means: np.ndarray
     energies: np.ndarray
     beside: np.ndarray
+    overlap: int = 1  # how many patches hold each pixel
 
     def __len__(self) -> int:
         return len(self.means)
@@ -63,7 +64,7 @@ def patches_of(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> tup
     if not count:
         return Patches(np.empty(0), np.empty((0, SIDE**2)), np.empty((4, 0), int)), float(not n_whole)
     means, energies, beside = map(np.concatenate, zip(*parts, strict=True))
-    return Patches(means.astype(float), energies, beside.T), count / n_whole
+    return Patches(means.astype(float), energies, beside.T, (SIDE // step) ** 2), count / n_whole
 
 
 def covariances(spectrum: np.ndarray) -> np.ndarray:

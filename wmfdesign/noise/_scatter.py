@@ -70,7 +70,7 @@ def fit_scatter(
     images: Sequence[np.ndarray], valid: Sequence[np.ndarray], step: float, levels: Sequence[np.ndarray] | None = None
 ) -> Scatter:
     """Fit float images. If they are differences between frames, `levels` gives the brightness of each pixel."""
-    parts = []
+    parts, black = [], min(image.min() for image in images)
     for i, (image, usable) in enumerate(zip(images, valid, strict=True)):
         base = background(image)
         residual = np.subtract(image, base, dtype=float)
@@ -78,10 +78,22 @@ def fit_scatter(
         activity = ndimage.uniform_filter(np.sqrt(np.abs(residual)), _CALM_SIDE, mode="mirror")
         gaps = (np.abs(np.subtract(image, np.roll(image, 2, axis), dtype=float)) for axis in (0, 1))
         parts.append(
-            [v[usable] for v in (~_is_constant(image), levels[i] if levels else base, residual, activity, *gaps)]
+            [
+                v[usable]
+                for v in (
+                    ~_is_constant(image),
+                    levels[i] if levels else base,
+                    residual,
+                    activity,
+                    image == black,
+                    *gaps,
+                )
+            ]
         )
     alive, *columns = map(np.concatenate, zip(*parts, strict=True))
-    level, residual, activity, *steps = (v[alive] for v in columns) if alive.mean() > _LEAST_ALIVE else columns
+    level, residual, activity, at_black, *steps = (
+        (v[alive] for v in columns) if alive.mean() > _LEAST_ALIVE else columns
+    )
     # Spreading each value over its grey level makes quantiles of whole numbers smooth.
     residual = residual + step * (np.random.default_rng(0).random(residual.size) - 0.5)
     count = int(np.clip(level.size // _LEAST_IN_BAND, 1, _N_BANDS))
@@ -99,6 +111,10 @@ def fit_scatter(
         near, far = (float(middle - value) for value in lower)
         quantum = max(3 * (2 * near - far), 0.0)
         sigma = max(near + quantum / 6, far / 2)
+        if np.mean(at_black[calm]) > stats.norm.cdf(-1):  # clipping has taken the dark side, so the bright one must do
+            upper = np.diff(np.quantile(residual[calm], stats.norm.cdf([0, 1, 1.5])))
+            rows.append((float(np.median(level[members])), max(sigma, upper[0], 2 * upper[1]), 0.0))
+            continue
         most = _OVER_STEPS * (GAP_TO_SIGMA * min(float(np.median(gaps[calm])) for gaps in steps) + step)
         rows.append((float(np.median(level[members])), *((sigma, quantum) if sigma < most else (most, 0.0))))
     centres, sigmas, quanta = zip(*rows, strict=True)

@@ -15,7 +15,8 @@ _HALVES = (RINGS % 2 == 0) & (RINGS > 0), RINGS % 2 == 1
 _FLATTEST, _ORDINARY = 0.05, 0.35
 # The excess rises by up to the first factor between those under real correlated grain, and by over the second under
 # nearly all clean photographs.
-_LEVEL, _TEXTURE = 1.35, 1.65
+_LEVEL, _TEXTURE = 1.45, 1.77
+_RISE_ERROR = 1.7  # over the root of the number of patches that do not overlap
 _SOME_BANDS = 0.3  # the share of the image whose bands must show that
 _NO_EXCESS = 0.05  # of the high frequencies: an excess below this is sampling error
 # The share of each band that is measured. A camera's processing leaves the flattest patches far too clean.
@@ -57,7 +58,8 @@ def fit_spectrum(patches: Patches, bands: list[np.ndarray], curve: Curve) -> tup
                 found[:, i, half] = np.array(means)[:, half] + 1e-9
         middle, high = found[..., MIDDLE].mean(axis=2), found[..., RINGS >= 9].mean(axis=2)
         excess = np.maximum(middle - high, _NO_EXCESS * high)
-        rises = excess[1] / excess[0]
+        # A small band can look level by chance, so its rise counts as a standard error higher.
+        rises = excess[1] / excess[0] * (1 + _RISE_ERROR / np.sqrt(counts / patches.overlap))
         weights = counts * np.interp(rises, [_LEVEL, _TEXTURE], [1, 1e-3])
         typical = _quantile(middle[2], weights, _TYPICAL_BAND if curve.steep else 1 - _TYPICAL_BAND)
         typical = min(typical, _SPREAD * _quantile(middle[2], counts, 0.25))

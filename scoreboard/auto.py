@@ -83,7 +83,7 @@ def clean(row):
 
 
 def cases(rivals):
-    """The rivals take ten minutes, so they are designed only for a new record."""
+    """The rivals take minutes, so they are designed only for a new record."""
     for name, row in (listed("spots") | listed("grain")).items():
         yield "auto", f"auto on {name}", real, (row, rivals), {}
     pictures = list(listed("clean").items())

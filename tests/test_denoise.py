@@ -205,3 +205,4 @@ def test_the_commands_keep_a_photograph_s_channels_together(run):
     assert np.array_equal(wd.read_image("out.png").pixels, wd.denoise(noisy, channel_axis=-1))
     assert run("diagnose", "in.png")[1].strip() == str(wd.noise.diagnose(noisy, channel_axis=-1))
     assert "is an input" in run("diagnose", "in.png", "-o", "in.png", "--overwrite")[2][0]
+    assert "is an input" in run("diagnose", ".", "-o", "in.png", "--overwrite")[2][0]

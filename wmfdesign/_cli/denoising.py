@@ -52,16 +52,17 @@ def denoise(images: list[Path], output: Path, options: dict[str, Any], seed: int
 
 
 def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], overwrite: bool) -> None:
+    paths = inputs.image_paths(images)
     if output:
         from wmfdesign.plots import _diagnosis, _style
 
         output = output / "diagnosis.png" if output.is_dir() or not output.suffix else output
         if output.suffix[1:] not in _style.FORMATS:
             raise InputError(f"The suffix of {output} names no figure format. Use .png, .svg or .pdf.")
-        if output.resolve() in {path.resolve() for path in images}:
+        if output.resolve() in {path.resolve() for path in paths}:
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
         _storage.check_free(output, overwrite)
-    sources = [_images.open_image(path) for path in inputs.image_paths(images)]
+    sources = [_images.open_image(path) for path in paths]
     with console.progress_bar() as show:
         show("reading the noise", None)
         found = diagnose_input(designs.read(sources, [], options["across_frames"]), **designs.with_darks(options))

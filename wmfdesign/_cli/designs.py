@@ -9,7 +9,7 @@ import numpy as np
 
 from wmfdesign import _arrays, _checks, _design, _images
 from wmfdesign._checks import InputError
-from wmfdesign._cli import inputs, series
+from wmfdesign._cli import inputs
 from wmfdesign._families import FAMILIES
 from wmfdesign._images.source import Source
 from wmfdesign._recipe import Recipe, make_recipe
@@ -42,7 +42,7 @@ def _planes(sources: list[Source], like: list[Source]) -> list[np.ndarray]:
 def read(noisy: list[Source], clean: list[Source], across_frames: bool) -> Input:
     if across_frames:
         for source in noisy:
-            check_series(series.stacked_shape(source))
+            check_series(source.stacked)
         if len({source.slice_shape for source in noisy}) > 1:
             raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
     elif not noisy[0].colour or len({(source.slice_shape[2:], source.alpha) for source in noisy}) > 1:

@@ -22,14 +22,14 @@ def filtered(
     chosen: Filter, source: Source, paths: list[Path], place: int, step: Callable[[float], None], *, mask: bool = False
 ) -> Source:
     """The source under the filter, a slice at a time. It has that place in a series of files."""
-    done, axis = itertools.count(1), -1 if source.colour else None
+    done = itertools.count(1)
 
     def one(values: np.ndarray, others: list[np.ndarray]) -> Any:
         number = next(done)
         if number == 1:
             _warn_of_scale(chosen, values)
         action = chosen._detect_among if mask and isinstance(chosen, Detector) else chosen._apply_among
-        result = action(values, others, axis and values.ndim - 1, source.alpha)
+        result = action(values, others, values.ndim - 1 if source.colour else None, source.alpha)
         step(number / source.n_slices)
         return np.uint8(255) * np.any(result, axis=(2,) * source.colour) if mask else result
 

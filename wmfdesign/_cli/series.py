@@ -13,10 +13,6 @@ from wmfdesign._images.source import Source
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, nearest, with_neighbours
 
 
-def stacked_shape(source: Source) -> tuple[int, ...]:
-    return source.shape[: -2 - source.colour]
-
-
 def files_beside(paths: Sequence[Path], place: int, source: Source) -> list[np.ndarray]:
     """The single frames of the nearest files that are like this one. A file that cannot be read is passed over."""
     frames: list[np.ndarray] = []
@@ -34,7 +30,7 @@ def among_neighbours(
     source: Source, beside: list[np.ndarray], wanted: Iterable[int]
 ) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
     """The wanted slices, in order, each with its neighbours: those of its own stack, or else the frames `beside` it."""
-    check_series(stacked_shape(source))
+    check_series(source.stacked)
     chosen = set(wanted)
     pairs = with_neighbours(source) if source.n_slices > 1 else ((frame, beside) for frame in source)
     return itertools.compress(pairs, (i in chosen for i in range(source.n_slices)))

@@ -60,7 +60,7 @@ def _switching_values(chosen: Switching) -> dict[str, Any]:
         "reach": chosen._tile_reach if len(chosen.predictors) else None,
         "pairs": switching.PAIRS.tolist(),
         "limits": chosen._limits().tolist(),
-        "grey": switching.MODE_GREY * float(np.ptp(chosen.value_range)),
+        "grey": chosen._mode_grey,
         "known": known,
         "frame_shape": known.shape.tolist() if known and len(known.places) else None,
         "fitted_fill": chosen._filler if (known or chosen.spots) and chosen._filler.passes else None,

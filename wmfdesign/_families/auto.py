@@ -13,7 +13,7 @@ from wmfdesign._families.grain import fields_of
 from wmfdesign._families.switching import SwitchingDesigner
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain
-from wmfdesign.noise._grain import GaussianNoise, read_grain
+from wmfdesign.noise._grain import read_grain, white_grain
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.optimizers import Optimizer, Search
 
@@ -51,7 +51,7 @@ class AutoDesigner(Designer):
             given = given.after(self.defects.best)
         # Dense salt and pepper leaves little but interpolated pixels.
         interpolated = bool(self.defects and self.defects.designer.found.stuck) and not self.options["sigma"]
-        self.grain = GaussianNoise(0.0, (0.0,), (0.0,)) if interpolated else read_grain(given, self.options["sigma"])
+        self.grain = white_grain(0.0) if interpolated else read_grain(given, self.options["sigma"])
         self.smoother: Tuned[BilateralDesigner] | colour.TunedColour | None = None
         if only != "impulses" and (self.grain.sigma or only or not self.defects):
             how = self.sample.mode, self.optimizer

@@ -18,6 +18,9 @@ from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import GridSpace
 
 LOST_COUNTS = "Whole numbers cannot hold the mean of so few counts, so many are lost. Convert to float first."
+_WIDTHS = steps(0.4, 7.5, 1.1)  # pixels: from next to no smoothing up to the widest of the paper's grid
+_WIDEST_RANGE = 60  # sigmas of the noise, by which the filter is a plain Gaussian blur
+_RANGE_STEP = 1.12  # about a decibel
 _LEAST_STEPS = 1.5  # grey levels
 _HIDES_ROUNDING = 3.0  # grey levels of sigma, from which rounding adds under 1% to the noise
 _SHIFT = 0.1  # sigmas by which rounding moves the mean; it does so only under about one count a pixel
@@ -58,7 +61,7 @@ class BilateralDesigner(GrainTuner):
             return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 3 * self.assumed_sigma})
         # A range below the step between grey levels averages only equal pixels, which a slope does not show.
         least = max(self.unit / 2, _LEAST_STEPS * min(step_of(self.sample.pixels), 10 * self.unit))
-        axes = {"sigma_spatial": steps(0.4, 7.5, 1.1), "sigma_range": steps(least, 60 * self.unit, 1.12)}
+        axes = {"sigma_spatial": _WIDTHS, "sigma_range": steps(least, _WIDEST_RANGE * self.unit, _RANGE_STEP)}
         return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 2.5 * self.unit})
 
     def build(self, **parameters: Any) -> Filter:

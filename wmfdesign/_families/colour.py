@@ -88,7 +88,8 @@ def tune(given: Input, sigma: float | None, mode: str, optimizer: Optimizer) -> 
         return None
     means, *differences = _opponents(given)
     colours = [plane for planes in differences for plane in planes]
-    if _detail(means) <= _SHARED * (_detail(means) + _detail(colours)):
+    shared = _detail(means)
+    if shared <= _SHARED * (shared + _detail(colours)):
         return None
 
     def search(planes: list[np.ndarray], most: float = np.inf) -> Tuned[BilateralDesigner]:

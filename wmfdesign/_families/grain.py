@@ -11,6 +11,7 @@ from wmfdesign._families.base import Choice, Tuner
 from wmfdesign._sample import draw_whole, input_of
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._diagnosis import read_defects
+from wmfdesign.noise._distances import MAD_TO_SIGMA
 from wmfdesign.noise._doubts import about_grain
 from wmfdesign.noise._evidence import Outliers
 from wmfdesign.noise._grain import GaussianNoise, fit_grain, read_grain
@@ -89,7 +90,7 @@ class GrainTuner(Tuner):
         assert self._given.reference is not None
         errors = np.abs(np.subtract(self._given.pixels, self._given.reference, dtype=float))[self._given.core]
         # Impulses would set the mean square, and under one count a pixel the median is far too small.
-        return max(1.4826 * float(np.median(errors)), float(np.mean(errors)) / 2, 1e-6 * self.span)
+        return max(MAD_TO_SIGMA * float(np.median(errors)), float(np.mean(errors)) / 2, 1e-6 * self.span)
 
     def risk(self, candidate: Filter) -> float:
         return self.probe(candidate.apply)
@@ -127,7 +128,7 @@ def _rate_under_grain(pilot: Pilot) -> float:
     """The pilot's heavy-tailed model hides moderate impulses, which stand out against Gaussian grain."""
     calm = pilot.sample.core & (pilot.scale <= np.median(pilot.scale))
     residuals, span = np.abs(pilot.sample.pixels - pilot.guess)[calm], pilot.noise.high - pilot.noise.low
-    limit = 3.3 * 1.4826 * float(np.median(residuals)) if calm.any() else 0.0
+    limit = 3.3 * MAD_TO_SIGMA * float(np.median(residuals)) if calm.any() else 0.0
     if not 0.1 * span < limit < 0.4 * span:
         return 0.0
     return min((float(np.mean(residuals > limit)) - 0.001) / (1 - 2 * limit / span), 0.5)

@@ -14,6 +14,10 @@ from wmfdesign.filters._similar_bilateral import SimilarBilateral, default_searc
 from wmfdesign.optimizers import Optimizer
 from wmfdesign.problems import GridSpace
 
+_EPSILONS = np.array([1e-4, 1e-3, 0.003, 0.01, 0.03, 0.08, 0.2, 0.4, 0.61, 1.0])  # finer near the paper's 0.61
+_START_EPSILON = 0.4
+_START_RANGES = {"sigma_range": 3.5, "trust_range": 1.1}  # in sigmas of the noise: the paper's, which are for 20
+
 
 class RobustBilateralDesigner(MixedTuner):
     """The search runs over Gaussian widths, and starts from the paper's values scaled to the noise."""
@@ -29,11 +33,10 @@ class RobustBilateralDesigner(MixedTuner):
             "sigma_spatial": steps(0.3, 4, 1.15),
             "sigma_range": steps(unit / 2, 16 * unit, 1.25),
             "trust_range": steps(unit / 2, loosest * unit, 1.3),
-            "epsilon": np.array([1e-4, 1e-3, 0.003, 0.01, 0.03, 0.08, 0.2, 0.4, 0.61, 1.0]),
+            "epsilon": _EPSILONS,
         }
-        return GridSpace(
-            axes, {"sigma_spatial": 1, "sigma_range": 3.5 * unit, "trust_range": 1.1 * unit, "epsilon": 0.4}
-        )
+        ranges = {name: sigmas * unit for name, sigmas in _START_RANGES.items()}
+        return GridSpace(axes, {"sigma_spatial": 1, **ranges, "epsilon": _START_EPSILON})
 
     def build(self, **parameters: Any) -> Filter:
         return RobustBilateral(

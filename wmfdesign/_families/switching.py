@@ -22,6 +22,8 @@ from wmfdesign.problems import GridSpace
 
 # A lost star matters far more than its squared error says. Losing this share of them is as bad as twice the error.
 _LOSS_THAT_DOUBLES = 0.03
+_HALOS = (1, 1.5, 2, 3, 5, 10, NO_HALO)  # scales: from the grain's own level up to no halo at all
+_FALLS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)  # from the edge of a hot pixel to the wings of a wide, blurred spot
 
 
 class SwitchingDesigner(Tuner):
@@ -77,8 +79,8 @@ class SwitchingDesigner(Tuner):
         rule = self.spots.rule
         axes = {
             "threshold": np.round(THRESHOLD * 1.1 ** np.arange(8), 2),
-            "halo": [1, 1.5, 2, 3, 5, 10, NO_HALO],
-            "fall": [0.1, 0.2, 0.3, 0.45, 0.6, 0.8],
+            "halo": _HALOS,
+            "fall": _FALLS,
         }
         return GridSpace(axes, start={"threshold": rule.threshold, "halo": rule.halo, "fall": rule.fall})
 

@@ -37,8 +37,13 @@ class Source:
         return self.shape[-2 - self.colour :]
 
     @property
+    def stacked(self) -> tuple[int, ...]:
+        """The sizes of the axes along which the slices lie."""
+        return self.shape[: -2 - self.colour]
+
+    @property
     def n_slices(self) -> int:
-        return math.prod(self.shape[: -2 - self.colour])
+        return math.prod(self.stacked)
 
     @property
     def n_bytes(self) -> int:

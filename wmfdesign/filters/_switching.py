@@ -213,6 +213,10 @@ class Switching(TiledDetector):
             target[place] = self._among(frame, others, -1, alpha, mask=mask)
         return out
 
+    @property
+    def _mode_grey(self) -> float:
+        return switching.MODE_GREY * float(np.ptp(self.value_range))
+
     def _limits(self) -> np.ndarray:
         low, high = self.value_range
         return np.array([low, high, len(self.value_odds) / (high - low), *self.end_odds, self.line_odds])
@@ -225,8 +229,7 @@ class Switching(TiledDetector):
         switching.prior(pixels, *span, pairs, self._limits().astype(dtype), self.value_odds.astype(dtype), odds)
         before, after = ((tile.blank(zeroed=False), tile.blank(zeroed=False)) for _ in range(2))
         if self.mode_start:
-            grey = switching.MODE_GREY * float(np.ptp(self.value_range))
-            switching.modes(self.start_radius)(pixels, *span, pairs, grey, *before)
+            switching.modes(self.start_radius)(pixels, *span, pairs, self._mode_grey, *before)
         else:
             switching.medians(self.start_radius, self.start_rank)(pixels, *span, pairs, *before)
         switching.begin(pixels, odds, *span, self.start_scale.astype(dtype), added, *before)

@@ -44,8 +44,8 @@ class Reading:
 
     Attributes
     ----------
-    passing : SpotRule
-        The rule for spots that the neighbouring frames lack. They cover `passing_share` of the pixels.
+    passing_share : float
+        The share of the pixels in spots that the neighbouring frames lack.
     fixed : Fixed
     stuck : dict
         The values of dense salt and pepper, and their rates.
@@ -58,7 +58,6 @@ class Reading:
         What `settled` and the impulses' filter leave of the input. `scatter` and `spots` are read from these.
     """
 
-    passing: SpotRule | None
     passing_share: float
     fixed: Fixed | None
     stuck: dict[float, float]
@@ -68,6 +67,10 @@ class Reading:
     planes: Sequence[np.ndarray]
     scatter: Scatter | None
     spots: Spots | None
+
+    @property
+    def passing(self) -> SpotRule | None:
+        return self.settled.passing
 
     @property
     def has_spots(self) -> bool:
@@ -116,7 +119,7 @@ def idle_filter(mode: str) -> Switching:
     )
 
 
-def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool = False) -> tuple[Scatter, Spots]:
+def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool) -> tuple[Scatter, Spots]:
     scatter = read_scatter(planes)
     return scatter, read_spots(survey(planes, scatter), scatter, points, lasting=lasting)
 
@@ -177,15 +180,13 @@ def read_defects(
     assert sample.whole is not None
     given, settled = sample.whole, idle_filter(sample.mode)
     planes = [given.planes[i] for i in given.looked_at()]
-    passing = fixed = None
-    share = 0.0
+    share, fixed = 0.0, None
     if across_frames:
         series = [[given.planes[i] for i in run] for run in given.series()]
         passing = read_passing(series)
-        across_frames = not any(scene_moves(passing, run) for run in series)
-        passing = passing if across_frames else None
-    if passing:
-        settled = dataclasses.replace(settled, passing=passing)
+        if not any(scene_moves(passing, run) for run in series):
+            settled = dataclasses.replace(settled, passing=passing)
+    if lasting := bool(settled.passing):
         planes = [plane for _, plane in given.filtered(settled)]
         pairs = zip(itertools.chain(*series), planes, strict=True)
         share = float(np.mean([np.mean((before != after) & np.isfinite(before)) for before, after in pairs]))
@@ -198,14 +199,14 @@ def read_defects(
         settled = dataclasses.replace(settled, known=known)
         planes = [settled.apply(plane) for plane in planes]
     if stuck:  # what is left is mostly interpolated, and shows no more
-        return Reading(passing, share, fixed, stuck, settled, sample, None, planes, None, None)
+        return Reading(share, fixed, stuck, settled, sample, None, planes, None, None)
     if settled.passing or settled.known:
         sample = _sample.draw(planes, None, sample.size, sample.mode)
 
     pilot = fit_pilot(sample, rate)
     if not rate and pilot.noise.rate < _DENSE:
-        scatter, spots = _read(planes, points, across_frames)
+        scatter, spots = _read(planes, points, lasting)
         if not (pilot.noise.rate and _calls_for_passes(pilot, planes, spots, points)):
-            return Reading(passing, share, fixed, stuck, settled, sample, None, planes, scatter, spots)
+            return Reading(share, fixed, stuck, settled, sample, None, planes, scatter, spots)
     planes = [pilot.filter.apply(plane) for plane in planes]
-    return Reading(passing, share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, across_frames))
+    return Reading(share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, lasting))

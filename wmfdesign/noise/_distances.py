@@ -9,7 +9,7 @@ from scipy.special import rel_entr
 from wmfdesign import _arrays
 from wmfdesign._sample import Sample
 
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 _BLOCK = 16
 _LEVELS = np.arange(-255, 256)
 _LEAST = 1e-12  # an empty bin would make a divergence infinite, and the surface flat
@@ -48,13 +48,13 @@ def block_mad(image: np.ndarray) -> float:
         windows = np.lib.stride_tricks.sliding_window_view(values, shape)[:: shape[0], :: shape[1]]
         return windows.reshape(-1, shape[0] * shape[1])
 
-    values, edge = blocks(image), blocks(response > 2 * _MAD_TO_SIGMA * np.median(response))
+    values, edge = blocks(image), blocks(response > 2 * MAD_TO_SIGMA * np.median(response))
     deviations = np.empty_like(values)
     for part in (edge, ~edge):
         ordered, count = np.sort(np.where(part, values, np.inf), axis=1), part.sum(axis=1, keepdims=True)
         medians = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
         np.copyto(deviations, np.abs(values - medians[:, None]), where=part)
-    spreads = _MAD_TO_SIGMA * np.median(deviations, axis=1)
+    spreads = MAD_TO_SIGMA * np.median(deviations, axis=1)
     return float(spreads[spreads > 0].min()) if spreads.any() else 0.0
 
 

@@ -77,6 +77,11 @@ class GaussianNoise:
         return dataclasses.replace(self, sigma=gain * self.sigma, variances=tuple(gain**2 * v for v in self.variances))
 
 
+def white_grain(sigma: float, level: float = 0.0) -> GaussianNoise:
+    """One sigma at any brightness, with no correlation. A sigma of 0 stands for no grain."""
+    return GaussianNoise(sigma, (level,), (sigma**2,))
+
+
 def _few_patches(images: Sequence[np.ndarray]) -> float:
     """The variance of a signal or a very small image: the high frequencies of the stretches with the least low ones."""
     lows, highs = [], []
@@ -93,7 +98,7 @@ def _few_patches(images: Sequence[np.ndarray]) -> float:
 
 def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> GaussianNoise:
     lowest, highest = min(float(image.min()) for image in images), max(float(image.max()) for image in images)
-    unit, none = highest - lowest, GaussianNoise(0.0, (lowest,), (0.0,))
+    unit, none = highest - lowest, white_grain(0.0, lowest)
     if not unit:
         return none
     scaled = [(np.subtract(image, lowest, dtype=float) / unit).astype(np.float32) for image in images]
@@ -115,7 +120,7 @@ def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> GaussianN
 
 def fit_grain(image: np.ndarray, core: np.ndarray, sigma: float | None = None) -> GaussianNoise:
     """The grain of a finite image's `core`; or, if `sigma` is known, white noise of that."""
-    return _fit([image], [core]) if sigma is None else GaussianNoise(sigma, (float(image.min()),), (sigma**2,))
+    return _fit([image], [core]) if sigma is None else white_grain(sigma, float(image.min()))
 
 
 def _mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
@@ -137,7 +142,7 @@ def _mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
 def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:
     """The mean of the channels' grains. Read together, their different levels would pass for texture."""
     if sigma is not None:
-        return GaussianNoise(sigma, (0.0,), (sigma**2,))
+        return white_grain(sigma)
     grains, runs = [], given.runs()
     for run in runs if len(runs) <= _MOST_CHANNELS else [list(range(len(given.planes)))]:
         planes = [given.planes[i] for i in run]

@@ -27,6 +27,12 @@ _RIDGES = np.geomspace(0.3, 0.01, PASSES)
 # From this rate of random values on, a median can lean so far towards them that the passes never recover, and the
 # window's mode is tried as the first guess. From the second, too few of a 5x5 window's pixels are clean even for that.
 _MODE_RATES = (0.44, 0.54)
+# After a median start the first scale is widened by a factor that falls with the rate, between these bounds.
+_OPENING, _OPENING_FALL, _OPENINGS = 1.4, 2.2, (0.5, 1.3)
+_SCENE = (0.01, 0.99)  # the quantiles between which added impulses do not count
+# Under added impulses, a scale is at most this share of that range, plus so many typical spreads.
+_CEILING_SHARE, _CEILING_SPREADS = 0.1, 4
+_FIRST_GAINS = (0.2, 0.2, 0.3)  # on the typical spread, the activity and the residual; only where their fit starts
 _HELD_OUT = 16  # one pixel in this many is struck at a time, which hardly changes the rate
 _MODE_OPENING = 1.2  # a mode misses few impulses, so it needs no strict opening
 _MODE_RIDGES = np.geomspace(1, 0.2, PASSES)  # and with so little left of the picture, the predictor stays stiff
@@ -149,13 +155,15 @@ class _Fit:
                 radius, (guess, spread) = 2, wider
         typical = float(np.median(spread[core])) + self.step
         # A missed impulse goes on to shelter its neighbours, so dense noise needs a strict opening.
-        opening = _MODE_OPENING if mode_start else float(np.clip(1.4 - 2.2 * noise.rate, 0.5, 1.3))
+        opening = _MODE_OPENING if mode_start else float(np.clip(_OPENING - _OPENING_FALL * noise.rate, *_OPENINGS))
         start_scale = opening * np.array([0.7 * typical, 1.4])
         # Unbounded, a cluster of added impulses would raise its own scale, and so hide itself.
-        ceiling = 0.1 * float(np.ptp(np.quantile(values[core], [0.01, 0.99]))) + 4 * typical if noise.added else 1.0
+        ceiling = 1.0
+        if noise.added:
+            ceiling = _CEILING_SHARE * float(np.ptp(np.quantile(values[core], _SCENE))) + _CEILING_SPREADS * typical
         scale = np.minimum(start_scale[0] + start_scale[1] * spread, ceiling)
         chance = Evidence(values, guess, scale, self.step).chance(noise, self.off_line)
-        gains = np.array([0.2 * typical, 0.2, 0.3])
+        gains = np.multiply(_FIRST_GAINS, (typical, 1, 1))
         predictors, scales = [], []
         for i, ridge in enumerate((_MODE_RIDGES if mode_start else _RIDGES)[-passes:]):
             kept = (1 - chance) * (values - guess)

@@ -17,7 +17,10 @@ _ZONES = (HOT_LIMIT, 0.21, 0.375)  # where each begins
 # that we have show 0.9 and 0.08.
 _SPILL = (1.0, 0.08)
 _SURE = 2.5  # standard deviations of a count, for a false alarm in about one frame of 100
-_LIMITS = np.arange(0.15, 0.255, 0.01)  # the last takes nine gamma spots in ten, and a higher one costs faint stars
+_LOWEST_LIMIT = 0.15  # just clear of the hot pixels
+_HIGHEST_LIMIT = 0.25  # it takes nine gamma spots in ten, and a higher one costs faint stars
+_LIMIT_STEP = 0.01  # well under the error of one peak's blur
+_LIMITS = np.arange(_LOWEST_LIMIT, _HIGHEST_LIMIT + _LIMIT_STEP / 2, _LIMIT_STEP)
 _SMOOTHING = 0.025  # about the error of one peak's blur
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from wmfdesign._sample import DEFAULT_SIZE, Input, draw_whole, input_of
 from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
 from wmfdesign.noise._doubts import about_defects, about_grain, counted
-from wmfdesign.noise._grain import GaussianNoise, read_grain
+from wmfdesign.noise._grain import GaussianNoise, read_grain, white_grain
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.noise._survey import Listing
@@ -86,7 +86,7 @@ def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dar
     darks = None if dark is None else given.planes_like(dark, "dark")
     found = read_defects(sample, points=points, across_frames=across_frames, darks=darks)
     numbers = numbers if found.passing else np.array(given.looked_at())
-    grain = GaussianNoise(0.0, (low,), (0.0,)) if found.stuck else read_grain(given.after(found.filter))
+    grain = white_grain(0.0, low) if found.stuck else read_grain(given.after(found.filter))
     spots, sources = _tables(found)
     for table in (spots, sources):
         table[:, 0] = numbers[table[:, 0].astype(int)]

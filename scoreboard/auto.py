@@ -7,7 +7,7 @@ import wmfdesign as wd
 from scoreboard import defects, measures, simulated
 from scoreboard.corpus import Outcome, cleaned, generator, listed, read
 
-_RIVALS = ("switching", "bilateral", "robust-bilateral", "similar-bilateral")
+_RIVALS = ("switching", "bilateral", "robust-bilateral", "similar-bilateral", "wmf", "graph")
 _PICTURES_A_NOISE = 2
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from wmfdesign import metrics
+
 SPOT, LEFT = 8, 4  # in robust sigmas above the truth: a spot pixel, and one that is still left
 PEAK = 10  # robust sigmas above its background, for a peak that must be kept
 
@@ -58,3 +60,7 @@ def peaks_lost(output, noisy, scene, peaks):
     """The share of peaks that the filter lowered by a tenth of their height, and to that far below the scene."""
     places, heights = peaks
     return percent(np.minimum(noisy, scene)[places] - output[places].astype(float) > heights / 10)
+
+
+def grain_psnr(output, truth, noisy):
+    return metrics.psnr(output, truth, max_value=255 if noisy.dtype == np.uint8 else float(truth.max()))

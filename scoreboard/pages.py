@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from scoreboard import published
+from scoreboard.corpus import sets_constants
 
 ROOT = Path(__file__).parents[1]
 _PAGE = "docs/scoreboard.md"
@@ -52,6 +53,19 @@ def _grain(cases):
     return _table(["PSNR (dB)", "Noisy", "`bilateral`", "The best †", "`calibrate_denoiser`"], rows)
 
 
+def _halves(scores):
+    def behind(cases, setting):
+        chosen = [found for case, found in cases.items() if sets_constants(case.split(": ")[-1]) == setting]
+        losses = [found["best psnr"] - found["psnr"] for found in chosen]
+        return f"{np.mean(losses):.2f}; {max(losses):.2f}"
+
+    rows = [
+        [name, behind(_of(scores, group), True), behind(_of(scores, group), False)]
+        for name, group in (("Real grain", "grain"), ("White noise", "white"))
+    ]
+    return _table(["Behind the best: mean; worst (dB)", "The setting half", "The other half"], rows)
+
+
 def _auto(cases):
     rows = [
         [case.removeprefix("auto on "), *(f"{found[name]:.1f}" for name in ("gain", "expected gain", "rival gain"))]
@@ -96,6 +110,7 @@ def tables(scores):
             keep | {"lone gone": "{:.0f}"},
         ),
         "defects": _defects(_of(scores, "defects")),
+        "halves": _halves(scores),
         "auto": _auto(_of(scores, "auto")),
         "grain": _grain(_of(scores, "grain") | _by_noise(_of(scores, "white"))),
     }

@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from scoreboard import defects, measures, peers
 from scoreboard.corpus import Outcome, cleaned, listed, read
-from wmfdesign import metrics
 
 _RADIOGRAPHS = ("neutron-wedge", "neutron-repeats")
 _HOT_GONE = 0.7  # the share of its height that a masked hot pixel must lose
@@ -102,8 +101,7 @@ def grain(row):
         "best psnr": peers.best_bilateral(noisy, truth, axis),
         "calibrated psnr": peers.calibrated_bilateral(noisy, axis),
     }
-    white = 255 if noisy.dtype == np.uint8 else float(truth.max())
-    scores = {name: metrics.psnr(output, truth, max_value=white) for name, output in outputs.items()}
+    scores = {name: measures.grain_psnr(output, truth, noisy) for name, output in outputs.items()}
     green = np.s_[..., 1] if axis else np.s_[...]
     return Outcome(scores, noisy[green], outputs["psnr"][green])
 

@@ -63,9 +63,13 @@ def dense(row, noise):
     return Outcome({name: _psnr(output, picture) for name, output in outputs.items()}, noisy, outputs["psnr"])
 
 
-def white(row, sigma):
+def under_white_noise(row, sigma):
     picture = read(row["truth"])
-    noisy = wd.noise.add_noise(picture, sigma=sigma, seed=_seed(row, str(sigma)))
+    return wd.noise.add_noise(picture, sigma=sigma, seed=_seed(row, str(sigma))), picture
+
+
+def white(row, sigma):
+    noisy, picture = under_white_noise(row, sigma)
     outputs = {
         "psnr": cleaned(noisy, "bilateral"),
         "noisy psnr": noisy,

@@ -206,3 +206,34 @@ def test_the_commands_keep_a_photograph_s_channels_together(run):
     assert run("diagnose", "in.png")[1].strip() == str(wd.noise.diagnose(noisy, channel_axis=-1))
     assert "is an input" in run("diagnose", "in.png", "-o", "in.png", "--overwrite")[2][0]
     assert "is an input" in run("diagnose", ".", "-o", "in.png", "--overwrite")[2][0]
+
+
+@pytest.mark.parametrize("sigma", [2, 4])
+def test_fine_texture_is_not_added_to_the_grain(sigma):
+    image = np.random.default_rng(0).normal(data.gravel()[:256, :256], sigma)
+    assert wd.noise.estimate_gaussian(image).sigma == pytest.approx(sigma, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_the_promise_holds_for_large_blocks(seed):
+    rng, scene = np.random.default_rng(seed), data.camera()[:256, 128:384] * 10.0 + 200
+    noisy = rng.poisson(scene).astype(np.uint16)
+    for top, left in rng.integers(8, 238, (8, 2)):
+        noisy[top : top + 7, left : left + 7] = 4095
+    result = wd.design(noisy, family="auto")
+    assert expected_gain(result) == pytest.approx(gain(result.best.apply(noisy), noisy, scene), abs=3)
+
+
+@pytest.mark.parametrize("name", ["astronaut", "rocket"])
+def test_bright_detail_on_a_dark_field_is_no_defect(name):
+    scene = 30 * (getattr(data, name)()[-256:, -256:, 1] / 255) ** 3
+    noisy = np.random.default_rng(0).poisson(scene).astype(np.float32)
+    assert gain(wd.denoise(noisy, only="impulses"), noisy, scene) > -0.1
+
+
+@pytest.mark.parametrize("family", ["wmf", "switching"])
+def test_grain_is_advised_on_when_auto_would_smooth_it(family):
+    faint = wd.noise.add_noise(np.tile(np.linspace(0, 4000, 128), (128, 1)), sigma=20, max_value=4000)
+    advice = " ".join(wd.design(faint, family=family, budget=200).advice)
+    assert "'bilateral' will do better" in advice
+    assert "will do better" not in " ".join(wd.design(data.grass()[:128, :128], family=family, budget=200).advice)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wmfdesign import _arrays, _design, _sample
 from wmfdesign._checks import InputError
-from wmfdesign._families.grain import MixedTuner
+from wmfdesign._families.mixed import MixedTuner
 from wmfdesign._recipe import make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import EVERYWHERE, Filter

@@ -8,7 +8,7 @@ from wmfdesign import _checks
 from wmfdesign._checks import InputError
 from wmfdesign._families import colour
 from wmfdesign._families.base import Choice, Designer, Tuned, Tuner, tuned
-from wmfdesign._families.bilateral import BilateralDesigner, tune_bilateral
+from wmfdesign._families.bilateral import BilateralDesigner, tune_bilateral, worth_smoothing
 from wmfdesign._families.grain import fields_of
 from wmfdesign._families.switching import SwitchingDesigner
 from wmfdesign.filters._base import Filter
@@ -17,9 +17,6 @@ from wmfdesign.noise._grain import read_grain, white_grain
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.optimizers import Optimizer, Search
 
-# A grain filter must be expected to take this many decibels from the grain. It changes every pixel, and where it gains
-# less, the "grain" is as often the finest detail of a clean picture.
-_WORTHWHILE_DB, _WORTHWHILE_AMONG_TEXTURE_DB = 0.5, 1.5
 _DEFECT_OPTIONS = tuple(SwitchingDesigner.defaults)
 
 
@@ -56,8 +53,7 @@ class AutoDesigner(Designer):
         if only != "impulses" and (self.grain.sigma or only or not self.defects):
             how = self.sample.mode, self.optimizer
             smoother = colour.tune(given, self.options["sigma"], *how) or tune_bilateral(given, self.grain, *how)
-            least = _WORTHWHILE_AMONG_TEXTURE_DB if self.grain.among_texture else _WORTHWHILE_DB
-            worthwhile = smoother.error * 10 ** (least / 10) < smoother.noisy or self.options["sigma"]
+            worthwhile = worth_smoothing(smoother.noisy, smoother.error, self.grain) or self.options["sigma"]
             self.smoother = smoother if worthwhile or only == "grain" or not self.defects else None
         self._last = self.smoother or self.defects
         assert self._last is not None

@@ -24,6 +24,9 @@ _RANGE_STEP = 1.12  # about a decibel
 _LEAST_STEPS = 1.5  # grey levels
 _HIDES_ROUNDING = 3.0  # grey levels of sigma, from which rounding adds under 1% to the noise
 _SHIFT = 0.1  # sigmas by which rounding moves the mean; it does so only under about one count a pixel
+# A grain filter must be expected to take this many decibels from the grain. It changes every pixel, and where it gains
+# less, the "grain" is as often the finest detail of a clean picture.
+_WORTHWHILE_DB, _WORTHWHILE_AMONG_TEXTURE_DB = 0.5, 1.5
 
 
 class BilateralDesigner(GrainTuner):
@@ -117,3 +120,8 @@ def tune_bilateral(given: Input, grain: GaussianNoise, mode: str, optimizer: Opt
     """For an input without defects, whose grain has been read."""
     sample = BilateralDesigner.draw(given, mode)
     return tuned(BilateralDesigner(sample, "risk", optimizer, BilateralDesigner.defaults, grain=grain))
+
+
+def worth_smoothing(noisy: float, error: float, grain: GaussianNoise) -> bool:
+    """Whether a filter gains enough, which takes the grain's squared error from `noisy` to `error`."""
+    return bool(error * 10 ** ((_WORTHWHILE_AMONG_TEXTURE_DB if grain.among_texture else _WORTHWHILE_DB) / 10) < noisy)

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._families.base import Choice, Tuner, error_on
-from wmfdesign._sample import Sample
+from wmfdesign._families.bilateral import tune_bilateral, worth_smoothing
+from wmfdesign._sample import Sample, input_of
 from wmfdesign.filters._base import Filter
-from wmfdesign.noise._grain import GaussianNoise, fit_grain
+from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.optimizers import LocalSearch
 
 CLEARLY_BETTER_DB = 1.0
-NOTABLE_GRAIN = 0.025  # of the range of values
 NOTHING_TO_REMOVE = "No impulse noise was found, so there is nothing for this family to remove."
 TWO_LEVELS = "The image has two levels, and this family blends them. The family 'wmf' keeps them."
 
@@ -36,18 +37,20 @@ def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[str]:
             advice.append(f"The family 'switching' should do about {gain:.0f} dB better on this image.")
     if pilot.noise.rate and pilot.clustered:
         advice.append("The impulses come in clusters or tracks, so expect less than this gain. Look at the result.")
-    grain = notable_grain(rehearsal.reference, rehearsal.core, error_on(rehearsal, pilot.filter))
-    return advice + ([grain_advice(grain, "robust-bilateral" if pilot.noise.rate else "bilateral")] if grain else [])
+    left = error_on(rehearsal, pilot.filter)
+    return advice + grain_advice(rehearsal.reference, rehearsal.core, left, bool(pilot.noise.rate))
 
 
-def notable_grain(clean: np.ndarray, core: np.ndarray, error: float) -> GaussianNoise | None:
-    """The grain of an image without its impulses, if it is visible, and outweighs the `error` that they leave."""
-    grain, spread = fit_grain(clean, core), float(np.ptp(np.quantile(clean[core].astype(float), [0.001, 0.999])))
-    return grain if grain.sigma > NOTABLE_GRAIN * spread and grain.sigma**2 > error else None
-
-
-def grain_advice(grain: GaussianNoise, family: str) -> str:
-    return f"The image has {grain}. Unless that is fine texture, the family {family!r} will do better."
+def grain_advice(clean: np.ndarray, core: np.ndarray, error: float, had_impulses: bool) -> list[str]:
+    """A line if "auto" would smooth the image without its impulses, and gain more than the `error` that they leave."""
+    grain = fit_grain(clean, core)
+    if grain.sigma**2 <= error:
+        return []
+    smoother = tune_bilateral(input_of(np.where(core, clean, np.nan)), grain, "mirror", LocalSearch())
+    if not worth_smoothing(smoother.noisy, smoother.error, grain) or smoother.noisy - smoother.error <= error:
+        return []
+    family = "auto" if had_impulses else "bilateral"
+    return [f"The image has {grain}. Unless that is fine texture, the family {family!r} will do better."]
 
 
 class ImpulseTuner(Tuner):

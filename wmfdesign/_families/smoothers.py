@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wmfdesign import _checks
-from wmfdesign._families.grain import GrainTuner, MixedTuner, steps
+from wmfdesign._families.grain import GrainTuner, steps
+from wmfdesign._families.mixed import MixedTuner
 from wmfdesign._limits import MAX_RADIUS
 from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter

@@ -80,7 +80,8 @@ class SwitchingDesigner(Tuner):
         axes = {
             "threshold": np.round(THRESHOLD * 1.1 ** np.arange(8), 2),
             "halo": _HALOS,
-            "fall": _FALLS,
+            # The rehearsal's spots lack the wings that the first rule left, so only a star is a reason to leave more.
+            "fall": [fall for fall in _FALLS if self.spots.keeps_points or fall >= rule.fall],
         }
         return GridSpace(axes, start={"threshold": rule.threshold, "halo": rule.halo, "fall": rule.fall})
 
@@ -163,6 +164,4 @@ class SwitchingDesigner(Tuner):
         advice = [impulses.NOTHING_TO_REMOVE] * (not share) + self.doubts()
         if self.spots and self.spots.count and share:
             advice.append("Fainter spots and clusters than these are not counted, and stay.")
-        if grain := impulses.notable_grain(scene.clean, scene.valid, self.risk(best)):
-            advice.append(impulses.grain_advice(grain, "auto" if share else "bilateral"))
-        return advice
+        return advice + impulses.grain_advice(scene.clean, scene.valid, self.risk(best), bool(share))

@@ -1,5 +1,6 @@
 """Filters applied one after another."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,6 +74,9 @@ class Chain(Filter):
         self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
     ) -> np.ndarray:
         return self._after_first(self.stages[0]._apply_among(frame, others, axis, alpha), axis, alpha)
+
+    def _for_one_use(self) -> Filter:
+        return dataclasses.replace(self, stages=[stage._for_one_use() for stage in self.stages])
 
     def _parameters(self) -> dict[str, Any]:
         stages = [{k: v for k, v in stage._document().items() if k not in NOTES} for stage in self.stages]

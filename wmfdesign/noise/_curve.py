@@ -18,11 +18,14 @@ _LOW = (RINGS > 0) & ~HIGH
 _N_BANDS = 8
 _LEAST_IN_BAND = 100  # patches
 _PLAIN_RISE = 1.15  # from a band's flattest tenth to 70% of it; sampling alone gives up to 1.1
-_PLAIN_SLOPE = 1.35  # a plain band's middle frequencies over its high ones, against the whiter bands'
+_PLAIN_SLOPE = 1.44  # a plain band's middle frequencies over its high ones, against the whiter bands'
 _NEARLY_ALL = 0.97  # of a plain band: shot noise makes its own low frequencies, so a choice by them would be too low
 _STEEP = 5.0  # middle over high frequencies. Beyond this, the high ones are mostly the rounding to grey levels
 _WHITE = 1.5  # the same ratio, up to which a few patches are white within their sampling error
 _VERY_FLATTEST, _FLATTEST_IN_BAND = 0.005, 0.04
+_SOME_CLEAR = 0.2  # the share of the patches that must be clear of clipping, to go by those alone
+_FALL_ERROR = 0.8  # one standard error of a ratio of 9 and 6 coefficients' energies, in one patch
+_LEAST_NOISE = 0.25  # the share of the highest frequencies that counts as noise, however steeply they fall
 _TOUCHES = 1.3  # times the least slope, which allows for sampling error
 _CLEAR = 2.5  # sigmas from the ends of the range, within which clipping makes a patch look flat
 _CLIPPED = 2.0  # sigmas, within which it takes over 4% of the variance
@@ -61,7 +64,13 @@ def _one_variance(patches: Patches) -> float:
     scores = low + patches.around(low)
     variance = top[flattest(members, scores, _VERY_FLATTEST)[0]].mean()
     clear = np.minimum(patches.means, 1 - patches.means) > _CLEAR * np.sqrt(variance)
-    return float(top[flattest(members[clear], scores, _VERY_FLATTEST)[0]].mean() if clear.mean() > 0.2 else variance)
+    members = members[clear] if clear.mean() > _SOME_CLEAR else members
+    very_flat, flat = flattest(members, scores, _VERY_FLATTEST, _FLATTEST_IN_BAND)
+    # White noise is level at the highest frequencies, and texture halves from one pair of rings to the next. So what
+    # the last pair has lost against the one before is also what it still holds of the texture.
+    before, last = patches.energy((RINGS >= 10) & (RINGS <= 11))[flat].mean(), patches.energy(RINGS >= 12)[flat].mean()
+    fall = before / (last + 1e-30) - 1 - _FALL_ERROR / np.sqrt(len(flat) / patches.overlap)
+    return float(top[very_flat].mean() * np.clip(1 - fall, _LEAST_NOISE, 1))
 
 
 def _under_texture(patches: Patches, bands: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -8,56 +8,20 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from wmfdesign._kernels.switching import FAR, T_PEAK
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+from wmfdesign.noise._outliers import LEAST_COUNT, PLAIN_RATE, Outliers
 
-_PLAIN_RATE = 0.04  # well above what fine detail passes for
-_LEAST_COUNT = 3
-_LEAST_RATE = 3e-4
-
-
-class Outliers:
-    """The pixels far outside the range of their 8 neighbours, in an image that runs from 0 to 1.
-
-    Whether a value would count at some pixel depends on the neighbours alone. So any noise model says how
-    many to expect, without bias; and lines and edges, which always have a like neighbour, add none.
-    """
-
-    def __init__(self, image: np.ndarray, core: np.ndarray, step: float) -> None:
-        ring = np.arange(9).reshape(3, 3) != 4 if len(image) > 1 else np.array([[1, 1, 0, 1, 1]], bool)
-        least = ndimage.minimum_filter(image, footprint=ring, mode="mirror")[core]
-        most = ndimage.maximum_filter(image, footprint=ring, mode="mirror")[core]
-        values = image[core]
-        margin = (
-            2.5 * (most - least) + min(2 * np.quantile(most - least, 0.25), 0.1) + min(12 * step, max(3 * step, 0.05))
-        )
-        self.above, self.below = values > most + margin, values < least - margin
-        # Detail fades into its outliers. A few that stand alone, with no milder ones below them, are impulses.
-        mild = (values > most + margin / 3) | (values < least - margin / 3)
-        self.alone = bool(mild.sum() <= 2 * np.sum(self.above | self.below))
-        self.coarse = step > 1 / 48  # so few levels that the bins would fit the picture's own histogram
-        self.clearance = (most - least) / 2 + margin
-        grid, _ = ImpulseNoise(0, 1)._values()
-        exposure = np.searchsorted(np.sort(most + margin), grid).astype(float)
-        self.exposure = exposure + values.size - np.searchsorted(np.sort(least - margin), grid, side="right")
-        # A cosmic ray's track has like neighbours, but outshines the whole scene.
-        dark, bright = np.quantile(values, [0.01, 0.99])
-        self.blazing = values > bright + 3 * (bright - dark)
-
-    def borne_out(self, share: float, count: float, expected: float, *, plausible: bool = True) -> float:
-        """The part of `share` to believe, when it predicts `expected` stark outliers and `count` are seen."""
-        # A busy texture leaves no room for outliers, so their absence says little.
-        plain = _PLAIN_RATE if expected > 2 * _LEAST_COUNT else _PLAIN_RATE / 3
-        plain = 5 * _PLAIN_RATE if self.coarse else plain
-        if plausible and share > plain and count + 1 >= 0.3 * expected:
-            return 1.0
-        expected = max(expected, 1e-9)
-        part = min((count + np.sqrt(count)) / expected, 1.0)
-        # Where most of the share proved to be detail, the last few outliers probably are too.
-        sure = part * share if part > 0.5 else share * (count - np.sqrt(count)) / expected / 3
-        return part if self.alone or (count >= _LEAST_COUNT and sure >= _LEAST_RATE) else 0.0
+_MOST_RATE = 0.9  # beyond it, no window has a clean pixel to predict from
+_SEED, _LEAST_SEED = 0.02, 1e-4  # of the rate, and of the pixels: a share of zero could never grow
+_MODEL_ERROR = 0.2  # of a bin's expected outliers, beside their Poisson error
+_MISFIT = 2.5  # chi-square a bin, which uniform impulses pass about once in 2,000 images
+_THIN_BIN = 0.25  # of the mean bin. Dense impulses of which a quarter of the bins are thinner are not uniform
+_ONE_SIDED = 5  # times as many raised outliers as lowered ones, for added amounts to be tried
+_FAR_RAISED = 9  # scales, which a clean residual passes once in 7,000 pixels
+_ROOM = 8  # times a calm residual: a scene that stays nearer to a value could reach it by grain
+_LINE_RATE = 0.02  # a value of this share falls three in a row as often as a picture has a thin line
 
 
 class Evidence:
@@ -111,7 +75,7 @@ class Evidence:
                 added=added.mean(),
                 added_size=added_size,
             )
-            noise = noise._with_rate(min(noise.rate, 0.9))
+            noise = noise._with_rate(min(noise.rate, _MOST_RATE))
         return noise, float(np.log(density).sum())
 
     def update(self, noise: ImpulseNoise, outliers: Outliers) -> ImpulseNoise:
@@ -121,22 +85,22 @@ class Evidence:
         counts = np.bincount(self._bin(noise)[stark & inner], minlength=N_BINS)
         exposed = outliers.exposure[1:-1].reshape(N_BINS, -1).mean(axis=1)
 
-        seed = max(0.02 * noise.rate, 1e-4)
+        seed = max(_SEED * noise.rate, _LEAST_SEED)
         ends: dict[str, Any] = {"pepper": max(noise.pepper, seed), "salt": max(noise.salt, seed)}
         bins = tuple(share + (seed + noise.added) / N_BINS for share in noise.bins)
         start = dataclasses.replace(noise, bins=bins, added=0, **ends)
         best, likelihood = self.maximise(start, uniform=False)
         # Tails also pile impulses up where the picture's values lie, so the bins are free only on evidence.
         expected = exposed * counts.sum() / max(exposed.sum(), 1)
-        misfit = np.mean((counts - expected) ** 2 / (expected + (0.2 * expected) ** 2 + 0.5))
-        dense = sum(best.bins) > _PLAIN_RATE
-        uniform = bool(misfit < 2.5 and not (dense and np.quantile(best.bins, 0.25) < 0.25 * np.mean(best.bins)))
-        uniform = uniform or outliers.coarse
+        misfit = np.mean((counts - expected) ** 2 / (expected + (_MODEL_ERROR * expected) ** 2 + 0.5))
+        dense = sum(best.bins) > PLAIN_RATE
+        thin = dense and np.quantile(best.bins, 0.25) < _THIN_BIN * np.mean(best.bins)
+        uniform = bool(misfit < _MISFIT and not thin) or outliers.coarse
         if uniform:
             best, likelihood = self.maximise(start, uniform=True)
 
-        raised = outliers.above | (outliers.blazing & (self.residual > 9 * self.scale))
-        if (raised & inner).sum() > 5 * (outliers.below & inner).sum() + _LEAST_COUNT:
+        raised = outliers.above | (outliers.blazing & (self.residual > _FAR_RAISED * self.scale))
+        if (raised & inner).sum() > _ONE_SIDED * (outliers.below & inner).sum() + LEAST_COUNT:
             size = noise.added_size if noise.added else float(np.median(np.abs(self.residual[raised]))) / 4
             start = ImpulseNoise(0, 1, **ends, added=sum(bins), added_size=max(size, self.step))
             other, other_likelihood = self.maximise(start, uniform=True)
@@ -170,7 +134,7 @@ class Evidence:
         """
         distance = np.abs(self.guess - value)
         *limits, farthest = np.quantile(distance, [0.75, 0.95, 0.99])
-        if farthest <= 8 * max(self.step, np.quantile(np.abs(self.residual), 0.3)):
+        if farthest <= _ROOM * max(self.step, np.quantile(np.abs(self.residual), 0.3)):
             return 0.0
         counts = [(hit[distance >= least].sum(), np.sum(distance >= least)) for least in limits]
         return min((found + 4 * np.sqrt(found) + 4) / size for found, size in counts)
@@ -183,4 +147,4 @@ class Evidence:
 
 def line_odds(noise: ImpulseNoise) -> float:
     """How often three like impulses fall in a row, against how often a picture has a thin line."""
-    return min((50 * max(*noise.bins, noise.pepper, noise.salt)) ** 2, 1.0)
+    return min((max(*noise.bins, noise.pepper, noise.salt) / _LINE_RATE) ** 2, 1.0)

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from wmfdesign._sample import DEFAULT_SIZE, Input, draw, input_of
-from wmfdesign.noise._curve import bands_of, fit_curve
+from wmfdesign.noise._curve import HIGH, bands_of, fit_curve
 from wmfdesign.noise._patches import SIDE, covariances, patches_of
 from wmfdesign.noise._spectrum import fit_spectrum
 from wmfdesign.noise._windows import read_window, sample_windows
@@ -19,6 +19,7 @@ _SAMPLE_SIZE = 2**18
 _MOST_CHANNELS = 8  # more are the bands of a spectrum, and are read together
 _LEAST_PATCHES = 400  # fewer show one variance at best
 _LEAST_ALIVE = 0.25  # an image whose patches are mostly constant is a drawing, or has hardly any counts
+_MOST_SHOWN = 4000  # patches
 _GROWS = 1.5  # times, from the darker half of the bands to the brighter
 _CORRELATED = 0.1  # between neighbouring pixels: from here on it moves the best filter
 
@@ -149,6 +150,16 @@ def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:
         if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
             grains.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
     return _mean_of(grains)
+
+
+def patch_variances(plane: np.ndarray, grain: GaussianNoise) -> tuple[np.ndarray, np.ndarray]:
+    """For a picture: some patches' brightness, and the variance that their high frequencies imply for such grain."""
+    windows = [read_window(plane, window) for _, window in sample_windows([plane], DEFAULT_SIZE)]
+    unit = max((float(np.abs(image).max()) for image, _ in windows), default=0.0) or 1.0
+    patches, _ = patches_of([(image / unit).astype(np.float32) for image, _ in windows], [v for _, v in windows])
+    share = np.mean(np.array(grain.spectrum)[HIGH]) if grain.spectrum else 1.0
+    step = -(-len(patches) // _MOST_SHOWN) or 1
+    return unit * patches.means[::step], unit**2 * patches.energy(HIGH)[::step] / share
 
 
 def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> GaussianNoise:

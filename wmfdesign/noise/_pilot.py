@@ -12,8 +12,9 @@ from wmfdesign._kernels import buffers, switching
 from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, input_of
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._switching import Switching
-from wmfdesign.noise._evidence import Evidence, Outliers, line_odds
+from wmfdesign.noise._evidence import Evidence, line_odds
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+from wmfdesign.noise._outliers import Outliers
 from wmfdesign.noise._tails import is_grain
 
 PASSES = 8

@@ -14,8 +14,10 @@ from wmfdesign.noise._spots import Spots
 from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window, sample_windows
 
 _ENOUGH = 150  # spots, for errors that do not hang on where a few of them fall
-_PIXELS_A_SPOT = 500  # copies are not laid more densely, so that they seldom touch
+# Copies are laid no more densely than either, so that they seldom touch.
+_PIXELS_A_SPOT, _PIXELS_A_FLAG = 500, 50
 _MOST_EXTRA_WINDOWS = 6
+_MOST_ROUNDS = 4  # of one window, where its spots are too large for enough of them to fit at once
 _MORE_FOR_POINTS = 3  # few spots fall beside a point source, and those decide the halo
 _FILL_PASSES = 12  # enough to carry a line across a track five pixels wide
 _RIDGE = 1e-3  # keeps the predictor tame on an image that is nearly flat
@@ -102,6 +104,13 @@ def _fit_fill(scenes: Sequence[Scene]) -> Fill:
     return Fill((found - found.mean() + 1 / len(PAIRS)) / 2, _FILL_PASSES)
 
 
+def _off_the_edge(spots: np.ndarray) -> np.ndarray:
+    """The spots that do not touch the edge; or all of them, if none is such."""
+    labels = ndimage.label(spots, np.ones((3, 3)))[0]
+    inner = spots & ~np.isin(labels, np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    return np.asarray(inner if inner.any() else spots)
+
+
 def _scattered(scene: Scene, copies: int, limits: tuple[float, float], rng: np.random.Generator) -> Scene:
     """The cleaned window under shifted copies of its own spots. A saturated pixel is saturated wherever it falls."""
     layer = np.where(scene.flagged & scene.valid, np.subtract(scene.noisy, scene.clean, dtype=float), 0)
@@ -110,6 +119,8 @@ def _scattered(scene: Scene, copies: int, limits: tuple[float, float], rng: np.r
     for _ in range(copies):
         shifted = np.roll(layer, rng.integers(layer.shape), (0, 1))
         laid = np.where(np.abs(shifted) > np.abs(laid), shifted, laid)
+    # A window has far more edge than the input, and its mirror image makes a spot there twice the size.
+    laid = np.where(_off_the_edge(laid != 0), laid, 0)
     noisy = np.where(laid != 0, np.clip(scene.clean + laid, *limits), scene.clean).astype(scene.clean.dtype)
     return Scene(noisy, scene.clean, laid != 0, scene.valid, scene.peaks)
 
@@ -133,8 +144,10 @@ def rehearse(planes: Sequence[np.ndarray], spots: Spots, size: int) -> tuple[Reh
     limits = min(float(image.min()) for image, _ in images), max(float(image.max()) for image, _ in images)
     laid = []
     for scene, count in zip(scenes, counts, strict=True):
-        copies = min(_ENOUGH // max(sum(counts), 1), scene.valid.size // (_PIXELS_A_SPOT * max(count, 1)))
-        laid.append(_scattered(scene, max(copies, 1), limits, rng))
+        wanted = max(min(_ENOUGH // max(sum(counts), 1), scene.valid.size // (_PIXELS_A_SPOT * max(count, 1))), 1)
+        room = max(scene.valid.size // max(_PIXELS_A_FLAG * int(scene.flagged.sum()), 1), 1)
+        rounds = min(-(-wanted // room), _MOST_ROUNDS)
+        laid += [_scattered(scene, min(wanted, room), limits, rng) for _ in range(rounds)]
     return Rehearsal(tuple(laid)), fill
 
 

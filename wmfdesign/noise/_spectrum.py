@@ -13,16 +13,16 @@ from wmfdesign.noise._patches import RINGS, Patches, flattest
 
 _HALVES = (RINGS % 2 == 0) & (RINGS > 0), RINGS % 2 == 1
 _FLATTEST, _ORDINARY = 0.05, 0.35
-# The excess rises by up to the first factor between those under real correlated grain, and by over the second under
-# nearly all clean photographs.
-_LEVEL, _TEXTURE = 1.45, 1.77
+# The excess rises by up to the first factor between those under real correlated grain. From the second on, it is more
+# often a photograph's texture.
+_LEVEL, _TEXTURE = 1.45, 1.46
 _RISE_ERROR = 1.7  # over the root of the number of patches that do not overlap
 _SOME_BANDS = 0.3  # the share of the image whose bands must show that
 _NO_EXCESS = 0.05  # of the high frequencies: an excess below this is sampling error
 # The share of each band that is measured. A camera's processing leaves the flattest patches far too clean.
 _POOL, _STEEP_POOL = 0.1, 0.7
 # The quantile of the bands' levels. Of a steep spectrum the noisier bands count, and of a flat one the quieter.
-_TYPICAL_BAND = 0.7
+_TYPICAL_BAND = 0.875
 _SPREAD = 4.0  # times the quieter bands' level: a camera's noise varies no more with brightness, so the rest is scene
 _EVEN_TEXTURE = (1.4, 1.9)  # sigma over the image's, times the overshoot: real grain has up to 1.3, textures from 2
 _FLATTENS = 0.4  # towards zero frequency, noise rises at most as this power of its fall beyond the middle ones

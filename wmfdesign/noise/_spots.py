@@ -1,9 +1,8 @@
 """Spots: the peaks and pits that are defects, and the rule that finds them.
 
-The model: defects fall anywhere, whatever the scene shows. A scene has sharp specks too, but only if it has fine
-detail, and then mostly among that detail, and within its own range of values. Its blunt pits, which no defect makes,
-show how high its specks can be. A sharp peak higher than that is a defect. Lower ones are defects if the calm parts of
-the image have their share of them.
+The model: defects fall anywhere, whatever the scene shows. A scene has sharp specks too, but mostly among its detail.
+A sharp peak that is higher than those can be is a defect. Lower ones are defects if the calm parts of the image have
+their share of them.
 """
 
 import dataclasses
@@ -12,20 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmfdesign._kernels.spots import LONGEST
-from wmfdesign.filters._spot_rule import CLIFF, DARK_BLUR, NO_HALO, SIDES, SMALL, WIDE, SpotRule
+from wmfdesign.filters._spot_rule import CLIFF, NO_HALO, SIDES, SMALL, WIDE, SpotRule
+from wmfdesign.noise._detail import Detail, read_detail
 from wmfdesign.noise._points import DEFAULT_LIMIT, HOT_LIMIT, KEEP_NONE, Points, fit_points
 from wmfdesign.noise._scatter import THRESHOLD, Scatter
 from wmfdesign.noise._survey import CALM_SHARE, Listing, Survey
 
-_PIXELS_A_PIT = 13_000  # a scene has fine detail as deep as it has one blunt pit in this many pixels
-_DETAIL_RANKS = (5, 50)  # fewer pits may be dust; and a detailed part counts, however much plain image is around it
-_SPECK_TO_PIT = 2.5  # in clean photographs, the highest sharp speck is up to 2.2 times as high as that pit is deep
-_GAP = 0.15  # of the broad range: no clean photograph that we have leaves a wider gap among its highest peaks' values
-_HIGHLIGHTS = 1.5  # times the broad range: in those photographs, highlights reach 1.1 times it above it
 _SURE = 2.0  # standard errors, for a false alarm in about one scene of 50
 _GROWTH = 2.0  # how many times as many hits an octave of height may hold as the one above it
 _LEAST_RUN = 3  # defects in an octave, for there to be a run of them; a clean photograph has a glint or two
-_STARK = 30.0  # times the roughness around it: a scene's speck is seldom that far above its own surroundings
 _MOSTLY = 0.8  # the share of defects among the peaks that the calm cells must show
 _LEAST_POOL = 20  # peaks, for the normal approximation to hold
 _HALO, _FALL = 1.5, 0.45  # generous, so that the spots that are cut out for a rehearsal are whole
@@ -71,14 +65,14 @@ def _calm_share(listing: Listing) -> tuple[float, float]:
     return float(weights @ listing.calm), float(np.sqrt(CALM_SHARE * (1 - CALM_SHARE) * (weights @ weights)))
 
 
-def _floor(sharp: Listing, top: float, ceiling: float) -> float:
-    """The height down to which the sharp peaks are defects, found an octave at a time from `top`.
+def _floor(sharp: Listing, detail: Detail, ceiling: float) -> float:
+    """The height down to which the sharp peaks are defects, found an octave at a time from the scene's own.
 
     Peaks are taken if they carry on the run of defects above them and do not surely avoid the calm cells; or else if
     the calm cells show that surely most of them are defects, or most are stark.
     An octave that is not taken is judged with the next.
     """
-    stark = sharp.peaks.heights > _STARK * np.maximum(sharp.peaks.roughness, sharp.grain)
+    top, stark = detail.height, sharp.starkness > detail.starkness
     witnesses = stark | (sharp.peaks.lengths < WIDE)  # the many peaks along one whisker are not so many witnesses
     sharp, stark = sharp[witnesses], stark[witnesses]
     heights, values = sharp.peaks.heights, sharp.peaks.values
@@ -101,19 +95,6 @@ def _floor(sharp: Listing, top: float, ceiling: float) -> float:
     return floor
 
 
-def _ceiling(values: np.ndarray, broad_top: float, span: float) -> float:
-    """Highlights carry on from the scene's broad parts without a gap."""
-    ladder = np.r_[broad_top, np.sort(values[values > broad_top]), np.inf]
-    return float(min(ladder[np.argmax(np.diff(ladder) > _GAP * span)] + _GAP * span, broad_top + _HIGHLIGHTS * span))
-
-
-def _highest_speck(found: Survey) -> float:
-    pits = found.listings[-1].peaks
-    depths = np.sort(pits.heights[(pits.across > DARK_BLUR) & (pits.softness > CLIFF)])
-    rank = int(np.clip(found.n_pixels // _PIXELS_A_PIT, *_DETAIL_RANKS))
-    return _SPECK_TO_PIT * float(depths[-rank]) if len(depths) >= rank else 0.0
-
-
 def _sharp(rule: SpotRule, listing: Listing, side: int) -> Listing:
     measures = listing.peaks, side, listing.grain
     return listing[(rule.stands_out(*measures) & rule.is_sharp(*measures)) | rule.is_spike(*measures)]
@@ -134,29 +115,31 @@ def _spread_out(defects: Listing) -> bool:
 
 def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: bool = False) -> Spots:
     """`points` is "keep" or "remove" if the user knows. If all peaks are `lasting` over frames, none is a hit."""
-    low, high = found.broad_range
-    ceilings = {s: _ceiling(found.listings[s].peaks.values, s * found.broad_range[s > 0], high - low) for s in SIDES}
+    dark_detail = read_detail(found)
     rule = SpotRule(
         levels=np.array(scatter.levels),
         scales=scatter.scales,
         threshold=THRESHOLD,
         floors=np.zeros(4),
-        scene_range=np.array([-ceilings[-1], ceilings[1]]),
+        scene_range=np.array(dark_detail.scene_range),
         blur=KEEP_NONE if points == "remove" else DEFAULT_LIMIT,
         halo=NO_HALO,
         fall=_FALL,
         rounds=3,
     )
-    top, sharp = _highest_speck(found), {side: _sharp(rule, found.listings[side], side) for side in SIDES}
+    # Blurred spots that touch look like a scene's bright detail.
+    detail = dark_detail if points == "remove" else read_detail(found, _sharp(rule, found.listings[1], 1))
+    rule = dataclasses.replace(rule, scene_range=np.array(detail.scene_range))
+    sharp = {side: _sharp(rule, found.listings[side], side) for side in SIDES}
     # Hot pixels say nothing of larger spots, and a larger speck of the scene is a greater loss.
     sizes = [(side, (sharp[side].peaks.areas <= SMALL) == small) for side in SIDES for small in (True, False)]
-    floors = [_floor(sharp[side][chosen], top, ceilings[side]) for side, chosen in sizes]
+    floors = [_floor(sharp[side][chosen], detail, rule.ceiling(side)) for side, chosen in sizes]
     rule = dataclasses.replace(rule, floors=np.array(floors))
 
     bright = found.listings[1]
     standing = bright[rule.stands_out(bright.peaks, 1, bright.grain)]
     doubt = np.maximum(standing.grain, standing.peaks.roughness) / standing.peaks.heights
-    counted = (standing.peaks.lengths < WIDE) & ((doubt < 1 / _CLEAR) | (standing.peaks.values > ceilings[1]))
+    counted = (standing.peaks.lengths < WIDE) & ((doubt < 1 / _CLEAR) | (standing.peaks.values > rule.ceiling(1)))
     mixture = fit_points(standing.peaks.blur[counted], (standing.peaks.softness - doubt > CLIFF)[counted])
     if points != "remove":
         # Point sources that the user vouches for, and the mixture does not show, are as sharp as hits.
@@ -165,7 +148,7 @@ def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: 
     defects = {side: _sharp(rule, found.listings[side], side) for side in SIDES}
     kept = standing[~rule.is_sharp(standing.peaks, 1, standing.grain)]
     large = (bright.peaks.lengths == 0) & (bright.peaks.areas >= LONGEST)
-    large &= bright.peaks.heights > np.maximum(THRESHOLD * bright.peaks.roughness, top)
+    large &= bright.peaks.heights > np.maximum(THRESHOLD * bright.peaks.roughness, detail.height)
     return Spots(
         dataclasses.replace(rule, halo=_HALO) if _bleeds(defects[1]) else rule,
         defects,
@@ -173,6 +156,6 @@ def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: 
         kept[kept.peaks.lengths < WIDE],
         int(np.sum(kept.peaks.lengths >= WIDE) + np.sum(large & ~rule.is_spike(bright.peaks, 1, bright.grain))),
         sum(len(sharp[side].peaks) - len(_sharp(rule, sharp[side], side).peaks) for side in SIDES),
-        top,
+        detail.height,
         found.n_pixels,
     )

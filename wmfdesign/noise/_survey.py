@@ -31,6 +31,11 @@ class Listing:
     def __getitem__(self, chosen: np.ndarray) -> "Listing":
         return Listing(self.peaks[chosen], self.frames[chosen], self.grain[chosen], self.calm[chosen])
 
+    @property
+    def starkness(self) -> np.ndarray:
+        """Each peak's height over the grain or the texture around it."""
+        return np.asarray(self.peaks.heights / np.maximum(self.peaks.roughness, self.grain))
+
 
 @dataclass(frozen=True)
 class Survey:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from wmfdesign.noise._grain import patch_variances
 from wmfdesign.noise._patches import RINGS
 from wmfdesign.noise._report import Diagnosis
 from wmfdesign.plots import _style
@@ -15,11 +16,15 @@ _MOST_SIDE = 1024
 def _variance(ax: Axes, found: Diagnosis, image: np.ndarray) -> None:
     grain = found.grain
     levels = np.linspace(*_style.grey_limits(image), 200)
-    ax.plot(levels, grain._variance(levels))
+    means, variances = patch_variances(image, grain)
+    ax.plot(means, variances, ".", color="0.7", markersize=1.5, rasterized=True, label="8x8 patches, with their detail")
+    ax.plot(levels, grain._variance(levels), "C0", label="the grain")
     if len(grain.levels) > 1:
         ax.plot(*np.array([p for p in zip(grain.levels, grain.variances, strict=True) if p[0] <= levels[-1]]).T, "C0o")
     ax.set(title=f"Grain: sigma {grain.sigma:.3g}" if grain.sigma else "No grain")
-    ax.set_ylim(0, 1.3 * grain._variance(levels).max() or 1)
+    ax.set_ylim(0, 2.5 * grain._variance(levels).max() or 1)
+    if levels[0] < levels[-1]:
+        ax.set_xlim(levels[0], levels[-1])
     _style.finish(ax, "brightness", "variance")
 
 

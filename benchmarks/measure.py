@@ -1,6 +1,8 @@
-"""Timing, and the pictures that are timed."""
+"""Time and memory, and the pictures that are timed."""
 
 import math
+import subprocess
+import sys
 import time
 from dataclasses import dataclass
 
@@ -12,6 +14,12 @@ import wmfdesign as wd
 # Nine elements with unequal weights, spread over the whole 9x9 frame.
 MASK = np.zeros((9, 9), int)
 MASK[[0, 2, 3, 4, 4, 4, 5, 6, 8], [4, 3, 5, 0, 4, 8, 4, 6, 2]] = [1, 2, 3, 2, 5, 1, 4, 2, 1]
+_PEAK = """
+import sys
+from wmfdesign._cli import main
+try: main(sys.argv[1:])
+finally: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+"""
 
 
 @dataclass
@@ -40,6 +48,13 @@ def seconds(*calls, rounds=5, each=0.15):
                 call()
                 best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def command(*arguments):
+    """The time of a command, and its own process's peak memory in MB (Linux only)."""
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-c", _PEAK, *map(str, arguments)])
+    return time.perf_counter() - start, int(output.split()[-1]) / 1024
 
 
 def times(*values):

@@ -1,25 +1,15 @@
-"""How time and memory grow with the pixels, the workers and the trials. It writes 4 GB of temporary files."""
+"""How time and memory grow with the pixels, the workers and the trials."""
 
-import subprocess
-import sys
 import tempfile
-import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import tifffile
 
 import wmfdesign as wd
-from benchmarks.measure import MASK, Figure, picture, seconds, times
+from benchmarks.measure import MASK, Figure, command, picture, seconds, times
 
-_PEAK = """
-import sys
-from wmfdesign._cli import main
-try: main(sys.argv[1:])
-finally: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
-"""
 _STUDY = """
 trials = {}
 figures = []
@@ -27,13 +17,6 @@ images = [{{ sample = "brick", crop = [0, 0, 64, 64] }}]
 noise = [{{ rate = 0.2 }}]
 methods = [{{ family = "wmf", options = {{ generations = {}, refine = false }} }}]
 """
-
-
-def _command(*arguments):
-    """The time of a command, and its own process's peak memory in MB (Linux only)."""
-    start = time.perf_counter()
-    output = subprocess.check_output([sys.executable, "-c", _PEAK, *map(str, arguments)])
-    return time.perf_counter() - start, int(output.split()[-1]) / 1024
 
 
 def _allocated(call):
@@ -70,18 +53,10 @@ def _pixels():
         )
 
 
-def _stack(folder):
-    plane = picture(2048, np.uint16, rate=0.1)[1]
-    tifffile.imwrite(folder / "stack.tif", (plane for _ in range(256)), shape=(256, *plane.shape), dtype=plane.dtype)
-    wd.WeightedMedian(MASK).save(folder / "filter.json")
-    taken, peak = _command("apply", folder / "filter.json", folder / "stack.tif", "-o", folder / "out.tif")
-    yield Figure("Applying to a 2 GB TIFF stack: peak MB", peak, most=600, note=f"{taken:.1f} s")
-
-
 def _studies(folder):
     def study(trials, generations, workers):
         (folder / "study.toml").write_text(_STUDY.format(trials, generations))
-        return _command("study", folder / "study.toml", "-o", folder / f"{trials}-{workers}", "--workers", workers)
+        return command("study", folder / "study.toml", "-o", folder / f"{trials}-{workers}", "--workers", workers)
 
     one, two = study(120, 1200, 1)[0], study(120, 1200, 2)[0]
     yield Figure(
@@ -102,5 +77,4 @@ def _studies(folder):
 def cases():
     yield from _pixels()
     with tempfile.TemporaryDirectory() as folder:
-        yield from _stack(Path(folder))
         yield from _studies(Path(folder))

@@ -78,6 +78,11 @@ def _auto(cases):
     return _table(["Gain (dB)", "`auto`", "It expected", "The best family †"], rows)
 
 
+def _layouts(cases):
+    rows = [[case, f"{found['gain']:.2f}", f"{found['peer gain']:.2f}"] for case, found in cases.items()]
+    return _table(["Gain (dB)", "`denoise`", "With NaN, or split by hand"], rows)
+
+
 def _about_auto(scores):
     cases = _of(scores, "auto")
     gains, rivals, expected = (
@@ -111,6 +116,7 @@ def tables(scores):
         ),
         "defects": _defects(_of(scores, "defects")),
         "halves": _halves(scores),
+        "layouts": _layouts(_of(scores, "invalid") | _of(scores, "split")),
         "auto": _auto(_of(scores, "auto")),
         "grain": _grain(_of(scores, "grain") | _by_noise(_of(scores, "white"))),
     }

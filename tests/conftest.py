@@ -1,3 +1,5 @@
+import contextlib
+import io
 import os
 from pathlib import Path
 
@@ -56,5 +58,25 @@ def run(capsys, tmp_path, monkeypatch):
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return stopped.value.code, out, [line for line in err.splitlines() if not line.startswith("Compiling")]
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def applied(tmp_path_factory):
+    """Write an input in a new folder, filter it with the command, and give the paths of both. No warning may come."""
+
+    def call(name, write, weights=((1,),), *flags, output=None):
+        folder = tmp_path_factory.mktemp("applied")
+        wd.WeightedMedian(weights).save(folder / "f.json")
+        write(folder / name)
+        target = folder / "out" / (output or name)
+        with pytest.raises(SystemExit) as stopped, contextlib.redirect_stderr(io.StringIO()) as errors:
+            main([str(part) for part in ("apply", folder / "f.json", folder / name, "-o", target, *flags)])
+        assert (stopped.value.code, [line for line in errors.getvalue().splitlines() if "Compil" not in line]) == (
+            0,
+            [],
+        )
+        return folder / name, target
 
     return call

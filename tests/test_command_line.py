@@ -39,7 +39,8 @@ def test_nothing_is_overwritten_unless_asked(designed, run):
         ["plot", "run"],
     ):
         status, _, errors = run(*command)
-        assert status == 2 and len(errors) == 1 and "--overwrite" in errors[0]
+        onto_the_input = command[0] in ("apply", "noise")
+        assert status == 2 and len(errors) == 1 and ("--overwrite" in errors[0]) != onto_the_input
     assert before == {path: path.read_bytes() for path in Path().rglob("*.*")}
     Path("run/notes.txt").write_text("mine")
     assert run("design", "noisy.png", "-o", "run", "--family", "switching", "--overwrite")[0] == 0

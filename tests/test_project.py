@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted(ROOT.glob("docs
 LAYERS = re.findall(
     r"\w+",
     """_version _limits _checks _threads _storage _arrays _pictures _kernels filters rivals _sample noise metrics
-    operators problems optimizers _families _recipe _changes _result _design _tune _images
+    operators problems optimizers _families _recipe _changes _result _combined _design _tune _images
     plots _export _study _cli __main__""",
 )
 

@@ -1,12 +1,15 @@
 """Checking image arrays, walking their 2-D planes, and their range of values."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from wmfdesign import _checks
-from wmfdesign._checks import InputError
+from wmfdesign._checks import DataWarning, InputError
+
+_MOST_CHANNELS = 8
 
 
 def as_image(image: Any, name: str = "image") -> np.ndarray:
@@ -26,10 +29,18 @@ def as_image(image: Any, name: str = "image") -> np.ndarray:
     return array
 
 
+def ends_in_channels(shape: tuple[int, ...]) -> bool:
+    """Whether the last axis is too short for columns, after two that are long enough for an image."""
+    return len(shape) >= 3 and 1 < shape[-1] <= _MOST_CHANNELS < min(shape[-3:-1])
+
+
 def check_channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
     if channel_axis is None:
-        if len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > 8:
+        if len(shape) == 3 and shape[2] in (3, 4) and ends_in_channels(shape):
             raise InputError(f"An array of shape {shape} looks like a colour image. Pass channel_axis=-1.")
+        if ends_in_channels(shape):
+            message = f"An array of shape {shape} is taken as slices of {shape[-1]} columns. For channels, pass"
+            warnings.warn(f"{message} channel_axis=-1.", DataWarning, stacklevel=2)
         return None
     if len(shape) < 2:
         raise InputError(f"An array of shape {shape} has no room for channels. Leave out `channel_axis`.")

@@ -106,7 +106,7 @@ def _largest_changes(before: np.ndarray, after: np.ndarray) -> tuple[int, int, l
 
 def changes_under(chosen: Filter, given: Input) -> Changes:
     count, finite, n_planes, middle = 0, 0, 0, len(given.planes) // 2
-    places: list[tuple[float, Place]] = []
+    places: list[Place] = []
     previews: list[Place] = []
     for i, after in given.filtered(chosen):
         before = given.planes[i]
@@ -118,7 +118,11 @@ def changes_under(chosen: Filter, given: Input) -> Changes:
         )
         previews.append(preview)
         # A fixed defect is in every frame, and is shown once.
-        seen = {(place.top, place.left) for _, place in places}
-        places += [(size, cut) for (size, _), cut in zip(windows, cuts, strict=True) if (cut.top, cut.left) not in seen]
-    best = tuple(place for _, place in sorted(places, key=lambda pair: -pair[0])[:_N_PLACES])
-    return Changes(count, count / max(finite, 1), n_planes, min(previews, key=lambda p: abs(p.plane - middle)), best)
+        seen = {(place.top, place.left) for place in places}
+        places += [cut for cut in cuts if (cut.top, cut.left) not in seen]
+    preview = min(previews, key=lambda place: abs(place.plane - middle))
+    return Changes(count, count / max(finite, 1), n_planes, preview, largest(places))
+
+
+def largest(places: list[Place]) -> tuple[Place, ...]:
+    return tuple(sorted(places, key=lambda place: -np.abs(place.difference).max())[:_N_PLACES])

@@ -16,6 +16,10 @@ class OutputExistsError(InputError, FileExistsError):
     """An output would replace something, and that was not asked for."""
 
 
+class DiskFullError(InputError):
+    """There is no room for an output, and so none for the next."""
+
+
 class DataWarning(UserWarning):
     """The work was done, but something about the data deserves a look."""
 

@@ -12,15 +12,22 @@ import pandas as pd
 from wmfdesign import _checks, _sample
 from wmfdesign._changes import changes_under, preview_of
 from wmfdesign._checks import DataWarning, InputError
+from wmfdesign._combined import combine
 from wmfdesign._families import FAMILIES
 from wmfdesign._families.bilateral import LOST_COUNTS
 from wmfdesign._recipe import Recipe, make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
+from wmfdesign.filters._frames import with_neighbours
+from wmfdesign.filters._given import given_of
+from wmfdesign.filters._layout import process
+from wmfdesign.noise._channels import group_channels
+from wmfdesign.noise._input import frames_with_masks, read_input
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem
 
+Progress = Callable[[str, float | None], bool | None] | None
 _ERRORS = ["mse", "mse_clean", "mse_noisy"]
 
 
@@ -33,8 +40,12 @@ def design(
     reference: Any = None,
     refine: bool | None = None,
     seed: int = 0,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     alpha: bool | None = None,
+    nodata: Any = None,
+    invalid: Any = None,
+    mosaic: int | None = None,
+    per_channel: bool | None = None,
     progress: Callable[[str, float | None], bool | None] | None = None,
     **options: Any,
 ) -> Result:
@@ -43,7 +54,8 @@ def design(
     Parameters
     ----------
     image : array of any real dtype, or a list of them
-        An image, a stack or several frames; one filter is designed for all their slices and channels.
+        An image, a stack or several frames; one filter is designed for all their slices. Of a Dask, Zarr or HDF5 array
+        over 128 MB, only that much is fetched.
     family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph", "auto"}
         "auto" reads the noise, and designs a switching filter, a bilateral filter or a `Chain` of both.
     objective, optimizer : optional
@@ -56,8 +68,13 @@ def design(
         default, except for the paper's baseline and band. Without it, `best` is one of `filters`.
     seed : int
         One seed gives one result, whatever the number of threads.
-    channel_axis, alpha
-        As in `Filter.apply`.
+    channel_axis, alpha, nodata, invalid
+        As in `Filter.apply`. A counting detector's own marks are recognised, unless `nodata` is an empty list. The
+        filter keeps the values, but not `invalid`.
+    mosaic : int, optional
+        The period of a raw colour mosaic. One of 2 is recognised, unless this is 1.
+    per_channel : bool, optional
+        Whether each channel gets its own settings. By default, those of unlike scale or noise do.
     progress : callable, optional
         Called with the stage's name and the fraction of it done, or None. If it returns True the run ends
         with what it has.
@@ -75,10 +92,12 @@ def design(
     """
     designer = FAMILIES[_checks.choice("family", family, FAMILIES)]
     recipe = make_recipe(designer, {"objective": objective, "optimizer": optimizer, "refine": refine, **options})
-    return run(recipe, _sample.input_of(image, reference, channel_axis, alpha), seed, progress)
+    needs = {"across_frames": bool(options.get("across_frames")), "whole_frames": options.get("dark") is not None}
+    given = read_input(image, reference, channel_axis, alpha, nodata=nodata, invalid=invalid, mosaic=mosaic, **needs)
+    return run(recipe, given, seed, progress, per_channel)
 
 
-def denoise(image: Any, *, channel_axis: int | None = None, alpha: bool | None = None, **options: Any) -> Any:
+def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | None = None, **options: Any) -> Any:
     """Read an image's noise, design what it calls for, and give the cleaned image, in the same shape and dtype.
 
     It takes the arguments of `design`, whose family is here "auto" by default. Use that to keep the filter, and to see
@@ -100,22 +119,40 @@ def denoise(image: Any, *, channel_axis: int | None = None, alpha: bool | None =
     """
     result = design(image, **{"family": "auto", **options}, channel_axis=channel_axis, alpha=alpha)
     best = result.best
-    if LOST_COUNTS in result.advice:
+    how: dict[str, Any] = {"channel_axis": channel_axis, "alpha": alpha, "nodata": options.get("nodata")}
+    if any(LOST_COUNTS in line for line in result.advice):
         warnings.warn(LOST_COUNTS, DataWarning, stacklevel=2)
-    if not _sample.is_several(image):
-        return best.apply(image, channel_axis=channel_axis, alpha=alpha)
-    if best._frame_reach:
-        axis = None if channel_axis is None else channel_axis % np.ndim(image[0]) + 1
-        return list(best.apply(np.array(image), channel_axis=axis, alpha=alpha))
-    return [best.apply(frame, channel_axis=channel_axis, alpha=alpha) for frame in image]
+    frames = frames_with_masks(image, options.get("invalid"))
+    if not (_sample.is_several(image) and best._compares_frames):
+        outputs = [best.apply(frame, invalid=invalid, **how) for frame, invalid in frames]
+        return outputs if _sample.is_several(image) else outputs[0]
+    series = [given_of(frame, invalid=invalid, **how) for frame, invalid in frames]
+    pairs = zip(series, with_neighbours(one.read() for one in series), strict=True)
+    return [one.like(process(best, frame, others, one.axis, one.alpha, False)) for one, (frame, others) in pairs]
 
 
-def run(
-    recipe: Recipe,
-    given: _sample.Input,
-    seed: int,
-    progress: Callable[[str, float | None], bool | None] | None,
-) -> Result:
+def run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress, per_channel: bool | None = None) -> Result:
+    if not isinstance(per_channel, bool | None):
+        raise InputError(f"`per_channel` must be True or False, got {per_channel!r}.")
+    if per_channel is False and given.mosaic > 1 and recipe.options.get("dark") is not None:
+        raise InputError("Each colour of a mosaic has its own fixed defects. Leave out `per_channel`, or `dark`.")
+    # A mosaic's colours lie on different pixels, so they share neither their fixed defects nor, always, their size.
+    apart = per_channel or given.mosaic > 1
+    groups = [] if per_channel is False else group_channels(given, None if apart else recipe.designer.tolerance(given))
+    if len(groups) > 1:
+        result = combine([_run(recipe, given.only(group), seed, progress) for group in groups], groups, given)
+    else:
+        result = _run(recipe, given, seed, progress)
+    note = f"{'x'.join(map(str, given.shape))} {given.dtype.name} data with {result.noise['description']}"
+    best, *filters = (
+        dataclasses.replace(member, designed_for=note, nodata=given.nodata, mosaic=given.mosaic)
+        for member in (result.best, *result.filters)
+    )
+    noise = result.noise | ({"notes": list(given.notes)} if given.notes else {})
+    return dataclasses.replace(result, best=best, filters=tuple(filters), noise=noise)
+
+
+def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) -> Result:
     seed, stopped, planes, clean = _checks.seed(seed), False, given.planes, given.clean
 
     def report(stage: str, fraction: float | None) -> bool:
@@ -137,11 +174,7 @@ def run(
     rows = _front_rows(search.F)
     choice = designer.choose(search, search.X[rows], recipe.refine, lambda fraction: report("refining", fraction))
 
-    noise, shape = designer.noise(), "x".join(map(str, planes[0].shape))
-    notes: dict[str, Any] = {
-        "designed_for": f"{shape} {planes[0].dtype.name} data with {noise['description']}",
-        "designed_range": (float(sample.pixels.min()), float(sample.pixels.max())),
-    }
+    notes: dict[str, Any] = {"designed_range": (float(sample.pixels.min()), float(sample.pixels.max()))}
     distinct, member = np.unique(search.X, axis=0, return_inverse=True)
     members = [dataclasses.replace(problem.decode(genome), **notes) for genome in distinct]
     population = pd.DataFrame(search.F, columns=list(problem.objectives))
@@ -160,7 +193,7 @@ def run(
         best_row=choice.row,
         objectives=problem.objectives,
         estimated_mse={"noisy": noisy, "median": median, "best": noisy if idle else choice.estimated_mse},
-        noise=noise | {"against": designer.against, "unchanged": idle},
+        noise=designer.noise() | {"against": designer.against, "unchanged": idle},
         advice=tuple(designer.advice(choice.filter)),
         population=population,
         history=_history(problem, search),

@@ -8,6 +8,7 @@ MAX_FRAME = 15
 MAX_ELEMENTS = 49
 MAX_WEIGHT = 50
 MAX_RADIUS = 64
+MAX_MOSAIC = 8
 MAX_SEARCH_PIXELS = 2**18  # for the similar-region filter when it looks everywhere
 MAX_POPULATION = 10_000
 MAX_GENERATIONS = 1_000_000

@@ -39,7 +39,8 @@ class Result:
     estimated_mse : dict
         The estimates for the image as it is ("noisy"), a 3x3 median ("median") and "best".
     noise : dict
-        The noise that was found: a `description`, and numbers such as `rate` or `sigma`.
+        The noise that was found: a `description`, and numbers such as `rate` or `sigma`. If the channels were designed
+        for apart, `channels` lists each one's.
     advice : tuple of str
     population : DataFrame
         The columns of `front` for the whole last population, repeats included.
@@ -75,16 +76,19 @@ class Result:
         ready = self._changes and member == self.best and self._changes.preview
         if ready and isinstance(member, Chain):
             return member._after_first(ready.after, None, False)
-        return ready.after if ready else member.apply(self._preview)
+        return ready.after if ready else member._bare().apply(self._preview)
 
     def summary(self) -> str:
         """The noise, the filter, the expected gains and the advice, as text."""
         origin = f"row {self.best_row} of {len(self.filters)} on the front"
         origin = origin if self.best == self.filters[self.best_row] else f"refined from {origin}"
+        kind = "one for each " + ("colour" if self.best.mosaic > 1 else "channel")
+        kind = kind if self.best.channels else self.best.family
         lines = [
             f"Noise: {self.noise['description']}.",
-            f"Filter: {self.best.family}" + (f", {origin}" if len(self.filters) > 1 else ""),
-            *(f"    {line}" for line in self.best._summary().splitlines()),
+            f"Filter: {kind}" + (f", {origin}" if len(self.filters) > 1 else ""),
+            *(f"    {line}" for line in self.best._described().splitlines()),
+            *self.noise.get("notes", ()),
         ]
         if self._changes:
             what = "Replaced as defects" if isinstance(self.best, Chain) else "Changed"
@@ -118,7 +122,7 @@ class Result:
         plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
         return {
             "format": FORMAT,
-            "version": VERSION if self._changes else 1,  # which earlier releases open too
+            "version": VERSION if self._changes or self.best._layout() else 1,  # which earlier releases open too
             "written_by": RELEASE,
             **{name: getattr(self, name) for name in plain},
             "best": self.best._document(),
@@ -154,7 +158,7 @@ def result_from(stored: Any, path: Path) -> Result:
             settings=dict(stored["settings"]),
             stopped=stored["stopped"],
             _preview=read_pixels(stored["preview"]),
-            _changes=Changes.from_data(stored["changes"]) if stored["version"] > 1 else None,
+            _changes=Changes.from_data(stored["changes"]) if stored["version"] > 1 and "changes" in stored else None,
             _details=dict(stored["details"]),
             **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
         )

@@ -14,6 +14,7 @@ from wmfdesign._limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import MODES, fill_missing, source_indices
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, with_neighbours
+from wmfdesign.filters._invalid import marked
 from wmfdesign.filters._weighted_median import comparable
 
 DEFAULT_SIZE = 2**16
@@ -37,6 +38,14 @@ class Input:
         The sizes of the axes along which the first array's slices are stacked.
     channel_axis, alpha
         As they were given.
+    shape, dtype, nodata
+        Those of the first slice as it was given, and the values that marked invalid pixels. Such planes are now floats.
+    mosaic
+        The period of the mosaic whose colours are now channels.
+    mixable
+        Whether the channels are all that the image has, so that a filter may mix them.
+    notes
+        What was recognised in the input, in words.
     """
 
     planes: list[np.ndarray]
@@ -45,6 +54,35 @@ class Input:
     stacked: tuple[int, ...]
     channel_axis: int | None
     alpha: bool | None
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    nodata: tuple[float, ...] = ()
+    mosaic: int = 1
+    mixable: bool = True
+    notes: tuple[str, ...] = ()
+
+    @property
+    def step(self) -> float:
+        """The distance between grey levels that the type sets."""
+        return float(self.dtype.kind != "f")
+
+    def _with(self, parts: list[tuple[int, int, Any]], **changes: Any) -> "Input":
+        """Each new plane is given by its channel, and by the number of an old plane and an index into that."""
+        planes, clean = (old and [old[i][at] for _, i, at in parts] for old in (self.planes, self.clean))
+        channels = [channel for channel, _, _ in parts]
+        return dataclasses.replace(self, planes=planes or [], clean=clean, channels=channels, mixable=False, **changes)
+
+    def only(self, channels: Sequence[int]) -> "Input":
+        return self._with([(channel, i, ...) for i, channel in enumerate(self.channels) if channel in channels])
+
+    def as_mosaic(self, period: int) -> "Input":
+        if period == 1:
+            return self
+        if min(min(plane.shape) for plane in self.planes) < period:
+            raise InputError(f"The image is smaller than a mosaic's cell of {period}x{period}. Leave out `mosaic`.")
+        cell = [np.s_[row::period, column::period] for row, column in np.ndindex(period, period)]
+        parts = [(c * len(cell) + n, i, at) for n, at in enumerate(cell) for i, c in enumerate(self.channels)]
+        return self._with(parts, mosaic=period)
 
     def _affordable(self, planes: list[np.ndarray], n_series: int = 1) -> int:
         return min(_MOST_PLANES, _MOST_PIXELS // max(plane.size for plane in planes)) // n_series
@@ -95,8 +133,10 @@ class Input:
 
     def planes_like(self, other: Any, name: str) -> list[np.ndarray]:
         """The planes of another argument, whose channels lie as the image's do if it has any."""
-        frames = frames_of(other, name)
-        return input_of(frames, None, *((self.channel_axis, self.alpha) if frames[0].ndim > 2 else ())).planes
+        frames = [marked(one, self.nodata) if self.nodata else one for one in frames_of(other, name)]
+        found = input_of(frames, None, *((self.channel_axis, self.alpha) if frames[0].ndim > 2 else ()))
+        found = found.as_mosaic(self.mosaic)
+        return found.only([channel % len(found.runs()) for channel in self.channels]).planes
 
 
 @dataclass(frozen=True)
@@ -126,7 +166,24 @@ def is_several(image: Any) -> bool:
 
 
 def frames_of(image: Any, name: str) -> list[np.ndarray]:
-    return [_arrays.as_image(frame, name) for frame in (image if is_several(image) else [image])]
+    """The arrays; masked ones as floats with NaN."""
+    given = image if is_several(image) else [image]
+    frames = [_arrays.as_image(frame, name) for frame in given]
+    if not any(map(np.ma.isMaskedArray, given)):
+        return frames
+    return [marked(one if np.ma.isMaskedArray(one) else bare, ()) for one, bare in zip(given, frames, strict=True)]
+
+
+def picks(count: int, n_bytes: int, most_bytes: int, consecutive: bool) -> np.ndarray:
+    """Which of `count` frames of that size to read: evenly spaced ones, or those in the middle."""
+    size = min(count, _MOST_PLANES, max(most_bytes // n_bytes, 1 + N_NEIGHBOURS * consecutive))
+    return np.arange(size) + (count - size) // 2 if consecutive else (2 * np.arange(size) + 1) * count // (2 * size)
+
+
+def check_twins(clean: list[tuple[int, ...]], noisy: list[tuple[int, ...]]) -> None:
+    if clean != noisy:
+        shapes = [" and ".join(map(str, group)) for group in (clean, noisy)]
+        raise InputError(f"`reference` has shape {shapes[0]} and the image {shapes[1]}. They must match.")
 
 
 def input_of(image: Any, reference: Any = None, channel_axis: int | None = None, alpha: bool | None = None) -> Input:
@@ -145,14 +202,12 @@ def input_of(image: Any, reference: Any = None, channel_axis: int | None = None,
             stacks.append(tuple(size for i, size in enumerate(array.shape) if i != axis)[:-2])
             planes += found
             channels += [i // math.prod(stacks[-1]) for i in range(len(found))]
-        return Input(planes, None, channels, stacks[0], channel_axis, alpha)
+        return Input(planes, None, channels, stacks[0], channel_axis, alpha, planes[0].shape, arrays[0].dtype)
 
     if reference is None:
         return flatten(frames)
     clean = frames_of(reference, "reference")
-    shapes = [" and ".join(str(frame.shape) for frame in group) for group in (clean, frames)]
-    if shapes[0] != shapes[1]:
-        raise InputError(f"`reference` has shape {shapes[0]} and the image {shapes[1]}. They must match.")
+    check_twins([frame.shape for frame in clean], [frame.shape for frame in frames])
     if any((np.isfinite(a) & ~np.isfinite(b)).any() for a, b in zip(frames, clean, strict=True)):
         raise InputError("`reference` is NaN or Inf where the image is not. Fill those pixels.")
     return dataclasses.replace(flatten(frames), clean=flatten(clean).planes)
@@ -186,7 +241,7 @@ def draw(planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size:
         )
     sample = Sample(_usable(pixels), core, None if reference is None else _usable(reference), mode)
     if sample.pixels.dtype.kind == "f" and float(np.abs(sample.pixels).max()) > 1e30:
-        raise InputError("The image has values beyond 1e30. If they mark missing pixels, make them NaN.")
+        raise InputError("The image has values beyond 1e30. If they mark missing pixels, give nodata (--nodata).")
     return sample
 
 

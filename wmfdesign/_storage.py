@@ -2,14 +2,17 @@
 
 import codecs
 import contextlib
+import errno
+import hashlib
 import json
 import os
+import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
-from wmfdesign._checks import InputError, OutputExistsError, suggest
+from wmfdesign._checks import DiskFullError, InputError, OutputExistsError, suggest
 from wmfdesign._limits import MAX_DOCUMENT_BYTES
 
 if TYPE_CHECKING:
@@ -18,6 +21,10 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Model = TypeVar("Model", bound="pydantic.BaseModel")
+
+PARTIAL = ".partial-"
+_FULL = (errno.ENOSPC, errno.EDQUOT)
+_NO_ROOM = 2**16  # bytes
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -28,9 +35,12 @@ _MARKS = {
 }
 
 
-def check_free(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
+def check_free(path: Path, overwrite: bool, *, store: bool = False) -> None:
+    """With `store`, the caller knows that what stands there is a folder of the kind that it writes."""
+    if path.is_dir() and not store:
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a device or a pipe. Give the name of a file to write.")
     if path.exists() and not overwrite:
         raise OutputExistsError(f"{path} exists. Choose another name, or overwrite it (--overwrite).")
 
@@ -41,27 +51,96 @@ def check_free_folder(path: Path, overwrite: bool) -> None:
         raise InputError(f"{existing} is a file. Give the name of a folder to write into.")
     if not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write in {existing}. Choose another folder.")
-    if existing == path and not overwrite and any(path.iterdir()):
+    if existing == path and not overwrite and any(not p.name.startswith(PARTIAL) for p in path.iterdir()):
         raise OutputExistsError(f"{path} is not empty. Choose another folder, or overwrite (--overwrite).")
 
 
-@contextlib.contextmanager
-def atomic(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, which takes its place only if the block succeeds."""
-    path = Path(path)
-    check_free(path, overwrite)
-    partial = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:12]
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def clear_partials(folder: Path, names: Iterable[str]) -> None:
+    """Remove what killed writers of those files left. Another process may still be writing other files there."""
+    ours = {digest(name) for name in names}
+    for path in folder.glob(f"{PARTIAL}*"):
+        owner, named, _ = path.name.removeprefix(PARTIAL).partition("-")
+        if owner in ours or not named:  # release 1 did not name a partial file's owner
+            remove(path)
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _settle(partial: Path, path: Path) -> None:
+    """Put the file or folder on the disk, and then in the place of any old one, with that one's owner and mode."""
+    for part in partial.rglob("*") if partial.is_dir() else [partial]:
+        if part.is_file():
+            _flush(part)
+    if path.exists():
+        with contextlib.suppress(OSError, AttributeError):  # only root may give a file away, and Windows cannot
+            os.chown(partial, -1, path.stat().st_gid)
+            os.chown(partial, path.stat().st_uid, -1)
+        with contextlib.suppress(PermissionError):  # some file systems have no modes
+            shutil.copymode(path, partial)
+    if (
+        path.is_dir()
+    ):  # no rename replaces a folder, so the old one first steps aside under a name that is never cleared
+        aside = path.rename(path.with_name(f"{path.name}.replaced-{uuid.uuid4().hex[:8]}"))
+        partial.rename(path)
+        remove(aside)
+    else:
         os.replace(partial, path)
+    with contextlib.suppress(OSError):  # not every system can flush a folder
+        _flush(path.parent)
+
+
+def _is_full(error: BaseException, folder: Path) -> bool:
+    """Some libraries drop the system's error number, so the disk is asked too."""
+    if getattr(error, "errno", None) in _FULL or any(os.strerror(number) in str(error) for number in _FULL):
+        return True
+    with contextlib.suppress(OSError):
+        return shutil.disk_usage(folder).free < _NO_ROOM
+    return False
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike, *, overwrite: bool, store: bool = False) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, which takes its place only if the block succeeds.
+
+    A link is written through. With `store`, the block makes a folder.
+    """
+    path = Path(path)
+    check_free(path, overwrite, store=store)
+    real = Path(os.path.realpath(path))
+    partial = real.with_name(f"{PARTIAL}{digest(path.name)}-{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        real.parent.mkdir(parents=True, exist_ok=True)
+        if real.is_file() and not store:  # a private file's successor is private while it is written, too
+            partial.touch(real.stat().st_mode & 0o777 | 0o600)
+        yield partial
+        _settle(partial, real)
     except InputError:
         raise
-    except OSError as error:
+    except (OSError, RuntimeError, ValueError) as error:
+        if _is_full(error, real.parent):
+            raise DiskFullError(f"The disk is full, so {path} was not written. Make room, and run again.") from error
+        if not isinstance(error, OSError):
+            raise
         raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
     finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+        remove(partial)
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool) -> None:

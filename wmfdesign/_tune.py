@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _design, _sample
+from wmfdesign import _arrays, _design
 from wmfdesign._checks import InputError
 from wmfdesign._families.mixed import MixedTuner
 from wmfdesign._recipe import make_recipe
 from wmfdesign._result import Result
 from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.noise._distances import DISTANCES, Residuals, grey_step
+from wmfdesign.noise._input import read_input
 from wmfdesign.problems import GridSpace
 
 
@@ -65,8 +66,9 @@ def tune(
     space : mapping of name to values, or a GridSpace
         The values to try for each parameter, in order.
     **options
-        As in `design`. `objective` is "risk" (the default, for Gaussian noise, shot noise and impulses),
-        "reference" or a distribution distance; `optimizer` is "local" (the default), "grid", "er" or "nsga2".
+        As in `design`, but all channels share the parameters. `objective` is "risk" (the default, for Gaussian
+        noise, shot noise and impulses), "reference" or a distribution distance; `optimizer` is
+        "local" (the default), "grid", "er" or "nsga2".
 
     Returns
     -------
@@ -105,7 +107,8 @@ def tune(
                 return self.residuals.distance(self.objective, candidate.apply(self.sample.pixels))
             return super().cost(candidate)
 
-    given = _sample.input_of(image, reference, channel_axis)
+    layout = {name: options.pop(name, None) for name in ("nodata", "invalid", "mosaic")}
+    given = read_input(image, reference, channel_axis, **layout)
     if len(given.planes[0]) == 1:  # impulses are not looked for in a signal
         options.setdefault("rate", 0)
-    return _design.run(make_recipe(FunctionDesigner, options), given, seed, None)
+    return _design.run(make_recipe(FunctionDesigner, options), given, seed, None, per_channel=False)

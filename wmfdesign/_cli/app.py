@@ -1,7 +1,7 @@
 """The commands and their help. Each imports its work when it runs, so that `--help` is quick."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -23,8 +23,22 @@ Rate = Annotated[float | None, Option(help="The share of pixels hit by impulses,
 Sigma = Annotated[float | None, Option(help="The grain's standard deviation, if known.")]
 Points = Annotated[str | None, Option(help="keep or remove stars and other point sources. Default: by their shape.")]
 AcrossFrames = Annotated[bool, Option("--across-frames", help="Find spots by comparing neighbouring frames.")]
-Dark = Annotated[list[Path] | None, Option(help="Dark frames, which give the fixed defects; may be repeated.")]
+Dark = Annotated[list[Path] | None, Option(help="Dark frames, for the fixed defects: FILE or FILE::NAME; may repeat.")]
 Only = Annotated[str | None, Option(help="auto: remove only impulses, which include spots, or only grain.")]
+Dataset = Annotated[list[str] | None, Option(help="Which image of a file: an HDF5 or Zarr path, or SCI,2; may repeat.")]
+ChannelAxis = Annotated[
+    str | None, Option(metavar="AXIS", help="The axis of the channels, or none. Default: the file's.")
+]
+Alpha = Annotated[bool | None, Option("--alpha/--no-alpha", help="Whether the last channel is opacity, and is kept.")]
+NoData = Annotated[
+    list[str] | None, Option(metavar="VALUE", help="It marks invalid pixels; may repeat. none: nothing does.")
+]
+Invalid = Annotated[Path | None, Option(help="An image that is not zero where pixels are invalid.")]
+Mosaic = Annotated[int | None, Option(help="The period of a raw colour mosaic: 2 for Bayer's, 1 for none.")]
+PerChannel = Annotated[
+    bool | None,
+    Option("--per-channel/--no-per-channel", help="Settings for each channel. Default: if they are unlike."),
+]
 White = Annotated[float | None, Option(help="The white level. Default: from the file and its values.")]
 
 
@@ -67,17 +81,24 @@ def denoise(
     dark: Dark = None,
     rate: Rate = None,
     sigma: Sigma = None,
+    dataset: Dataset = None,
+    channel_axis: ChannelAxis = None,
+    alpha: Alpha = None,
+    nodata: NoData = None,
+    invalid: Invalid = None,
+    mosaic: Mosaic = None,
+    per_channel: PerChannel = None,
     plots: Annotated[bool, Option("--plots", help="Also write the run, with its figures and report.")] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,
 ) -> None:
     """Read the noise, design what it calls for, and write the cleaned images and the filter."""
-    from wmfdesign._cli import denoising
+    from wmfdesign._cli import denoising, opening
 
-    options = {"only": only, "points": points, "across_frames": across_frames, "dark": dark or None}
-    raise typer.Exit(
-        denoising.denoise(images, output, options | {"rate": rate, "sigma": sigma}, seed, plots, overwrite)
-    )
+    options: dict[str, Any] = {"only": only, "points": points, "across_frames": across_frames, "dark": dark or None}
+    options |= {"rate": rate, "sigma": sigma, "per_channel": per_channel}
+    flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
+    raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, overwrite))
 
 
 @app.command(epilog=_examples("diagnose noisy.tif", "diagnose frames/ --across-frames -o noise.png"))
@@ -87,12 +108,20 @@ def diagnose(
     points: Points = None,
     across_frames: AcrossFrames = False,
     dark: Dark = None,
+    dataset: Dataset = None,
+    channel_axis: ChannelAxis = None,
+    alpha: Alpha = None,
+    nodata: NoData = None,
+    invalid: Invalid = None,
+    mosaic: Mosaic = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Say what noise an image has: its grain, impulses and spots."""
-    from wmfdesign._cli import denoising
+    from wmfdesign._cli import denoising, opening
 
-    denoising.diagnose(images, output, {"points": points, "across_frames": across_frames, "dark": dark}, overwrite)
+    options = {"points": points, "across_frames": across_frames, "dark": dark}
+    flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
+    denoising.diagnose(images, output, options, flags, overwrite)
 
 
 @app.command(
@@ -137,16 +166,25 @@ def design(
     search_radius: Annotated[int | None, Option(help="similar-bilateral: how far to look; 0 is everywhere.")] = None,
     sample_size: Annotated[int | None, Option(help="Pixels to design on. Default for wmf: 65536.")] = None,
     mode: Annotated[str | None, Option(help="The border: mirror (default), reflect, nearest or wrap.")] = None,
+    dataset: Dataset = None,
+    channel_axis: ChannelAxis = None,
+    alpha: Alpha = None,
+    nodata: NoData = None,
+    invalid: Invalid = None,
+    mosaic: Mosaic = None,
+    per_channel: PerChannel = None,
     formats: Formats = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Design a filter for a noisy image. Ctrl-C keeps what has been found."""
-    options = dict(locals()) | {"across_frames": across_frames or None, "dark": dark or None}
+    options: dict[str, Any] = dict(locals()) | {"across_frames": across_frames or None, "dark": dark or None}
     for name in ("images", "output", "reference", "seed", "formats", "overwrite"):
         del options[name]
-    from wmfdesign._cli import runs
+    from wmfdesign._cli import opening, runs
 
-    runs.design(images, reference or [], output, options, seed, formats or ["png"], overwrite)
+    names = ("dataset", "channel_axis", "alpha", "nodata", "invalid", "mosaic")
+    flags = opening.Flags(*map(options.pop, names))
+    runs.design(images, reference or [], output, options, flags, seed, formats or ["png"], overwrite)
 
 
 @app.command(epilog=_examples("apply run/filter.json noisy.tif -o clean.tif", "apply run frames/ -o clean/ --row 12"))
@@ -156,12 +194,19 @@ def apply(
     output: FileOrFolder,
     row: Row = None,
     mask: Annotated[bool, Option("--mask", help="Write which pixels a detector flags instead.")] = False,
+    dataset: Dataset = None,
+    channel_axis: ChannelAxis = None,
+    alpha: Alpha = None,
+    nodata: NoData = None,
+    invalid: Invalid = None,
+    mosaic: Mosaic = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Apply a designed filter to images. A bad file is reported, and the rest are done."""
-    from wmfdesign._cli import files
+    from wmfdesign._cli import files, opening
 
-    raise typer.Exit(files.apply(source, row, images, output, mask, overwrite))
+    flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
+    raise typer.Exit(files.apply(source, row, images, output, flags, mask, overwrite))
 
 
 @app.command(epilog=_examples("export run --to python -o despeckle.py", "export run --row 12 --to c -o despeckle.c"))

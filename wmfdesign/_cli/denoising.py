@@ -1,57 +1,95 @@
 """The commands that need to be told nothing of the noise: `denoise` and `diagnose`."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
-from wmfdesign import _images, _storage
+from wmfdesign import _storage
 from wmfdesign._checks import InputError
-from wmfdesign._cli import console, designs, files, inputs
+from wmfdesign._cli import console, designs, inputs
+from wmfdesign._cli.batch import Batch
+from wmfdesign._cli.filtering import Job
+from wmfdesign._cli.opening import Flags
+from wmfdesign._images.formats import suffix_of
 from wmfdesign._images.source import Source
+from wmfdesign._result import FILE, Result
+from wmfdesign._sample import picks
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._file import load_filter
 from wmfdesign.noise._report import diagnose_input
 
 
-def _readable(paths: list[Path]) -> dict[Path, Source]:
-    """The files that open. The others are reported when their turn comes to be written, unless there is none."""
-    sources, errors = {}, []
-    for path in paths:
+def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, list[Source]]:
+    """The files that open, among as many as a design can use. The others are reported when they are to be written."""
+    views, errors = {}, []
+    for path in (paths[i] for i in picks(len(paths), 1, len(paths), consecutive)):
         try:
-            source = _images.open_image(path)
-            next(iter(source))
-            sources[path] = source
+            found = flags.views(path)
+            next(iter(found[0]))
+            views[path] = found
         except InputError as error:
             errors.append(error)
-    if not sources:
+    if not views:
         raise errors[0]
-    return sources
+    return views
 
 
-def denoise(images: list[Path], output: Path, options: dict[str, Any], seed: int, plots: bool, overwrite: bool) -> int:
-    recipe, paths = designs.recipe_of({"family": "auto", **options}), inputs.image_paths(images)
-    to_file = files.is_one_file(images, paths, output)
-    stored = output.with_name(f"{output.stem}.filter.json") if to_file else output / "filter.json"
-    folder = output.with_name(f"{output.stem}-run") if to_file else output / "run"
-    for path in (output, stored) if to_file else (stored,):
-        _storage.check_free(path, overwrite)
-    if to_file:
-        _images.output_format(output)
-    if plots:
-        _storage.check_free_folder(folder, overwrite)
+def _is_stored(chosen: Filter, path: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return load_filter(path) == chosen
+    return False
+
+
+def _write_plots(result: Result, folder: Path) -> None:
+    from wmfdesign._cli import runs
+
     with console.progress_bar() as show:
-        result = designs.run(recipe, _readable(paths), [], seed, show)
-    console.say(result.summary())
-    # With no image written, a filter file would only stand in the way of the next try.
-    if n_written := files.apply_to(result.best, paths, output, to_file, False, overwrite):
-        result.best.save(stored, overwrite=overwrite)
+        runs.write_run(result, folder, ["png"], True, show)
+
+
+def denoise(
+    images: list[Path], output: Path, options: dict[str, Any], flags: Flags, seed: int, plots: bool, overwrite: bool
+) -> int:
+    recipe, paths = designs.recipe_of({"family": "auto", **options}, flags), inputs.image_paths(images)
+    batch = Batch(images, paths, output, overwrite, (options, flags, seed, plots))
+    stem = output.name[: len(output.name) - len(suffix_of(output))]
+    stored = output.with_name(f"{stem}.filter.json") if batch.to_file else output / "filter.json"
+    folder = output.with_name(f"{stem}-run") if batch.to_file else output / "run"
+    free = overwrite or batch.resumed
+    if batch.to_file:
+        _storage.check_free(output, free or (output.is_dir() and not any(output.iterdir())), store=output.is_dir())
+    if plots and not (folder / FILE).exists():
+        _storage.check_free_folder(folder, free)
+    # The marker is set only once the filter is stored, so a stored filter beside it is this command's own.
+    if batch.resumed and stored.exists():
+        chosen, is_new = load_filter(stored), False
+    else:
+        with console.progress_bar() as show:
+            views = _readable(paths, flags, options["across_frames"])
+            result = designs.run(recipe, views, [], flags, seed, show, options["per_channel"])
+        chosen, is_new = result.best, not _is_stored(result.best, stored)
+        if is_new and stored.exists() and not overwrite:
+            raise InputError(
+                f"{stored} exists, and holds another filter. To carry on with that one, use `wmfdesign apply`; "
+                "or else choose another name, or overwrite it (--overwrite)."
+            )
+        if plots and is_new and (folder / FILE).exists():
+            _storage.check_free_folder(folder, overwrite)
+        console.say(result.summary())
+        if is_new:
+            chosen.save(stored, overwrite=overwrite)
         if plots:
-            from wmfdesign._cli import runs
-
-            with console.progress_bar() as show:
-                runs.write_run(result, folder, ["png"], overwrite, show)
+            _write_plots(result, folder)
+    with batch.running([stored]):
+        n_done = batch.run(Job(chosen, paths, flags, designed_here=True))
+    if n_done:
         console.say(f"The filter: {stored}" + f"; its plots and report: {folder}" * plots)
-    return 0 if n_written == len(paths) else 2
+    elif is_new:  # it would only stand in the way of a try with other options
+        stored.unlink()
+    return 0 if n_done == len(paths) else 2
 
 
-def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], overwrite: bool) -> None:
+def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], flags: Flags, overwrite: bool) -> None:
     paths = inputs.image_paths(images)
     if output:
         from wmfdesign.plots import _diagnosis, _style
@@ -62,10 +100,12 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], o
         if output.resolve() in {path.resolve() for path in paths}:
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
         _storage.check_free(output, overwrite)
-    sources = [_images.open_image(path) for path in paths]
+    chosen = picks(len(paths), 1, len(paths), options["across_frames"])
+    views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:
         show("reading the noise", None)
-        found = diagnose_input(designs.read(sources, [], options["across_frames"]), **designs.with_darks(options))
+        given = designs.read(views, [], flags, options["across_frames"])
+        found = diagnose_input(given, **designs.with_darks(options, flags))
     console.say(str(found))
     if output:
         figure, (ax,) = _style.new_figure(*_diagnosis.SIZE)

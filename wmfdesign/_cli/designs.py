@@ -7,64 +7,78 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks, _design, _images
+from wmfdesign import _arrays, _checks, _design
 from wmfdesign._checks import InputError
-from wmfdesign._cli import inputs
+from wmfdesign._cli import inputs, opening
+from wmfdesign._cli.opening import Flags
 from wmfdesign._families import FAMILIES
 from wmfdesign._images.source import Source
 from wmfdesign._recipe import Recipe, make_recipe
 from wmfdesign._result import Result
-from wmfdesign._sample import Input, input_of
-from wmfdesign.filters._frames import N_NEIGHBOURS, check_series
+from wmfdesign._sample import Input, picks
+from wmfdesign.filters._frames import check_series
+from wmfdesign.filters._invalid import checked_nodata
+from wmfdesign.noise._input import read_input
 
-_MOST_SLICES = 64
-_MOST_BYTES = 2**28
-
-
-def _slices(sources: list[Source], like: list[Source], consecutive: bool) -> Iterator[tuple[Source, np.ndarray]]:
-    """As many slices as fit in memory with ease: evenly spaced, or those in the middle."""
-    ends = np.cumsum([source.n_slices for source in like])
-    largest = max(source.n_bytes // source.n_slices for source in like)
-    count = min(int(ends[-1]), _MOST_SLICES, max(_MOST_BYTES // largest, 1 + N_NEIGHBOURS * consecutive))
-    picks = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
-    picks = np.arange(count) + (ends[-1] - count) // 2 if consecutive else picks
-    for source, end in zip(sources, ends, strict=True):
-        first = end - source.n_slices
-        for values in source.slices((picks[(picks >= first) & (picks < end)] - first).tolist()):
-            yield source, values
+_MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
 
 
-def _planes(sources: list[Source], like: list[Source]) -> list[np.ndarray]:
-    slices = _slices(sources, like, consecutive=False)
-    return [p for s, values in slices for p in _arrays.planes(values, values.ndim - 1 if s.colour else None, s.alpha)]
+def _frames(views: list[Source], like: list[Source], consecutive: bool) -> Iterator[tuple[Source, np.ndarray]]:
+    """As many frames as fit in memory with ease, with their channels last."""
+    counts = [len(opening.slice_numbers(view)) for view in like]
+    largest, ends = max(view.n_bytes // count for view, count in zip(like, counts, strict=True)), np.cumsum(counts)
+    chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive)
+    for view, first, end in zip(views, ends - counts, ends, strict=True):
+        with opening.masked_reader(view) as get:
+            for numbers in opening.slice_numbers(view)[chosen[(chosen >= first) & (chosen < end)] - first]:
+                yield view, opening.frame_of(view, get, numbers)
 
 
-def read(noisy: list[Source], clean: list[Source], across_frames: bool) -> Input:
+def _layout(views: list[Source]) -> tuple[int | None, bool]:
+    """The channel axis and alpha of their frames, if all have the same channels."""
+    kinds = {(v.slice_shape[2:], opening.slice_numbers(v).shape[1], v.alpha, opening.has_channels(v)) for v in views}
+    return (-1, views[0].alpha) if len(kinds) == 1 and opening.has_channels(views[0]) else (None, False)
+
+
+def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = False) -> list[np.ndarray]:
+    """Those frames; or their planes, if the channels differ."""
+    frames = _frames(views, like, consecutive)
+    if _layout(like)[0] is not None:
+        return [frame for _, frame in frames]
+    return [p for v, frame in frames for p in _arrays.planes(frame, 2 if opening.has_channels(v) else None, v.alpha)]
+
+
+def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool) -> Input:
     if across_frames:
-        for source in noisy:
-            check_series(source.stacked)
-        if len({source.slice_shape for source in noisy}) > 1:
+        for view in noisy:
+            check_series(opening.frame_axes(view))
+        if len({view.slice_shape for view in noisy}) > 1:
             raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
-    elif not noisy[0].colour or len({(source.slice_shape[2:], source.alpha) for source in noisy}) > 1:
-        return input_of(_planes(noisy, noisy), _planes(clean, noisy) if clean else None)
-    frames, truths = (
-        [values for _, values in _slices(one, noisy, across_frames)] if one else None for one in (noisy, clean)
-    )
-    return input_of(frames, truths, -1 if noisy[0].colour else None, noisy[0].alpha)
+    frames, truths = (_arrays_of(views, noisy, across_frames) if views else None for views in (noisy, clean))
+    nodata = checked_nodata(*(view.nodata for view in noisy))
+    how: dict[str, Any] = {
+        "nodata": nodata or ([] if flags.all_valid else None),
+        "mosaic": flags.mosaic or noisy[0].mosaic,
+    }
+    return read_input(frames, truths, *_layout(noisy), **how, across_frames=across_frames, whole_frames=True)
 
 
-def with_darks(options: dict[str, Any]) -> dict[str, Any]:
-    """The options, with the dark frames in place of their paths."""
+def with_darks(options: dict[str, Any], flags: Flags) -> dict[str, Any]:
+    """The options, with the dark frames in place of their paths. FILE::NAME is one image of a file."""
     if not options.get("dark"):
         return options
-    darks = [_images.open_image(path) for path in inputs.image_paths(options["dark"])]
-    return options | {"dark": _planes(darks, darks)}
+    darks = []
+    for given in options["dark"]:
+        file, _, name = (str(given), "", "") if given.exists() else str(given).partition("::")
+        own = dataclasses.replace(flags, dataset=[name] if name else flags.dataset, invalid=None)
+        darks += [view for path in inputs.image_paths([Path(file)]) for view in own.views(path)]
+    return options | {"dark": _arrays_of(darks, darks)}
 
 
-def recipe_of(options: dict[str, Any]) -> Recipe:
-    others = {name: value for name, value in options.items() if name != "family"}
+def recipe_of(options: dict[str, Any], flags: Flags) -> Recipe:
+    others = {name: value for name, value in options.items() if name not in ("family", "per_channel")}
     recipe = make_recipe(FAMILIES[_checks.choice("family", options["family"], FAMILIES)], others)
-    return dataclasses.replace(recipe, options=with_darks(recipe.options))
+    return dataclasses.replace(recipe, options=with_darks(recipe.options, flags))
 
 
 def _named(result: Result, name: str) -> Result:
@@ -75,11 +89,14 @@ def _named(result: Result, name: str) -> Result:
 
 def run(
     recipe: Recipe,
-    sources: dict[Path, Source],
+    views: dict[Path, list[Source]],
     clean: list[Source],
+    flags: Flags,
     seed: int,
     progress: Callable[[str, float | None], bool | None],
+    per_channel: bool | None,
 ) -> Result:
-    given = read(list(sources.values()), clean, bool(recipe.options.get("across_frames")))
-    first, others = next(iter(sources)).name, f" and {len(sources) - 1} more" * (len(sources) > 1)
-    return _named(_design.run(recipe, given, seed, progress), first + others)
+    noisy = [view for parts in views.values() for view in parts]
+    given = read(noisy, clean, flags, bool(recipe.options.get("across_frames")))
+    first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
+    return _named(_design.run(recipe, given, seed, progress, per_channel), first + others)

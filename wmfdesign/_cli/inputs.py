@@ -5,9 +5,13 @@ from pathlib import Path
 
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
-from wmfdesign._images import SUFFIXES
+from wmfdesign._images import open_parts
+from wmfdesign._images.formats import SUFFIXES, is_store, named_format
+from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import load_filter
+
+_CONTAINERS = ("HDF5", "Zarr", "MRC", "CBF", "EDF", None)
 
 
 def _by_number(path: Path) -> tuple[list[int | str], str]:
@@ -15,18 +19,26 @@ def _by_number(path: Path) -> tuple[list[int | str], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", path.name))], path.name
 
 
+def _opens(path: Path) -> bool:
+    try:
+        return bool(open_parts(path))
+    except InputError as error:
+        Source.warn(f"{error} It is passed over.")
+        return False
+
+
 def image_paths(arguments: list[Path]) -> list[Path]:
     """A folder stands for the images directly in it."""
     paths = []
     for argument in arguments:
-        if not argument.is_dir():
+        if not argument.is_dir() or is_store(argument):
             paths.append(argument)
             continue
-        found = [
-            p
-            for p in sorted(argument.iterdir(), key=_by_number)
-            if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")
-        ]
+        found = [p for p in sorted(argument.iterdir(), key=_by_number) if not p.name.startswith(".")]
+        found = [p for p in found if is_store(p) or (named_format(p) and not p.is_dir())]
+        # Beside plain images, a container is as often a log of the experiment.
+        if plain := {p for p in found if named_format(p) not in _CONTAINERS}:
+            found = [p for p in found if p in plain or _opens(p)]
         if not found:
             raise InputError(f"{argument} holds no images. They must end in one of {' '.join(SUFFIXES)}.")
         paths += found

@@ -1,18 +1,24 @@
 """The commands that make and draw runs: `demo`, `design` and `plot`."""
 
+import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from wmfdesign import _checks, _images, _storage, metrics
-from wmfdesign._checks import InputError
-from wmfdesign._cli import console, designs, files, inputs
+from wmfdesign._checks import DiskFullError, InputError
+from wmfdesign._cli import console, designs, inputs
+from wmfdesign._cli.filtering import Job
+from wmfdesign._cli.opening import Flags
 from wmfdesign._export.report import write_report
+from wmfdesign._images.formats import suffix_of
 from wmfdesign._images.source import Source, from_array
 from wmfdesign._pictures import picture
 from wmfdesign._result import FILE, Result, load_result
+from wmfdesign.filters._similar_bilateral import check_search_size
 from wmfdesign.noise import add_noise
 from wmfdesign.plots import _save, _style
 
@@ -25,7 +31,7 @@ def demo(output: Path | None, seed: int, overwrite: bool) -> None:
     clean = picture("camera")[60:316, 130:386]
     noisy = add_noise(clean, rate=0.2, seed=seed)
     source, truth = (dataclasses.replace(from_array(a, colour=False), format="PNG") for a in (noisy, clean))
-    result = _run({Path("camera"): source}, [truth], output, {"family": "wmf"}, seed, ["png"], overwrite)
+    result = _run({Path("camera"): [source]}, [truth], output, {"family": "wmf"}, Flags(), seed, ["png"], overwrite)
     for name, pixels in (("noisy.png", noisy), ("clean.png", clean)):
         _images.write_image(output / name, pixels, overwrite=overwrite)
     before, after = metrics.psnr(noisy, clean), metrics.psnr(result.best.apply(noisy), clean)
@@ -38,50 +44,70 @@ def design(
     references: list[Path],
     output: Path,
     options: dict[str, Any],
+    flags: Flags,
     seed: int,
     formats: list[str],
     overwrite: bool,
 ) -> None:
-    sources = {path: _images.open_image(path) for path in inputs.image_paths(images)}
-    clean = [_images.open_image(path) for path in inputs.image_paths(references)]
-    if clean and [source.shape for source in clean] != [source.shape for source in sources.values()]:
+    files = {path: flags.parts(path) for path in inputs.image_paths(images)}
+    clean = [view for path in inputs.image_paths(references) for view in flags.views(path)]
+    if clean and [view.shape for view in clean] != [part.shape for parts in files.values() for part in parts]:
         raise InputError("The references do not match the images in number and shape. Give one twin for each.")
-    _run(sources, clean, output, options, seed, formats, overwrite)
+    _run(files, clean, output, options, flags, seed, formats, overwrite)
+
+
+@contextlib.contextmanager
+def _undone_if_the_disk_fills(folder: Path) -> Iterator[None]:
+    """Half a run would block the next try."""
+    before = set(folder.iterdir()) if folder.exists() else set()
+    try:
+        yield
+    except DiskFullError:
+        for path in set(folder.glob("*")) - before:
+            _storage.remove(path)
+        raise
 
 
 def _run(
-    sources: dict[Path, Source],
+    files: dict[Path, list[Source]],
     clean: list[Source],
     output: Path,
     options: dict[str, Any],
+    flags: Flags,
     seed: int,
     formats: list[str],
     overwrite: bool,
 ) -> Result:
-    recipe = designs.recipe_of(options)
+    recipe = designs.recipe_of(options, flags)
     for name in formats:
         _checks.choice("figure format", name, _style.FORMATS)
-    _storage.check_free_folder(output, overwrite)
-    targets = _targets(sources, output)
-    inputs_given = {path.resolve() for path in sources}
+    targets, inputs_given = _targets(files, output), {path.resolve() for path in files}
     for target in targets:
         if target.resolve() in inputs_given:
             raise InputError(f"{target} is an input, and the run would replace it. Choose another folder.")
-    with console.progress_bar() as show, console.gentle_interrupt() as pressed:
+    _storage.check_free_folder(output, overwrite)
+    views = {path: [flags.view(part, path) for part in parts] for path, parts in files.items()}
+    if recipe.options.get("search_radius") == 0:  # the design reads only some of them
+        sizes = (math.prod(view.slice_shape[:2]) for parts in views.values() for view in parts)
+        check_search_size(max(sizes) // (flags.mosaic or 1) ** 2)
+    with console.progress_bar() as show, console.gentle_interrupt() as pressed, _undone_if_the_disk_fills(output):
 
         def progress(stage: str, fraction: float | None) -> bool:
             show(stage, fraction)
             return pressed.is_set()
 
-        result = designs.run(recipe, sources, clean, seed, progress)
+        result = designs.run(recipe, views, clean, flags, seed, progress, options.get("per_channel"))
         if (output / FILE).exists():  # files of the run that is being replaced, which would pass for this one's
             for old in output.glob("restored.*"):
                 if old.suffix in _images.SUFFIXES and old.stem == "restored" and old.resolve() not in inputs_given:
-                    old.unlink()
+                    _storage.remove(old)
         written = write_run(result, output, formats, overwrite, show)
-        for i, (source, target) in enumerate(zip(sources.values(), targets, strict=True)):
-            restored = files.filtered(result.best, source, list(sources), i, lambda part: show("filtering", part))
-            _images.write_source(target, restored, overwrite=overwrite)
+        _storage.clear_partials(targets[0].parent, [path.name for path in (*targets, *written)])
+        job = Job(result.best, list(files), flags, designed_here=True)
+        for i, (parts, target) in enumerate(zip(files.values(), targets, strict=True)):
+            _images.write_parts(
+                target, job.outputs(i, parts, lambda part: show("filtering", part)), overwrite=overwrite
+            )
         written.insert(3, targets[0] if len(targets) == 1 else targets[0].parent)
     console.say(result.summary())
     console.list_files(output, written)
@@ -102,8 +128,9 @@ def write_run(
     return [*(folder / name for name in ("filter.json", "front.csv", FILE)), *figures, folder / _REPORT]
 
 
-def _targets(sources: dict[Path, Source], output: Path) -> list[Path]:
-    names = [path.stem + _images.lossless_suffix(source) for path, source in sources.items()]
+def _targets(files: dict[Path, list[Source]], output: Path) -> list[Path]:
+    stems = (path.name[: len(path.name) - len(suffix_of(path))] for path in files)
+    names = [stem + _images.lossless_suffix(parts[0]) for stem, parts in zip(stems, files.values(), strict=True)]
     if len(names) == 1:
         return [output / f"restored{Path(names[0]).suffix}"]
     if len(set(names)) < len(names):

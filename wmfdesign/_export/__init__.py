@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral, exponent, squared_distances
 from wmfdesign.filters._chain import Chain
 from wmfdesign.filters._colour_bilateral import OPPONENTS, ColourBilateral
+from wmfdesign.filters._invalid import held_by
 from wmfdesign.filters._switching import Switching
 from wmfdesign.filters._weighted_median import WeightedMedian
 
@@ -91,9 +93,9 @@ def _values(chosen: Filter) -> dict[str, Any]:
     )
 
 
-def _types(chosen: Filter) -> dict[str, tuple[str, Any]]:
+def _types(chosen: Filter, keys: Iterable[str] = _C_TYPES) -> dict[str, tuple[str, Any]]:
     """Each C type, and the constant beyond the edge as that type holds it."""
-    fills = {key: chosen._fill(np.dtype(dtype)).item() for key, (_, dtype) in _C_TYPES.items()}
+    fills = {key: chosen._fill(np.dtype(_C_TYPES[key][1])).item() for key in keys}
     return {key: (_C_TYPES[key][0], _c_float(fill) if key == "f32" else fill) for key, fill in fills.items()}
 
 
@@ -106,36 +108,65 @@ def _single(chosen: Filter, suffix: str, **values: Any) -> str:
     return _render(chosen.family, chosen, suffix, **_values(chosen), **values)
 
 
-def _stage(chosen: Filter, suffix: str, part: str) -> str:
+def _stage(chosen: Filter, suffix: str, part: str, keys: Sequence[str]) -> str:
     """The code of one stage of a chain, for the chain's template to put in a scope of its own."""
     if not isinstance(chosen, ColourBilateral):
-        return _single(chosen, suffix, part=part)
+        return _single(chosen, suffix, part=part, types=_types(chosen, keys))
     mean, colour = chosen._parts
+    grey = {"part": f"{part}, for grey images and the mean colour", "gap_reach": chosen._gap_reach}
     return _render(
         chosen.family,
         chosen,
         suffix,
-        mean=_single(mean, suffix, part=f"{part}, for grey images and the mean colour", gap_reach=chosen._gap_reach),
-        colour=_single(colour, suffix, part=f"{part}, for colour differences", types={"f32": _types(colour)["f32"]}),
+        types=_types(chosen, keys),
+        mean=_single(mean, suffix, types=_types(mean, keys), **grey),
+        colour=_single(colour, suffix, part=f"{part}, for colour differences", types=_types(colour, ["f32"])),
         forward=OPPONENTS.tolist(),
         back=(3 * OPPONENTS.T).tolist(),
     )
 
 
-def _source(chosen: Filter, suffix: str, name: str) -> str:
-    header = {"version": VERSION, "purpose": _comment(chosen.designed_for), "name": name}
-    if not isinstance(chosen, Chain | ColourBilateral):
-        return _single(chosen, suffix, **header)
+def _frame_shapes(chosen: Filter) -> list[Any]:
     stages = chosen.stages if isinstance(chosen, Chain) else [chosen]
-    shapes = [shape for s in stages if isinstance(s, Switching) and (shape := _values(s)["frame_shape"])]
+    return [shape for s in stages if isinstance(s, Switching) and (shape := _values(s)["frame_shape"])]
+
+
+def _bare(chosen: Filter, suffix: str, keys: Sequence[str], **header: Any) -> str:
+    """The code of a filter without a layout, with the C functions of those types."""
+    if not isinstance(chosen, Chain | ColourBilateral):
+        return _single(chosen, suffix, types=_types(chosen, keys), **header)
+    stages, shapes = chosen.stages if isinstance(chosen, Chain) else [chosen], _frame_shapes(chosen)
     return _render(
         "chain",
         chosen,
         suffix,
+        types=_types(chosen, keys),
         stages=stages,
-        sources=[_stage(stage, suffix, f"Stage {number}") for number, stage in enumerate(stages, 1)],
+        sources=[_stage(stage, suffix, f"Stage {number}", keys) for number, stage in enumerate(stages, 1)],
         frame_shapes=shapes,
         frame_shape=shapes[0] if shapes else None,
+        **header,
+    )
+
+
+def _source(chosen: Filter, suffix: str, name: str) -> str:
+    header = {"version": VERSION, "purpose": _comment(chosen.designed_for), "name": name}
+    if not chosen._layout():
+        return _bare(chosen, suffix, list(_C_TYPES), **header)
+    members = list(dict.fromkeys((chosen._bare(), *chosen.channels)))
+    marks = {key: held_by(np.dtype(dtype), chosen.nodata).tolist() for key, (_, dtype) in _C_TYPES.items()}
+    works = {key: "f32" if marks[key] else key for key in marks}  # invalid pixels are filtered as NaN
+    keys = list(dict.fromkeys(works.values()))
+    return _render(
+        "layout",
+        chosen,
+        suffix,
+        members=members,
+        sources=[_bare(member, suffix, keys, part=f"Settings {i}") for i, member in enumerate(members)],
+        numbers=[members.index(member) for member in chosen.channels],
+        marks=marks,
+        works=works,
+        has_fixed_defects=any(map(_frame_shapes, members)),
         **header,
     )
 

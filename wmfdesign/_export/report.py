@@ -51,7 +51,7 @@ def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = F
             "row": row,
             "scores": list(scores.items()),
             "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
-            "text": member._summary(),
+            "text": member._described(),
             "picture": _picture(result._previewed(member), *limits),
             "file": _storage.to_json(member._document()) + "\n",
         }

@@ -11,12 +11,16 @@ from wmfdesign._families.base import Choice, Designer, Tuned, Tuner, tuned
 from wmfdesign._families.bilateral import BilateralDesigner, tune_bilateral, worth_smoothing
 from wmfdesign._families.grain import fields_of
 from wmfdesign._families.switching import SwitchingDesigner
+from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain
+from wmfdesign.noise._channels import Tolerance
 from wmfdesign.noise._grain import read_grain, white_grain
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.optimizers import Optimizer, Search
 
+# Smoothing the colour apart from the brightness gains more than settings for each channel would.
+_IN_A_PHOTOGRAPH = Tolerance(scale=5, grain=2.2, rate=4)
 _DEFECT_OPTIONS = tuple(SwitchingDesigner.defaults)
 
 
@@ -37,6 +41,10 @@ class AutoDesigner(Designer):
         for name in {"grain": _DEFECT_OPTIONS, "impulses": ("sigma",)}.get(options["only"], ()):
             if options[name] is not None and options[name] is not False:
                 raise InputError(f"`{name}` has no use with only={options['only']!r}. Leave one of them out.")
+
+    @classmethod
+    def tolerance(cls, given: Input) -> Tolerance:
+        return _IN_A_PHOTOGRAPH if colour.is_photograph(given) else Tolerance()
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

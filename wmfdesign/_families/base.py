@@ -11,6 +11,7 @@ import numpy as np
 from wmfdesign._sample import DEFAULT_SIZE, Input, Sample, draw_whole
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._channels import Tolerance
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
 
@@ -51,6 +52,11 @@ class Designer(ABC):
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         """Refuse options and pairings that make no sense, before any work."""
+
+    @classmethod
+    def tolerance(cls, given: Input) -> Tolerance:
+        """How unlike channels may be, and still share a filter."""
+        return Tolerance()
 
     @classmethod
     def draw(cls, given: Input, mode: str, size: int | None = None) -> Sample:

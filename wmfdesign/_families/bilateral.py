@@ -91,7 +91,7 @@ class BilateralDesigner(GrainTuner):
     def _rounding(self, candidate: Filter) -> tuple[float, float]:
         """The mean, and the mean square, of what rounding to whole numbers adds."""
         pixels = self.sample.pixels
-        if pixels.dtype.kind == "f" or self.grain.sigma > _HIDES_ROUNDING:
+        if not (self.sample.whole and self.sample.whole.step) or self.grain.sigma > _HIDES_ROUNDING:
             return 0.0, 0.0
         output = candidate.apply(pixels.astype(np.promote_types(pixels.dtype, np.float32)))[self.sample.core]
         return float(np.mean(np.rint(output) - output)), float(np.mean((np.rint(output) - output) ** 2))

@@ -82,15 +82,20 @@ def _shrunk(plane: np.ndarray, by: int) -> np.ndarray:
     return np.asarray(plane[: height * by, : width * by].reshape(height, by, width, by).mean(axis=(1, 3)))
 
 
+def is_photograph(given: Input) -> bool:
+    """Whether the input has three channels that show the same detail."""
+    if not given.mixable or len(given.frames()[0]) != 3 or min(min(p.shape) for p in given.planes) < 8 * _COARSE:
+        return False
+    shared, *others = map(_detail, _opponents(given))
+    return shared > _SHARED * (shared + sum(others))
+
+
 def tune(given: Input, sigma: float | None, mode: str, optimizer: Optimizer) -> TunedColour | None:
-    """None unless the input has three channels that show the same detail."""
-    if [len(frame) for frame in given.frames()[:1]] != [3] or min(min(p.shape) for p in given.planes) < 8 * _COARSE:
+    """None unless the input is a photograph."""
+    if not is_photograph(given):
         return None
     means, *differences = _opponents(given)
     colours = [plane for planes in differences for plane in planes]
-    shared = _detail(means)
-    if shared <= _SHARED * (shared + _detail(colours)):
-        return None
 
     def search(planes: list[np.ndarray], most: float = np.inf) -> Tuned[BilateralDesigner]:
         part = input_of(planes)

@@ -101,5 +101,5 @@ class GrainTuner(Tuner):
             else ["No Gaussian noise was found, so there is nothing to remove."]
         )
         if self.spared > _NOTABLE * self.grain.sigma**2:
-            return ["The image also has impulses, which this family keeps. The family 'auto' removes them too."]
+            return ["The image also has impulses, which this family keeps. 'switching' and 'auto' remove them."]
         return advice

@@ -11,7 +11,7 @@ from wmfdesign._limits import MAX_RADIUS
 from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._robust_bilateral import RobustBilateral
-from wmfdesign.filters._similar_bilateral import SimilarBilateral, default_search_radius
+from wmfdesign.filters._similar_bilateral import SimilarBilateral, check_search_size, default_search_radius
 from wmfdesign.optimizers import Optimizer
 from wmfdesign.problems import GridSpace
 
@@ -61,6 +61,12 @@ class SimilarBilateralDesigner(GrainTuner):
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         if options["search_radius"] is not None:
             _checks.integer("search_radius", options["search_radius"], 0, MAX_RADIUS)
+
+    def prepare(self) -> None:
+        assert self.sample.whole is not None
+        if self.options["search_radius"] == 0:
+            check_search_size(max(pixels.size for pixels in (self.sample.pixels, *self.sample.whole.planes)))
+        super().prepare()
 
     def space(self) -> GridSpace:
         axes = {

@@ -2,57 +2,26 @@
 
 import contextlib
 import dataclasses
-import importlib
+import functools
 import math
 import os
-from collections.abc import Iterator
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from wmfdesign import _arrays, _storage
 from wmfdesign._checks import InputError
-from wmfdesign._images.source import Image, Source, from_array
+from wmfdesign._images import formats
+from wmfdesign._images.formats import FORMATS, PACKERS, SUFFIXES, is_store
+from wmfdesign._images.source import Image, Origin, Slices, Source, from_array, listed, stamp
+from wmfdesign._images.views import joined, regrouped
 
-# Name: the module that reads and writes it, its suffixes, and how its files begin.
-FORMATS = {
-    "PNG": ("png", (".png",), (b"\x89PNG",)),
-    "TIFF": ("tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
-    "PGM": ("netpbm", (".pgm", ".ppm", ".pnm"), (b"P2", b"P3", b"P5", b"P6")),
-    "BMP": ("pillow", (".bmp",), (b"BM",)),
-    "GIF": ("pillow", (".gif",), (b"GIF8",)),
-    "JPEG": ("pillow", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
-    "NPY": ("npy", (".npy",), (b"\x93NUMPY",)),
-    "FITS": ("fits", (".fits", ".fit", ".fts", ".fz"), (b"SIMPLE",)),
-}
-SUFFIXES = {suffix: name for name, (_, suffixes, _) in FORMATS.items() for suffix in suffixes}
-
-
-def _module(name: str) -> ModuleType:
-    try:
-        return importlib.import_module(f"{__name__}.{FORMATS[name][0]}")
-    except ModuleNotFoundError:
-        if name != "FITS":
-            raise
-        raise InputError("FITS files need astropy. Install the extra: pip install '.[fits]'.") from None
-
-
-def _sniff(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            head = file.read(8)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give the name of an image file.") from None
-    if not head:
-        raise InputError(f"{path} is empty. Copy or save it again.")
-    found = next((name for name, (_, _, marks) in FORMATS.items() if head.startswith(marks)), None)
-    if found is None:
-        raise InputError(f"{path} is not an image that can be read. Save it as one of {', '.join(FORMATS)}.")
-    if SUFFIXES.get(path.suffix.lower(), found) != found:
-        raise InputError(f"{path} is really a {found} file. Rename it to end in {FORMATS[found][1][0]}.")
-    return found
+_LEVEL = 6  # of gzip: its own default. Python's takes several times as long, for 1% less
 
 
 @contextlib.contextmanager
@@ -66,62 +35,173 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged or cut short ({cause}). Copy or save it again.") from error
 
 
-def open_image(path: _storage.PathLike) -> Source:
-    """Check a file's header. The slices of TIFF, NPY and FITS stacks are read only when asked for."""
-    path = Path(path)
-    name = _sniff(path)
-    module = _module(name)
+def _unpacked(path: Path) -> tuple[str, Origin]:
+    """The file's format, and where to read it: a packed file is unpacked into the folder for temporary files."""
+    if is_store(path):
+        return "Zarr", Origin(path.name, path.absolute(), stamp(path))
+    head, plain, holder = formats.head_of(path), path.absolute(), None
+    for packer in (packer for packer, mark in PACKERS.values() if head.startswith(mark)):
+        holder = _Scratch()
+        plain = holder.folder / path.stem
+        with (
+            _storage.atomic(plain, overwrite=False) as partial,
+            partial.open("wb") as file,
+            packer.open(path) as packed,
+        ):
+            for block in iter(functools.partial(_block, path, packed), b""):
+                file.write(block)
+    return formats.sniff(path, formats.head_of(plain)), Origin(path.name, plain, stamp(plain), holder)
+
+
+def _block(path: Path, packed: Any) -> bytes:
     with _reading(path):
-        source: Source = module.read(path)
-        _arrays.as_image(np.broadcast_to(np.zeros((), source.dtype), source.shape), "the image")
-
-    def slices(wanted: Any) -> Iterator[np.ndarray]:
-        with _reading(path):
-            yield from source.slices(wanted)
-
-    return dataclasses.replace(source, slices=slices, format=name)
+        return bytes(packed.read(2**20))
 
 
-def read_image(path: _storage.PathLike) -> Image:
-    """Read a PNG, TIFF, PGM, BMP, GIF, JPEG, NPY or FITS file, as it is displayed and at its own depth.
+class _Scratch:
+    """A folder that is removed when nothing needs it any more."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="wmfdesign-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+
+
+def _guarded(path: Path, origin: Origin, slices: Slices, wanted: Iterable[int]) -> Iterator[np.ndarray]:
+    """It holds the `origin`, so that an unpacked copy outlives every reader."""
+    with _reading(path):
+        yield from slices(wanted)
+
+
+def open_parts(path: _storage.PathLike, names: Sequence[str] = ()) -> list[Source]:
+    """The images of a file that `names` picks; or else its main one, and those of the same kind.
+
+    Only the headers are checked. The slices of a stack are read when they are asked for.
+    """
+    path = Path(path)
+    name, origin = _unpacked(path)
+    module = formats.module_of(name)
+    if names and not FORMATS[name].several:
+        raise InputError(f"{path} holds one image, which has no name. Leave out `dataset` (--dataset).")
+    with _reading(path):
+        parts: list[Source] = module.read(origin.path, names)
+        for part in parts:
+            _arrays.as_image(np.broadcast_to(np.zeros((), part.dtype), part.shape), "the image")
+
+    def is_wanted(part: Source) -> bool:
+        return bool(names) or (part.dtype, part.slice_shape[2:]) == (parts[0].dtype, parts[0].slice_shape[2:])
+
+    if others := [part.name for part in parts if not is_wanted(part)]:
+        Source.warn(f"In {path.name}, image {listed(others)} has another type and is not read; --dataset names it.")
+
+    def completed(part: Source) -> Source:
+        slices, flags = (s and functools.partial(_guarded, path, origin, s) for s in (part.slices, part.flags))
+        assert slices is not None
+        part = dataclasses.replace(part, slices=slices, flags=flags, format=name, origin=origin)
+        if part.channel_axis == len(part.shape) - 1 > 1:
+            part = regrouped(part, True)
+        stacked = part.channel_axis is not None and part.channel_axis < len(part.stacked)
+        return part if stacked else dataclasses.replace(part, channel_axis=None)
+
+    return [completed(part) for part in parts if is_wanted(part)]
+
+
+def open_image(path: _storage.PathLike) -> Source:
+    return open_parts(path)[0]
+
+
+def read_image(path: _storage.PathLike, *, dataset: str | None = None) -> Image:
+    """Read an image file or a Zarr store, as it is displayed and at its own depth.
 
     Palettes are looked up, white-is-zero is inverted, CMYK becomes RGB, and the orientation is applied.
+
+    Parameters
+    ----------
+    dataset : str, optional
+        Which of the file's images: an HDF5 or Zarr path, a FITS extension such as "SCI,2", or a TIFF series' number.
+        By default it is the first, with a warning if there are more; a TIFF file's like images are one stack.
     """
-    source = open_image(path)
+    parts = open_parts(path, [] if dataset is None else [str(dataset)])
+    if len(parts) > 1 and not (parts[0].format == "TIFF" and len({part.slice_shape for part in parts}) == 1):
+        names = [part.name for part in parts]
+        Source.warn(f"{Path(path).name} holds the images {listed(names)}. The first is read; `dataset` names another.")
+        parts = parts[:1]
+    source = joined(parts) if len(parts) > 1 else parts[0]
     if hasattr(os, "sysconf") and source.n_bytes > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
         raise InputError(
             f"{path} holds {source.n_bytes / 1e9:.1f} GB, more than this machine's memory. "
             "The commands `design` and `apply` read it a slice at a time."
         )
+    if source.note:
+        Source.warn(source.note)
     pixels = source.gather()
     white = source.max_value or _arrays.value_range(pixels)[1]
-    return Image(pixels, white, -1 if source.colour else None, source.alpha, source)
+    invalid = source.flags and np.array([flags != 0 for flags in source.flags(range(source.n_slices))])
+    invalid = None if invalid is None else invalid.reshape(source.shape)
+    axis = -1 if source.colour else None
+    return Image(pixels, white, axis, source.alpha, source, source.nodata or None, invalid, tuple(parts))
 
 
 def output_format(path: Path) -> str:
-    if path.suffix.lower() not in SUFFIXES:
+    if not (name := formats.named_format(path)):
         raise InputError(f"The suffix of {path} names no image format. Use one of {' '.join(SUFFIXES)}.")
-    return SUFFIXES[path.suffix.lower()]
+    return name
 
 
 def lossless_suffix(source: Source) -> str:
     """The suffix of the source's own format, or of one that would not degrade a filtered copy."""
     if source.format in ("JPEG", "GIF"):
         return ".png" if source.n_slices == 1 else ".tif"
-    return ".ppm" if source.format == "PGM" and source.colour else FORMATS[source.format][1][0]
+    return ".ppm" if source.format == "PGM" and source.colour else FORMATS[source.format].suffixes[0]
 
 
-def write_source(path: _storage.PathLike, source: Source, *, overwrite: bool) -> None:
-    path = Path(path)
-    name = output_format(path)
-    module = _module(name)
+def write_parts(
+    path: _storage.PathLike, parts: Sequence[Source], *, overwrite: bool, finish: Callable[[Path], None] | None = None
+) -> None:
+    """Write a file's images, with the rest of that file if the format is the same.
+
+    `finish` is given the whole output under its temporary name.
+    """
+    path, source = Path(path), parts[0]
+    name = formats.named_format(path) or (source.format if is_store(path) and source.format == "Zarr" else None)
+    name = name or output_format(path)
+    module, store = formats.module_of(name), name == "Zarr"
+    if store and path.exists() and not is_store(path) and (path.is_file() or any(path.iterdir())):
+        raise InputError(f"{path} exists, and is no Zarr store. Choose another name.")
+    if source.format != name:
+        kept = {key: value for key, value in source.metadata.items() if key == "pillow"}
+        others, parts = parts[1:], [dataclasses.replace(source, origin=None, metadata=kept)]
+    else:
+        others = []
     try:
-        with _storage.atomic(path, overwrite=overwrite) as partial:
-            module.write(partial, source, name)
+        with _storage.atomic(path, overwrite=overwrite or (store and not is_store(path)), store=store) as partial:
+            _write_packed(module, partial, parts, path)
+            if finish:
+                finish(partial)
     except Source.Unfit as error:
         raise InputError(f"{path}: {name} cannot hold {error}. Write a .tif or .npy file.") from None
-    if source.format not in (name, "") and source.metadata.get("scientific"):
+    if others:
+        lost = listed([part.name for part in others])
+        source.warn(f"{path.name} holds only the input's first image, and not {lost}; a {source.format} file would.")
+    if source.format not in (name, "") and (source.metadata.get("scientific") or source.nodata):
         source.warn(f"{path.name} does not keep the input's metadata; a {source.format} file would.")
+
+
+def _write_packed(module: Any, partial: Path, parts: Sequence[Source], path: Path) -> None:
+    if path.suffix.lower() not in PACKERS:
+        module.write(partial, parts, path)
+        return
+    plain = partial.with_suffix(".plain")
+    try:
+        module.write(plain, parts, path)
+        with plain.open("rb") as file, partial.open("wb") as raw:
+            packer = PACKERS[path.suffix.lower()][0]
+            packed = (
+                packer.GzipFile(path.stem, "wb", _LEVEL, raw) if hasattr(packer, "GzipFile") else packer.open(raw, "wb")
+            )
+            with packed:
+                shutil.copyfileobj(file, packed)
+    finally:
+        _storage.remove(plain)
 
 
 def write_image(
@@ -145,12 +225,22 @@ def write_image(
     if like is None:
         axis = _arrays.check_channel_axis(pixels.shape, channel_axis)
         pixels = pixels if axis is None else np.moveaxis(pixels, axis, -1)
-        source = from_array(pixels, colour=axis is not None, alpha=axis is not None and pixels.shape[-1] == 4)
+        parts = [from_array(pixels, colour=axis is not None, alpha=axis is not None and pixels.shape[-1] == 4)]
     elif pixels.shape != like.pixels.shape:
         raise InputError(f"`pixels` has shape {pixels.shape} and `like` {like.pixels.shape}. They must match.")
     else:
-        old = like._source
-        same_depth = pixels.dtype == old.dtype and pixels.max() <= (old.max_value or math.inf)
-        source = from_array(pixels, colour=old.colour, alpha=old.alpha, max_value=old.max_value if same_depth else None)
-        source = dataclasses.replace(source, format=old.format, metadata=old.metadata)
-    write_source(path, source, overwrite=overwrite)
+        olds = like._parts or (like._source,)
+        pieces = np.split(pixels, np.cumsum([old.n_slices for old in olds])[:-1]) if len(olds) > 1 else [pixels]
+        parts = [_in_place_of(old, piece.reshape(old.shape)) for old, piece in zip(olds, pieces, strict=True)]
+    write_parts(path, parts, overwrite=overwrite)
+
+
+def _in_place_of(old: Source, pixels: np.ndarray) -> Source:
+    new = from_array(pixels, colour=old.colour)
+    same_depth = new.dtype == old.dtype and not pixels.max() > (old.max_value or math.inf)
+    new = dataclasses.replace(old, dtype=new.dtype, slices=new.slices, max_value=old.max_value if same_depth else None)
+    if same_depth or old.format == "FITS":  # in which each image has a type of its own
+        return new
+    if old.format != "TIFF" and old.metadata.get("scientific"):
+        Source.warn(f"The pixels are no longer {old.dtype.name}, so the rest of the {old.format} file is not kept.")
+    return dataclasses.replace(new, origin=None)

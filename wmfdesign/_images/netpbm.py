@@ -1,23 +1,59 @@
-"""PGM and PPM, with their own maximum value."""
+"""PGM and PPM, with their own maximum value. A file may hold several images, one after another."""
 
+import io
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import netpbmfile
 import numpy as np
 
-from wmfdesign._images.source import Source, check_size, from_array
+from wmfdesign._images.source import Source, check_size, from_array, pick
+
+_NEXT = re.compile(rb"\s*(P[56]\s)")
+_MOST_HEADER_BYTES = 4096
 
 
-def read(path: Path) -> Source:
-    with netpbmfile.NetpbmFile(path) as file:
-        check_size(file.height, file.width, file.depth)
-        pixels, white = file.asarray(), int(file.maxval)
-    if pixels.max() > white:
-        raise ValueError(f"it holds values above its stated maximum of {white}")
-    return from_array(pixels, colour=file.depth > 1, max_value=white)
+def _images(path: Path) -> list[tuple[np.ndarray, int]]:
+    """Each image's pixels and white level."""
+    data, start, found = path.read_bytes(), 0, []
+    while start < len(data):
+        with netpbmfile.NetpbmFile(io.BytesIO(data[start : start + _MOST_HEADER_BYTES])) as file:
+            check_size(file.height, file.width, file.depth)
+            end = start + file.dataoffset + file.height * file.width * file.depth * file.dtype.itemsize
+            following = _NEXT.match(data, end) if file.magicnumber in ("P5", "P6") else None
+        stop = following.start(1) if following else len(data)
+        with netpbmfile.NetpbmFile(io.BytesIO(data[start : end if following else stop])) as file:
+            pixels, white = file.asarray(), int(file.maxval)
+        if pixels.max() > white:
+            raise ValueError(f"it holds values above its stated maximum of {white}")
+        found.append((pixels if file.depth > 1 else pixels[..., None], white))
+        start = stop
+    return found
 
 
-def write(path: Path, source: Source, name: str) -> None:
-    pixels = source.whole_numbers(bits=16, channels=(1, 3))
-    white = 1 if source.dtype.kind == "b" else source.max_value or int(np.iinfo(pixels.dtype).max)
-    netpbmfile.imwrite(path, pixels, maxval=white, magicnumber="P6" if pixels.ndim == 3 else "P5")
+def read(path: Path, names: Sequence[str]) -> list[Source]:
+    """Images of one size and depth are a stack. Others are named by their numbers."""
+    images = _images(path)
+    if len(images) > 1 and len({(pixels.shape, white) for pixels, white in images}) == 1:
+        images = [(np.array([pixels for pixels, _ in images]), images[0][1])]
+    parts: list[Source] = []
+    for number, (pixels, white) in enumerate(images):
+        colour = pixels.shape[-1] > 1
+        parts.append(from_array(pixels if colour else pixels[..., 0], colour=colour, max_value=white, name=str(number)))
+    for part in parts if len(parts) > 1 else ():
+        part.metadata["images"] = parts
+    return [parts[i] for i in pick([part.name for part in parts], names)] or parts
+
+
+def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    images = {part.name: part for part in (*parts[0].metadata.get("images", ()), *parts)}
+    with path.open("wb") as file:
+        for source in images.values():
+            stack = source.whole_numbers(bits=16, channels=(1, 3), stack=source.format == "PGM")
+            white = 1 if source.dtype.kind == "b" else source.max_value or int(np.iinfo(stack.dtype).max)
+            for pixels in stack if source.format == "PGM" else [stack]:
+                netpbmfile.imwrite(
+                    one := io.BytesIO(), pixels, maxval=white, magicnumber="P6" if pixels.ndim == 3 else "P5"
+                )
+                file.write(one.getvalue())

@@ -1,6 +1,7 @@
 """BMP, GIF and JPEG, which hold 8 bits a channel, through Pillow."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageOps, ImageSequence, 
 
 from wmfdesign._images.source import Source, check_size, from_array, without_grey_channels
 
+_NAMES = {".bmp": "BMP", ".gif": "GIF"}
 # `Image.open` would apply Pillow's own size limit, which is a global setting and below ours.
 _READERS: dict[bytes, Any] = {
     b"B": BmpImagePlugin.BmpImageFile,
@@ -17,7 +19,7 @@ _READERS: dict[bytes, Any] = {
 }
 
 
-def read(path: Path) -> Source:
+def read(path: Path, names: Sequence[str]) -> list[Source]:
     with path.open("rb") as file, _READERS[file.peek(1)[:1]](file) as image:
         check_size(image.height, image.width)
         indexed = image.mode in ("1", "P", "L")
@@ -32,10 +34,11 @@ def read(path: Path) -> Source:
     pixels = without_grey_channels(np.stack(frames)) if indexed else np.stack(frames)
     colour = pixels.ndim == 4
     pixels = pixels[0] if len(frames) == 1 else pixels
-    return from_array(pixels, colour=colour, alpha=mode == "RGBA", max_value=255, metadata={"pillow": kept})
+    return [from_array(pixels, colour=colour, alpha=mode == "RGBA", max_value=255, metadata={"pillow": kept})]
 
 
-def write(path: Path, source: Source, name: str) -> None:
+def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    source, name = parts[0], _NAMES.get(target.suffix.lower(), "JPEG")
     stack = source.whole_numbers(bits=8, channels=(1, 3), stack=name == "GIF")
     white = 1 if source.dtype.kind == "b" else source.max_value or 255
     if white < 255:

@@ -3,7 +3,7 @@
 import logging
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import imagecodecs
@@ -37,7 +37,7 @@ def _join(chunks: list[tuple[bytes, bytes]]) -> bytes:
     return _SIGNATURE + b"".join(parts)
 
 
-def read(path: Path) -> Source:
+def read(path: Path, names: Sequence[str]) -> list[Source]:
     data = path.read_bytes()
     width, height, bits, kind = struct.unpack_from(">IIBB", data, 16)
     check_size(height, width)
@@ -58,10 +58,13 @@ def read(path: Path) -> Source:
         Source.warn(f"{path.name} is animated; only its still image is read.")
     metadata = {"png": [chunk for chunk in chunks if chunk[0] in _KEPT]}
     colour = pixels.ndim == 3
-    return from_array(pixels, colour=colour, alpha=colour and pixels.shape[2] != 3, max_value=white, metadata=metadata)
+    return [
+        from_array(pixels, colour=colour, alpha=colour and pixels.shape[2] != 3, max_value=white, metadata=metadata)
+    ]
 
 
-def write(path: Path, source: Source, name: str) -> None:
+def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    source = parts[0]
     if source.colour and source.shape[-1] in (2, 4) and not source.alpha:
         raise Source.Unfit(f"{source.shape[-1]} channels without making one transparency")
     pixels = source.whole_numbers(bits=16, channels=(1, 2, 3, 4))

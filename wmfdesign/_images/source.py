@@ -1,33 +1,94 @@
 """An image in memory, and an image that is read a slice at a time."""
 
+import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import DataWarning, InputError
+from wmfdesign._checks import DataWarning, InputError, suggest
 from wmfdesign._limits import MAX_PLANE_PIXELS
+
+_MOST_LISTED = 12
+Slices = Callable[[Iterable[int]], Iterator[np.ndarray]]
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """What changes when a file, or any file in a store, does: the size and the time of the last change."""
+    files = [p for p in path.rglob("*") if p.is_file()] if path.is_dir() else [path] if path.exists() else []
+    found = [file.stat() for file in files]
+    return (sum(one.st_size for one in found), max(one.st_mtime_ns for one in found)) if found else None
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that an image came from, which its copy takes everything else from. `path` may be an unpacked copy."""
+
+    name: str
+    path: Path
+    stamp: tuple[int, int] | None
+    holder: Any = None  # what keeps an unpacked copy on the disk
+
+    @property
+    def changed(self) -> bool:
+        return stamp(self.path) != self.stamp
+
+    def checked(self) -> Path:
+        if self.changed:
+            raise InputError(f"{self.name} has changed since it was read, so its other parts are lost. Read it again.")
+        return self.path
 
 
 @dataclass(frozen=True)
 class Source:
-    """`slices(indices)` yields those 2-D slices, with a last axis of channels if the image has `colour`."""
+    """One image of a file.
+
+    Attributes
+    ----------
+    slices
+        `slices(indices)` yields those 2-D slices, with a last axis of channels if the image has `colour`. It takes
+        each index only when that slice is asked for.
+    max_value
+        The white level, where the file states one.
+    name
+        Which of the file's images it is.
+    channel_axis
+        The one of the stacked axes that the file says is channels.
+    stated
+        Whether the file says what its axes are.
+    nodata, flags, mosaic
+        What the file says of invalid values; the `slices` of its mask of invalid pixels; and its mosaic's period.
+    note
+        What the user should know of how it is read.
+    history
+        What was done to its pixels, if they are still on the file's own scale.
+    """
 
     class Unfit(Exception):
         """A format cannot hold this image. The message names what it cannot hold."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
-    slices: Callable[[Iterable[int]], Iterator[np.ndarray]]
+    slices: Slices
     colour: bool = False
     alpha: bool = False
-    max_value: int | None = None  # the white level, where the file states one
+    max_value: int | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
     format: str = ""
+    origin: Origin | None = None
+    name: str = ""
+    channel_axis: int | None = None
+    stated: bool = True
+    nodata: tuple[float, ...] = ()
+    flags: Slices | None = None
+    mosaic: int | None = None
+    note: str = ""
+    history: str = ""
 
     def __post_init__(self) -> None:
         check_size(*self.slice_shape)
@@ -58,13 +119,13 @@ class Source:
             pixels[i] = values
         return pixels.reshape(self.shape)
 
-    def with_slices(self, slices: Callable[[Iterable[int]], Iterator[np.ndarray]]) -> "Source":
+    def with_slices(self, slices: Slices, history: str = "") -> "Source":
         """The same image with other pixels, which are kept under the white level."""
 
         def clipped(new: np.ndarray) -> np.ndarray:
             return np.minimum(new, self.max_value) if self.max_value and self.dtype.kind == "u" else new
 
-        return dataclasses.replace(self, slices=lambda wanted: map(clipped, slices(wanted)))
+        return dataclasses.replace(self, slices=lambda wanted: map(clipped, slices(wanted)), history=history)
 
     def whole_numbers(self, *, bits: int, channels: Iterable[int], stack: bool = False) -> np.ndarray:
         """The pixels for a format that holds only unsigned integers, or `Unfit`."""
@@ -96,6 +157,10 @@ class Image:
     channel_axis : -1 or None
     alpha : bool
         Whether the last channel is opacity.
+    nodata : tuple of numbers, or None
+        The values that the file says mark invalid pixels.
+    invalid : array of bool, or None
+        The pixels that it flags, as a FITS file's DQ does. Pass both on to `design` and `apply`.
     """
 
     pixels: np.ndarray
@@ -103,6 +168,9 @@ class Image:
     channel_axis: int | None
     alpha: bool
     _source: Source = field(repr=False)
+    nodata: tuple[float, ...] | None = None
+    invalid: np.ndarray | None = field(default=None, repr=False)
+    _parts: tuple[Source, ...] = field(default=(), repr=False)  # the images whose slices `_source` joins
 
 
 def check_size(*shape: int) -> None:
@@ -111,6 +179,34 @@ def check_size(*shape: int) -> None:
             f"a slice of {' x '.join(map(str, shape))} is over the limit of {MAX_PLANE_PIXELS:,} values. "
             "If the header is right, cut the image into tiles."
         )
+
+
+@contextlib.contextmanager
+def reader(slices: Slices) -> Iterator[Callable[[int], np.ndarray]]:
+    """Yield a function that gives any one slice, from a file that stays open."""
+    asked: list[int] = []
+    answers = slices(iter(asked.pop, None))
+
+    def get(index: int) -> np.ndarray:
+        asked.append(index)
+        return next(answers)
+
+    try:
+        yield get
+    finally:
+        getattr(answers, "close", lambda: None)()
+
+
+def pick(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The places of the images that the user named."""
+    for name in wanted:
+        if name not in names:
+            raise InputError(f"it holds no image named {name!r}. {suggest(name, names[:_MOST_LISTED])}")
+    return [names.index(name) for name in dict.fromkeys(wanted)]
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
 
 
 def from_array(pixels: np.ndarray, *, colour: bool, **details: Any) -> Source:

@@ -1,185 +1,216 @@
-"""TIFF: stacks, BigTIFF, compression, and the metadata of ImageJ, OME and GeoTIFF."""
+"""TIFF: stacks, BigTIFF, compression, and the metadata of ImageJ, OME and GeoTIFF.
+
+A file of one plain series is written anew. Any other is copied page for page, which keeps its structure.
+"""
 
 import contextlib
+import functools
 import logging
 import math
-from collections.abc import Iterable, Iterator
+import struct
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, PHOTOMETRIC
 
 from wmfdesign._checks import InputError
-from wmfdesign._images.source import Source, check_size, upright
+from wmfdesign._images import ome, tiff_copy
+from wmfdesign._images.source import Source, check_size, listed, pick
+from wmfdesign._images.tiff_pages import Display, needs_bigtiff, with_layout
+from wmfdesign._images.views import joined
+from wmfdesign.filters._invalid import checked_nodata
 
-# Camera, date, author and rights; GeoTIFF and GDAL; Zeiss and FEI microscope settings.
-_KEPT_TAGS = (271, 272, 306, 315, 33432, 33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 34118, 34682)
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_ORIENTATION = 274
-
-
-class _Complaints(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.serious: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        if any(sign in message for sign in ("page offset", "corrupted", "first page", "tag list")):
-            self.serious.append(message.rpartition("> ")[2])
+_GDAL_NODATA = 42113
 
 
 @contextlib.contextmanager
-def _strictly(path: Path) -> Iterator[Any]:
-    """Open a file. tifffile only logs a broken chain of pages, and carries on with those that it has."""
-    complaints, logger = _Complaints(), logging.getLogger("tifffile")
-    logger.addHandler(complaints)
+def _opened(path: Path) -> Iterator[Any]:
+    """What tifffile logs of a damaged file is checked here, and said in one line."""
+    logger, quiet = logging.getLogger("tifffile"), logging.NullHandler()
+    logger.addHandler(quiet)
     try:
-        with tifffile.TiffFile(path) as file:
+        with tifffile.TiffFile(path, is_mmstack=False) as file:  # Micro-Manager's files are OME-TIFF too
             yield file
     finally:
-        logger.removeHandler(complaints)
-    if complaints.serious:
-        raise ValueError(complaints.serious[0])
+        logger.removeHandler(quiet)
 
 
-def _stack(file: Any) -> tuple[Any, tuple[int, ...], str]:
-    """The pages of the main image, and the shape and axes that they are stacked in."""
-    series = file.series[0]
-    key = series.keyframe
-    if len(file.series) > 1 and all((s.keyframe.shape, s.dtype) == (key.shape, key.dtype) for s in file.series):
-        pages = [page for s in file.series for page in s.pages]  # written a page at a time
-        return pages, (len(pages),), "I"
-    count = series.size // key.size
-    n_axes = next((n for n in range(len(series.shape), -1, -1) if math.prod(series.shape[:n]) == count), 0)
-    n_axes = min(n_axes, max(len(series.shape) - len(key.shape), 0))
-    return series.pages, tuple(series.shape[:n_axes]), series.axes[:n_axes]
+@dataclass(frozen=True)
+class _Stack:
+    """One image's pages, the shape and axes that they are stacked in, and each reduced level's pages."""
+
+    series: Any
+    pages: Any
+    shape: tuple[int, ...]
+    axes: str
+    levels: list[Any]
 
 
-def read(path: Path) -> Source:
-    with _strictly(path) as file:
-        key = file.pages.first
-        check_size(*key.shape)
-        pages, stacked, axes = _stack(file)
-        key = file.series[0].keyframe
-        if key.imagedepth > 1 or key.dtype is None:
-            raise InputError("its kind of TIFF pixel cannot be read. Save it as a plain stack of pages.")
-        for page in pages:
-            if (
-                page is None
-                or max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > file.filehandle.size
-            ):
-                raise ValueError("it ends before its pixels do")
-        if sum(s.size for s in file.series) > math.prod(stacked) * key.size:
-            Source.warn(f"{path.name} holds images of several sizes; only those like the first are read.")
-        display, metadata = _Display(key), _metadata(file, axes)
-        size = (key.imagelength, key.imagewidth)[:: -1 if display.orientation >= 5 else 1]
-        probe = display(np.zeros((1, 1, key.samplesperpixel), key.dtype))
-
-    def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
-        with _strictly(path) as file:
-            pages, series = _stack(file)[0], file.series[0]
-            for i in wanted:
-                if len(pages) < math.prod(stacked):  # ImageJ lists one page for a large stack
-                    file.filehandle.seek(series.dataoffset + i * key.nbytes)
-                    raw = file.filehandle.read_array(file.byteorder + key.dtype.char, key.size)
-                else:
-                    raw = pages[i].asarray()
-                yield display(np.moveaxis(raw.reshape(key.shaped)[:, 0], 0, -1).reshape(*key.shaped[2:4], -1))
-
-    alpha = bool(key.extrasamples) and key.extrasamples[-1] in (1, 2)
-    shape = (*stacked, *size, *probe.shape[2:])
-    return Source(shape, probe.dtype, slices, probe.ndim == 3, alpha, display.white, metadata)
+def _stacks(file: Any) -> list[_Stack]:
+    """Thumbnails and masks are no images."""
+    found = [s for s in file.series if not (s.keyframe.is_reduced or s.keyframe.is_mask)] or file.series[:1]
+    key = found[0].keyframe
+    alike = all((s.shape, s.dtype, len(s.levels)) == (key.shape, key.dtype, 1) for s in file.series)
+    if len(found) == len(file.series) > 1 and alike and not file.is_ome:  # written a page at a time
+        return [_Stack(found[0], [page for s in found for page in s.pages], (len(found),), "I", [])]
+    stacks = []
+    for series in found:
+        count = series.size // series.keyframe.size
+        n_axes = next((n for n in range(len(series.shape), -1, -1) if math.prod(series.shape[:n]) == count), 0)
+        n_axes = min(n_axes, max(len(series.shape) - len(series.keyframe.shape), 0))
+        levels = [level.pages for level in series.levels[1:]]
+        stacks.append(_Stack(series, series.pages, tuple(series.shape[:n_axes]), series.axes[:n_axes], levels))
+    return stacks
 
 
-class _Display:
-    """Turns stored samples (rows, columns, samples) into what a viewer shows."""
+def _check_chain(file: Any) -> None:
+    """Follow the chain of pages to its end: tifffile carries on with those that it has."""
+    handle, kind, seen = file.filehandle, file.tiff, set[int]()
 
-    def __init__(self, key: Any) -> None:
-        self.kind, self.palette = key.photometric, None
-        self.orientation = int(key.tags.valueof(_ORIENTATION, 1))
-        whole = key.dtype.kind in "ub" and isinstance(key.bitspersample, int) and key.bitspersample <= 16
-        self.white = 2**key.bitspersample - 1 if whole else None
-        self.n_colours = key.samplesperpixel - len(key.extrasamples)
-        if self.kind == PHOTOMETRIC.YCBCR and key.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG):
-            self.kind = PHOTOMETRIC.RGB  # the decoder converts
-        if self.kind not in (0, 1, 2, 3, 5, PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW):
-            raise InputError("its colour model cannot be read. Save it as grey or RGB.")
-        # ImageJ's palette is only a look-up table for display; the indices are the measurements.
-        if self.kind == PHOTOMETRIC.PALETTE and not key.is_imagej:
-            colours = key.colormap.T
-            if colours.max() < 256 or (colours % 257 == 0).all() or (colours % 256 == 0).all():
-                colours = (colours >> 8 * (colours.max() > 255)).astype(np.uint8)
-            self.palette = colours[:, :1] if (colours == colours[:, :1]).all() else colours
-            self.white = int(np.iinfo(colours.dtype).max)
+    def number(at: int, code: str) -> int:
+        handle.seek(at)
+        if len(data := handle.read(struct.calcsize(code))) < struct.calcsize(code):
+            raise ValueError("its chain of pages is broken")
+        return int(struct.unpack(code, data)[0])
 
-    def __call__(self, samples: np.ndarray) -> np.ndarray:
-        samples = samples.astype(np.uint8) if samples.dtype.kind == "b" else samples
-        colours, extra = samples[..., : self.n_colours], samples[..., self.n_colours :]
-        if self.palette is not None:
-            samples = np.dstack([self.palette[colours[..., 0]], extra])
-        elif self.kind == PHOTOMETRIC.MINISWHITE:
-            inverted = self.white - colours if self.white else 1 - colours if colours.dtype.kind == "f" else ~colours
-            samples = np.dstack([inverted, extra])
-        elif self.kind == PHOTOMETRIC.SEPARATED and self.n_colours == 4 and self.white:
-            light = self.white - colours.astype(float)
-            samples = np.dstack([np.rint(light[..., :3] * light[..., 3:] / self.white).astype(samples.dtype), extra])
-        return upright(samples[..., 0] if samples.shape[2] == 1 else samples, self.orientation)
+    at = file.pages.first.offset
+    while at and at not in seen:
+        seen.add(at)
+        at = number(at + kind.tagnosize + number(at, kind.tagnoformat) * kind.tagsize, kind.offsetformat)
 
 
-def _metadata(file: Any, axes: str) -> dict[str, Any]:
-    """The arguments that make tifffile write the same metadata again."""
-    key = file.series[0].keyframe
-    options: dict[str, Any] = {"extratags": [key.tags[code].astuple() for code in _KEPT_TAGS if code in key.tags]}
-    resolution = tuple(key.tags.valueof(code) for code in (282, 283))
-    if all(isinstance(ratio, tuple) and len(ratio) == 2 and all(ratio) for ratio in resolution):
-        turned = key.tags.valueof(_ORIENTATION, 1) >= 5
-        options.update(resolution=resolution[:: -1 if turned else 1], resolutionunit=key.resolutionunit)
-    if key.extrasamples:
-        options["extrasamples"] = list(key.extrasamples)
-    if key.compression != COMPRESSION.NONE:
-        options["compression"] = "zlib"
-    if key.iccprofile and key.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK):
-        options["iccprofile"] = key.iccprofile
-    axes += "YXS" if key.samplesperpixel > 1 else "YX"
+def _check_whole(file: Any, stacks: list[_Stack]) -> None:
+    stated = file.imagej_metadata.get("images", 1) if file.is_imagej and not file.is_ome else 0
+    if file.is_shaped and "shape" in (
+        shaped := tifffile.tifffile.shaped_description_metadata(file.pages.first.shaped_description)
+    ):
+        stated = math.prod(shaped["shape"]) // file.pages.first.size
+    if stated > sum(series.size // series.keyframe.size * series.keyframe.samplesperpixel for series in file.series):
+        raise ValueError("it ends before its pixels do")
+    for page in (page for stack in stacks for page in stack.pages):
+        if page is None and (missing := ome.missing(file)):
+            raise InputError(f"some of its planes are in {listed(missing)}, which is missing. Put that beside it.")
+        ends = page and map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+        if page is None or max(ends) > Path(page.parent.filehandle.path).stat().st_size:
+            raise ValueError("it ends before its pixels do")
+
+
+def _slices(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarray]:
+    with _opened(path) as file:
+        stack = _stacks(file)[number]
+        key, display = stack.series.keyframe, Display(stack.series.keyframe)
+        for i in wanted:
+            if len(stack.pages) < math.prod(stack.shape):  # ImageJ lists one page for a large stack
+                file.filehandle.seek(stack.series.dataoffset + i * key.nbytes)
+                yield display(file.filehandle.read_array(file.byteorder + key.dtype.char, key.size))
+            elif stack.pages[i].parent is file:
+                yield display(stack.pages[i].asarray())
+            else:
+                with contextlib.closing(handle := stack.pages[i].parent.filehandle):
+                    handle.open()
+                    yield display(stack.pages[i].asarray())
+
+
+def _description(file: Any, stack: _Stack, display: Display) -> dict[str, Any]:
+    """The arguments that make tifffile describe a series that is written anew as this one is described."""
+    key, axes = display.key, stack.axes + ("YX" if len(display.shape) == 2 else "YXS")
+    if file.is_ome:
+        return {}
     if file.is_imagej:
         kept = {name: value for name, value in file.imagej_metadata.items() if name not in _IMAGEJ_LAYOUT}
-        options.update(imagej=True, metadata={**kept, "axes": axes.replace("I", "Z")}, colormap=key.colormap)
-    elif file.is_shaped:
+        return {"imagej": True, "metadata": {**kept, "axes": axes.replace("I", "Z")}, "colormap": key.colormap}
+    if file.is_shaped:
         kept = {name: v for name, v in file.shaped_metadata[0].items() if name not in ("shape", "truncated")}
-        same_axes = "axes" in kept and key.photometric != PHOTOMETRIC.PALETTE
-        kept.pop("axes", None)
-        options["metadata"] = {**kept, "axes": axes} if same_axes else kept
-    elif key.description and (len(file.series) == 1 or not file.is_ome):
-        options["description"] = key.description.encode()
-        if file.is_ome:
-            options["metadata"] = None
+        if kept.pop("axes", None) and display.palette is None:
+            kept["axes"] = stack.axes + key.axes
+        return {"metadata": kept}
+    # tifffile adds a description of the shape unless it is told not to.
+    return {"description": key.description.encode() or None, "metadata": None}
+
+
+def _nodata(key: Any) -> tuple[float, ...]:
+    text = str(key.tags.valueof(_GDAL_NODATA, "")).strip().replace(",", ".")
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return checked_nodata(kind(text))
+    return ()
+
+
+def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) -> Source:
+    key = stack.series.keyframe
+    check_size(*key.shape)
+    display = Display(key)
+    options = display.kept() | _description(file, stack, display)
     sized = "resolution" in options and key.resolution not in ((1, 1), (72, 72))
-    return {"tiff": options, "scientific": file.is_imagej or file.is_ome or sized}
+    metadata = {"tiff": options, "scientific": file.is_imagej or file.is_ome or sized, "lost": display.lost}
+    if by_page:
+        metadata["places"] = tiff_copy.places(file, stack.pages, stack.levels)
+        metadata["companions"] = ome.companions(file.ome_metadata or "")
+        metadata["planes"] = ome.planes(file, stack.series, stack.shape, stack.axes)
+    return Source(
+        (*stack.shape, *display.shape),
+        display.dtype,
+        functools.partial(_slices, path, number),
+        len(display.shape) == 3,
+        display.alpha,
+        display.white,
+        metadata,
+        name=str(number),
+        channel_axis=stack.axes.index("C") if "C" in stack.axes and len(display.shape) == 2 else None,
+        stated=bool(stack.axes.strip("Q")) or len(display.shape) == 3,
+        nodata=_nodata(key) if display.palette is None else (),
+        mosaic=2 if key.photometric == tifffile.PHOTOMETRIC.CFA and key.tags.valueof(33421) == (2, 2) else None,
+    )
 
 
-def write(path: Path, source: Source, name: str) -> None:
+def _describes_each_page(file: Any) -> bool:
+    """As some microscopes do, with its time."""
+    if file.is_imagej or len(file.pages) < 2:
+        return False
+    second = file.pages[1].aspage()
+    return bool((second.description and not file.is_shaped) or Display(second).kept()["extratags"])
+
+
+def read(path: Path, names: Sequence[str]) -> list[Source]:
+    with _opened(path) as file:
+        check_size(*file.pages.first.shape)
+        _check_chain(file)
+        _check_whole(file, stacks := _stacks(file))
+        n_slices = sum(math.prod(stack.shape) for stack in stacks)
+        more = len(stacks) > 1 or n_slices < len(file.pages) or file.pages.first.subifds
+        has_all_pages = n_slices == sum(len(stack.pages) for stack in stacks)
+        by_page = has_all_pages and bool(file.is_ome or more or _describes_each_page(file))
+        parts = [_source(path, file, stack, number, by_page) for number, stack in enumerate(stacks)]
+    return [parts[i] for i in pick([part.name for part in parts], names)] or parts
+
+
+def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    source = parts[0]
+    if lost := source.metadata.get("lost"):
+        Source.warn(f"{target.name} does not keep the input's {' and '.join(sorted(lost))} metadata.")
+    if "places" in source.metadata and source.origin and not source.origin.changed:
+        with _opened(source.origin.path) as file:
+            tiff_copy.write(path, file, parts, target)
+        return
+    if "places" in source.metadata or len(parts) > 1:
+        Source.warn(
+            f"{target.name} is one plain stack, without the input's OME or page metadata, levels or other images."
+        )
+        source = joined(parts) if len({(part.slice_shape, part.dtype) for part in parts}) == 1 < len(parts) else source
     options = dict(source.metadata.get("tiff", {}))
-    count, dtype = source.shape[-1] if source.colour else 1, source.dtype
-    imagej = options.pop("imagej", False) and dtype.char in "BHhf"
-    n_colours = 3 if count - len(options.get("extrasamples", [0] * source.alpha)) == 3 else 1
-    if count > 1:
-        options["planarconfig"] = "contig"
-        extra = [0] * (count - n_colours - source.alpha) + [2] * source.alpha
-        if len(options.get("extrasamples", ())) != len(extra):
-            options["extrasamples"] = extra
-    if options.get("colormap") is None:
-        options["photometric"] = "rgb" if n_colours == 3 else "minisblack"
-    bits = (source.max_value or 0).bit_length()
-    if dtype.kind == "u" and source.max_value == 2**bits - 1 and 0 < bits < 8 * dtype.itemsize and count == 1:
-        if bits == 1:
-            dtype = np.dtype(bool)
-        elif bits > 8 * dtype.itemsize - 8:
-            options.update(bitspersample=bits, compression=None)
-    shape = source.shape[:-1] if source.colour and count == 1 else source.shape
-    pages = (np.ascontiguousarray(values, dtype).reshape(shape[-2 - (count > 1) :]) for values in source)
-    big = source.n_bytes > 2**32 - 2**25 and not imagej
-    with tifffile.TiffWriter(path, bigtiff=big, imagej=imagej, ome=False) as file:
-        file.write(pages, shape=shape, dtype=dtype, **options)
+    imagej = options.pop("imagej", False) and source.dtype.char in "BHhf"
+    options, page = with_layout(options, source.slice_shape, source.dtype, source.alpha, source.max_value)
+    like = page(np.broadcast_to(np.zeros((), source.dtype), source.slice_shape))
+    big = needs_bigtiff(source.n_bytes, source.n_slices, options)
+    if imagej and big:  # ImageJ reads no BigTIFF, but a large stack that lists only its first page
+        options.update(truncate=True, compression=None)
+    with (
+        warnings.catch_warnings(action="ignore", category=UserWarning) if imagej and big else contextlib.nullcontext(),
+        tifffile.TiffWriter(path, bigtiff=big and not imagej, imagej=imagej, ome=False) as file,
+    ):
+        file.write(map(page, source), shape=(*source.stacked, *like.shape), dtype=like.dtype, **options)

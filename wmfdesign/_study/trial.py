@@ -17,7 +17,7 @@ from wmfdesign._checks import InputError
 from wmfdesign._design import design
 from wmfdesign._result import Result
 from wmfdesign._version import VERSION as RELEASE
-from wmfdesign.filters._base import NOTES, Filter
+from wmfdesign.filters._base import LAYOUT, NOTES, Filter
 from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._registry import FILTERS
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -71,7 +71,7 @@ class Method:
         """The fixed filter at each setting of `best_of`. ROLD-EPR is told the true rate, as in the paper."""
         name = _checks.choice("filter", self.filter, [*_MEDIANS, *FILTERS])
         make: Callable[..., Filter] = FILTERS.get(name) or functools.partial(WeightedMedian, _MEDIANS[name])
-        fields = [item for item in dataclasses.fields(FILTERS.get(name, Filter)) if item.name not in NOTES]
+        fields = [item for item in dataclasses.fields(FILTERS.get(name, Filter)) if item.name not in (*NOTES, *LAYOUT)]
         given = [*self.options, *self.best_of]
         for key in given:
             _checks.choice(f"option of {name!r}:", key, [item.name for item in fields])
@@ -126,7 +126,9 @@ def run(trial: Trial) -> str:
     with _threads.serial():
         if trial.method.filter is None:
             scores["seed"] = trial._seed(trial.number)
-            options = {"channel_axis": axis, "alpha": False, **trial.method.options}
+            # A study's pictures are plain, and its methods are compared on one front.
+            plain = {"alpha": False, "nodata": [], "mosaic": 1, "per_channel": False}
+            options = {"channel_axis": axis, **plain, **trial.method.options}
             result = design(noisy, reference=clean, seed=scores["seed"], **options)
             best, scores = result.best, scores | _design_scores(result)
             preview = result._preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(result._preview) > 1 else None]

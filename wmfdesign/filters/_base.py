@@ -1,7 +1,6 @@
 """What every filter shares: applying it to any array, and its fields as plain data."""
 
 import dataclasses
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -12,17 +11,23 @@ import numpy as np
 from wmfdesign import _arrays, _checks, _storage
 from wmfdesign._checks import InputError
 from wmfdesign._kernels import bilateral, buffers
+from wmfdesign._limits import MAX_MOSAIC
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
+from wmfdesign.filters._given import given_of, is_dask, is_none
+from wmfdesign.filters._invalid import checked_nodata
+from wmfdesign.filters._layout import fits, process
+from wmfdesign.filters._lazy import apply_lazily
 from wmfdesign.filters._tiles import Tile, run_tiled
 
 FORMAT, VERSION = "wmfdesign-filter", 2
 EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
 NOTES = ("designed_for", "designed_range")
+LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": ()}  # how the pixels lie, with the defaults
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Filter(ABC):
-    """A frozen filter. Two are equal when their families and parameters are.
+    """A frozen filter. Two are equal when their families, parameters and layouts are.
 
     Attributes
     ----------
@@ -34,6 +39,13 @@ class Filter(ABC):
         A note on the image and noise that the filter was designed for.
     designed_range : (float, float) or None
         The lowest and highest value of that image.
+    nodata : tuple of numbers
+        The values that mark invalid pixels.
+    mosaic : int
+        The period of a raw colour mosaic, such as 2 for Bayer's. Each place in its cell is filtered as a plane.
+    channels : tuple of Filter
+        A filter for each channel, or for each place in a mosaic's cell, row by row. They stand in for this filter's own
+        settings, which are left for images with another number of channels.
     """
 
     family: ClassVar[str]
@@ -43,10 +55,21 @@ class Filter(ABC):
     cval: float = field(default=0.0, repr=False)
     designed_for: str = field(default="", repr=False)
     designed_range: tuple[float, float] | None = field(default=None, repr=False)
+    nodata: Any = field(default=(), repr=False)
+    mosaic: int = field(default=1, repr=False)
+    channels: Sequence["Filter"] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         _checks.choice("mode", self.mode, MODES)
         self._set(cval=_checks.number("cval", self.cval, -1e30, 1e30))
+        self._set(nodata=checked_nodata(self.nodata), mosaic=_checks.integer("mosaic", self.mosaic, 1, MAX_MOSAIC))
+        if not isinstance(self.channels, list | tuple) or not all(isinstance(one, Filter) for one in self.channels):
+            raise InputError("`channels` must be a list of filters, one for each channel.")
+        if any(one._layout() or one._joins_channels for one in self.channels):
+            raise InputError("Each of the `channels` filters one plane. Give the layout to the outer filter.")
+        if self.channels and self.family == "colour-bilateral":
+            raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
+        self._set(channels=tuple(self.channels))
 
     @property
     @abstractmethod
@@ -64,6 +87,10 @@ class Filter(ABC):
         return 0
 
     @property
+    def _compares_frames(self) -> bool:
+        return any(member._frame_reach for member in (self, *self.channels))
+
+    @property
     def _joins_channels(self) -> bool:
         """Whether one channel's output can depend on the others."""
         return False
@@ -72,32 +99,44 @@ class Filter(ABC):
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         """Filter one finite 2-D plane into `out`."""
 
-    def apply(self, image: Any, *, channel_axis: int | None = None, alpha: bool | None = None) -> Any:
+    def apply(
+        self,
+        image: Any,
+        *,
+        channel_axis: int | str | None = None,
+        alpha: bool | None = None,
+        nodata: Any = None,
+        invalid: Any = None,
+    ) -> Any:
         """Filter an image, a stack of them, or a 1-D signal.
 
         Parameters
         ----------
         image : array of any real dtype
             The last two axes, `channel_axis` aside, are rows and columns; each slice and channel is
-            filtered alone. Not modified. A Dask array gives a lazy Dask array of the same pixels.
-            NaN and Inf stay where they are, and other pixels see the nearest finite one in their place.
+            filtered alone. Not modified. A Dask array gives a lazy Dask array of the same pixels, a masked
+            array keeps its mask, and an xarray its coordinates and attributes.
         channel_axis : int, optional
-            The axis of the colour channels.
+            The axis of the colour channels; for an xarray, also its name.
         alpha : bool, optional
             Whether the last channel is opacity, which is kept. By default it is for four channels on the
             last axis.
+        nodata : number or list of them, optional
+            More values that mark invalid pixels, beside the filter's own. An empty list sets those aside.
+        invalid : array of bool, optional
+            True where a pixel is invalid. It has the shape of the image, or of one slice. NaN, Inf and masked pixels
+            always are. Invalid pixels stay as they are, and others see the nearest valid one in their place.
 
         Returns
         -------
         filtered : array
             The shape and dtype of `image`.
         """
-        lazy = "dask.array" in sys.modules and isinstance(image, sys.modules["dask.array"].Array)
-        if not lazy:
-            image = _arrays.as_image(image)
-        axis = _arrays.check_channel_axis(image.shape, channel_axis)
-        alpha = _arrays.has_alpha(image.shape, axis, alpha)
-        return self._apply_lazily(image, axis, alpha) if lazy else self._apply(image, axis, alpha)
+        given = given_of(image, channel_axis, alpha, nodata, invalid)
+        chosen = self._with_nodata(given.nodata, only=is_none(nodata))
+        if is_dask(given.pixels):
+            return given.like(apply_lazily(chosen, given))
+        return given.like(process(chosen, given.read(), None, given.axis, given.alpha, False))
 
     def save(self, path: _storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter as JSON, for `load_filter`."""
@@ -118,6 +157,35 @@ class Filter(ABC):
         """Filter one frame of a series. `others` are its neighbours, nearest first."""
         return self._apply(frame, axis, alpha)
 
+    def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        """The pixels that it flags as defects. A filter that only smooths flags none."""
+        return np.zeros(image.shape, bool)
+
+    def _detect_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        """The mask of one frame of a series, as in `_apply_among`."""
+        return self._detect(frame, axis, alpha)
+
+    def _layout(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name, default in LAYOUT.items() if getattr(self, name) != default}
+
+    def _bare(self) -> "Filter":
+        """The filter for one plane of valid pixels."""
+        return dataclasses.replace(self, **LAYOUT) if self._layout() else self
+
+    def _with_nodata(self, values: tuple[float, ...], *, only: bool = False) -> "Filter":
+        values = checked_nodata(values, None if only else self.nodata) if values or only else self.nodata
+        return self if values == self.nodata else dataclasses.replace(self, nodata=values)
+
+    def _of_channel(self, number: int, count: int) -> "Filter":
+        """The filter for that one of `count` channels, taken as a grey image."""
+        size = self.mosaic**2
+        if not fits(self, count * size):
+            return dataclasses.replace(self, channels=())
+        own = self.channels[number * size : (number + 1) * size]
+        return dataclasses.replace(own[0], nodata=self.nodata, mosaic=self.mosaic, channels=own if size > 1 else ())
+
     def _for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""
         return self
@@ -126,22 +194,6 @@ class Filter(ABC):
         if plane.dtype.kind != "f" or all_finite(plane):
             return plane
         return fill_missing(plane, min(self._gap_reach, max(plane.shape)), self.mode == "wrap")
-
-    def _apply_lazily(self, image: Any, axis: int | None, alpha: bool) -> Any:
-        if image.size == 0 or image.dtype.kind not in "buif":
-            _arrays.as_image(np.empty(min(image.size, 1), image.dtype))
-        *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
-        halo = self._reach + (self._gap_reach if image.dtype.kind == "f" else 0)
-        halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, self._frame_reach)
-        image = image.rechunk({i: -1 for i in range(image.ndim) if i == axis or image.shape[i] <= 2 * halos[i]})
-        depth = {i: halos[i] if image.numblocks[i] > 1 else 0 for i in range(image.ndim)}
-        return image.map_overlap(
-            lambda block: self._apply(block, axis, alpha),
-            depth=depth,
-            boundary={i: "periodic" if self.mode == "wrap" and i not in frames else "none" for i in depth},
-            dtype=image.dtype,
-            meta=np.empty((0,) * image.ndim, image.dtype),
-        )
 
     def _fill(self, dtype: np.dtype) -> np.generic:
         with np.errstate(over="ignore"):
@@ -189,17 +241,35 @@ class Filter(ABC):
 
     def _parameters(self) -> dict[str, Any]:
         fields = sorted(dataclasses.fields(self), key=lambda item: item.name in ("mode", "cval"))
-        values = {item.name: getattr(self, item.name) for item in fields if item.name not in NOTES}
+        values = {item.name: getattr(self, item.name) for item in fields if item.name not in (*NOTES, *LAYOUT)}
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
     def _document(self) -> dict[str, Any]:
         notes = {name: getattr(self, name) for name in NOTES}
         # A filter that needs nothing of version 2 is written as version 1, which earlier releases open too.
         parameters, defaults = self._parameters(), {item.name: item.default for item in dataclasses.fields(self)}
-        if plain := all(parameters[name] == defaults[name] for name in self._since_version_2):
+        layout = self._layout()
+        if self.channels:
+            layout["channels"] = [member._document_within() for member in self.channels]
+        if plain := not layout and all(parameters[name] == defaults[name] for name in self._since_version_2):
             parameters = {name: v for name, v in parameters.items() if name not in self._since_version_2}
         head = {"format": FORMAT, "version": 1 if plain else VERSION, "family": self.family}
-        return {**head, **notes, "parameters": parameters}
+        return {**head, **notes, "parameters": parameters, **layout}
+
+    def _document_within(self) -> dict[str, Any]:
+        """As a part of another filter, whose notes stand for it."""
+        return {name: value for name, value in self._document().items() if name not in NOTES}
+
+    def _described(self) -> str:
+        """The summary, for each channel that has its own settings."""
+        if not self.channels:
+            return self._summary()
+        numbers: dict[Filter, list[str]] = {}
+        for number, member in enumerate(self.channels):
+            numbers.setdefault(member, []).append(str(number))
+        kind = "colour" if self.mosaic > 1 else "channel"
+        blocks = (f"{kind} {', '.join(names)}: {one.family}\n{one._summary()}" for one, names in numbers.items())
+        return "\n".join(block.replace("\n", "\n   ") for block in blocks)
 
     def _summary(self) -> str:
         """The filter in a few lines of text."""
@@ -207,7 +277,10 @@ class Filter(ABC):
         return "\n".join(f"{name} = {f'{v:.4g}' if isinstance(v, float) else v}" for name, v in shown.items())
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._parameters() == other._parameters()
+        return type(other) is type(self) and (self._parameters(), self._layout()) == (
+            other._parameters(),
+            other._layout(),
+        )
 
     def __hash__(self) -> int:
         return hash((self.family, repr(self._parameters())))

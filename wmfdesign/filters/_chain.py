@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._checks import InputError
-from wmfdesign.filters._base import EVERYWHERE, NOTES, Filter
+from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._detector import Detector
+from wmfdesign.filters._invalid import checked_nodata
 
 _MOST_STAGES = 8
 
@@ -18,6 +19,8 @@ _MOST_STAGES = 8
 @dataclass(frozen=True, eq=False)
 class Chain(Filter):
     """Each of the `stages` in turn, with the image's own dtype between them. Each keeps its own border mode.
+
+    The chain takes over its stages' `nodata`, `mosaic` and `channels`.
 
     Examples
     --------
@@ -42,7 +45,20 @@ class Chain(Filter):
         stages = tuple(s if isinstance(s, Filter) else from_document(s, "one of the `stages`") for s in self.stages)
         if any(stage._frame_reach for stage in stages[1:]):
             raise InputError("Only the first of the `stages` can compare frames. Put that one first.")
-        self._set(stages=stages)
+        self._set(stages=tuple(stage._bare() for stage in stages))
+        self._take_layout_of(stages)
+        if self.channels and self._joins_channels:
+            raise InputError("A chain that mixes the channels cannot have `channels` of its own. Leave them out.")
+
+    def _take_layout_of(self, stages: Sequence[Filter]) -> None:
+        periods, counts = {stage.mosaic for stage in stages}, {len(stage.channels) for stage in stages} - {0}
+        if len(periods) > 1 or len((periods | {self.mosaic}) - {1}) > 1 or len(counts) + bool(self.channels) > 1:
+            raise InputError("The `stages` differ in their mosaic or their number of channels. Apply them one by one.")
+        self._set(nodata=checked_nodata(*(one.nodata for one in (self, *stages))), mosaic=max(self.mosaic, *periods))
+        for count in counts:
+            columns = zip(*(stage.channels or [stage._bare()] * count for stage in stages), strict=True)
+            parts = [[s for one in column for s in getattr(one, "stages", [one])] for column in columns]
+            self._set(channels=tuple(Chain(part, mode=self.mode) for part in parts))
 
     @property
     def _reach(self) -> int:
@@ -75,11 +91,19 @@ class Chain(Filter):
     ) -> np.ndarray:
         return self._after_first(self.stages[0]._apply_among(frame, others, axis, alpha), axis, alpha)
 
+    def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        return self.stages[0]._detect(image, axis, alpha)
+
+    def _detect_among(
+        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    ) -> np.ndarray:
+        return self.stages[0]._detect_among(frame, others, axis, alpha)
+
     def _for_one_use(self) -> Filter:
         return dataclasses.replace(self, stages=[stage._for_one_use() for stage in self.stages])
 
     def _parameters(self) -> dict[str, Any]:
-        stages = [{k: v for k, v in stage._document().items() if k not in NOTES} for stage in self.stages]
+        stages = [stage._document_within() for stage in self.stages]
         return super()._parameters() | {"stages": stages}
 
     def _summary(self) -> str:

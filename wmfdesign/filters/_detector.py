@@ -1,13 +1,15 @@
 """Filters that change only the pixels that they flag."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from wmfdesign import _arrays
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._given import given_of, is_none
+from wmfdesign.filters._layout import process
 from wmfdesign.filters._tiles import Tile, run_tiled
 
 Deliver = Callable[[tuple[slice, slice], np.ndarray], Any]
@@ -18,17 +20,19 @@ class Detector(Filter):
     def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
         """Give `deliver` each region, with the new value of each flagged pixel and NaN for every other."""
 
-    def detect(self, image: Any, *, channel_axis: int | None = None, alpha: bool | None = None) -> np.ndarray:
-        """The pixels that `apply` replaces, as a boolean array of the image's shape."""
-        image = _arrays.as_image(image)
-        axis = _arrays.check_channel_axis(image.shape, channel_axis)
-        return self._detect(image, axis, _arrays.has_alpha(image.shape, axis, alpha))
-
-    def _detect_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
+    def detect(
+        self,
+        image: Any,
+        *,
+        channel_axis: int | str | None = None,
+        alpha: bool | None = None,
+        nodata: Any = None,
+        invalid: Any = None,
     ) -> np.ndarray:
-        """The mask of one frame of a series, as in `_apply_among`."""
-        return self._detect(frame, axis, alpha)
+        """The pixels that `apply` replaces, as a boolean array of the image's shape."""
+        given = given_of(image, channel_axis, alpha, nodata, invalid)
+        chosen = self._with_nodata(given.nodata, only=is_none(nodata))
+        return np.asarray(process(chosen, given.read(), None, given.axis, given.alpha, True))
 
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, FiniteFloat
 
 from wmfdesign import _checks, _storage
 from wmfdesign._checks import InputError
-from wmfdesign.filters._base import FORMAT, NOTES, VERSION, Filter
+from wmfdesign.filters._base import FORMAT, LAYOUT, NOTES, VERSION, Filter
 from wmfdesign.filters._registry import FILTERS
 
 
@@ -20,6 +20,9 @@ class _Document(BaseModel):
     designed_for: str = ""
     designed_range: tuple[FiniteFloat, FiniteFloat] | None = None
     parameters: dict[str, Any]
+    nodata: list[Any] = []
+    mosaic: Any = 1
+    channels: list[dict[str, Any]] = []
 
 
 def load_filter(path: _storage.PathLike) -> Filter:
@@ -33,12 +36,16 @@ def from_document(document: Any, source: object) -> Filter:
     try:
         kind = FILTERS[_checks.choice("family", stored.family, FILTERS)]
         # A default must never stand in for a value that a damaged file has lost.
-        names = [item.name for item in dataclasses.fields(kind) if item.name not in NOTES]
+        names = [item.name for item in dataclasses.fields(kind) if item.name not in (*NOTES, *LAYOUT)]
         names = [name for name in names if stored.version > 1 or name not in kind._since_version_2]
         for name in stored.parameters.keys() - names:
             raise InputError(f"unknown parameter {name!r}. {_checks.suggest(name, names)}")
         for name in set(names) - stored.parameters.keys():
             raise InputError(f"the parameter {name!r} is missing. Add it, or design the filter again.")
-        return kind(**stored.parameters, designed_for=stored.designed_for, designed_range=stored.designed_range)
+        if any("channels" in member for member in stored.channels):
+            raise InputError("one of its `channels` has channels itself. Design the filter again.")
+        channels = [from_document(member, "one of the `channels`") for member in stored.channels]
+        others = {name: getattr(stored, name) for name in (*NOTES, "nodata", "mosaic")}
+        return kind(**stored.parameters, **others, channels=channels)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

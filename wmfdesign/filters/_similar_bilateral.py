@@ -19,6 +19,14 @@ def default_search_radius(shape: tuple[int, ...]) -> int:
     return 0 if shape[0] * shape[1] <= _SMALL else MAX_RADIUS if shape[0] == 1 else 5
 
 
+def check_search_size(n_pixels: int) -> None:
+    if n_pixels > MAX_SEARCH_PIXELS:
+        raise InputError(
+            f"Searching everywhere is limited to {MAX_SEARCH_PIXELS:,} pixels, and the image has {n_pixels:,}. "
+            "Give a `search_radius` above 0."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class SimilarBilateral(Filter):
     """A bilateral filter that also averages over every similar window (Namba, equations 10 to 13).
@@ -68,11 +76,8 @@ class SimilarBilateral(Filter):
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         search = default_search_radius(plane.shape) if self.search_radius is None else self.search_radius
-        if not search and plane.size > MAX_SEARCH_PIXELS:
-            raise InputError(
-                f"Searching everywhere is limited to {MAX_SEARCH_PIXELS:,} pixels, and the image has "
-                f"{plane.size:,}. Give a `search_radius`."
-            )
+        if not search:
+            check_search_size(plane.size)
         flat, dtype = len(plane) == 1, np.promote_types(plane.dtype, np.float32)
         distances = squared_distances(self.radius)[self.radius][None] if flat else squared_distances(self.radius)
         smoothing = np.exp(-0.5 * distances.ravel() / self.sigma_mean**2)

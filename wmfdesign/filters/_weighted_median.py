@@ -86,7 +86,7 @@ class WeightedMedian(Filter):
         self._run(plane, out, compute, cost=cost, dtype=dtype, reach=reach, regions=regions)
 
     def _for_one_use(self) -> Filter:
-        return _Interpreted(self.weights, self.mode, cval=self.cval)
+        return _Interpreted(self.weights, self.mode, cval=self.cval, **self._layout())
 
     def _summary(self) -> str:
         weights = self._cropped()

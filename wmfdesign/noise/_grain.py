@@ -124,7 +124,7 @@ def fit_grain(image: np.ndarray, core: np.ndarray, sigma: float | None = None) -
     return _fit([image], [core]) if sigma is None else white_grain(sigma, float(image.min()))
 
 
-def _mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
+def mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
     weights = np.square([grain.sigma for grain in grains])
     if len(grains) == 1 or not weights.any():
         return grains[0]
@@ -149,7 +149,7 @@ def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:
         planes = [given.planes[i] for i in run]
         if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
             grains.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
-    return _mean_of(grains)
+    return mean_of(grains)
 
 
 def patch_variances(plane: np.ndarray, grain: GaussianNoise) -> tuple[np.ndarray, np.ndarray]:

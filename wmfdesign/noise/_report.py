@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._sample import DEFAULT_SIZE, Input, draw_whole, input_of
+from wmfdesign._sample import DEFAULT_SIZE, Input, draw_whole
+from wmfdesign.noise._channels import Tolerance, group_channels
 from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
 from wmfdesign.noise._doubts import about_defects, about_grain, counted
-from wmfdesign.noise._grain import GaussianNoise, read_grain, white_grain
+from wmfdesign.noise._grain import GaussianNoise, mean_of, read_grain, white_grain
 from wmfdesign.noise._impulses import ImpulseNoise
+from wmfdesign.noise._input import read_input
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.noise._survey import Listing
 
@@ -24,6 +26,7 @@ class Diagnosis:
         Its variance against brightness, and its spectrum, read with the defects set aside.
     impulses : ImpulseNoise
         Independent single pixels that are too dense, or too well hidden in texture, to be listed one by one.
+        Of unlike channels, the densest.
     spots : array, shape (n, 5)
         For each hot or dead pixel, spot or track: its plane, row and column, its height, which is negative if it
         is dark, and its area in pixels at half that height.
@@ -45,6 +48,7 @@ class Diagnosis:
     passing_share: float = 0.0
     doubts: tuple[str, ...] = ()
     _plane: tuple[int, np.ndarray] = field(repr=False)  # one that was looked at, for the picture
+    _period: int = field(default=1, repr=False)  # of a mosaic, of which that plane is one colour
 
     def __str__(self) -> str:
         heights, areas = self.spots[:, 3:].T
@@ -75,7 +79,42 @@ def _tables(found: Reading) -> tuple[np.ndarray, np.ndarray]:
 
 
 def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dark: Any) -> Diagnosis:
+    """Unlike channels, and the colours of a mosaic, are read apart, as they are designed for."""
     check_options(points, across_frames)
+    groups = group_channels(given, None if given.mosaic > 1 else Tolerance())
+    parts = [_diagnosis(given.only(group), points, across_frames, dark) for group in groups]
+    numbers = [np.flatnonzero(np.isin(given.channels, group)) for group in groups]
+    tables = [
+        np.vstack([_placed(getattr(part, name), at, given) for part, at in zip(parts, numbers, strict=True)])
+        for name in ("spots", "point_sources")
+    ]
+    for table in tables:
+        table.flags.writeable = False
+    grain, shown = mean_of([part.grain for part in parts]), max(range(len(parts)), key=lambda i: len(parts[i].spots))
+    sigmas = [f"{part.grain.sigma:.3g} in {' and '.join(map(str, g))}" for part, g in zip(parts, groups, strict=True)]
+    unlike = [f"By {'colour' if given.mosaic > 1 else 'channel'}, sigma is {', '.join(sigmas)}."] * (len(parts) > 1)
+    number = int(numbers[shown][parts[shown]._plane[0]])
+    return Diagnosis(
+        grain=grain,
+        impulses=max((part.impulses for part in parts), key=lambda noise: noise.rate),
+        spots=tables[0],
+        point_sources=tables[1],
+        fixed_defects=sum(part.fixed_defects for part in parts),
+        passing_share=float(np.mean([part.passing_share for part in parts])),
+        doubts=(*given.notes, *unlike, *dict.fromkeys(line for part in parts for line in part.doubts)),
+        _plane=(number % (len(given.planes) // given.mosaic**2), given.planes[number]),
+        _period=given.mosaic,
+    )
+
+
+def _placed(table: np.ndarray, numbers: np.ndarray, given: Input) -> np.ndarray:
+    """A table of some of the planes, with the planes, rows and columns of the input as it was given."""
+    colour, plane = np.divmod(numbers[table[:, 0].astype(int)], len(given.planes) // given.mosaic**2)
+    places = given.mosaic * table[:, 1:3] + np.transpose(np.divmod(colour, given.mosaic))
+    return np.column_stack([plane, places, table[:, 3:]])
+
+
+def _diagnosis(given: Input, points: str | None, across_frames: bool, dark: Any) -> Diagnosis:
     sample, none = draw_whole(given, 2 * DEFAULT_SIZE, "mirror"), np.empty((0, 5))
     numbers = np.array([i for run in given.series() for i in run] if across_frames else given.looked_at())
     low, high = float(sample.pixels.min()), float(sample.pixels.max())
@@ -90,7 +129,6 @@ def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dar
     spots, sources = _tables(found)
     for table in (spots, sources):
         table[:, 0] = numbers[table[:, 0].astype(int)]
-        table.flags.writeable = False
     return Diagnosis(
         grain=grain,
         impulses=found.independent or found.no_impulses,
@@ -109,8 +147,11 @@ def diagnose(
     points: str | None = None,
     across_frames: bool = False,
     dark: Any = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     alpha: bool | None = None,
+    nodata: Any = None,
+    invalid: Any = None,
+    mosaic: int | None = None,
 ) -> Diagnosis:
     """Read an image's noise, as `denoise` does: its grain, impulses and spots, and the point sources among them.
 
@@ -124,5 +165,6 @@ def diagnose(
     >>> round(found.grain.sigma), found.spots[:, [1, 2, 4]].tolist()
     (20, [[20.0, 30.0, 2.0]])
     """
-    given = input_of(image, None, channel_axis, alpha)
+    needs = {"across_frames": bool(across_frames), "whole_frames": dark is not None}
+    given = read_input(image, None, channel_axis, alpha, nodata=nodata, invalid=invalid, mosaic=mosaic, **needs)
     return diagnose_input(given, points=points, across_frames=across_frames, dark=dark)

@@ -52,7 +52,7 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
     shown.append(("chosen", result.best, result.estimated_mse["best"]))
     ax = _style.axes(ax, (1.9 * (len(shown) + 1), 4.3))
     ax.set_axis_off()
-    width, limits = 1 / (len(shown) + 1), _style.grey_limits(result.best.apply(result._preview))
+    width, limits = 1 / (len(shown) + 1), _style.grey_limits(result._previewed(result.best))
 
     def panel(column: int, bottom: float) -> Axes:
         return ax.inset_axes((width * (column + 0.03), bottom, width * 0.94, 0.43))
@@ -65,7 +65,7 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
         top = panel(column, 0.46)
         _draw_mask(top, masks[column - 1], max(max(mask.shape) for mask in masks))
         top.set_title(f"{name}\nest. MSE {error:.4g}", fontsize="small")
-        _show(panel(column, 0.0), member.apply(result._preview), limits)
+        _show(panel(column, 0.0), result._previewed(member), limits)
     return ax
 
 

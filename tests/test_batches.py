@@ -1,0 +1,130 @@
+"""Batches that are killed or run out of room, and how a file takes another's place."""
+
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wmfdesign as wd
+from wmfdesign._images import npy
+
+MEDIAN = wd.WeightedMedian(np.ones((3, 3)))
+NAMES = [f"{i}.npy" for i in range(4)]
+# The process dies, as under kill -9, with the third file half written.
+KILLED = """
+import itertools, os, sys
+from wmfdesign._cli import main
+from wmfdesign._images import npy
+count, write = itertools.count(), npy.write
+npy.write = lambda path, *rest: write(path, *rest) if next(count) < 2 else (path.write_bytes(b"half"), os._exit(9))
+main(sys.argv[1:])
+"""
+
+
+@pytest.fixture
+def frames(run, noisy):
+    MEDIAN.save("f.json")
+    images = [np.roll(noisy, i, 0) for i in range(4)]
+    for name, image in zip(NAMES, images, strict=True):
+        wd.write_image(f"in/{name}", image)
+    return images
+
+
+def identities(folder):
+    return {name: (os.stat(f"{folder}/{name}").st_ino, os.stat(f"{folder}/{name}").st_mtime_ns) for name in NAMES[:2]}
+
+
+@pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
+@pytest.mark.parametrize("output", [["out"], ["out", "--overwrite"], ["in", "--overwrite"]])
+def test_a_killed_batch_does_only_what_is_missing(run, frames, command, output):
+    arguments, folder = [*command, "in", "-o", *output], output[0]
+    assert subprocess.run([sys.executable, "-c", KILLED, *arguments], capture_output=True).returncode == 9
+    done = identities(folder)
+    assert any(path.read_bytes() == b"half" for path in Path(folder).iterdir())
+    status, out, errors = run(*arguments)
+    assert (status, errors) == (0, []) and identities(folder) == done and "2 were there already" in out
+    assert sorted(os.listdir(folder)) == NAMES + ["filter.json"] * (command == ["denoise"])
+    chosen = wd.load_filter("f.json" if len(command) > 1 else f"{folder}/filter.json")
+    for name, image in zip(NAMES, frames, strict=True):
+        assert np.array_equal(np.load(f"{folder}/{name}"), chosen.apply(image))
+
+
+@pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
+@pytest.mark.parametrize("attributes", [True, False])
+def test_only_this_command_s_own_outputs_count_as_done(run, frames, command, attributes, monkeypatch):
+    if not attributes:
+        monkeypatch.delattr(os, "setxattr", raising=False)
+    run(*command, "in", "-o", "out")
+    done, others = identities("out"), Path("out/.partial-0123456789ab-of-another-writer.npy")
+    os.remove("out/3.npy")
+    others.touch()
+    Path("out/.partial-0123456789ab.npy").touch()
+    assert run(*command, "in", "-o", "out")[::2] == (0, []) and identities("out") == done
+    assert list(Path("out").glob(".*")) == [others] and Path("out/3.npy").exists()
+    np.save("out/2.npy", frames[2])
+    status, _, errors = run(*command, "in", "-o", "out")
+    assert status == 2 and len(errors) == 1 and "2.npy exists" in errors[0]
+    assert np.array_equal(np.load("out/2.npy"), frames[2])
+
+
+def test_another_filter_s_outputs_are_not_taken_for_done(run, frames):
+    wd.Bilateral(1, 30).save("other.json")
+    run("apply", "other.json", "in", "-o", "out")
+    status, _, errors = run("apply", "f.json", "in", "-o", "out")
+    assert status == 2 and len(errors) == 4
+    run("denoise", "in", "-o", "cleaned")
+    assert "another filter" in run("denoise", "in", "-o", "cleaned", "--only", "grain")[2][0]
+
+
+@pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"], ["design", "--budget", 100]])
+def test_a_full_disk_says_so_and_blocks_no_retry(run, frames, command, monkeypatch):
+    write, count = npy.write, iter(range(9))
+
+    def fills_up(path, *rest):
+        write(path, *rest)
+        if next(count) >= 2:
+            raise OSError(errno.ENOSPC, "?")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(npy, "write", fills_up)
+        status, _, errors = run(*command, "in", "-o", "out")
+    assert status == 2 and len(errors) == 1 and "disk is full" in errors[0] and not list(Path("out").rglob(".*"))
+    assert run(*command, "in", "-o", "out")[::2] == (0, []) and len(list(Path("out").rglob("*.npy"))) == 4
+
+
+@pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"], ["noise"]])
+def test_an_output_that_is_the_input_is_called_that(run, frames, command):
+    os.symlink("in/0.npy", "link.npy")
+    for given, output in [("in/0.npy", "in/../in/0.npy"), ("in/0.npy", "link.npy")] + [("in", "in")] * (
+        command != ["noise"]
+    ):
+        status, _, (line,) = run(*command, given, "-o", output)
+        assert status == 2 and "is the input" in line and "overwrite" not in line
+    assert sorted(os.listdir("in")) == NAMES and np.array_equal(np.load("in/0.npy"), frames[0])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs modes, links and pipes")
+def test_a_replaced_file_is_flushed_first_and_keeps_its_mode_and_link(run, frames, monkeypatch):
+    events, replace = [], os.replace
+    os.chmod("in/0.npy", 0o640)
+    os.symlink("in/0.npy", "link.npy")
+    monkeypatch.setattr(os, "fsync", lambda descriptor: events.append(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(os, "replace", lambda *names: (events.append("renamed"), replace(*names)))
+    wd.write_image("link.npy", frames[1], overwrite=True)
+    assert events == [os.stat("in/0.npy").st_ino, "renamed", os.stat("in").st_ino]
+    assert os.stat("in/0.npy").st_mode & 0o777 == 0o640 and np.array_equal(np.load("in/0.npy"), frames[1])
+    os.mkfifo("pipe.npy")
+    with pytest.raises(wd.InputError, match="pipe"):
+        wd.write_image("pipe.npy", frames[0], overwrite=True)
+
+
+def test_the_limit_on_searching_everywhere_is_checked_first(run):
+    wd.write_image("a.npy", large := np.random.default_rng(0).normal(size=(513, 512)))
+    status, _, (line,) = run("design", "a.npy", "-o", "run", "--family", "similar-bilateral", "--search-radius", 0)
+    assert status == 2 and "Searching everywhere" in line and os.listdir() == ["a.npy"]
+    with pytest.raises(wd.InputError, match="Searching everywhere"):
+        wd.design(large, family="similar-bilateral", search_radius=0)

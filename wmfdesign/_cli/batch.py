@@ -1,0 +1,147 @@
+"""Writing a batch of files so that the same command, run again after a kill, does only what is missing.
+
+An output is complete if it exists, since each is renamed into place. What is left to know is whether it is this
+command's own. An extended attribute says so at no cost; without one, its pixels are compared.
+"""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from wmfdesign import _images, _storage
+from wmfdesign._checks import DiskFullError, InputError
+from wmfdesign._cli import console
+from wmfdesign._cli.filtering import Job
+from wmfdesign._images import formats
+from wmfdesign._images.source import Source, listed, stamp
+
+_ATTRIBUTE = "user.wmfdesign"
+
+
+class Batch:
+    """The inputs and their targets. `command` is everything else that decides the outputs."""
+
+    def __init__(self, images: list[Path], paths: list[Path], output: Path, overwrite: bool, command: object) -> None:
+        named = formats.named_format(output) or (paths == images and len(paths) == 1 and output.suffix)
+        self.to_file = formats.is_store(output) or bool(named and (not output.is_dir() or named == "Zarr"))
+        if self.to_file and len(paths) > 1:
+            raise InputError(f"{len(paths)} images cannot go into the one file {output}. Give a folder.")
+        if not self.to_file:
+            _storage.check_free_folder(output, overwrite=True)
+        elif not formats.is_store(output):
+            _images.output_format(output)
+        self.paths, self.output, self.overwrite = paths, output, overwrite
+        self.targets = [output] if self.to_file else [output / Path(os.path.abspath(path)).name for path in paths]
+        self.in_place = [is_same(path, target) for path, target in zip(paths, self.targets, strict=True)]
+        for path, target, same in zip(paths, self.targets, self.in_place, strict=True):
+            if same and not overwrite:
+                raise input_error(target)
+            if path.is_dir() and path.resolve() in target.resolve().parents:
+                raise InputError(f"{target} lies inside the input {path}. Choose another place.")
+        # It stands while the batch runs, so finding it means that this very command was cut off.
+        names = [str(path.resolve()) for path in (*paths, output)]
+        self._marker = self.targets[0].parent / f"{_storage.PARTIAL}batch-{_storage.digest(command, names)}"
+        self.resumed = self._marker.exists()
+
+    @contextlib.contextmanager
+    def running(self, also: Sequence[Path] = ()) -> Iterator[None]:
+        """`also` are the other files that the command writes beside the images."""
+        folder = self._marker.parent
+        made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+        _storage.clear_partials(folder, [path.name for path in (*self.targets, *also)])
+        _storage.write_text(self._marker, "", overwrite=True)
+        try:
+            yield
+        except InputError as error:
+            # Files that were filtered in place look like inputs, so a second try must know of the first.
+            if not (isinstance(error, DiskFullError) and any(self.in_place)):
+                self._end(made)
+            raise
+        self._end(made)
+
+    def _end(self, made: list[Path]) -> None:
+        self._marker.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # the folders that were made for outputs, if none came
+            for folder in made:
+                folder.rmdir()
+
+    def run(self, job: Job) -> int:
+        """Filter each file, report those that fail, and say how many are done."""
+        done: dict[Path, Path] = {}
+        n_kept, how = 0, _storage.digest(job.chosen._document(), job.flags, job.mask)
+        with console.progress_bar() as show:
+
+            def step(number: int, part: float) -> None:
+                show("filtering", (number + part) / len(self.paths))
+
+            for i, (path, target) in enumerate(zip(self.paths, self.targets, strict=True)):
+                try:
+                    if target in done:
+                        raise InputError(f"{path} has the same name as {done[target]}. Give it another folder.")
+                    n_kept += not self._write(job, i, how, functools.partial(step, i))
+                    done[target] = path
+                except DiskFullError:
+                    raise
+                except InputError as error:
+                    named = str(path) in str(error) or str(target) in str(error)
+                    console.complain(error if named else f"{path}: {error}")
+        if done:
+            many = f"Filtered {len(done)} of {len(self.paths)} images into {self.output}"
+            console.say(
+                f"Written: {self.output}" if self.to_file else many + f"; {n_kept} were there already" * bool(n_kept)
+            )
+        return len(done)
+
+    def _write(self, job: Job, i: int, how: str, step: Callable[[float], None]) -> bool:
+        """False if it was written before."""
+        path, target = self.paths[i], self.targets[i]
+        source = None if self.in_place[i] else stamp(path)
+        may_stay = target.exists() and (self.resumed or not (self.overwrite or self.to_file))
+        if may_stay and _mark_of(target) == _storage.digest(how, source, stamp(target)):
+            return False
+        parts = job.flags.parts(path)
+        outputs = job.outputs(i, parts, step)
+        if may_stay and not self.overwrite and _holds(target, outputs, job):
+            return False
+        _images.write_parts(target, outputs, overwrite=self.overwrite, finish=functools.partial(_mark, how, source))
+        others = set(parts[0].metadata.get("companions", ())) - {one.name for one in self.targets}
+        if absent := sorted(
+            name for name in others if target.name == path.name and not (target.parent / name).exists()
+        ):
+            Source.warn(f"{target.name} is one file of a set, and needs {listed(absent)} beside it. Give the folder.")
+        return True
+
+
+def is_same(path: Path, other: Path) -> bool:
+    return path.exists() and other.exists() and path.samefile(other)
+
+
+def input_error(target: Path) -> InputError:
+    return InputError(f"{target} is the input, and the output would replace it. Choose another name or folder.")
+
+
+def _mark(how: str, source: object, partial: Path) -> None:
+    with contextlib.suppress(OSError, AttributeError):  # not every system has extended attributes
+        os.setxattr(partial, _ATTRIBUTE, _storage.digest(how, source, stamp(partial)).encode())
+
+
+def _mark_of(target: Path) -> str | None:
+    with contextlib.suppress(OSError, AttributeError):
+        return os.getxattr(target, _ATTRIBUTE).decode(errors="replace")
+    return None
+
+
+def _holds(target: Path, outputs: Sequence[Source], job: Job) -> bool:
+    try:
+        found = _images.open_parts(target, () if job.mask else job.flags.dataset or ())
+        return [(one.shape, one.dtype) for one in found] == [(one.shape, one.dtype) for one in outputs] and all(
+            np.array_equal(old, new, equal_nan=True)
+            for pair in zip(found, outputs, strict=True)
+            for old, new in zip(*pair, strict=True)
+        )
+    except InputError:
+        return False

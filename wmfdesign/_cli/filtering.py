@@ -1,0 +1,148 @@
+"""A file's images under a filter, a slice at a time."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from wmfdesign._checks import InputError
+from wmfdesign._cli import console, opening
+from wmfdesign._cli.opening import Flags
+from wmfdesign._images.source import Source
+from wmfdesign._images.views import regrouped
+from wmfdesign._version import VERSION
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, nearest
+from wmfdesign.filters._invalid import marked, needs_marking
+from wmfdesign.filters._layout import process
+from wmfdesign.noise._lattice import is_mosaic
+from wmfdesign.noise._markers import about_markers, find_markers
+
+_OTHER_SCALE = (1 / 50, 10)  # times the range that a filter was designed on; a calm frame of the same data has more
+
+
+@dataclass(frozen=True)
+class Job:
+    """A filter, and the files that it is for, in their order as a series. With `mask`, it gives what it flags."""
+
+    chosen: Filter
+    paths: Sequence[Path]
+    flags: Flags
+    mask: bool = False
+    designed_here: bool = False  # so that the files have been looked at already
+    _said: set[str] = field(default_factory=set)
+
+    def outputs(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
+        """The `parts` of the file at that place, filtered."""
+        done, total = itertools.count(1), sum(part.n_slices for part in parts)
+        outputs = []
+        for number, part in enumerate(parts):
+            view = self.flags.view(part, self.paths[place])
+            chosen = self._fitted(view, first=place == number == 0)
+            tick = functools.partial(
+                lambda share: step(min(next(done) * share, 1)), part.n_slices / view.n_slices / total
+            )
+            slices = functools.partial(self._slices, chosen, view, place, number, tick)
+            if self.mask:
+                shape = view.shape[: len(view.shape) - view.colour]
+                outputs.append(Source(shape, np.dtype(np.uint8), slices, max_value=255, name=part.name))
+            else:
+                new = regrouped(view.with_slices(slices), part.colour)
+                history = f"Filtered by wmfdesign {VERSION}, with a filter of the family {chosen.family}"
+                nodata = part.nodata and chosen.nodata  # for its pyramid, and to warn if another format drops them
+                outputs.append(dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata))
+        return outputs
+
+    def _fitted(self, view: Source, first: bool) -> Filter:
+        """The filter, with the invalid values and the mosaic of this image."""
+        chosen = self.chosen._with_nodata(view.nodata, only=self.flags.all_valid)
+        if self.flags.mosaic not in (None, chosen.mosaic):
+            chosen = dataclasses.replace(chosen, mosaic=self.flags.mosaic or 1, channels=())
+        with opening.masked_reader(view) as get:
+            values = get(0)
+        planes = list(np.moveaxis(values, -1, 0)) if view.colour else [np.atleast_2d(values)]
+        if markers := () if self.flags.all_valid else find_markers(planes, chosen.nodata):
+            chosen = chosen._with_nodata(markers)
+            self._say_once(about_markers(markers))
+        if view.note:
+            self._say_once(view.note)
+        values = marked(values, chosen.nodata) if needs_marking(values, chosen.nodata) else values
+        if not self.designed_here:
+            _warn_of_scale(chosen, values)
+            plain = first and chosen.mosaic == 1 and not (view.colour or self.flags.mosaic) and values.ndim == 2
+            if plain and is_mosaic([values], float(view.dtype.kind != "f")):
+                Source.warn(
+                    "The image looks like a raw colour mosaic, and this filter mixes its colours. See --mosaic."
+                )
+        return chosen
+
+    def _say_once(self, line: str) -> None:
+        if line not in self._said:
+            console.say(line)
+            self._said.add(line)
+
+    def _slices(
+        self, chosen: Filter, view: Source, place: int, part: int, tick: Callable[[], None], wanted: Iterable[int]
+    ) -> Iterator[np.ndarray]:
+        numbers, compares = opening.slice_numbers(view), chosen._compares_frames
+        (n_frames, n_channels), joins = numbers.shape, chosen._joins_channels and view.channel_axis is not None
+        if compares:
+            check_series(opening.frame_axes(view))
+        beside = self._beside(place, part, view) if compares and n_frames == 1 else []
+        members = [
+            chosen._of_channel(c, n_channels) if view.channel_axis is not None else chosen for c in range(n_channels)
+        ]
+        where = np.argsort(numbers, axis=None)
+        with opening.masked_reader(view) as read:
+            get = functools.lru_cache((N_NEIGHBOURS + 1) * n_channels if compares else 0)(read)
+
+            @functools.lru_cache(int(joins))
+            def one(frame: int, channel: int | None) -> np.ndarray:
+                def at(i: int) -> np.ndarray:
+                    return opening.frame_of(view, get, numbers[i]) if channel is None else get(int(numbers[i, channel]))
+
+                others = [at(i) for i in nearest(frame, n_frames, N_NEIGHBOURS)] if compares else []
+                others += [f if channel is None or view.channel_axis is None else f[..., channel] for f in beside]
+                member, axis = chosen if channel is None else members[channel], 2 if joins or view.colour else None
+                return np.asarray(process(member, at(frame), others, axis, view.alpha, self.mask))
+
+            for i in wanted:
+                frame, channel = divmod(int(where[i]), n_channels)
+                result = one(frame, None)[..., channel] if joins else one(frame, channel)
+                tick()
+                yield np.uint8(255) * np.any(result, axis=(2,) * view.colour) if self.mask else result
+
+    def _beside(self, place: int, part: int, view: Source) -> list[np.ndarray]:
+        """The single frames of the nearest files that are like this one. A file that cannot be read is passed over."""
+        frames: list[np.ndarray] = []
+        for i in nearest(place, len(self.paths), 2 * N_NEIGHBOURS):
+            with contextlib.suppress(InputError, IndexError):
+                other = self.flags.views(self.paths[i])[part] if len(frames) < N_NEIGHBOURS else None
+                if other and (other.shape, other.dtype, other.channel_axis) == (
+                    view.shape,
+                    view.dtype,
+                    view.channel_axis,
+                ):
+                    with opening.masked_reader(other) as get:
+                        frames.append(opening.frame_of(other, get, opening.slice_numbers(other)[0]))
+        if not frames:
+            path = self.paths[place]
+            Source.warn(f"{path} has no neighbours, so its passing spots stay. Give a stack, or files of one size.")
+        return frames
+
+
+def _warn_of_scale(chosen: Filter, values: np.ndarray) -> None:
+    finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
+    if chosen.family != "wmf" and chosen.designed_range and finite.size:
+        (low, high), span = chosen.designed_range, float(finite.max()) - float(finite.min())
+        least = 0 if chosen.channels else _OTHER_SCALE[0] * (high - low)  # one channel may be far fainter
+        if span and not least < span < (high - low) * _OTHER_SCALE[1]:
+            Source.warn(
+                f"This filter is in grey levels of {low:g} to {high:g}, and an image runs from "
+                f"{finite.min():g} to {finite.max():g}. If its scale differs, design a filter for it."
+            )

@@ -1,0 +1,93 @@
+"""The runs of several groups of channels, as one result.
+
+Its filters have settings for each channel. Its front pairs each row of the noisiest group's front with the row at the
+same place on every other's, and holds their mean scores.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._changes import Changes, largest
+from wmfdesign._result import Result
+from wmfdesign._sample import Input
+from wmfdesign.filters._base import Filter
+
+
+def _named(group: Sequence[int], given: Input) -> str:
+    kind = "colour" if given.mosaic > 1 else "channel"
+    return f"{kind}{'s' * (len(group) > 1)} {', '.join(map(str, group))}"
+
+
+def _rows_beside(lead: Result, other: Result) -> np.ndarray:
+    """The ends of the two fronts are paired, and so are their chosen rows."""
+    ours, theirs = ([0, run.best_row, len(run.filters) - 1] for run in (lead, other))
+    rows = np.rint(np.interp(np.arange(len(lead.filters)), ours, theirs)).astype(int)
+    rows[lead.best_row] = other.best_row
+    return rows
+
+
+def _changes(runs: Sequence[Result], numbers: list[list[int]], weights: np.ndarray, lead: Result) -> Changes | None:
+    if lead._changes is None:
+        return None
+    parts = zip((run._changes for run in runs), numbers, weights, strict=True)
+    found = [(changes, planes, weight) for changes, planes, weight in parts if changes]
+    places = [dataclasses.replace(p, plane=planes[p.plane]) for changes, planes, _ in found for p in changes.places]
+    return Changes(
+        sum(changes.count for changes, _, _ in found),
+        float(sum(changes.share * weight for changes, _, weight in found)),
+        sum(changes.n_planes for changes, _, _ in found),
+        lead._changes.preview,
+        largest(places),
+    )
+
+
+def _noise(runs: Sequence[Result], names: list[str], weights: np.ndarray, lead: Result) -> dict[str, Any]:
+    noise = dict(lead.noise)
+    for key, power in (("rate", 1), ("sigma", 2)):
+        if key in noise:
+            noise[key] = float(np.dot(weights, [run.noise[key] ** power for run in runs]) ** (1 / power))
+    noise |= {key: sum(run.noise.get(key, 0) for run in runs) for key in ("spots", "kept_points") if key in noise}
+    descriptions = [f"in {name}, {run.noise['description']}" for name, run in zip(names, runs, strict=True)]
+    alike = len({run.noise["description"] for run in runs}) == 1
+    noise["description"] = noise["description"] if alike else "; ".join(descriptions)
+    return noise | {"unchanged": all(run.noise["unchanged"] for run in runs)}
+
+
+def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Result:
+    lead = max(runs, key=lambda run: (bool(run.changed), run.estimated_mse["noisy"]))
+    owners = [next(i for i, group in enumerate(groups) if c in group) for c in range(len(given.runs()))]
+    numbers = [[i for i, channel in enumerate(given.channels) if channel in group] for group in groups]
+    sizes = np.array([sum(given.planes[i].size for i in planes) for planes in numbers])
+    weights, names = sizes / sizes.sum(), [_named(group, given) for group in groups]
+    rows = [_rows_beside(lead, run) for run in runs]
+    ranges = np.array([run.best.designed_range for run in runs], float)
+    noise = _noise(runs, names, weights, lead)
+
+    def joined(members: Sequence[Filter]) -> Filter:
+        own = next(member for member, run in zip(members, runs, strict=True) if run is lead)
+        return dataclasses.replace(
+            own, channels=[members[i] for i in owners], designed_range=(float(ranges.min()), float(ranges.max()))
+        )
+
+    fronts = [run.front.iloc[chosen].reset_index(drop=True) for run, chosen in zip(runs, rows, strict=True)]
+    front: Any = sum(weight * one for weight, one in zip(weights, fronts, strict=True))
+    common = [line for line in lead.advice if all(line in run.advice for run in runs)]
+    own = [
+        f"In {name}: {line}" for name, run in zip(names, runs, strict=True) for line in run.advice if line not in common
+    ]
+    return dataclasses.replace(
+        lead,
+        best=joined([run.best for run in runs]),
+        filters=tuple(joined([run.filters[i] for run, i in zip(runs, at, strict=True)]) for at in np.transpose(rows)),
+        front=front,
+        population=front,
+        estimated_mse={key: float(np.dot(weights, [r.estimated_mse[key] for r in runs])) for key in lead.estimated_mse},
+        noise=noise | {"channels": [runs[i].noise for i in owners]},
+        advice=(*common, *own),
+        settings=lead.settings | {"n_pixels": sum(run.settings["n_pixels"] for run in runs)},
+        stopped="interrupted" if any(run.stopped == "interrupted" for run in runs) else lead.stopped,
+        _changes=_changes(runs, numbers, weights, lead),
+    )

@@ -1,0 +1,118 @@
+"""Zarr and OME-Zarr. A copy is the whole store, with new chunks for its images and their pyramids."""
+
+import functools
+import itertools
+import math
+import posixpath
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from wmfdesign._checks import InputError
+from wmfdesign._images import pyramid, slabs
+from wmfdesign._images.source import Source, listed, pick
+from wmfdesign._images.views import regrouped
+from wmfdesign.filters._invalid import checked_nodata
+
+_DESCRIPTIONS = (".zarray", ".zattrs", "zarr.json")
+_AXES_BEFORE_0_3 = "tczyx"  # OME-Zarr had these five, and did not list them
+_LEVEL_BYTES = 2**23  # of the image, in one step of refreshing a level
+
+
+def _members(path: Path) -> dict[str, Any]:
+    root = zarr.open(path, mode="r")
+    if isinstance(root, zarr.Array):
+        return {"": root}
+    # Not `root.members`, which warns of every file in a store that is not Zarr's own, such as OME's XML.
+    folders = sorted(p for p in path.iterdir() if any((p / name).exists() for name in (".zgroup", *_DESCRIPTIONS)))
+    inner = {posixpath.join(p.name, name).rstrip("/"): one for p in folders for name, one in _members(p).items()}
+    return {"": root, **inner}
+
+
+def _pyramids(members: dict[str, Any]) -> dict[str, tuple[list[str], list[str]]]:
+    """Each OME image's array, with its reduced levels and the names of its axes. Labels are not pictures."""
+    found = {}
+    for name, group in members.items():
+        attributes = group.attrs.get("ome", group.attrs)
+        for scales in attributes.get("multiscales", []) if "labels" not in name.split("/") else []:
+            first, *levels = (posixpath.join(name, level["path"]) for level in scales["datasets"])
+            axes = scales.get("axes", _AXES_BEFORE_0_3[-members[first].ndim :])
+            kinds = [axis if isinstance(axis, str) else axis.get("type") or axis["name"] for axis in axes]
+            found[first] = levels, kinds
+    return found
+
+
+def _slices(path: Path, wanted: Iterable[int]) -> Iterator[np.ndarray]:
+    return slabs.read_slices(zarr.open_array(path, mode="r"), wanted)
+
+
+def read(path: Path, names: Sequence[str]) -> list[Source]:
+    members = _members(path)
+    arrays, pyramids = [name for name, one in members.items() if isinstance(one, zarr.Array)], _pyramids(members)
+    images = [name for name in arrays if slabs.is_image(members[name]) or not name]
+    chosen = [arrays[i] for i in pick(arrays, [name.strip("/") for name in names])] or list(pyramids)
+    if not chosen and len(images) != 1:
+        found = f"several images: {listed(images)}" if images else "no image, or only a small one"
+        raise InputError(f"it holds {found}. Name the one to use (--dataset).")
+
+    def source(name: str) -> Source:
+        array = members[name]
+        own = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", [])
+        levels, axes = pyramids.get(name, ([], own))
+        stated = array.attrs.get("_FillValue")
+        return Source(
+            array.shape,
+            array.dtype.newbyteorder("="),
+            functools.partial(_slices, path / name),
+            metadata={"scientific": name in pyramids or bool(members[""].attrs), "levels": levels},
+            name=name,
+            channel_axis=slabs.channel_axis_in(axes),
+            stated=bool(axes),
+            nodata=checked_nodata(stated if isinstance(stated, int | float) else None),
+        )
+
+    return [source(name) for name in chosen or images]
+
+
+def _refresh(level: Any, before: Any, after: Any, nodata: tuple[float, ...]) -> None:
+    bounds = [pyramid.edges(*sizes) for sizes in zip(before.shape, level.shape, strict=True)]
+    steps, factor = list(level.shape), before.size / level.size * before.dtype.itemsize
+    for axis in range(level.ndim):  # the outer axes shrink first, so that a step is whole slices if it can be
+        steps[axis] = int(np.clip(_LEVEL_BYTES // (factor * math.prod(steps[axis + 1 :])), 1, steps[axis]))
+    for starts in itertools.product(*(range(0, size, step) for size, step in zip(level.shape, steps, strict=True))):
+        at = tuple(slice(a, min(a + step, size)) for a, step, size in zip(starts, steps, level.shape, strict=True))
+        behind = tuple(
+            slice(int(ends[part.start]), int(ends[part.stop])) for ends, part in zip(bounds, at, strict=True)
+        )
+        old = level[at]
+        if (new := pyramid.refreshed(old, before[behind], after[behind], nodata)) is not old:
+            level[at] = new
+
+
+def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    if parts[0].origin is None:
+        source, colour = regrouped(parts[0], False), parts[0].colour
+        chunks = (1,) * len(parts[0].stacked) + parts[0].slice_shape
+        names = [*(f"axis_{i}" for i in range(len(parts[0].stacked))), "y", "x", "c"] if colour else None
+        array = zarr.create_array(path, shape=source.shape, dtype=source.dtype, chunks=chunks, dimension_names=names)
+        slabs.write_slices(array, source)
+        return
+    origin = parts[0].origin.checked()
+    _copy(origin, path, {origin / part.name for part in parts})
+    for part in parts:
+        slabs.write_slices(after := zarr.open_array(path / part.name, mode="r+"), regrouped(part, False))
+        for level in part.metadata["levels"]:
+            before = zarr.open_array(origin / part.name, mode="r")
+            _refresh(zarr.open_array(path / level, mode="r+"), before, after, part.nodata)
+
+
+def _copy(old: Path, new: Path, replaced: set[Path]) -> None:
+    """All but the chunks of the `replaced` arrays. `shutil.copytree` would make a read-only store's copy read-only."""
+    new.mkdir()
+    for entry in old.iterdir():
+        if old not in replaced or entry.name in _DESCRIPTIONS:
+            _copy(entry, new / entry.name, replaced) if entry.is_dir() else shutil.copyfile(entry, new / entry.name)

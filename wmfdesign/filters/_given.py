@@ -1,0 +1,103 @@
+"""An image as a caller gives it: a NumPy, masked, Dask or xarray array, or an array in a file."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _arrays, _checks
+from wmfdesign._checks import InputError
+from wmfdesign.filters._invalid import checked_nodata
+
+_NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # those of netCDF and of GDAL
+
+
+def _is(image: Any, module: str, name: str) -> bool:
+    """Without importing that module: if the caller has not, the image is none of its arrays."""
+    return module in sys.modules and isinstance(image, getattr(sys.modules[module], name))
+
+
+def is_dask(image: Any) -> bool:
+    return _is(image, "dask.array", "Array")
+
+
+@dataclass(frozen=True)
+class Given:
+    """The bare `pixels`, which may not be in memory; which of them are `invalid`, or None; and how they lie."""
+
+    original: Any
+    pixels: Any
+    invalid: Any
+    nodata: tuple[float, ...]
+    axis: int | None
+    alpha: bool
+
+    def read(self, index: Any = ...) -> np.ndarray:
+        """Those pixels in memory, and masked if any can be invalid."""
+        pixels = np.asarray(self.pixels[index])
+        return pixels if self.invalid is None else np.ma.masked_array(pixels, np.asarray(self.invalid[index]))
+
+    def like(self, values: Any) -> Any:
+        """New pixels, with the original's mask, or its coordinates and attributes."""
+        if _is(self.original, "xarray", "DataArray"):
+            return self.original.copy(data=values)
+        if not _is_masked(self.original):
+            return values
+        if is_dask(values):
+            masked = sys.modules["dask.array"].ma
+            return masked.masked_array(values, masked.getmaskarray(self.original))
+        mask = np.ma.getmaskarray(self.original).copy()
+        return np.ma.masked_array(values, mask, fill_value=self.original.fill_value)
+
+
+def _is_masked(image: Any) -> bool:
+    return np.ma.isMaskedArray(image._meta if is_dask(image) else image)
+
+
+def _spread(invalid: Any, shape: tuple[int, ...], axis: int | None) -> Any:
+    """The caller's mask at the image's shape. That of one slice stands for all slices and channels."""
+    invalid = invalid.data if _is(invalid, "xarray", "DataArray") else invalid
+    invalid = invalid if is_dask(invalid) else _arrays.as_image(invalid, "invalid")
+    if invalid.dtype.kind == "f":
+        raise InputError(f"`invalid` must be True where a pixel is invalid, got {invalid.dtype}. Give booleans.")
+    found, after_channels = invalid.shape, 0 if axis is None else len(shape) - axis - 1
+    if axis is not None and after_channels < invalid.ndim < len(shape) and found != shape[-len(found) :]:
+        invalid = invalid[(..., None, *[slice(None)] * after_channels)]
+    try:
+        return np.broadcast_to(invalid.astype(bool), shape)
+    except ValueError:
+        raise InputError(f"`invalid` has shape {found} and the image {shape}. Give that, or one slice's.") from None
+
+
+def given_of(
+    image: Any,
+    channel_axis: Any = None,
+    alpha: bool | None = None,
+    nodata: Any = None,
+    invalid: Any = None,
+    name: str = "image",
+) -> Given:
+    pixels, stated, mask = image, [], None
+    if _is(image, "xarray", "DataArray"):
+        pixels, stated = image.data, [image.attrs.get(key) for key in _NODATA_ATTRIBUTES]
+        if isinstance(channel_axis, str):
+            channel_axis = image.dims.index(_checks.choice("dimension", channel_axis, image.dims))
+    if _is_masked(pixels):
+        masked = sys.modules["dask.array"].ma if is_dask(pixels) else np.ma
+        pixels, mask = masked.getdata(pixels), masked.getmaskarray(pixels)
+    if hasattr(pixels, "chunks") and isinstance(getattr(pixels, "dtype", None), np.dtype):
+        _arrays.as_image(np.empty((min(pixels.size, 1),) * pixels.ndim, pixels.dtype), name)
+    else:
+        pixels = _arrays.as_image(pixels, name)
+    axis = _arrays.check_channel_axis(pixels.shape, channel_axis)
+    if invalid is not None:
+        spread = _spread(invalid, pixels.shape, axis)
+        mask = spread if mask is None else mask | spread
+    values = () if is_none(nodata) else checked_nodata(nodata, *stated)
+    return Given(image, pixels, mask, values, axis, _arrays.has_alpha(pixels.shape, axis, alpha))
+
+
+def is_none(nodata: Any) -> bool:
+    """An empty list says that no value marks invalid pixels, whatever the data or its file suggests."""
+    return isinstance(nodata, list | tuple) and not nodata

@@ -1,0 +1,51 @@
+"""Filtering a Dask array block by block, with the overlap that gives the same pixels as filtering it whole."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wmfdesign.filters._given import Given
+from wmfdesign.filters._layout import process
+
+if TYPE_CHECKING:
+    from wmfdesign.filters._base import Filter
+
+
+def _aligned(size: int, chunk: int, halo: int, period: int) -> tuple[int, ...]:
+    """Chunks that each start on a mosaic's first colour, and hold a halo."""
+    step = -(-max(chunk, halo) // period) * period
+    count = max(size // step, 1)
+    return (*[step] * (count - 1), size - step * (count - 1))
+
+
+def apply_lazily(chosen: "Filter", given: Given) -> Any:
+    import dask.array as da
+
+    image, axis, alpha, period = given.pixels, given.axis, given.alpha, chosen.mosaic
+    members, gaps = (chosen, *chosen.channels), image.dtype.kind == "f" or chosen.nodata or given.invalid is not None
+    *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
+    halo = period * max(member._reach + member._gap_reach * bool(gaps) for member in members)
+    halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, max(m._frame_reach for m in members))
+    wraps = {member.mode == "wrap" for member in members}
+    chunks = dict(enumerate(image.chunks))
+    for i, size in enumerate(image.shape):
+        uneven = i not in frames and True in wraps and (len(wraps) > 1 or size % period)
+        if i == axis or size <= 2 * halos[i] or uneven:
+            chunks[i] = (size,)
+        elif period > 1 and i not in frames:
+            chunks[i] = _aligned(size, max(chunks[i]), halo, period)
+    arrays = [da.asarray(array).rechunk(chunks) for array in (image, given.invalid) if array is not None]
+
+    def one(block: np.ndarray, invalid: np.ndarray | None = None) -> np.ndarray:
+        pixels = block if invalid is None else np.ma.masked_array(block, invalid)
+        return np.asarray(process(chosen, pixels, None, axis, alpha, False))
+
+    filtered = da.map_overlap(
+        one,
+        *arrays,
+        depth={i: halos[i] if len(chunks[i]) > 1 else 0 for i in chunks},
+        boundary={i: "periodic" if chosen.mode == "wrap" and i not in frames else "none" for i in chunks},
+        dtype=image.dtype,
+        meta=np.empty((0,) * image.ndim, image.dtype),
+    )
+    return filtered.rechunk(image.chunks)  # a store takes only its own, regular chunks

@@ -1,0 +1,115 @@
+"""The first stage of the reading: from what a caller gives to the valid pixels, on their lattice."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _checks
+from wmfdesign._limits import MAX_MOSAIC
+from wmfdesign._sample import Input, check_twins, input_of, is_several, picks
+from wmfdesign.filters._frames import check_series
+from wmfdesign.filters._given import Given, given_of, is_none
+from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
+from wmfdesign.noise._lattice import is_mosaic
+from wmfdesign.noise._markers import about_markers, find_markers
+
+_MOST_BYTES = 2**27  # that are fetched from a store, or copied as floats
+_WINDOW = 840  # the side of the windows of a larger frame, which every mosaic's period divides
+_N_WINDOWS = 3  # along each side
+
+
+def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple[slice, ...]]:
+    """Some frames of a large array; or if one frame is too much, some windows of the middle one."""
+    shape = image.pixels.shape
+    *stacked, _, _ = axes = [-2, -1, *(i for i in range(len(shape)) if i != image.axis)]
+    stacked, sides = stacked[2:], [i for i in axes[-2:] if i >= 0]
+    sizes = tuple(shape[i] for i in stacked)
+    n_bytes = math.prod(shape) // math.prod(sizes) * image.pixels.dtype.itemsize
+    if across_frames:
+        check_series(sizes)
+    found = []
+    for number in picks(math.prod(sizes), n_bytes, _MOST_BYTES, across_frames):
+        at = zip(stacked, np.unravel_index(number, sizes) if sizes else (), strict=True)
+        found.append({i: slice(int(start), int(start) + 1) for i, start in at})
+    for i in sides if n_bytes > _MOST_BYTES and len(sides) > 1 and not (across_frames or whole_frames) else ():
+        count = max(shape[i] // _WINDOW, 1)
+        starts = np.unique((2 * np.arange(_N_WINDOWS) + 1) * count // (2 * _N_WINDOWS)) * _WINDOW
+        found = [at | {i: slice(start, start + _WINDOW)} for at in found for start in starts.tolist()]
+    return [tuple(at.get(i, slice(None)) for i in range(len(shape))) for at in found]
+
+
+def _notes(given: Input, markers: tuple[float, ...], recognised: bool) -> tuple[str, ...]:
+    notes = []
+    if markers:
+        notes.append(about_markers(markers))
+    if given.planes[0].dtype != given.dtype or given.nodata:
+        share = np.mean([np.mean(~np.isfinite(given.planes[i])) for i in given.looked_at()])
+        notes += [f"Invalid, and left as they are: {100 * share:.3g}% of the pixels."] * bool(share)
+    if given.mosaic > 1:
+        remedy = " If it is not one, set mosaic to 1 (--mosaic 1)." * recognised
+        notes.append(f"The image is a {given.mosaic}x{given.mosaic} colour mosaic, filtered by colour.{remedy}")
+    return tuple(notes)
+
+
+def read_input(
+    image: Any,
+    reference: Any = None,
+    channel_axis: Any = None,
+    alpha: bool | None = None,
+    *,
+    nodata: Any = None,
+    invalid: Any = None,
+    mosaic: int | None = None,
+    across_frames: bool = False,
+    whole_frames: bool = False,
+) -> Input:
+    """The arguments are those of `design`. Of a large array that is not in memory, only some frames are fetched."""
+    if mosaic is not None:
+        _checks.integer("mosaic", mosaic, 1, MAX_MOSAIC)
+    images = [given_of(one, channel_axis, alpha, nodata, mask) for one, mask in frames_with_masks(image, invalid)]
+    first, axis = images[0], channel_axis if isinstance(channel_axis, int) else images[0].axis
+    twins = [] if reference is None else reference if is_several(reference) else [reference]
+    twins = [
+        given_of(twin, axis if getattr(twin, "ndim", 0) == first.pixels.ndim else None, name="reference")
+        for twin in twins
+    ]
+    if twins:
+        check_twins([one.pixels.shape for one in twins], [one.pixels.shape for one in images])
+
+    def fetched(thin: bool) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
+        large = thin and len(images) == 1 and first.pixels.size * first.pixels.dtype.itemsize > _MOST_BYTES
+        places: list[Any] = [*_places(first, across_frames, whole_frames)] if large else [...]
+        noisy, clean = ([one.read(at) for one in group for at in places] for group in (images, twins))
+        return noisy, clean or None
+
+    def flattened(noisy: list[np.ndarray], clean: list[np.ndarray] | None) -> Input:
+        if noisy[0].ndim == 1:  # a list of signals would be one image
+            return input_of(noisy[0], clean and clean[0])
+        return input_of(noisy, clean, axis, alpha)
+
+    in_memory = isinstance(first.pixels, np.ndarray)
+    noisy, clean = fetched(not in_memory)
+    values = checked_nodata(*(one.nodata for one in images))
+    raw = flattened([np.ma.getdata(frame) for frame in noisy], None)
+    markers = () if is_none(nodata) else find_markers([raw.planes[i] for i in raw.looked_at()], values)
+    values = checked_nodata(values, markers)
+    if any(needs_marking(frame, values) for frame in noisy):
+        noisy, clean = fetched(clean is None) if in_memory else (noisy, clean)
+        noisy = [marked(frame, values) for frame in noisy]
+    given = dataclasses.replace(flattened(noisy, clean), dtype=raw.dtype, nodata=values)
+    recognised = mosaic is None and first.axis is None and is_mosaic(given.planes, given.step)
+    given = given.as_mosaic(2 if recognised else mosaic or 1)
+    return dataclasses.replace(given, notes=_notes(given, markers, recognised))
+
+
+def frames_with_masks(image: Any, invalid: Any) -> list[tuple[Any, Any]]:
+    """One image or each of a list, with its `invalid`: its own if those are a list too."""
+    if not is_several(image):
+        return [(image, invalid)]
+    if not is_several(invalid):
+        return [(frame, invalid) for frame in image]
+    if len(invalid) != len(image):
+        raise _checks.InputError(f"`invalid` lists {len(invalid)} arrays for {len(image)} frames. Give one for each.")
+    return list(zip(image, invalid, strict=True))

@@ -1,0 +1,48 @@
+"""Whether an image is a raw 2x2 colour mosaic.
+
+The model: the colours' differences ride on the highest frequency along the rows, the columns and the diagonal, and vary
+slowly. So in most blocks of a mosaic those frequencies stand above the ones around them, which hold only noise and
+texture. Odd and even rows, or columns, raise just one of the first two, and do not count.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wmfdesign.noise._windows import sample_windows
+
+_BLOCK = 16
+_PIXELS = 2**16
+_LEAST_BLOCKS = 4
+# Times the power around it. Noise passes that in one block of 3,000, and it is a pattern of a quarter of its sigma.
+_STANDS_OUT = 8.0
+_LEAST_SHARE = 0.002  # of the range: rounding a smooth slope gives a pattern of up to half of one of 255 levels
+_AROUND = np.isin(np.abs(np.indices((9, 9)) - 4).max(axis=0), (2, 3, 4))  # clear of the taper's own width
+
+
+def _blocks(plane: np.ndarray) -> np.ndarray:
+    rows, columns = (size // _BLOCK for size in plane.shape)
+    whole = plane[: rows * _BLOCK, : columns * _BLOCK].astype(float)
+    return whole.reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK, _BLOCK)
+
+
+def is_mosaic(planes: Sequence[np.ndarray], step: float) -> bool:
+    """`step` is the distance between grey levels, or 0."""
+    found = [_blocks(planes[i][window.slices]) for i, window in sample_windows(planes, _PIXELS)]
+    blocks = np.ma.masked_invalid(np.concatenate([np.empty((0, _BLOCK, _BLOCK)), *found]))
+    blocks = blocks[blocks.count(axis=(1, 2)) > _BLOCK**2 / 2]
+    blocks = blocks[np.ma.ptp(blocks, axis=(1, 2)).filled(0) > 0] if len(blocks) else blocks
+    if len(blocks) < _LEAST_BLOCKS:
+        return False
+    unit, taper = float(np.abs(blocks).max()), np.outer(*[np.hanning(_BLOCK + 1)[:-1]] * 2)
+    blocks = blocks / unit
+    power = np.abs(np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)).filled(0) * taper / taper.sum())) ** 2
+    least = max(step / unit / 2, _LEAST_SHARE * float(np.ptp(np.quantile(blocks.compressed(), [0.01, 0.99])))) ** 2
+
+    def stands_out(row: int, column: int) -> bool:
+        near = np.roll(power, (4 - row, 4 - column), (1, 2))[:, :9, :9]
+        floor = np.maximum(_STANDS_OUT * near[:, _AROUND].mean(axis=1), least)
+        return bool(np.mean(near[:, 4, 4] > floor) > 0.5)
+
+    top = _BLOCK // 2
+    return stands_out(top, top) or (stands_out(top, 0) and stands_out(0, top))

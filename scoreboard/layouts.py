@@ -46,10 +46,11 @@ def invalid(name):
     return Outcome({"gain": worst, "peer gain": measures.gain(with_nan[~void], noisy[~void], truth[~void])})
 
 
-def _against_splitting(noisy, truth, parts, **options):
+def _against_splitting(noisy, truth, parts, family="auto", **options):
     """The scores of the part that is furthest behind, so that a bright channel cannot hide a faint one."""
-    output = wd.denoise(noisy, **options)
-    gains = [[measures.gain(one, noisy[at], truth[at]) for one in (output[at], wd.denoise(noisy[at]))] for at in parts]
+    output = wd.denoise(noisy, family=family, **options)
+    pairs = [(at, (output[at], wd.denoise(noisy[at], family=family))) for at in parts]
+    gains = [[measures.gain(one, noisy[at], truth[at]) for one in pair] for at, pair in pairs]
     return Outcome(dict(zip(("gain", "peer gain"), min(gains, key=lambda pair: pair[0] - pair[1]), strict=True)))
 
 
@@ -68,11 +69,11 @@ def channels(names):
 
 
 def nearly_alike(sigma):
-    """Two channels whose grain differs by a quarter, which is about the most at which they share a filter."""
+    """Two channels whose grain differs by a sixth, which is about the most at which they share a bilateral filter."""
     picture = read(listed("clean")["bsd-test013"]["truth"])[:_MIDDLE, :_MIDDLE].astype(np.float32)
     truth = np.array([picture, picture.T])
-    noisy = truth + generator("nearly alike").normal(size=truth.shape) * np.array([sigma, 1.25 * sigma])[:, None, None]
-    return _against_splitting(noisy, truth, range(2), channel_axis=0)
+    noisy = truth + generator("nearly alike").normal(size=truth.shape) * np.array([sigma, 7 / 6 * sigma])[:, None, None]
+    return _against_splitting(noisy, truth, range(2), "bilateral", channel_axis=0)
 
 
 def cases():
@@ -83,4 +84,4 @@ def cases():
     for name, stacked in _STACKS.items():
         yield "split", f"channels from {name}", channels, (stacked,), {}
     for sigma in (5, 20):
-        yield "split", f"channels with sigma {sigma} and a quarter more", nearly_alike, (sigma,), {}
+        yield "split", f"channels with sigma {sigma} and a sixth more", nearly_alike, (sigma,), {}

@@ -11,6 +11,7 @@ import tifffile
 from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 from skimage import data
 
 import wmfdesign as wd
@@ -69,8 +70,10 @@ def test_a_mosaic_is_told_from_a_picture(name, noise):
     assert [period(image) for image in (bayer(picture), picture[..., 1], striped)] == [2, 1, 1]
 
 
-def test_a_rounded_slope_and_a_texture_are_no_mosaic():
-    for image in (np.indices((128, 128)).sum(axis=0) // 2, data.brick(), data.checkerboard()):
+def test_a_rounded_slope_a_texture_and_a_sensor_s_faint_pattern_are_no_mosaic():
+    diagonals = np.indices((128, 128)).sum(axis=0)
+    blurred = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 40, diagonals.shape), 1)
+    for image in (diagonals // 2, data.brick(), data.checkerboard(), blurred + 2 * (diagonals % 2)):
         assert wd.design(image, family="bilateral", budget=1).best.mosaic == 1
 
 

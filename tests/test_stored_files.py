@@ -41,6 +41,14 @@ def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
     assert np.mean(stored.apply(noisy, channel_axis=-1) != expected) <= 0.01 < np.mean(noisy != expected)
 
 
+def test_a_stored_mosaic_with_marks_and_settings_for_each_colour_gives_the_same_pixels():
+    folder = FIXTURES.with_name("v2") / "layout"
+    stored, (noisy, expected) = wd.load_filter(folder / "mosaic.json"), np.load(folder / "mosaic.npy")
+    assert (stored.nodata, stored.mosaic, len(stored.channels)) == ((-2, -1), 2, 4)
+    assert np.mean(stored.apply(noisy) != expected) <= 0.01 < np.mean(noisy != expected)
+    assert json.loads(json.dumps(stored._document())) == json.loads((folder / "mosaic.json").read_text())
+
+
 def test_a_filter_that_version_1_holds_is_still_written_as_that(tmp_path):
     wd.load_filter(FIXTURES / "filters" / "switching.json").save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == (FIXTURES / "filters" / "switching.json").read_text()

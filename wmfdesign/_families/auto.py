@@ -21,6 +21,8 @@ from wmfdesign.optimizers import Optimizer, Search
 
 # Smoothing the colour apart from the brightness gains more than settings for each channel would.
 _IN_A_PHOTOGRAPH = Tolerance(scale=5, grain=2.2, rate=4)
+# Other channels may be stains, of which only one has point sources. Only those as alike as a spectrum's bands share.
+_IN_ONE_SCENE = Tolerance(scale=1.1, grain=1.05, rate=1.5)
 _DEFECT_OPTIONS = tuple(SwitchingDesigner.defaults)
 
 
@@ -44,7 +46,7 @@ class AutoDesigner(Designer):
 
     @classmethod
     def tolerance(cls, given: Input) -> Tolerance:
-        return _IN_A_PHOTOGRAPH if colour.is_photograph(given) else Tolerance()
+        return _IN_A_PHOTOGRAPH if colour.is_photograph(given) else _IN_ONE_SCENE
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

@@ -23,10 +23,10 @@ _SURE = 3.0  # standard errors
 
 @dataclass(frozen=True)
 class Tolerance:
-    """The factors. At the default for the grain, a shared bilateral filter loses about 0.1 dB."""
+    """The factors. At the default for the grain, a shared bilateral filter loses under 0.2 dB."""
 
     scale: float = 2.0
-    grain: float = 1.3
+    grain: float = 1.2
     rate: float = 2.0
 
 

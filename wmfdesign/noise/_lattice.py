@@ -2,7 +2,8 @@
 
 The model: the colours' differences ride on the highest frequency along the rows, the columns and the diagonal, and vary
 slowly. So in most blocks of a mosaic those frequencies stand above the ones around them, which hold only noise and
-texture. Odd and even rows, or columns, raise just one of the first two, and do not count.
+texture. Odd and even rows, or columns, raise just one of the first two, and do not count. Nor does a pattern that is
+faint beside the differences within one colour, as a grey sensor's own is: splitting would cost more than it.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ _PIXELS = 2**16
 _LEAST_BLOCKS = 4
 # Times the power around it. Noise passes that in one block of 3,000, and it is a pattern of a quarter of its sigma.
 _STANDS_OUT = 8.0
+_LEAST_CONTRAST = 0.25  # of those differences, as a sigma; among white noise alone, this is the same bound
 _LEAST_SHARE = 0.002  # of the range: rounding a smooth slope gives a pattern of up to half of one of 255 levels
 _AROUND = np.isin(np.abs(np.indices((9, 9)) - 4).max(axis=0), (2, 3, 4))  # clear of the taper's own width
 
@@ -38,6 +40,8 @@ def is_mosaic(planes: Sequence[np.ndarray], step: float) -> bool:
     blocks = blocks / unit
     power = np.abs(np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)).filled(0) * taper / taper.sum())) ** 2
     least = max(step / unit / 2, _LEAST_SHARE * float(np.ptp(np.quantile(blocks.compressed(), [0.01, 0.99])))) ** 2
+    within = np.ma.median(np.abs(blocks[:, 2:] - blocks[:, :-2]).reshape(len(blocks), -1), axis=1).filled(0)
+    least = np.maximum(least, (_LEAST_CONTRAST * within) ** 2)  # the median of |a - b| is 0.95 sigma
 
     def stands_out(row: int, column: int) -> bool:
         near = np.roll(power, (4 - row, 4 - column), (1, 2))[:, :9, :9]

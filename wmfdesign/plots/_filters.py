@@ -14,7 +14,7 @@ def _show(ax: Axes, image: np.ndarray, limits: tuple[float, float]) -> None:
     if len(image) == 1:
         ax.plot(image[0], linewidth=0.7)
     else:
-        ax.imshow(image, cmap="gray", vmin=limits[0], vmax=limits[1], interpolation="nearest")
+        ax.imshow(image, cmap=_style.GREYS, vmin=limits[0], vmax=limits[1], interpolation="nearest")
         ax.set_axis_off()
 
 

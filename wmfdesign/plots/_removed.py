@@ -38,7 +38,7 @@ def _draw(ax: Axes, place: Place, bottom: float, height: float, several: bool) -
     width, left = (1 - 2 * _GAP - 0.04) / len(panels), 0.04
     for i, (title, pixels, (low, high), with_scale) in enumerate(panels):
         panel = ax.inset_axes((left, bottom + 0.1 * height, 0.96 * width, 0.78 * height))
-        shown = panel.imshow(pixels, cmap="gray", vmin=low, vmax=high, extent=extent, interpolation="nearest")
+        shown = panel.imshow(pixels, cmap=_style.GREYS, vmin=low, vmax=high, extent=extent, interpolation="nearest")
         panel.set_title(title, fontsize="small")
         panel.tick_params(labelsize="x-small", left=not i, labelleft=not i)
         for axis in (panel.xaxis, panel.yaxis):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,6 +15,7 @@ from wmfdesign._result import Result
 
 FORMATS = ("png", "svg", "pdf")
 CHOSEN = "#D55E00"
+GREYS = colormaps["gray"].with_extremes(bad="#56B4E9")  # so that invalid pixels do not pass for white ones
 _LABELS = {
     "f1": "$F_1$: change to the image",
     "f2": "$F_2$: distance from the trimmed mean",

@@ -59,7 +59,7 @@ def _boundary(folder, plane, stored):
             command("apply", stored, folder / "in.tif", "-o", folder / "out.tif")
             found = tifffile.memmap(folder / "out.tif", mode="r")
             right = sum(np.array_equal(one, expected + i) for i, one in enumerate(found))
-            yield Figure(f"A {kind} TIFF of {count / _BOUNDARY:.3f} times 4 GB: wrong slices", count - right, most=0)
+            yield Figure(f"TIFF, {kind}, of {count / _BOUNDARY:.3f} times 4 GB: wrong slices", count - right, most=0)
             del found
             (folder / "out.tif").unlink()
 

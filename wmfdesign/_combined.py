@@ -14,11 +14,7 @@ from wmfdesign._changes import Changes, largest
 from wmfdesign._result import Result
 from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
-
-
-def _named(group: Sequence[int], given: Input) -> str:
-    kind = "colour" if given.mosaic > 1 else "channel"
-    return f"{kind}{'s' * (len(group) > 1)} {', '.join(map(str, group))}"
+from wmfdesign.noise._channels import by_group, group_name
 
 
 def _rows_beside(lead: Result, other: Result) -> np.ndarray:
@@ -50,7 +46,7 @@ def _noise(runs: Sequence[Result], names: list[str], weights: np.ndarray, lead: 
         if key in noise:
             noise[key] = float(np.dot(weights, [run.noise[key] ** power for run in runs]) ** (1 / power))
     noise |= {key: sum(run.noise.get(key, 0) for run in runs) for key in ("spots", "kept_points") if key in noise}
-    descriptions = [f"in {name}, {run.noise['description']}" for name, run in zip(names, runs, strict=True)]
+    descriptions = [f"{run.noise['description']} ({name})" for name, run in zip(names, runs, strict=True)]
     alike = len({run.noise["description"] for run in runs}) == 1
     noise["description"] = noise["description"] if alike else "; ".join(descriptions)
     return noise | {"unchanged": all(run.noise["unchanged"] for run in runs)}
@@ -61,7 +57,7 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
     owners = [next(i for i, group in enumerate(groups) if c in group) for c in range(len(given.runs()))]
     numbers = [[i for i, channel in enumerate(given.channels) if channel in group] for group in groups]
     sizes = np.array([sum(given.planes[i].size for i in planes) for planes in numbers])
-    weights, names = sizes / sizes.sum(), [_named(group, given) for group in groups]
+    weights, names = sizes / sizes.sum(), [group_name(group, given) for group in groups]
     rows = [_rows_beside(lead, run) for run in runs]
     ranges = np.array([run.best.designed_range for run in runs], float)
     noise = _noise(runs, names, weights, lead)
@@ -74,10 +70,6 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
 
     fronts = [run.front.iloc[chosen].reset_index(drop=True) for run, chosen in zip(runs, rows, strict=True)]
     front: Any = sum(weight * one for weight, one in zip(weights, fronts, strict=True))
-    common = [line for line in lead.advice if all(line in run.advice for run in runs)]
-    own = [
-        f"In {name}: {line}" for name, run in zip(names, runs, strict=True) for line in run.advice if line not in common
-    ]
     return dataclasses.replace(
         lead,
         best=joined([run.best for run in runs]),
@@ -86,7 +78,7 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         population=front,
         estimated_mse={key: float(np.dot(weights, [r.estimated_mse[key] for r in runs])) for key in lead.estimated_mse},
         noise=noise | {"channels": [runs[i].noise for i in owners]},
-        advice=(*common, *own),
+        advice=by_group([run.advice for run in runs], names),
         settings=lead.settings | {"n_pixels": sum(run.settings["n_pixels"] for run in runs)},
         stopped="interrupted" if any(run.stopped == "interrupted" for run in runs) else lead.stopped,
         _changes=_changes(runs, numbers, weights, lead),

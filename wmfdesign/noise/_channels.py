@@ -4,6 +4,7 @@ The model: a filter's settings follow the range of the scene, the size of the gr
 error is flat near its best. So channels share one if each of the three differs by less than a factor.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,3 +77,15 @@ def group_channels(given: Input, most: Tolerance | None) -> list[list[int]]:
             groups.append([i])
     first, *rest = groups or [[]]
     return [sorted(first + [i for i, one in enumerate(profiles) if not one]), *rest]
+
+
+def group_name(group: Sequence[int], given: Input) -> str:
+    kind = "colour" if given.mosaic > 1 else "channel"
+    return f"{kind}{'s' * (len(group) > 1)} {', '.join(map(str, group))}"
+
+
+def by_group(lines: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[str, ...]:
+    """What holds for every group, once; and then what holds for each, under its name."""
+    common = [line for line in lines[0] if all(line in own for own in lines)]
+    named = zip(names, lines, strict=True)
+    return (*common, *(f"In {name}: {line}" for name, own in named for line in own if line not in common))

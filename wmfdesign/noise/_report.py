@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._sample import DEFAULT_SIZE, Input, draw_whole
-from wmfdesign.noise._channels import Tolerance, group_channels
+from wmfdesign.noise._channels import Tolerance, by_group, group_channels, group_name
 from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
 from wmfdesign.noise._doubts import about_defects, about_grain, counted
 from wmfdesign.noise._grain import GaussianNoise, mean_of, read_grain, white_grain
@@ -93,6 +93,7 @@ def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dar
     grain, shown = mean_of([part.grain for part in parts]), max(range(len(parts)), key=lambda i: len(parts[i].spots))
     sigmas = [f"{part.grain.sigma:.3g} in {' and '.join(map(str, g))}" for part, g in zip(parts, groups, strict=True)]
     unlike = [f"By {'colour' if given.mosaic > 1 else 'channel'}, sigma is {', '.join(sigmas)}."] * (len(parts) > 1)
+    doubts = by_group([part.doubts for part in parts], [group_name(group, given) for group in groups])
     number = int(numbers[shown][parts[shown]._plane[0]])
     return Diagnosis(
         grain=grain,
@@ -101,7 +102,7 @@ def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dar
         point_sources=tables[1],
         fixed_defects=sum(part.fixed_defects for part in parts),
         passing_share=float(np.mean([part.passing_share for part in parts])),
-        doubts=(*given.notes, *unlike, *dict.fromkeys(line for part in parts for line in part.doubts)),
+        doubts=(*given.notes, *unlike, *doubts),
         _plane=(number % (len(given.planes) // given.mosaic**2), given.planes[number]),
         _period=given.mosaic,
     )

@@ -15,7 +15,7 @@ from wmfdesign._result import Result
 
 FORMATS = ("png", "svg", "pdf")
 CHOSEN = "#D55E00"
-GREYS = colormaps["gray"].with_extremes(bad="#56B4E9")  # so that invalid pixels do not pass for white ones
+GREYS = colormaps["gray"].with_extremes(bad="#CC79A7")  # so that invalid pixels do not pass for white ones
 _LABELS = {
     "f1": "$F_1$: change to the image",
     "f2": "$F_2$: distance from the trimmed mean",

@@ -290,3 +290,20 @@ def test_a_dq_that_flags_every_pixel_is_set_aside_and_that_is_said(run, hypersta
     status, said, _ = run("apply", "f.json", "a.fits", "-o", "b.fits")
     assert status == 0 and ("set aside" in said) == (n_flagged == 20)
     assert np.array_equal(fits.getdata("b.fits"), MEDIAN.apply(image, invalid=quality > 0 if n_flagged < 20 else None))
+
+
+def test_unnumbered_chips_keep_their_own_flags_and_a_cut_header_is_refused(run, hyperstack):
+    images, flags = hyperstack[0], (hyperstack[1] < 200).astype("i2")
+    parts = [fits.ImageHDU(one[i], name=name) for i in (0, 1) for name, one in (("SCI", images), ("DQ", flags))]
+    fits.HDUList([fits.PrimaryHDU(), *parts]).writeto("a.fits")
+    assert run("apply", "f.json", "a.fits", "-o", "b.fits")[::2] == (0, [])
+    assert np.array_equal([fits.getdata("b.fits", i) for i in (1, 3)], MEDIAN.apply(images, invalid=flags))
+    os.truncate("a.fits", 5 * 2880 + 1000)
+    assert "cut short" in run("apply", "f.json", "a.fits", "-o", "c.fits")[2][0]
+
+
+def test_comments_stay_and_a_name_that_promises_ome_is_warned_of(run, hyperstack):
+    Path("a.pgm").write_bytes(b"P5\n# exposure 2 s\n4 2\n255\n########")
+    assert run("apply", "f.json", "a.pgm", "-o", "b.pgm")[::2] == (0, [])
+    assert b"# exposure 2 s\n" in Path("b.pgm").read_bytes() and (wd.read_image("b.pgm").pixels == ord("#")).all()
+    assert "no OME-TIFF" in run("apply", "f.json", "a.pgm", "-o", "b.ome.tif")[2][0]

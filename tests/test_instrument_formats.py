@@ -2,6 +2,7 @@
 
 import bz2
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import hdf5plugin
 import mrcfile
 import numpy as np
 import pytest
+import xarray
 import zarr
 from distributed import Client
 from hypothesis import given
@@ -290,3 +292,66 @@ def test_real_instrument_files(data, name, apply):
     before, after = wd.read_image(data / "instruments" / name), wd.read_image(f"out/{name}")
     expected = MEDIAN.apply(before.pixels, invalid=before.invalid, nodata=[-1, -2] if ".cbf" in name else None)
     np.testing.assert_array_equal(after.pixels, expected, strict=True)
+
+
+def test_a_linked_file_is_never_replaced_and_a_virtual_table_is_warned_of(apply):
+    with h5py.File("frames.h5", "w") as file:
+        file.update(data=STACK, angles=[1, 2, 3])
+    with h5py.File("master.h5", "w") as file:
+        file["exchange/data"], layout = h5py.ExternalLink("frames.h5", "/data"), h5py.VirtualLayout((3,), "i8")
+        layout[:] = h5py.VirtualSource("frames.h5", "angles", (3,))
+        file.create_virtual_dataset("exchange/theta", layout)
+    before = Path("frames.h5").read_bytes()
+    for flags in ([], ["--overwrite"]):
+        status, (line,) = apply("master.h5", "-o", "frames.h5", *flags)
+        assert status == 2 and "part of the input" in line and Path("frames.h5").read_bytes() == before
+    assert "links to frames.h5" in apply("master.h5", "-o", "out/master.h5")[1][0]
+
+
+def test_a_second_nexus_entry_is_named(apply):
+    with h5py.File("a.nxs", "w") as file:
+        file.attrs["default"] = "first"
+        for name in ("first", "second"):
+            file[f"{name}/plot/counts"], file[name].attrs["default"] = STACK, "plot"
+            file[f"{name}/plot"].attrs.update(NX_class="NXdata", signal="counts")
+    status, (line,) = apply("a.nxs", "-o", "b.nxs")
+    assert status == 0 and "/second/plot/counts" in line and "first" not in line
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_what_xarray_stores_as_missing_stays_missing(apply, version, dtype):
+    image, encoding = np.where(STACK[0] < 50, np.nan, STACK[0]), {"counts": {"dtype": dtype, "_FillValue": -999}}
+    dataset = xarray.Dataset({"counts": (("y", "x"), image)})
+    dataset.to_zarr("a.zarr", zarr_format=version, consolidated=False, encoding=encoding)
+    assert apply("a.zarr", "-o", "b.zarr") == (0, [])
+    np.testing.assert_array_equal(xarray.open_zarr("b.zarr", consolidated=False)["counts"], MEDIAN.apply(image))
+
+
+def test_each_edf_frame_has_its_own_dummy(apply):
+    frames = STACK[:2].astype("f4")
+    frames[0, 5, 5], frames[1, 7, 7] = -1.05, -11
+    file = fabio.edfimage.EdfImage(frames[0], {"Dummy": "-1", "DDummy": "0.1"})
+    file.append_frame(data=frames[1], header={"Dummy": "-11"})
+    file.write("a.edf")
+    assert apply("a.edf", "-o", "b.edf") == (0, [])
+    assert np.array_equal(wd.read_image("b.edf").pixels, MEDIAN.apply(frames, invalid=frames < 0))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+@pytest.mark.parametrize(("given", "output"), [("a.tif", "b.h5"), ("a.zarr", "b.zarr")])
+def test_a_write_that_fails_inside_a_library_is_one_line(apply, given, output):
+    import resource
+
+    frames = np.tile(STACK, (1, 10, 10))
+    wd.write_image("a.tif", frames)
+    zarr.create_array("a.zarr", data=frames, chunks=(1, 40, 48), compressors=None)
+    MEDIAN.apply(frames)  # so that its kernels are cached
+    done = subprocess.run(
+        [sys.executable, "-m", "wmfdesign", "apply", "f.json", given, "-o", output],
+        capture_output=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+        check=False,
+    )
+    assert (done.returncode, done.stderr.count(b"\n")) == (2, 1) and b"Make room" in done.stderr
+    assert sorted(os.listdir()) == ["a.tif", "a.zarr", "f.json"]

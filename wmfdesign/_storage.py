@@ -134,11 +134,13 @@ def atomic(path: PathLike, *, overwrite: bool, store: bool = False) -> Iterator[
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
-        if _is_full(error, real.parent):
+        cause = error.__context__ if isinstance(error.__context__, OSError) else error  # closing the file failed too
+        if _is_full(error, real.parent) or _is_full(cause, real.parent):
             raise DiskFullError(f"The disk is full, so {path} was not written. Make room, and run again.") from error
-        if not isinstance(error, OSError):
+        if not isinstance(cause, OSError):
             raise
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+        reason = os.strerror(cause.errno) if cause.errno else cause
+        raise InputError(f"Cannot write {path}: {reason}. Make room, or choose another place.") from error
     finally:
         remove(partial)
 

@@ -34,6 +34,7 @@ class Batch:
             _storage.check_free_folder(output, overwrite=True)
         elif not formats.is_store(output):
             _images.output_format(output)
+            _storage.check_free_folder(output.parent, overwrite=True)
         self.paths, self.output, self.overwrite = paths, output, overwrite
         self.targets = [output] if self.to_file else [output / Path(os.path.abspath(path)).name for path in paths]
         self.in_place = [is_same(path, target) for path, target in zip(paths, self.targets, strict=True)]

@@ -43,13 +43,13 @@ def _unpacked(path: Path) -> tuple[str, Origin]:
     for packer in (packer for packer, mark in PACKERS.values() if head.startswith(mark)):
         holder = _Scratch()
         plain = holder.folder / path.stem
-        with (
-            _storage.atomic(plain, overwrite=False) as partial,
-            partial.open("wb") as file,
-            packer.open(path) as packed,
-        ):
-            for block in iter(functools.partial(_block, path, packed), b""):
-                file.write(block)
+        try:
+            with plain.open("wb") as file, packer.open(path) as packed:
+                file.writelines(iter(functools.partial(_block, path, packed), b""))
+        except OSError as error:
+            raise InputError(
+                f"Cannot unpack {path} into {holder.folder.parent}: {error.strerror}. Make room, or set TMPDIR."
+            ) from None
     return formats.sniff(path, formats.head_of(plain)), Origin(path.name, plain, stamp(plain), holder)
 
 
@@ -85,6 +85,10 @@ def open_parts(path: _storage.PathLike, names: Sequence[str] = ()) -> list[Sourc
     with _reading(path):
         parts: list[Source] = module.read(origin.path, names)
         for part in parts:
+            if part.dtype.kind not in "buif":
+                raise InputError(
+                    f"its pixels are {part.dtype}, and not real numbers. Save their real part or magnitude."
+                )
             _arrays.as_image(np.broadcast_to(np.zeros((), part.dtype), part.shape), "the image")
 
     def is_wanted(part: Source) -> bool:
@@ -154,6 +158,13 @@ def lossless_suffix(source: Source) -> str:
     return ".ppm" if source.format == "PGM" and source.colour else FORMATS[source.format].suffixes[0]
 
 
+def _check_apart(path: Path, source: Source) -> None:
+    if source.origin and path.exists() and not (source.origin.path.exists() and path.samefile(source.origin.path)):
+        names = (*source.metadata.get("linked", ()), *source.metadata.get("companions", ()))
+        if any(held.exists() and path.samefile(held) for held in map(source.origin.path.parent.joinpath, names)):
+            raise InputError(f"{path} holds a part of the input, and the output would replace it. Choose another name.")
+
+
 def write_parts(
     path: _storage.PathLike, parts: Sequence[Source], *, overwrite: bool, finish: Callable[[Path], None] | None = None
 ) -> None:
@@ -167,6 +178,7 @@ def write_parts(
     module, store = formats.module_of(name), name == "Zarr"
     if store and path.exists() and not is_store(path) and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{path} exists, and is no Zarr store. Choose another name.")
+    _check_apart(path, source)
     if source.format != name:
         kept = {key: value for key, value in source.metadata.items() if key == "pillow"}
         others, parts = parts[1:], [dataclasses.replace(source, origin=None, metadata=kept)]

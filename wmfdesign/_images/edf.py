@@ -33,6 +33,18 @@ def _slices(path: Path, numbers: list[int], wanted: Iterable[int]) -> Iterator[n
         yield from (_pixels(frames[numbers[i]]) for i in wanted)
 
 
+def _dummy(frame: Any) -> tuple[float, float]:
+    """The format's no-data value, of which 0 means none, and how far from it a pixel may be."""
+    return float(frame.header.get("Dummy") or 0), float(frame.header.get("DDummy") or 0)
+
+
+def _flags(path: Path, numbers: list[int], wanted: Iterable[int]) -> Iterator[np.ndarray]:
+    with _frames(path) as frames:
+        for frame in (frames[numbers[i]] for i in wanted):
+            value, slack = _dummy(frame)
+            yield (np.abs(_pixels(frame) - value) <= slack) & bool(value)
+
+
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     """Frames of one size and type are a stack, which is named by the number of its first."""
     groups: dict[tuple[Any, ...], list[int]] = {}
@@ -40,7 +52,7 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
         for number, frame in enumerate(frames):
             check_size(*frame.shape)
             groups.setdefault((tuple(frame.shape), np.dtype(frame.dtype).newbyteorder("=")), []).append(number)
-        dummy = float(frames[0].header.get("Dummy") or 0)  # the format's no-data value, of which 0 means none
+        dummies = [_dummy(frame) for frame in frames]
     parts = [
         Source(
             (len(numbers), *shape) if len(numbers) > 1 else shape,
@@ -48,7 +60,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             functools.partial(_slices, path, numbers),
             metadata={"scientific": True, "frames": numbers},
             name=str(numbers[0]),
-            nodata=checked_nodata(dummy or None),
+            nodata=checked_nodata([dummies[i][0] for i in numbers if dummies[i][0]]),
+            flags=functools.partial(_flags, path, numbers) if any(all(dummies[i]) for i in numbers) else None,
         )
         for (shape, dtype), numbers in groups.items()
         if len(shape) == 2

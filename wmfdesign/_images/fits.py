@@ -71,6 +71,9 @@ def _source(path: Path, parts: Any, index: int, name: str) -> Source:
         if other is not part and other.is_image and other.shape and (other.name, other.ver) == ("DQ", part.ver)
         if len(other.shape) >= len(shape[-2:]) and shape[-len(other.shape) :] == other.shape
     ]
+    # Chips that have no version numbers are paired in their order.
+    place_among_twins = sum((other.name, other.ver) == (part.name, part.ver) for other in parts[:index])
+    quality = quality[place_among_twins:]
     flags = functools.partial(_slices, path, quality[0], shape) if quality else None
     aside = flags is not None and not _leaves_pixels(flags(range(math.prod(shape[:-2]))), math.prod(shape))
     # astropy turns BLANK into NaN, except among unsigned integers.
@@ -89,6 +92,13 @@ def _source(path: Path, parts: Any, index: int, name: str) -> Source:
     )
 
 
+def _starts_a_header(path: Path, at: int) -> bool:
+    """astropy passes over an extension whose header is cut short."""
+    with path.open("rb") as file:
+        file.seek(at)
+        return bool(start := file.read(8)) and b"XTENSION".startswith(start)
+
+
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     with (
         warnings.catch_warnings(action="ignore", category=AstropyWarning),
@@ -99,7 +109,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             raise InputError("it holds no image, or is cut short. Give a FITS file with an image in it.")
         check_size(*parts[images[0]].shape[-2:])
         last = parts.fileinfo(len(parts) - 1)
-        if last["datLoc"] + last["datSpan"] - _RECORD >= path.stat().st_size:
+        end = last["datLoc"] + last["datSpan"]
+        if end - _RECORD >= path.stat().st_size or _starts_a_header(path, end):
             raise ValueError("it ends before its data does")
         labels = {i: f"{parts[i].name},{parts[i].ver}" if parts[i].name else str(i) for i in images}
         chosen = []

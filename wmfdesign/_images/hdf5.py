@@ -32,6 +32,18 @@ def _links(file: Any) -> dict[str, Any]:
     return found
 
 
+def _linked_files(file: Any) -> list[str]:
+    """The other files that it needs: behind links, virtual datasets and external storage."""
+    found = set()
+    for name, link in _links(file).items():
+        if isinstance(link, h5py.ExternalLink):
+            found.add(link.filename)
+        elif isinstance(link, h5py.HardLink) and isinstance(data := file[name], h5py.Dataset):
+            found |= {mapped.file_name for mapped in (data.virtual_sources() if data.is_virtual else ())}
+            found |= {filename for filename, _, _ in data.external or ()}
+    return sorted(found - {"."})
+
+
 def _signals(name: str, group: Any) -> list[str]:
     """What an NXdata group plots: by its own attribute, by a field's, or as an Eiger numbers its blocks of frames."""
     fields = [_text(group, "signal")] if _text(group, "signal") in list(group) else []
@@ -40,7 +52,7 @@ def _signals(name: str, group: Any) -> list[str]:
     return [posixpath.join(name, key) for key in fields]
 
 
-def _find(file: Any, links: dict[str, Any], images: list[str]) -> list[str]:
+def _find(path: Path, file: Any, links: dict[str, Any], images: list[str]) -> list[str]:
     """By NeXus's rules, or Data Exchange's; or else the only image."""
     name = "/"
     for _ in links:  # each group names the next, and a loop must end
@@ -58,6 +70,10 @@ def _find(file: Any, links: dict[str, Any], images: list[str]) -> list[str]:
                 raise InputError(f"its frames are in {links[key].filename}, which is missing. Put that beside it.")
         found = [kept for fields in named if (kept := [key for key in fields if key in images])]
         if len({file[fields[0]].id for fields in found}) == 1:
+            taken = {file[key].id for key in found[0]}
+            signals = [key for group in groups for key in _signals(group, file[group]) if key in images]
+            if others := [key for key in signals if file[key].id not in taken]:
+                Source.warn(f"In {path.name}, only the default signal is read. To add {listed(others)}, use --dataset.")
             return found[0]
     if _DATA_EXCHANGE in images:
         return [_DATA_EXCHANGE]
@@ -73,7 +89,7 @@ def _slices(path: Path, name: str, wanted: Iterable[int]) -> Iterator[np.ndarray
         yield from slabs.read_slices(file[name], wanted)
 
 
-def _source(path: Path, name: str, data: Any) -> Source:
+def _source(path: Path, name: str, data: Any, linked: list[str]) -> Source:
     for mapped in data.virtual_sources() if data.is_virtual else ():
         if mapped.file_name != "." and "%" not in mapped.file_name and not (path.parent / mapped.file_name).exists():
             raise InputError(f"its frames are in {mapped.file_name}, which is missing. Put that beside it.")
@@ -82,7 +98,7 @@ def _source(path: Path, name: str, data: Any) -> Source:
         data.shape,
         data.dtype.newbyteorder("="),
         functools.partial(_slices, path, name),
-        metadata={"scientific": True},
+        metadata={"scientific": True, "linked": linked},
         name=name,
         channel_axis=slabs.channel_axis_in(labels),
         stated=all(labels),
@@ -97,8 +113,9 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
         for name in names:
             if not isinstance(file.get(name), h5py.Dataset):
                 raise InputError(f"it holds no dataset named {name!r}. {suggest(name, images)}")
-        chosen = [posixpath.join("/", name) for name in names] or _find(file, links, images)
-        return [_source(path, name, file[name]) for name in {file[name].id: name for name in chosen}.values()]
+        chosen = [posixpath.join("/", name) for name in names] or _find(path, file, links, images)
+        distinct, linked = {file[name].id: name for name in chosen}.values(), _linked_files(file)
+        return [_source(path, name, file[name], linked) for name in distinct]
 
 
 def _resolved(file: Any, name: str) -> str:
@@ -152,6 +169,6 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
     with h5py.File(origin, "r") as old, h5py.File(path, "r+") as new:
         for part in parts:
             slabs.write_slices(_own_dataset(new, old, part.name), regrouped(part, False))
-        linked = {link.filename for link in _links(new).values() if isinstance(link, h5py.ExternalLink)}
+        linked = _linked_files(new)
     if missing := sorted(name for name in linked if not (target.parent / name).exists()):
         Source.warn(f"{target.name} links to {listed(missing)}. Keep those files beside it.")

@@ -202,6 +202,8 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
             f"{target.name} is one plain stack, without the input's OME or page metadata, levels or other images."
         )
         source = joined(parts) if len({(part.slice_shape, part.dtype) for part in parts}) == 1 < len(parts) else source
+    elif target.stem.lower().endswith(".ome"):
+        Source.warn(f"{target.name} is no OME-TIFF, since its input is none. Name it {target.stem[:-4]}.tif.")
     options = dict(source.metadata.get("tiff", {}))
     imagej = options.pop("imagej", False) and source.dtype.char in "BHhf"
     options, page = with_layout(options, source.slice_shape, source.dtype, source.alpha, source.max_value)

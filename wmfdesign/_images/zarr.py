@@ -1,16 +1,21 @@
 """Zarr and OME-Zarr. A copy is the whole store, with new chunks for its images and their pyramids."""
 
+import asyncio
+import base64
+import contextlib
 import functools
 import itertools
 import math
 import posixpath
 import shutil
+import struct
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.core.sync import sync
 
 from wmfdesign._checks import InputError
 from wmfdesign._images import pyramid, slabs
@@ -50,6 +55,17 @@ def _slices(path: Path, wanted: Iterable[int]) -> Iterator[np.ndarray]:
     return slabs.read_slices(zarr.open_array(path, mode="r"), wanted)
 
 
+def _missing_value(array: Any) -> float | None:
+    """As xarray stores it. A fill of 0 is every other writer's default, and says nothing."""
+    stated = array.attrs.get("_FillValue")
+    if isinstance(stated, str):  # a float's eight bytes
+        with contextlib.suppress(ValueError, struct.error):
+            return float(struct.unpack("<d", base64.b64decode(stated))[0])
+    if stated is None and "_ARRAY_DIMENSIONS" in array.attrs and array.fill_value:
+        stated = np.asarray(array.fill_value).item()
+    return stated if isinstance(stated, int | float) else None
+
+
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     members = _members(path)
     arrays, pyramids = [name for name, one in members.items() if isinstance(one, zarr.Array)], _pyramids(members)
@@ -63,7 +79,6 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
         array = members[name]
         own = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", [])
         levels, axes = pyramids.get(name, ([], own))
-        stated = array.attrs.get("_FillValue")
         return Source(
             array.shape,
             array.dtype.newbyteorder("="),
@@ -72,7 +87,7 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             name=name,
             channel_axis=slabs.channel_axis_in(axes),
             stated=bool(axes),
-            nodata=checked_nodata(stated if isinstance(stated, int | float) else None),
+            nodata=checked_nodata(_missing_value(array)),
         )
 
     return [source(name) for name in chosen or images]
@@ -94,6 +109,19 @@ def _refresh(level: Any, before: Any, after: Any, nodata: tuple[float, ...]) -> 
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    try:
+        _write(path, parts)
+    except OSError:
+        sync(_settled())
+        raise
+
+
+async def _settled() -> None:
+    """When one chunk fails, zarr leaves the others writing, and each would print its own error at exit."""
+    await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
+
+
+def _write(path: Path, parts: Sequence[Source]) -> None:
     if parts[0].origin is None:
         source, colour = regrouped(parts[0], False), parts[0].colour
         chunks = (1,) * len(parts[0].stacked) + parts[0].slice_shape

@@ -22,7 +22,7 @@ from wmfdesign.noise import _curve, _spectrum
 _RATIOS = ["_PLAIN_RISE", "_PLAIN_SLOPE", "_STEEP", "_WHITE", "_TOUCHES", "_GROWS", "_LEVEL", "_TEXTURE", "_SPREAD"]
 _OTHERS = ["_VERY_FLATTEST", "_FLATTEST_IN_BAND", "_FALL_ERROR", "_LEAST_NOISE", "_CLEAR", "_CLIPPED", "_FLATTEST"]
 _OTHERS += ["_ORDINARY", "_RISE_ERROR", "_SOME_BANDS", "_NO_EXCESS", "_POOL", "_STEEP_POOL", "_TYPICAL_BAND"]
-_OTHERS += ["_FLATTENS"]
+_OTHERS += ["_QUIET_BAND", "_FLATTENS"]
 _FACTORS = (0.6, 0.8, 1.25, 1.4)
 _GAIN = 0.02  # decibels on average, below which one case's luck decides
 _PSNRS = {}

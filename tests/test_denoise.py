@@ -237,3 +237,43 @@ def test_grain_is_advised_on_when_auto_would_smooth_it(family):
     advice = " ".join(wd.design(faint, family=family, budget=200).advice)
     assert "'bilateral' will do better" in advice
     assert "will do better" not in " ".join(wd.design(data.grass()[:128, :128], family=family, budget=200).advice)
+
+
+def beads(peak):
+    rng, scene = np.random.default_rng(1), np.zeros((256, 256))
+    scene[tuple(rng.integers(256, size=(2, 120)))] = rng.uniform(0.3, 1, 120)
+    scene = ndimage.gaussian_filter(scene, 1.5)
+    return peak * scene / scene.max()
+
+
+@pytest.mark.parametrize("peak", [10, 100])
+def test_beads_on_a_black_ground_keep_their_light_and_the_promise(peak):
+    scene = beads(peak)
+    noisy = np.random.default_rng(0).poisson(scene).astype(np.float32)
+    result = wd.design(noisy, family="auto")
+    output, expected = result.best.apply(noisy), result.estimated_mse
+    assert output.sum() > 0.95 * noisy.sum() and gain(output, noisy, scene) > 2.5
+    assert abs(10 * np.log10(expected["noisy"] / expected["best"]) - gain(output, noisy, scene)) < 3
+    assert result.noise["sigma"] == pytest.approx(np.sqrt(scene.mean()), rel=0.05) and not result.noise["spectrum"]
+    sighted = wd.design(noisy, family="bilateral", objective="reference", reference=scene)
+    assert gain(sighted.best.apply(noisy), noisy, scene) > gain(output, noisy, scene) - 0.3
+
+
+def test_a_fourth_stain_that_is_taken_for_alpha_is_warned_of(mixed):
+    stains = np.dstack([mixed[0][:96, :96]] * 4)
+    with pytest.warns(wd.DataWarning, match="alpha to False"):
+        wd.denoise(stains, channel_axis=-1, only="impulses")
+    stains[..., 3] = 255
+    assert "alpha" not in wd.design(stains, family="switching", channel_axis=-1).summary()
+
+
+def test_undersampled_stars_come_with_the_option_that_keeps_them():
+    noisy = np.random.default_rng(0).poisson(2.0 * data.hubble_deep_field()[:512:2, :512:2, 1]) + 100
+    assert "--only grain" in wd.design(noisy, family="auto").summary()
+
+
+def test_the_picture_shows_the_plane_with_the_spots():
+    frames = np.random.default_rng(0).poisson(400, (4, 96, 96))
+    frames[3, 10::20, 10::20] = 4000
+    titles = [ax.get_title() for ax in wd.plots.plot_diagnosis(wd.noise.diagnose(frames)).child_axes]
+    assert "Defects, in plane 3" in titles

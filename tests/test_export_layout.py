@@ -75,3 +75,12 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
 def test_the_c_stays_within_its_arrays(case, tmp_path):
     wd.export(CASES[case](), tmp_path / "exported.c", name="clean")
     subprocess.run(under_sanitizers(PROGRAM, tmp_path), check=True)
+
+
+def test_the_lowest_float_is_a_mark_in_the_python_export_too(tmp_path):
+    image, names = np.random.default_rng(0).random((20, 20), np.float32), {}
+    image[8:12] = np.finfo("f4").min
+    chosen = wd.WeightedMedian(np.ones((3, 3)), nodata=-3.4028235e38)  # as GDAL prints it
+    wd.export(chosen, tmp_path / "a.py")
+    exec((tmp_path / "a.py").read_text(), names)
+    assert np.array_equal(names["apply"](image), chosen.apply(image))

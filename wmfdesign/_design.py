@@ -23,7 +23,7 @@ from wmfdesign.filters._frames import with_neighbours
 from wmfdesign.filters._given import given_of
 from wmfdesign.filters._layout import process
 from wmfdesign.noise._channels import group_channels
-from wmfdesign.noise._input import frames_with_masks, read_input
+from wmfdesign.noise._input import ALPHA_LIKE_DATA, frames_with_masks, read_input
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem
 
@@ -122,6 +122,8 @@ def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | 
     how: dict[str, Any] = {"channel_axis": channel_axis, "alpha": alpha, "nodata": options.get("nodata")}
     if any(LOST_COUNTS in line for line in result.advice):
         warnings.warn(LOST_COUNTS, DataWarning, stacklevel=2)
+    if alpha is None and ALPHA_LIKE_DATA in result.noise.get("notes", ()):
+        warnings.warn(ALPHA_LIKE_DATA, DataWarning, stacklevel=2)
     frames = frames_with_masks(image, options.get("invalid"))
     if not (_sample.is_several(image) and best._compares_frames):
         outputs = [best.apply(frame, invalid=invalid, **how) for frame, invalid in frames]

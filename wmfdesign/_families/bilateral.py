@@ -64,8 +64,18 @@ class BilateralDesigner(GrainTuner):
             return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 3 * self.assumed_sigma})
         # A range below the step between grey levels averages only equal pixels, which a slope does not show.
         least = max(self.unit / 2, _LEAST_STEPS * min(step_of(self.sample.pixels), 10 * self.unit))
-        axes = {"sigma_spatial": _WIDTHS, "sigma_range": steps(least, _WIDEST_RANGE * self.unit, _RANGE_STEP)}
-        return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 2.5 * self.unit})
+        # Where most of the image is black, its bright parts have far more noise than the whole.
+        most = max(_WIDEST_RANGE * self._felt_sigma, self.span * (self.objective == "reference"))
+        axes = {"sigma_spatial": _WIDTHS, "sigma_range": steps(least, most, _RANGE_STEP)}
+        return GridSpace(axes, {"sigma_spatial": 1.2, "sigma_range": 2.5 * self._felt_sigma})
+
+    @property
+    def _felt_sigma(self) -> float:
+        """The noise's size in the pixels that hold most of it. A black ground has none, and only dilutes the mean."""
+        if self.objective == "reference" or not self._variance.any():
+            return self.unit
+        squares = np.square(self._variance[self.sample.core], dtype=float)
+        return max(float(self.span * np.sqrt(self.sample.size * squares.sum() / self._variance.sum())), self.unit)
 
     def build(self, **parameters: Any) -> Filter:
         return Bilateral(**parameters, mode=self.sample.mode)

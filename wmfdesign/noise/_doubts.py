@@ -5,6 +5,8 @@ from wmfdesign.noise._grain import GaussianNoise
 from wmfdesign.noise._points import KEEP_NONE
 from wmfdesign.noise._spots import Spots
 
+_FEW_SHARP = 0.1  # defects for each point source: up to here, little is lost even if they are all real
+
 
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
@@ -23,11 +25,16 @@ def about_grain(grain: GaussianNoise) -> list[str]:
 def _about_spots(spots: Spots, points: str | None, across_frames: bool) -> list[str]:
     lines, count = [], len(spots.kept_points.peaks)
     if count and spots.keeps_points:
-        reason = "they are blurred as the optics blur a star, and defects are sharper"
+        reason = "they are blurred as the optics blur a bead or a star, and defects are sharper"
         reason = "they last from frame to frame, and are wider than a hot pixel" if across_frames else reason
         reason = "they are wider than a hot pixel, and points is 'keep'" if points == "keep" else reason
         remedy = "" if points else " If they are defects too, set points to 'remove' (--points remove)."
         lines.append(f"Kept {counted(count, 'point source')}: {reason}.{remedy}")
+        if not across_frames and spots.count > _FEW_SHARP * count:
+            lines.append(
+                "Sharper peaks count as defects. If point sources here can be under 1.5 pixels wide, those are real: "
+                "use the family 'auto' with only='grain' (--only grain), or more frames (--across-frames, --dark)."
+            )
     elif points is None and spots.count and spots.rule.blur == KEEP_NONE:
         lines.append(
             "No stars or other point sources were seen, so every compact peak counts as a defect. "

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from wmfdesign._sample import DEFAULT_SIZE, Input, draw, input_of
+from wmfdesign.noise._counts import read_counts
 from wmfdesign.noise._curve import HIGH, bands_of, fit_curve
 from wmfdesign.noise._patches import SIDE, covariances, patches_of
 from wmfdesign.noise._spectrum import fit_spectrum
@@ -68,7 +69,8 @@ class GaussianNoise:
             kind = f"Gaussian noise of sigma {self.sigma:.3g}"
         else:
             grows = np.mean(self.variances[-half:]) > _GROWS * np.mean(self.variances[:half])
-            kind = f"noise that {'grows' if grows else 'varies'} with brightness, of mean sigma {self.sigma:.3g}"
+            how = "grows with brightness like shot noise" if grows else "varies with brightness"
+            kind = f"noise that {how}, of mean sigma {self.sigma:.3g}"
         return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
 
     def _variance(self, brightness: np.ndarray) -> np.ndarray:
@@ -102,6 +104,9 @@ def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> GaussianN
     unit, none = highest - lowest, white_grain(0.0, lowest)
     if not unit:
         return none
+    if counts := read_counts(images, valid):
+        black, step, mean = counts
+        return GaussianNoise((step * mean) ** 0.5, (black, highest), (0.0, step * (highest - black)))
     scaled = [(np.subtract(image, lowest, dtype=float) / unit).astype(np.float32) for image in images]
     patches, alive = patches_of(scaled, valid)
     if alive < _LEAST_ALIVE:

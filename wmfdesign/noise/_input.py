@@ -15,6 +15,7 @@ from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.noise._lattice import is_mosaic
 from wmfdesign.noise._markers import about_markers, find_markers
 
+ALPHA_LIKE_DATA = "The last channel is kept as it is, as alpha. If it is data, set alpha to False (--no-alpha)."
 _MOST_BYTES = 2**27  # that are fetched from a store, or copied as floats
 _WINDOW = 840  # the side of the windows of a larger frame, which every mosaic's period divides
 _N_WINDOWS = 3  # along each side
@@ -101,7 +102,14 @@ def read_input(
     given = dataclasses.replace(flattened(noisy, clean), dtype=raw.dtype, nodata=values)
     recognised = mosaic is None and first.axis is None and is_mosaic(given.planes, given.step)
     given = given.as_mosaic(2 if recognised else mosaic or 1)
-    return dataclasses.replace(given, notes=_notes(given, markers, recognised))
+    unfiltered = [ALPHA_LIKE_DATA] if first.alpha and _is_like_data(np.take(noisy[0], -1, first.axis)) else []
+    return dataclasses.replace(given, notes=(*_notes(given, markers, recognised), *unfiltered))
+
+
+def _is_like_data(channel: np.ndarray) -> bool:
+    """Opacity is mostly clear or solid, and a stain seldom has the same value twice in a row."""
+    values = np.ma.getdata(channel).ravel()
+    return bool(np.count_nonzero(values[1:] != values[:-1]) > values.size / 2)
 
 
 def frames_with_masks(image: Any, invalid: Any) -> list[tuple[Any, Any]]:

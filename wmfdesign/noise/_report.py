@@ -53,10 +53,11 @@ class Diagnosis:
     def __str__(self) -> str:
         heights, areas = self.spots[:, 3:].T
         spots = f"{np.sum(heights > 0):,} bright and {np.sum(heights < 0):,} dark"
+        spots = f"{spots}, of up to {counted(int(areas.max()), 'pixel')}" if len(areas) else "none"
         lines = [
             f"Grain: {self.grain if self.grain.sigma else 'none'}.",
-            f"Impulses: {self.impulses if self.impulses.rate else 'none'}.",
-            f"Spots: {spots}, of up to {counted(int(areas.max()), 'pixel')}." if len(areas) else "Spots: none.",
+            f"Dense impulses: {self.impulses if self.impulses.rate else 'none'}.",
+            f"Hot pixels, dead pixels and spots: {spots}.",
             f"Point sources: {f'{len(self.point_sources):,}' if len(self.point_sources) else 'none'}.",
         ]
         lines += [f"Fixed defects: {self.fixed_defects:,}."] * bool(self.fixed_defects)
@@ -130,6 +131,9 @@ def _diagnosis(given: Input, points: str | None, across_frames: bool, dark: Any)
     spots, sources = _tables(found)
     for table in (spots, sources):
         table[:, 0] = numbers[table[:, 0].astype(int)]
+    if len(spots) and plane[0] not in spots[:, 0]:
+        most = int(np.bincount(spots[:, 0].astype(int)).argmax())
+        plane = most, given.planes[most]
     return Diagnosis(
         grain=grain,
         impulses=found.independent or found.no_impulses,

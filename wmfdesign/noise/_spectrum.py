@@ -22,7 +22,8 @@ _NO_EXCESS = 0.05  # of the high frequencies: an excess below this is sampling e
 # The share of each band that is measured. A camera's processing leaves the flattest patches far too clean.
 _POOL, _STEEP_POOL = 0.1, 0.7
 # The quantile of the bands' levels. Of a steep spectrum the noisier bands count, and of a flat one the quieter.
-_TYPICAL_BAND = 0.875
+# The very quietest is often clipped at black.
+_TYPICAL_BAND, _QUIET_BAND = 0.875, 0.3
 _SPREAD = 4.0  # times the quieter bands' level: a camera's noise varies no more with brightness, so the rest is scene
 _EVEN_TEXTURE = (1.4, 1.9)  # sigma over the image's, times the overshoot: real grain has up to 1.3, textures from 2
 _FLATTENS = 0.4  # towards zero frequency, noise rises at most as this power of its fall beyond the middle ones
@@ -61,7 +62,7 @@ def fit_spectrum(patches: Patches, bands: list[np.ndarray], curve: Curve) -> tup
         # A small band can look level by chance, so its rise counts as a standard error higher.
         rises = excess[1] / excess[0] * (1 + _RISE_ERROR / np.sqrt(counts / patches.overlap))
         weights = counts * np.interp(rises, [_LEVEL, _TEXTURE], [1, 1e-3])
-        typical = _quantile(middle[2], weights, _TYPICAL_BAND if curve.steep else 1 - _TYPICAL_BAND)
+        typical = _quantile(middle[2], weights, _TYPICAL_BAND if curve.steep else _QUIET_BAND)
         typical = min(typical, _SPREAD * _quantile(middle[2], counts, 0.25))
         weights *= np.minimum(middle[2] / typical, typical / middle[2]) ** 2
         raw = np.average(found[2] / middle[2][:, None], axis=0, weights=weights) * typical

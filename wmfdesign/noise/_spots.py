@@ -113,6 +113,13 @@ def _spread_out(defects: Listing) -> bool:
     return bool(sure.sum() > max(_SPREAD_SHARE * len(peaks), 1))
 
 
+def _soft(softness: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """Which edges are soft. Of a few counts none is so beyond doubt, but a sign test can show that such peaks are."""
+    soft, unsure = softness > CLIFF, (np.abs(softness - CLIFF) <= doubt) & (doubt > 1 / _CLEAR)
+    together = np.sum(np.where(soft[unsure], 1, -1)) > _SURE * np.sqrt(unsure.sum())
+    return np.asarray((softness - doubt > CLIFF) | (soft & unsure & together))
+
+
 def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: bool = False) -> Spots:
     """`points` is "keep" or "remove" if the user knows. If all peaks are `lasting` over frames, none is a hit."""
     dark_detail = read_detail(found)
@@ -140,7 +147,7 @@ def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: 
     standing = bright[rule.stands_out(bright.peaks, 1, bright.grain)]
     doubt = np.maximum(standing.grain, standing.peaks.roughness) / standing.peaks.heights
     counted = (standing.peaks.lengths < WIDE) & ((doubt < 1 / _CLEAR) | (standing.peaks.values > rule.ceiling(1)))
-    mixture = fit_points(standing.peaks.blur[counted], (standing.peaks.softness - doubt > CLIFF)[counted])
+    mixture = fit_points(standing.peaks.blur[counted], _soft(standing.peaks.softness[counted], doubt[counted]))
     if points != "remove":
         # Point sources that the user vouches for, and the mixture does not show, are as sharp as hits.
         only_hot = lasting or (points == "keep" and not mixture.found)

@@ -45,6 +45,8 @@ def _designing():
         "The paper's 50 x 1,200 run: share of stock NSGA-II on ZDT1", plain / stock, most=0.3, note=times(plain, stock)
     )
     yield Figure("The default design: share of the same", refined / stock, most=0.6, note=times(refined, stock))
+    ours, paper = seconds(lambda: wd.design(noisy, optimizer="archive"), lambda: wd.design(noisy), rounds=5)
+    yield Figure("With the archive search: share of the default design", ours / paper, most=1, note=times(ours, paper))
 
 
 def _medians():

@@ -1,5 +1,6 @@
 """What an optimizer may ask of a problem and of its search space."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -26,6 +27,18 @@ class Space(ABC):
     @abstractmethod
     def neighbours(self, genome: np.ndarray) -> np.ndarray:
         """The genomes one step away, a row each."""
+
+    def check(self, genomes: np.ndarray) -> None:
+        """Refuse rows that are within `upper`, and still no genomes of this space."""
+
+    def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+        """Each genome after one to `most` random steps, which may lean towards what the `good` genomes have."""
+        found = genomes.copy()
+        for genome, n_steps in zip(found, rng.integers(1, most + 1, len(found)), strict=True):
+            for _ in range(n_steps):
+                near = self.neighbours(genome)
+                genome[:] = near[rng.integers(len(near))] if len(near) else genome
+        return found
 
     def points(self) -> np.ndarray:
         """Every genome, a row each."""
@@ -56,6 +69,11 @@ class FilterProblem(Problem):
     def decode(self, genome: np.ndarray) -> Any:
         """What a genome stands for, such as a `Filter`."""
         raise NotImplementedError
+
+    def fingerprints(self, genomes: np.ndarray) -> np.ndarray:
+        """A 64-bit number for each genome. Those with the same number must have the same scores."""
+        digests = (hashlib.blake2b(genome.tobytes(), digest_size=8).digest() for genome in genomes)
+        return np.frombuffer(b"".join(digests), np.uint64)
 
     def reference_point(self) -> np.ndarray | None:
         """The corner from which hypervolume is measured. It does not depend on any run."""

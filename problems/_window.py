@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wmfdesign import _checks
-from wmfdesign._checks import InputError
 from wmfdesign._kernels import buffers, genetics, median, median_packed, objectives
+from wmfdesign._kernels.masks import fingerprints
 from wmfdesign._sample import as_sample
 from wmfdesign._threads import share
 from wmfdesign.filters._borders import pad
@@ -57,6 +57,7 @@ class WindowProblem(FilterProblem):
     """A problem over weighted medians on one image."""
 
     space: WindowSpace
+    _reads_idle_cells = True  # those that never decide the median, and are still in the window's trimmed mean
 
     def __init__(self, space: WindowSpace, names: Sequence[str], mode: str) -> None:
         super().__init__(space, names)
@@ -64,6 +65,10 @@ class WindowProblem(FilterProblem):
 
     def decode(self, genome: np.ndarray) -> WeightedMedian:
         return WeightedMedian(np.rint(genome).reshape(self.space.frame, -1), self._mode)
+
+    def fingerprints(self, genomes: np.ndarray) -> np.ndarray:
+        self._heaviest(genomes, any_size=True)
+        return np.asarray(fingerprints(np.ascontiguousarray(genomes, np.int64), self._reads_idle_cells))
 
     def reference_point(self) -> np.ndarray | None:
         """A fifth beyond the worse scores of two fixed filters: the plain median and the identity."""
@@ -75,10 +80,7 @@ class WindowProblem(FilterProblem):
         """Check the genomes, since the kernels check nothing, and return their largest total weight."""
         heaviest = genetics.heaviest(masks, 0 if any_size else self.space.elements)
         if not heaviest:
-            raise InputError(
-                f"A genome must hold {self.space.elements} positive weights, the centre among them. "
-                "Use WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators."
-            )
+            self.space.check(masks)
         return int(heaviest)
 
 

@@ -30,6 +30,8 @@ def _quantise(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class _ErrorProblem(WindowProblem):
     """MSE_O and MSE_N, the errors on clean and on corrupted pixels; or with `split=False`, the whole MSE."""
 
+    _reads_idle_cells = False
+    _seen: list[tuple[np.ndarray, np.ndarray]] | None = None
     _rate: float
     _names: tuple[str, str, str]
 
@@ -65,15 +67,23 @@ class _ErrorProblem(WindowProblem):
         return self._sums(masks)[:, :2] * self._unit**2
 
     def _whole(self, masks: np.ndarray) -> np.ndarray:
+        return self._errors(masks)[:, 2]
+
+    def _errors(self, masks: np.ndarray) -> np.ndarray:
+        """Both parts, and the whole."""
         parts = self._parts(masks)
-        return (1 - self._rate) * parts[:, 0] + self._rate * parts[:, 1]
+        errors = np.column_stack([parts, (1 - self._rate) * parts[:, 0] + self._rate * parts[:, 1]])
+        if self._seen is not None:
+            self._seen.append((masks, errors))
+        return errors
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         return np.maximum(self._parts(genomes), 0) if self.n_obj == 2 else self._whole(genomes)[:, None]
 
-    def _over(self, space: Space) -> Any:
-        """The whole MSE over another space with the same frame."""
+    def _over(self, space: Space, seen: list[tuple[np.ndarray, np.ndarray]] | None = None) -> Any:
+        """The whole MSE over another space with the same frame. What it scores is added to `seen`, with its errors."""
         other = copy.copy(self)
+        other._seen = seen
         other.space, other.n_obj, other.objectives = space, 1, self._names[2:]  # type: ignore[assignment]
         return other
 

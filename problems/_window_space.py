@@ -1,14 +1,22 @@
 """The search space of the weighted median: a window's shape and weights."""
 
+import itertools
+import math
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign._kernels import genetics, masks
 from wmfdesign._limits import MAX_ELEMENTS, MAX_FRAME, MAX_WEIGHT
 from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
 from wmfdesign.problems._base import Space
+
+_LEANING = 0.5  # the power of a cell's use that gives its chance, so that rarer cells are tried too
+_ANYWHERE = 0.2  # the share of the moves that go to any cell
+_MOST_LISTED = 2**24  # weights, in all the genomes of a space
 
 
 class WindowSpace(Space):
@@ -38,6 +46,32 @@ class WindowSpace(Space):
         cells, free = np.flatnonzero(genome), np.flatnonzero(genome == 0)
         reweighed = changed(genome, cells, np.arange(1, self.max_weight + 1))
         return np.vstack([reweighed, moved(genome, cells[cells != genome.size // 2], free)])
+
+    def check(self, genomes: np.ndarray) -> None:
+        if not genetics.heaviest(genomes, self.elements):
+            raise InputError(
+                f"A genome must hold {self.elements} positive weights, the centre among them. Use a genetic algorithm, "
+                "with WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators."
+            )
+
+    def points(self) -> np.ndarray:
+        size = self.frame**2
+        if math.comb(size - 1, self.elements - 1) * self.max_weight**self.elements * size > _MOST_LISTED:
+            return super().points()
+        others = itertools.combinations(np.delete(np.arange(size), size // 2).tolist(), self.elements - 1)
+        windows = np.array([(size // 2, *cells) for cells in others])
+        weights = np.array(list(itertools.product(range(1, self.max_weight + 1), repeat=self.elements)))
+        found = np.zeros((len(windows), len(weights), size), np.int64)
+        np.put_along_axis(found, windows[:, None], weights[None], axis=2)
+        return found.reshape(-1, size)
+
+    def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+        """A step draws a new weight, or moves an element: mostly to a cell that the good windows use."""
+        use = np.count_nonzero(good, axis=0) ** _LEANING
+        targets = rng.choice(len(use), 1024, p=(1 - _ANYWHERE) * use / use.sum() + _ANYWHERE / len(use))
+        found, n_steps = genomes.copy(), rng.integers(1, most + 1, len(genomes))
+        masks.step(found, n_steps, targets, self.max_weight, rng.random((len(genomes), most, 4)))
+        return found
 
 
 def changed(genome: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -307,3 +307,13 @@ def test_comments_stay_and_a_name_that_promises_ome_is_warned_of(run, hyperstack
     assert run("apply", "f.json", "a.pgm", "-o", "b.pgm")[::2] == (0, [])
     assert b"# exposure 2 s\n" in Path("b.pgm").read_bytes() and (wd.read_image("b.pgm").pixels == ord("#")).all()
     assert "no OME-TIFF" in run("apply", "f.json", "a.pgm", "-o", "b.ome.tif")[2][0]
+
+
+@pytest.mark.parametrize(("count", "big"), [(1000, False), (1020, True), (1030, True)])
+def test_a_stack_near_4_gb_is_a_bigtiff(count, big, monkeypatch, tmp_path):
+    def stop(writer, *_, **__):
+        raise KeyboardInterrupt(writer.tiff.is_bigtiff)
+
+    monkeypatch.setattr(tifffile.TiffWriter, "write", stop)
+    with pytest.raises(KeyboardInterrupt, match=str(big)):
+        wd.write_image(tmp_path / "a.tif", np.broadcast_to(np.uint8(0), (count, 2048, 2048)))

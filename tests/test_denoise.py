@@ -277,3 +277,16 @@ def test_the_picture_shows_the_plane_with_the_spots():
     frames[3, 10::20, 10::20] = 4000
     titles = [ax.get_title() for ax in wd.plots.plot_diagnosis(wd.noise.diagnose(frames)).child_axes]
     assert "Defects, in plane 3" in titles
+
+
+def test_shot_noise_is_tuned_for_at_each_brightness():
+    scene = PICTURE**2.0 / 100 + 2
+    noisy = np.random.default_rng(0).poisson(scene).astype(float)
+    blind, sighted = (wd.design(noisy, family="bilateral", objective=o, reference=scene) for o in ("risk", "reference"))
+    assert blind.front["mse"][0] < 1.05 * sighted.front["mse"][0]
+    assert blind.noise["sigma"] == pytest.approx(np.sqrt(scene.mean()), rel=0.1)
+
+
+def test_impulses_under_strong_grain_are_counted():
+    noisy = wd.noise.add_noise(PICTURE, sigma=20, rate=0.1)
+    assert wd.design(noisy, family="robust-bilateral", budget=1).noise["rate"] == pytest.approx(0.1, abs=0.03)

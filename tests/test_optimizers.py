@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import wmfdesign as wd
-from wmfdesign.optimizers import NSGA2, ElitistRecombination, GridSearch, LocalSearch
+from wmfdesign.optimizers import NSGA2, ArchiveSearch, ElitistRecombination, GridSearch, LocalSearch
 from wmfdesign.problems import GridSpace, RoldProblem, TuningProblem, WeightedMedianProblem
 
-EVOLVING = [NSGA2(population=15, generations=30), ElitistRecombination(population=15, generations=30)]
+EVOLVING = [kind(population=15, generations=30) for kind in (NSGA2, ArchiveSearch, ElitistRecombination)]
 ALL = [*EVOLVING, LocalSearch(), GridSearch()]
 
 
@@ -18,7 +18,7 @@ def bowl():
 
 
 @pytest.fixture(
-    params=[(o, "grid") for o in ALL] + [(o, "window") for o in ALL[:3]], ids=lambda p: f"{p[0].name}-{p[1]}"
+    params=[(o, "grid") for o in ALL] + [(o, "window") for o in ALL[:4]], ids=lambda p: f"{p[0].name}-{p[1]}"
 )
 def case(request, noisy):
     optimizer, space = request.param
@@ -75,7 +75,7 @@ def test_local_search_looks_at_eight_neighbours_and_scores_none_twice():
     assert found.n_evaluations == len(problem._known)
 
 
-@pytest.mark.parametrize("optimizer", ALL[1:], ids=lambda o: o.name)
+@pytest.mark.parametrize("optimizer", ALL[2:], ids=lambda o: o.name)
 def test_two_objectives_need_nsga2(optimizer, noisy):
     with pytest.raises(wd.InputError, match="nsga2"):
         optimizer.minimize(WeightedMedianProblem(noisy))

@@ -42,6 +42,13 @@ def test_stepping_along_the_front_and_downloading(page, run, noisy):
     assert page.locator("img").count() == 2 and page.locator("circle").count() == len(result.filters)
     assert downloaded(page) == result.best
 
+    number = int(result.tradeoff["best"].argmax()) - 1
+    page.keyboard.press("ArrowLeft")
+    assert page.inner_text("#name") == f"Alternative {number}" and downloaded(page) == result.alternatives[number]
+    assert page.locator("rect").count() == len(result.alternatives) and "3x3 median" in page.text_content(
+        "#alternatives"
+    )
+
     page.locator("circle").first.dispatch_event("click")
     for key in ("ArrowLeft", "ArrowRight", "ArrowRight", "ArrowRight", "ArrowLeft"):
         page.keyboard.press(key)

@@ -73,6 +73,17 @@ def test_the_stored_run_of_version_2_opens_whole(tmp_path):
     assert tmp_path / "removed.png" in wd.plots.save_plots(result, tmp_path)
 
 
+def test_the_stored_alternatives_open_whole():
+    result = wd.load_result(FIXTURES.with_name("v2") / "alternatives")
+    noisy = wd.read_image(FIXTURES / "noisy.png").pixels
+    changed = [np.mean(member.apply(noisy) != noisy) for member in result.alternatives]
+    assert len(changed) == len(result.tradeoff) > 5 and changed[0] < changed[-1] and result.best in result.alternatives
+    assert (
+        result._document()["alternatives"]
+        == json.loads((FIXTURES.with_name("v2") / "alternatives" / "run.json").read_text())["alternatives"]
+    )
+
+
 def test_every_family_has_a_fixture():
     assert {path.stem for path in FIXTURES.parent.glob("*/filters/*.json")} == set(FILTERS)
 

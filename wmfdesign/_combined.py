@@ -1,7 +1,7 @@
 """The runs of several groups of channels, as one result.
 
 Its filters have settings for each channel. Its front pairs each row of the noisiest group's front with the row at the
-same place on every other's, and holds their mean scores.
+same place on every other's, and holds their mean scores. So do its alternatives.
 """
 
 import dataclasses
@@ -9,20 +9,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wmfdesign._changes import Changes, largest
-from wmfdesign._result import Result
+from wmfdesign._result import Result, tradeoff_table
 from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._channels import by_group, group_name
 
 
-def _rows_beside(lead: Result, other: Result) -> np.ndarray:
-    """The ends of the two fronts are paired, and so are their chosen rows."""
-    ours, theirs = ([0, run.best_row, len(run.filters) - 1] for run in (lead, other))
-    rows = np.rint(np.interp(np.arange(len(lead.filters)), ours, theirs)).astype(int)
-    rows[lead.best_row] = other.best_row
+def _rows_beside(lead: tuple[int, int], other: tuple[int, int]) -> np.ndarray:
+    """Each is a table's chosen row and its length. The ends of the two are paired, and so are their chosen rows."""
+    ours, theirs = ([0, chosen, count - 1] for chosen, count in (lead, other))
+    rows = np.rint(np.interp(np.arange(lead[1]), ours, theirs)).astype(int)
+    rows[lead[0]] = other[0]
     return rows
+
+
+def _mean(tables: Sequence[pd.DataFrame], rows: list[np.ndarray], weights: np.ndarray) -> pd.DataFrame:
+    parts = zip(tables, rows, weights, strict=True)
+    return pd.DataFrame(sum(weight * table.iloc[at].reset_index(drop=True) for table, at, weight in parts))
 
 
 def _changes(runs: Sequence[Result], numbers: list[list[int]], weights: np.ndarray, lead: Result) -> Changes | None:
@@ -58,7 +64,7 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
     numbers = [[i for i, channel in enumerate(given.channels) if channel in group] for group in groups]
     sizes = np.array([sum(given.planes[i].size for i in planes) for planes in numbers])
     weights, names = sizes / sizes.sum(), [group_name(group, given) for group in groups]
-    rows = [_rows_beside(lead, run) for run in runs]
+    rows = [_rows_beside(*((one.best_row, len(one.filters)) for one in (lead, run))) for run in runs]
     ranges = np.array([run.best.designed_range for run in runs], float)
     noise = _noise(runs, names, weights, lead)
 
@@ -68,12 +74,20 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
             own, channels=[members[i] for i in owners], designed_range=(float(ranges.min()), float(ranges.max()))
         )
 
-    fronts = [run.front.iloc[chosen].reset_index(drop=True) for run, chosen in zip(runs, rows, strict=True)]
-    front: Any = sum(weight * one for weight, one in zip(weights, fronts, strict=True))
+    def paired(filters: Sequence[Sequence[Filter]], rows: list[np.ndarray]) -> tuple[Filter, ...]:
+        return tuple(joined([own[i] for own, i in zip(filters, at, strict=True)]) for at in np.transpose(rows))
+
+    front = _mean([run.front for run in runs], rows, weights)
+    places = [(run._best_alternative, len(run.alternatives)) for run in runs]
+    longest = max(places, key=lambda place: place[1])
+    others = [_rows_beside(longest, place) for place in places]
+    median = np.dot(weights, [list(run.tradeoff.attrs["median"].values()) for run in runs])
     return dataclasses.replace(
         lead,
         best=joined([run.best for run in runs]),
-        filters=tuple(joined([run.filters[i] for run, i in zip(runs, at, strict=True)]) for at in np.transpose(rows)),
+        filters=paired([run.filters for run in runs], rows),
+        alternatives=paired([run.alternatives for run in runs], others),
+        tradeoff=tradeoff_table(_mean([run.tradeoff for run in runs], others, weights), longest[0], median),
         front=front,
         population=front,
         estimated_mse={key: float(np.dot(weights, [r.estimated_mse[key] for r in runs])) for key in lead.estimated_mse},

@@ -8,6 +8,7 @@ from typing import Any
 import moocore
 import numpy as np
 import pandas as pd
+from pymoo.core.algorithm import Algorithm
 
 from wmfdesign import _checks, _sample
 from wmfdesign._changes import changes_under, preview_of
@@ -16,7 +17,7 @@ from wmfdesign._combined import combine
 from wmfdesign._families import FAMILIES
 from wmfdesign._families.bilateral import LOST_COUNTS
 from wmfdesign._recipe import Recipe, make_recipe
-from wmfdesign._result import Result
+from wmfdesign._result import ESTIMATES, Result, tradeoff_table
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.filters._frames import with_neighbours
@@ -36,7 +37,7 @@ def design(
     *,
     family: str = "wmf",
     objective: str | None = None,
-    optimizer: str | Optimizer | None = None,
+    optimizer: str | Optimizer | Algorithm | None = None,
     reference: Any = None,
     refine: bool | None = None,
     seed: int = 0,
@@ -59,7 +60,7 @@ def design(
     family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph", "auto"}
         "auto" reads the noise, and designs a switching filter, a bilateral filter or a `Chain` of both.
     objective, optimizer : optional
-        By default the family's first. `optimizer` may also be an `Optimizer`.
+        By default the family's first. `optimizer` may also be an `Optimizer`, or a pymoo `Algorithm`.
     reference : array, optional
         The clean image. The objective "reference" optimises against it. With any other it only adds the
         columns `mse`, `mse_clean` and `mse_noisy`.
@@ -146,12 +147,9 @@ def run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress, per
     else:
         result = _run(recipe, given, seed, progress)
     note = f"{'x'.join(map(str, given.shape))} {given.dtype.name} data with {result.noise['description']}"
-    best, *filters = (
-        dataclasses.replace(member, designed_for=note, nodata=given.nodata, mosaic=given.mosaic)
-        for member in (result.best, *result.filters)
-    )
     noise = result.noise | ({"notes": list(given.notes)} if given.notes else {})
-    return dataclasses.replace(result, best=best, filters=tuple(filters), noise=noise)
+    result = result._with_filters(designed_for=note, nodata=given.nodata, mosaic=given.mosaic)
+    return dataclasses.replace(result, noise=noise)
 
 
 def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) -> Result:
@@ -188,7 +186,7 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
     changes = changes_under(detector, given) if detector else None
     # A filter that changes nothing gains nothing, whatever an estimate says.
     idle = not changes.count if changes and detector is choice.filter else _changes_nothing(choice.filter, sample)
-    return Result(
+    result = Result(
         best=dataclasses.replace(choice.filter, **notes),
         filters=tuple(members[i] for i in member[rows]),
         front=population.iloc[rows].reset_index(drop=True),
@@ -205,6 +203,15 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
         _changes=changes,
         _details=designer.details(search, choice.filter),
     )
+    if found := designer.tradeoff(search, choice):
+        errors = pd.DataFrame(np.maximum(found.errors, 0), columns=ESTIMATES)
+        errors.loc[found.best, "estimated_mse"] = result.estimated_mse["best"]
+        if clean is not None:
+            errors[_ERRORS] = [_errors(candidate._for_one_use(), given) for candidate in found.filters]
+        filters = tuple(dataclasses.replace(member, **notes) for member in found.filters)
+        table = tradeoff_table(errors, found.best, np.maximum(found.median, 0))
+        result = dataclasses.replace(result, alternatives=filters, tradeoff=table)
+    return result
 
 
 def _changes_nothing(chosen: Filter, sample: _sample.Sample) -> bool:

@@ -5,16 +5,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pymoo.core.algorithm import Algorithm
 
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
 from wmfdesign._families import FAMILIES, Designer
-from wmfdesign._limits import MAX_SAMPLE_PIXELS
+from wmfdesign._limits import MAX_GENERATIONS, MAX_SAMPLE_PIXELS
 from wmfdesign._sample import check_mode
-from wmfdesign.optimizers import NSGA2, ElitistRecombination, GridSearch, LocalSearch, Optimizer
+from wmfdesign.optimizers import (
+    MOEAD,
+    NSGA2,
+    NSGA3,
+    SMSEMOA,
+    ArchiveSearch,
+    ElitistRecombination,
+    GridSearch,
+    LocalSearch,
+    Optimizer,
+    PymooSearch,
+)
 from wmfdesign.optimizers._evolution import Evolution
 
-_KINDS: tuple[type[Optimizer], ...] = (NSGA2, ElitistRecombination, LocalSearch, GridSearch)
+# A budget only caps the paper's two searches. These spend it, unless they are given their generations.
+_SPEND_A_BUDGET = (ArchiveSearch, MOEAD, SMSEMOA, NSGA3)
+_KINDS: tuple[type[Optimizer], ...] = (NSGA2, ElitistRecombination, LocalSearch, GridSearch, *_SPEND_A_BUDGET)
 OPTIMIZERS = {kind.name: kind for kind in _KINDS}
 _EVOLUTION = ("population", "generations", "mutation_rate")
 _COMMON = ("objective", "optimizer", "refine", "budget", "sample_size", "mode", *_EVOLUTION)
@@ -44,6 +58,38 @@ class Recipe:
         return {**named, **evolution, **common, **options}
 
 
+def _supported(designer: type[Designer], what: str, name: Any, names: tuple[str, ...]) -> str:
+    if name not in names:
+        raise InputError(f"The family {designer.family!r} has no {what} {name!r}. {_checks.suggest(name, names)}")
+    return str(name)
+
+
+def _optimizer(designer: type[Designer], given: Any, settings: dict[str, Any], budget: int | None) -> Optimizer:
+    """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
+    usual = designer.evolution
+    if isinstance(given, Algorithm):
+        for name in settings.keys() - {"generations"}:
+            raise InputError(f"`{name}` does not apply to a pymoo algorithm. Set it on that algorithm.")
+        if "generations" not in settings:
+            return PymooSearch(given, budget or usual["population"] * usual["generations"])
+        count = _checks.integer("generations", settings["generations"], 1, MAX_GENERATIONS)
+        return PymooSearch(given, count * (getattr(given, "pop_size", None) or 1))
+    kind = (
+        None
+        if isinstance(given, Optimizer)
+        else OPTIMIZERS[_supported(designer, "optimizer", given, designer.optimizers)]
+    )
+    if kind and issubclass(kind, Evolution):
+        made = kind(**{**usual, **settings})
+        if budget and kind in _SPEND_A_BUDGET and "generations" not in settings:
+            return dataclasses.replace(made, generations=min(-(-budget // made.population), MAX_GENERATIONS))
+        return made
+    if settings:
+        name = (kind or given).name
+        raise InputError(f"`{next(iter(settings))}` does not apply to this optimizer, {name!r}. Use 'nsga2' or 'er'.")
+    return kind() if kind else given
+
+
 def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:
     """An option that is None takes its default."""
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items() if v is not None}
@@ -54,24 +100,10 @@ def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:
             remedy = f"Leave it out, or use the family {owners}." if owners else _checks.suggest(name, known)
             raise InputError(f"The family {family!r} has no option {name!r}. {remedy}")
 
-    def supported(what: str, name: Any, names: tuple[str, ...]) -> str:
-        if name not in names:
-            raise InputError(f"The family {family!r} has no {what} {name!r}. {_checks.suggest(name, names)}")
-        return str(name)
-
-    objective = supported("objective", given.get("objective", designer.objectives[0]), designer.objectives)
-    optimizer = given.get("optimizer", designer.default_optimizer(objective))
-    evolution = {name: given[name] for name in _EVOLUTION if name in given}
-    kind = (
-        None if isinstance(optimizer, Optimizer) else OPTIMIZERS[supported("optimizer", optimizer, designer.optimizers)]
-    )
-    if kind and issubclass(kind, Evolution):
-        optimizer = kind(**{**designer.evolution, **evolution})
-    elif evolution:
-        name = kind.name if kind else optimizer.name
-        raise InputError(f"`{next(iter(evolution))}` does not apply to this optimizer, {name!r}. Use 'nsga2' or 'er'.")
-    elif kind:
-        optimizer = kind()
+    objective = _supported(designer, "objective", given.get("objective", designer.objectives[0]), designer.objectives)
+    budget = _checks.integer("budget", given["budget"], 1, 2**62) if "budget" in given else None
+    settings = {name: given[name] for name in _EVOLUTION if name in given}
+    optimizer = _optimizer(designer, given.get("optimizer", designer.default_optimizer(objective)), settings, budget)
     if not isinstance(given.get("refine", True), bool):
         raise InputError(f"`refine` must be True or False, got {given['refine']!r}.")
     options = {name: given.get(name, default) for name, default in designer.defaults.items()}
@@ -85,7 +117,7 @@ def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:
         objective,
         optimizer,
         given.get("refine"),
-        _checks.integer("budget", given["budget"], 1, 2**62) if "budget" in given else None,
+        budget,
         _checks.integer("sample_size", given.get("sample_size", designer.sample_size), 1024, MAX_SAMPLE_PIXELS),
         check_mode(given.get("mode", "mirror")),
         options,

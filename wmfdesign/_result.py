@@ -1,7 +1,8 @@
 """The result of a design run, and the folder that it is stored in."""
 
+import html
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,17 @@ from wmfdesign.filters._chain import Chain
 
 FORMAT, VERSION = "wmfdesign-run", 2
 FILE = "run.json"
+ESTIMATES = ["estimated_mse_clean", "estimated_mse_noisy", "estimated_mse"]
 _TABLES = ("front", "population", "history")
+_MARKS = ["best", "beats_median"]
+
+
+def tradeoff_table(errors: pd.DataFrame, best: int, median: Any) -> pd.DataFrame:
+    """`median` is the 3x3 median's three estimates."""
+    table = errors.drop(columns=_MARKS, errors="ignore").reset_index(drop=True)
+    table["best"], table["beats_median"] = table.index == best, table["estimated_mse"] < median[2]
+    table.attrs["median"] = dict(zip(ESTIMATES, map(float, median), strict=True))
+    return table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +43,13 @@ class Result:
         The front's distinct filters, in the order of `front`. A single objective has a front of one.
     front : DataFrame
         The objectives and `estimated_mse`; with a reference, also `mse`, `mse_clean` and `mse_noisy`.
+    alternatives : tuple of Filter
+        The filters worth choosing, from the gentlest to the strongest, with `best` among them. The families "wmf" and
+        "switching" have several, and any other has `best` alone.
+    tradeoff : DataFrame
+        A row for each: its damage `estimated_mse_clean`, the noise left `estimated_mse_noisy`, `estimated_mse`, whether
+        it is `best`, and whether it `beats_median`; with a reference, also the true errors. `attrs["median"]` holds a
+        3x3 median's estimates.
     best_row : int
         The row of the front that `best` is, or was refined from.
     objectives : tuple of str
@@ -47,7 +65,7 @@ class Result:
     history : DataFrame
         `evaluations`, and the `hypervolume` or the best value of the one objective.
     settings : dict
-    stopped : {"finished", "budget", "interrupted"}
+    stopped : {"finished", "budget", "exhausted", "interrupted"}
     """
 
     best: Filter
@@ -62,9 +80,31 @@ class Result:
     history: pd.DataFrame = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     stopped: str
+    alternatives: tuple[Filter, ...] = field(default=(), repr=False)
+    tradeoff: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     _preview: np.ndarray = field(repr=False)
     _details: dict[str, Any] = field(repr=False)
     _changes: Changes | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.alternatives:
+            best, median = ([math.nan, math.nan, self.estimated_mse[name]] for name in ("best", "median"))
+            object.__setattr__(self, "alternatives", (self.best,))
+            object.__setattr__(self, "tradeoff", tradeoff_table(pd.DataFrame([best], columns=ESTIMATES), 0, median))
+
+    @property
+    def _best_alternative(self) -> int:
+        return int(self.tradeoff["best"].argmax())
+
+    def _with_filters(self, **notes: Any) -> "Result":
+        """With those fields set in each of its filters."""
+        best, *others = (replace(member, **notes) for member in (self.best, *self.filters, *self.alternatives))
+        count = len(self.filters)
+        return replace(self, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
+
+    def _repr_html_(self) -> str:
+        table = self.tradeoff.to_html(float_format="{:.4g}".format) if len(self.alternatives) > 1 else ""
+        return f"<pre>{html.escape(self.summary())}</pre>{table}"
 
     @property
     def changed(self) -> float | None:
@@ -97,8 +137,15 @@ class Result:
             gain = "none, since it changes no pixel" if self.noise.get("unchanged") else self._gain("best")
             against = f" Both are estimates, against {self.noise['against']}." if "against" in self.noise else ""
             lines.append(f"Expected gain: {gain}; a plain 3x3 median: {self._gain('median')}.{against}")
+        if len(self.alternatives) > 1:
+            count, place = len(self.alternatives), self._best_alternative
+            lines.append(
+                f"Alternatives: 0 keeps most detail and {count - 1} removes most noise. This filter is {place}."
+            )
         if self.stopped == "interrupted":
             lines.append("The search was interrupted; this is what it had found.")
+        if self.stopped == "exhausted":
+            lines.append(f"The search space is exhausted, after {self.history['evaluations'].iloc[-1]:,} filters.")
         return "\n".join([*lines, *self.advice])
 
     def _gain(self, name: str) -> str:
@@ -106,12 +153,14 @@ class Result:
         return f"{-10 * math.log10(ratio) + 0.0:+.1f} dB" if ratio > 1e-6 else "over +60 dB"
 
     def save(self, folder: _storage.PathLike, *, overwrite: bool = False) -> None:
-        """Write `run.json`, which holds everything; and for convenience `filter.json` and `front.csv`."""
+        """Write `run.json`, which holds everything; and for convenience `filter.json` and the tables as CSV."""
         folder = Path(folder)
         files = {
             FILE: _storage.to_json(self._document()) + "\n",
             "front.csv": _storage.csv_text(self.front.reset_index(names="row")),
         }
+        if len(self.alternatives) > 1:
+            files["tradeoff.csv"] = _storage.csv_text(self.tradeoff.reset_index(names="alternative"))
         for name in (*files, "filter.json"):
             _storage.check_free(folder / name, overwrite)
         self.best.save(folder / "filter.json", overwrite=overwrite)
@@ -120,9 +169,17 @@ class Result:
 
     def _document(self) -> dict[str, Any]:
         plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
+        more = {"changes": self._changes.as_data()} if self._changes else {}
+        if self.tradeoff[ESTIMATES].notna().all(axis=None):
+            more["alternatives"] = {
+                "filters": [member._document() for member in self.alternatives],
+                "errors": self.tradeoff.drop(columns=_MARKS).to_dict("list"),
+                "best": self._best_alternative,
+                "median": list(self.tradeoff.attrs["median"].values()),
+            }
         return {
             "format": FORMAT,
-            "version": VERSION if self._changes or self.best._layout() else 1,  # which earlier releases open too
+            "version": VERSION if more or self.best._layout() else 1,  # which earlier releases open too
             "written_by": RELEASE,
             **{name: getattr(self, name) for name in plain},
             "best": self.best._document(),
@@ -130,7 +187,7 @@ class Result:
             **{name: getattr(self, name).to_dict("list") for name in _TABLES},
             "details": self._details,
             "preview": stored_pixels(self._preview),
-            **({"changes": self._changes.as_data()} if self._changes else {}),
+            **more,
         }
 
 
@@ -162,6 +219,15 @@ def result_from(stored: Any, path: Path) -> Result:
             _details=dict(stored["details"]),
             **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
         )
+        if stored["version"] > 1 and (more := stored.get("alternatives")):
+            filters, errors = tuple(from_document(one, path) for one in more["filters"]), pd.DataFrame(more["errors"])
+            if (
+                len(errors[ESTIMATES]) != len(filters)
+                or filters[range(len(filters)).index(more["best"])] != result.best
+            ):
+                raise ValueError("its alternatives do not match their table")
+            table = tradeoff_table(errors.astype(float), more["best"], np.array(more["median"], float).reshape(3))
+            result = replace(result, alternatives=filters, tradeoff=table)
         if len(result.front[[*result.objectives, "estimated_mse"]]) != len(result.filters):
             raise ValueError("the front and the filters differ in number")
         if result.history.shape[1] != 2 or result.history.empty or "description" not in result.noise:

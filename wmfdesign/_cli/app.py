@@ -17,6 +17,7 @@ File = Annotated[Path, Option("-o", "--output", help="The file to write.")]
 Formats = Annotated[list[str] | None, Option("--format", help="png (default), svg or pdf; may be repeated.")]
 FilterSource = Annotated[Path, Argument(metavar="FILTER", help="A filter file, or a run's folder.")]
 Row = Annotated[int | None, Option(help="With a run's folder: this row of its front, not the recommended filter.")]
+Alternative = Annotated[int | None, Option(help="With a run's folder: this alternative; 0 keeps the most detail.")]
 Frames = Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")]
 FileOrFolder = Annotated[Path, Option("-o", "--output", help="A file for one image, or else a folder.")]
 Rate = Annotated[float | None, Option(help="The share of pixels hit by impulses, if known.")]
@@ -143,11 +144,13 @@ def design(
         str | None,
         Option(help="risk or reference. wmf: f1f2 (default), rold. bilateral: hellinger, kl, skl, js, l1, linf."),
     ] = None,
-    optimizer: Annotated[str | None, Option(help="nsga2, er, local or grid. Default: the family's own.")] = None,
+    optimizer: Annotated[
+        str | None, Option(help="nsga2, archive, moead, sms-emoa, nsga3, er, local or grid. Default: the family's.")
+    ] = None,
     reference: Annotated[list[Path] | None, Option(help="The clean twin of each image, to add true errors.")] = None,
     refine: Annotated[bool | None, Option("--refine/--no-refine", help="wmf: improve the front's best member.")] = None,
     seed: Seed = 0,
-    population: Annotated[int | None, Option(help="nsga2 and er. Default for wmf: 50.")] = None,
+    population: Annotated[int | None, Option(help="Not for local and grid. Default for wmf: 50.")] = None,
     generations: Annotated[int | None, Option(help="nsga2 and er. Default for wmf: 1200.")] = None,
     mutation_rate: Annotated[float | None, Option(help="Per child. Default for wmf: 1 / population.")] = None,
     budget: Annotated[int | None, Option(help="The most candidates that the search may score.")] = None,
@@ -187,12 +190,15 @@ def design(
     runs.design(images, reference or [], output, options, flags, seed, formats or ["png"], overwrite)
 
 
-@app.command(epilog=_examples("apply run/filter.json noisy.tif -o clean.tif", "apply run frames/ -o clean/ --row 12"))
+@app.command(
+    epilog=_examples("apply run/filter.json noisy.tif -o clean.tif", "apply run frames/ -o clean/ --alternative 2")
+)
 def apply(
     source: FilterSource,
     images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Files, or folders of them.")],
     output: FileOrFolder,
     row: Row = None,
+    alternative: Alternative = None,
     mask: Annotated[bool, Option("--mask", help="Write which pixels a detector flags instead.")] = False,
     dataset: Dataset = None,
     channel_axis: ChannelAxis = None,
@@ -203,26 +209,30 @@ def apply(
     overwrite: Overwrite = False,
 ) -> None:
     """Apply a designed filter to images. A bad file is reported, and the rest are done."""
-    from wmfdesign._cli import files, opening
+    from wmfdesign._cli import files, inputs, opening
 
     flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
-    raise typer.Exit(files.apply(source, row, images, output, flags, mask, overwrite))
+    chosen = inputs.chosen_filter(source, row, alternative)
+    raise typer.Exit(files.apply(chosen, images, output, flags, mask, overwrite))
 
 
-@app.command(epilog=_examples("export run --to python -o despeckle.py", "export run --row 12 --to c -o despeckle.c"))
+@app.command(
+    epilog=_examples("export run --to python -o despeckle.py", "export run --alternative 2 --to c -o despeckle.c")
+)
 def export(
     source: FilterSource,
     output: File,
     to: Annotated[str | None, Option(help="python or c. Default: by the output's suffix.")] = None,
     name: Annotated[str | None, Option(help="For C: how the functions' names begin. Default: wmfdesign_apply.")] = None,
     row: Row = None,
+    alternative: Alternative = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a filter as a NumPy-only module or as dependency-free C99."""
     from wmfdesign import _export
     from wmfdesign._cli import console, inputs
 
-    _export.export(inputs.chosen_filter(source, row), output, to=to, name=name, overwrite=overwrite)
+    _export.export(inputs.chosen_filter(source, row, alternative), output, to=to, name=name, overwrite=overwrite)
     console.say(f"Written: {output}")
 
 

@@ -83,8 +83,7 @@ def recipe_of(options: dict[str, Any], flags: Flags) -> Recipe:
 
 def _named(result: Result, name: str) -> Result:
     note = f"{name}: {result.best.designed_for}".encode(errors="replace").decode()
-    best, *filters = (dataclasses.replace(member, designed_for=note) for member in (result.best, *result.filters))
-    return dataclasses.replace(result, best=best, filters=tuple(filters))
+    return result._with_filters(designed_for=note)
 
 
 def run(

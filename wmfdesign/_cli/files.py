@@ -12,13 +12,12 @@ from wmfdesign._cli import console, inputs
 from wmfdesign._cli.batch import Batch, input_error, is_same
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
 
 
-def apply(
-    source: Path, row: int | None, images: list[Path], output: Path, flags: Flags, mask: bool, overwrite: bool
-) -> int:
-    chosen, paths = inputs.chosen_filter(source, row), inputs.image_paths(images)
+def apply(chosen: Filter, images: list[Path], output: Path, flags: Flags, mask: bool, overwrite: bool) -> int:
+    paths = inputs.image_paths(images)
     if mask and not any(map(detector_of, (chosen, *chosen.channels))):
         raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
     batch = Batch(images, paths, output, overwrite, (chosen._document(), flags, mask))

@@ -45,12 +45,16 @@ def image_paths(arguments: list[Path]) -> list[Path]:
     return paths
 
 
-def chosen_filter(source: Path, row: int | None) -> Filter:
+def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Filter:
+    if row is not None and alternative is not None:
+        raise InputError("--row picks from the front, and --alternative from the alternatives. Give one of them.")
+    flag, number = ("--row", row) if alternative is None else ("--alternative", alternative)
     if not source.is_dir() and source.name != "run.json":
-        if row is not None:
-            raise InputError(f"--row needs a run's folder, and {source} is not one. Give the folder.")
+        if number is not None:
+            raise InputError(f"{flag} needs a run's folder, and {source} is not one. Give the folder.")
         return load_filter(source)
     from wmfdesign._result import load_result
 
     result = load_result(source)
-    return result.best if row is None else result.filters[_checks.integer("--row", row, 0, len(result.filters) - 1)]
+    filters = result.filters if alternative is None else result.alternatives
+    return result.best if number is None else filters[_checks.integer(flag, number, 0, len(filters) - 1)]

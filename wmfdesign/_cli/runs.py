@@ -36,7 +36,7 @@ def demo(output: Path | None, seed: int, overwrite: bool) -> None:
         _images.write_image(output / name, pixels, overwrite=overwrite)
     before, after = metrics.psnr(noisy, clean), metrics.psnr(result.best.apply(noisy), clean)
     console.say(f"Against clean.png, which the design did not use, noisy.png went from {before:.1f} to {after:.1f} dB.")
-    console.say(f"Look at {output / 'front.png'} and {output / 'restored.png'}, or open {output / _REPORT}.")
+    console.say(f"Look at {output / 'tradeoff.png'} and {output / 'restored.png'}, or open {output / _REPORT}.")
 
 
 def design(
@@ -121,11 +121,13 @@ def write_run(
     if (folder / FILE).exists():
         for name, suffix in itertools.product(_save.NAMES, _style.FORMATS):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+        (folder / "tradeoff.csv").unlink(missing_ok=True)
     result.save(folder, overwrite=overwrite)
     show("drawing", None)
     figures = _save.save_plots(result, folder, formats=formats, overwrite=overwrite)
     write_report(result, folder / _REPORT, overwrite=overwrite)
-    return [*(folder / name for name in ("filter.json", "front.csv", FILE)), *figures, folder / _REPORT]
+    names = ["filter.json", "front.csv", FILE, *["tradeoff.csv"] * (len(result.alternatives) > 1)]
+    return [*(folder / name for name in names), *figures, folder / _REPORT]
 
 
 def _targets(files: dict[Path, list[Source]], output: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""The report: one offline page on which to step along the front and pick a filter by eye."""
+"""The report: one offline page on which to step along the alternatives or the front, and pick a filter by eye."""
 
 import base64
 import io
@@ -46,26 +46,32 @@ def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = F
     """Write a run as one HTML file that works offline."""
     limits = grey_limits(result._previewed(result.best))
 
-    def entry(row: int | None, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
+    def entry(name: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
         return {
-            "row": row,
-            "scores": list(scores.items()),
+            "label": label,
+            "scores": [
+                (key, value) for key, value in scores.items() if isinstance(value, float) and np.isfinite(value)
+            ],
             "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
             "text": member._described(),
             "picture": _picture(result._previewed(member), *limits),
+            "name": f"filter{name}.json",
             "file": _storage.to_json(member._document()) + "\n",
         }
 
-    rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row})
-    entries = [entry(row, result.filters[row], result.front.iloc[row].to_dict()) for row in rows]
-    refined = result.best != result.filters[result.best_row]
-    if refined:
-        entries.append(entry(None, result.best, {"estimated_mse": result.estimated_mse["best"]}))
+    alternatives, several = [], len(result.alternatives) > 1
+    for i, (member, scores) in enumerate(zip(result.alternatives, result.tradeoff.to_dict("records"), strict=True)):
+        named = ("", "Recommended" + f": alternative {i}" * several)
+        name, label = named if i == result._best_alternative else (f"-alternative-{i}", f"Alternative {i}")
+        alternatives.append(entry(name, label, member, {str(key): value for key, value in scores.items()}))
+    rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row}) if len(result.objectives) > 1 else []
     data = {
-        "entries": entries,
-        "recommended": len(rows) if refined else rows.index(result.best_row),
-        "origin": rows.index(result.best_row),
-        "axes": result.objectives if len(result.objectives) > 1 else None,
+        "alternatives": alternatives,
+        "recommended": result._best_alternative,
+        "median": list(result.tradeoff.attrs["median"].values())[:2] if several else None,
+        "front": [entry(f"-row-{i}", f"Row {i}", result.filters[i], result.front.iloc[i].to_dict()) for i in rows],
+        "origin": rows.index(result.best_row) if rows else None,
+        "axes": result.objectives,
     }
     page = template("report.html.jinja").render(
         title=result.best.designed_for,

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from wmfdesign._families.tradeoff import Tradeoff
 from wmfdesign._sample import DEFAULT_SIZE, Input, Sample, draw_whole
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -34,7 +35,7 @@ class Designer(ABC):
     family: ClassVar[str]
     against: ClassVar[str] = "the impulses alone"  # the noise that its estimates count
     objectives: ClassVar[tuple[str, ...]] = ("risk", "reference")  # the default first
-    optimizers: ClassVar[tuple[str, ...]] = ("local", "grid", "er", "nsga2")
+    optimizers: ClassVar[tuple[str, ...]] = ("local", "grid", "er", "nsga2", "archive")
     defaults: ClassVar[dict[str, Any]] = {}  # the family's own options
     evolution: ClassVar[dict[str, int]] = {"population": 12, "generations": 15}
     sample_size: ClassVar[int] = DEFAULT_SIZE
@@ -79,6 +80,10 @@ class Designer(ABC):
 
     def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
         return Choice(self.problem.decode(front[0]), 0, float(self.estimate(front[:1])[0]))
+
+    def tradeoff(self, search: Search, choice: Choice) -> Tradeoff | None:
+        """The alternatives, if the family tells clean pixels from corrupted ones."""
+        return None
 
     def advice(self, best: Filter) -> list[str]:
         return []

@@ -11,7 +11,7 @@ from wmfdesign._sample import Input, input_of
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
 from wmfdesign.filters._colour_bilateral import OPPONENTS, ColourBilateral, mixed
-from wmfdesign.noise._grain import read_grain
+from wmfdesign.noise._grain import GaussianNoise, read_grain
 from wmfdesign.noise._windows import read_window, sample_windows
 from wmfdesign.optimizers import Optimizer
 
@@ -20,6 +20,7 @@ _SHARED = 0.6  # the share of the detail in the channels' mean: over 0.8 in phot
 _DETAIL = (1.5, 4.0)  # the widths of two Gaussians, between which there is little noise
 _COARSE = 3  # a camera's colour noise is blotches, which 8x8 patches see only at this many pixels to one
 _MOST_COLOUR = 0.5  # times the brightness's sigma; at that scale, more would be the scene's own colours
+_LEAST_COLOUR = 0.35  # where less is read, the blotches have passed for the scene
 _WIDEST = 7.0
 
 
@@ -97,16 +98,20 @@ def tune(given: Input, sigma: float | None, mode: str, optimizer: Optimizer) -> 
     means, *differences = _opponents(given)
     colours = [plane for planes in differences for plane in planes]
 
-    def search(planes: list[np.ndarray], most: float = np.inf) -> Tuned[BilateralDesigner]:
+    def search(planes: list[np.ndarray], beside: GaussianNoise | None = None) -> Tuned[BilateralDesigner]:
+        """Blotches are hard to read, so they are held to what is usual `beside` the brightness's grain."""
         part = input_of(planes)
         found = read_grain(part, sigma and sigma / 3**0.5)
-        found = found._scaled(most / found.sigma) if found.sigma > most else found
+        if beside and found.sigma < _LEAST_COLOUR * beside.sigma:
+            found = GaussianNoise(beside.sigma, (0.0,), (beside.sigma**2,), beside.spectrum)._scaled(_LEAST_COLOUR)
+        elif beside and found.sigma > _MOST_COLOUR * beside.sigma:
+            found = found._scaled(_MOST_COLOUR * beside.sigma / found.sigma)
         return tune_bilateral(part, found, mode, optimizer)
 
     mean = search(means)
     grain, scale = mean.designer.grain, 1
     if grain.correlated and read_grain(input_of(colours)).sigma < _MOST_COLOUR * grain.sigma:
-        colour, scale = search([_shrunk(plane, _COARSE) for plane in colours], _MOST_COLOUR * grain.sigma), _COARSE
+        colour, scale = search([_shrunk(plane, _COARSE) for plane in colours], grain), _COARSE
     else:
         colour = search(colours)
     assert isinstance(colour.best, Bilateral)

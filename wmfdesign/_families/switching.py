@@ -7,6 +7,7 @@ import numpy as np
 
 from wmfdesign._families import defects, impulses
 from wmfdesign._families.base import Choice, Tuner, error_on
+from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
 from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._spot_rule import NO_HALO
@@ -17,13 +18,15 @@ from wmfdesign.noise._pilot import PASSES
 from wmfdesign.noise._rehearsal import Rehearsal, rehearse, rehearse_stuck
 from wmfdesign.noise._removed import Removed, measure_removed
 from wmfdesign.noise._scatter import THRESHOLD
-from wmfdesign.optimizers import Optimizer
+from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import GridSpace
 
 # A lost star matters far more than its squared error says. Losing this share of them is as bad as twice the error.
 _LOSS_THAT_DOUBLES = 0.03
 _HALOS = (1, 1.5, 2, 3, 5, 10, NO_HALO)  # scales: from the grain's own level up to no halo at all
 _FALLS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)  # from the edge of a hot pixel to the wings of a wide, blurred spot
+# On the thresholds, for the alternatives. Under the least for spots, the grain itself would be a field of them.
+_GAINS, _SPOT_GAINS = (0.35, 0.5, 0.7, 1.25, 1.55, 1.9, 2.4, 3, 4), (0.7, 1.5, 2.5, 5)
 
 
 class SwitchingDesigner(Tuner):
@@ -83,7 +86,8 @@ class SwitchingDesigner(Tuner):
             # The rehearsal's spots lack the wings that the first rule left, so only a star is a reason to leave more.
             "fall": [fall for fall in _FALLS if self.spots.keeps_points or fall >= rule.fall],
         }
-        return GridSpace(axes, start={"threshold": rule.threshold, "halo": rule.halo, "fall": rule.fall})
+        fall = rule.fall if self.spots.keeps_points else _FALLS[-1]
+        return GridSpace(axes, start={"threshold": rule.threshold, "halo": rule.halo, "fall": fall})
 
     def build(self, **parameters: Any) -> Filter:
         if self.found.impulses:
@@ -145,6 +149,26 @@ class SwitchingDesigner(Tuner):
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         return np.array([self.risk(self.problem.decode(genome)) for genome in genomes])
+
+    def _bolder_and_gentler(self, found: dict[str, Any]) -> list[Filter]:
+        if self.found.impulses:
+            return [
+                self._with_passes(gain * found["opening"], gain * found["tolerance"], found["passes"])
+                for gain in _GAINS
+            ]
+        if not (self.spots and self.spots.count):
+            return []
+        others = [{"threshold": round(gain * found["threshold"], 2)} for gain in _SPOT_GAINS]
+        others += [{"halo": halo} for halo in _HALOS if halo != found["halo"]]
+        return [self.build(**found | other) for other in others]
+
+    def tradeoff(self, search: Search, choice: Choice) -> Tradeoff:
+        found = self.problem.space.parameters(search.X[search.F[:, 0].argmin()])
+        filters = [choice.filter, *self._bolder_and_gentler(found)]
+        errors = np.array([self.rehearsal.errors(self._searched(one).apply) for one in filters])
+        rows, median = worth_choosing(errors, self.untouched), self.rehearsal.errors(self.plain_median.apply)
+        errors[:, 2], median[2] = [self._error_left(error) for error in errors[:, 2]], self.baselines(choice)[1]
+        return Tradeoff([filters[row] for row in rows], errors[rows], rows.index(0), median)
 
     def baselines(self, choice: Choice) -> tuple[float, float]:
         if self.found.stuck or self.base._passes_only:

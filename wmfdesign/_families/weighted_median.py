@@ -8,6 +8,7 @@ from wmfdesign import _checks
 from wmfdesign._checks import InputError
 from wmfdesign._families import impulses
 from wmfdesign._families.base import Choice, Designer, Progress
+from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._pilot import fit_pilot
@@ -17,6 +18,8 @@ from wmfdesign.problems._window_space import FreeWindowSpace
 
 BAND = (0.2, 0.5)  # ranks 200 to 500 of 1,000, by falling F1
 _MAX_REFINED_ELEMENTS = 15  # more gained nothing measurable, and costs time
+_HEAVIEST = 255  # that a kernel scores
+_SQUARE, _CROSS = np.ones((3, 3)), [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 
 
 def band(f1: np.ndarray) -> np.ndarray:
@@ -25,10 +28,19 @@ def band(f1: np.ndarray) -> np.ndarray:
     return np.argsort(-f1, kind="stable")[first : max(last, first + 1)]
 
 
+def _under_every_centre(genome: np.ndarray) -> np.ndarray:
+    """The centre's weight sets a filter's strength. Odd totals have no ties, and it cannot outweigh all the rest."""
+    others = int(genome.sum() - genome[genome.size // 2])
+    weights = np.arange(1 + others % 2, min(others, _HEAVIEST) + 1, 2)
+    found = np.tile(genome, (len(weights), 1))
+    found[:, genome.size // 2] = weights
+    return found
+
+
 class WeightedMedianDesigner(Designer):
     family = "wmf"
     objectives = ("f1f2", "risk", "rold", "reference")
-    optimizers = ("nsga2", "er", "local")
+    optimizers = ("nsga2", "er", "local", "archive", "moead", "sms-emoa", "nsga3")
     defaults: ClassVar[dict[str, Any]] = {
         "elements": 9,
         "frame": 9,
@@ -67,6 +79,7 @@ class WeightedMedianDesigner(Designer):
         self.space = space = WindowSpace(options["elements"], options["frame"], options["max_weight"])
         self.pilot = fit_pilot(sample, options["rate"])
         self.risk = RiskProblem(self.pilot, space, split=split)
+        self._seen: list[tuple[np.ndarray, np.ndarray]] = []  # by the refinement
         self.judge: RiskProblem | ReferenceProblem = self.risk
         if self.objective == "f1f2":
             self.problem = WeightedMedianProblem(sample, space, trim=options["trim"])
@@ -97,15 +110,33 @@ class WeightedMedianDesigner(Designer):
         return Choice(self.problem.decode(genome), row, float(self.estimate(genome[None])[0]))
 
     def _refine(self, start: np.ndarray, progress: Progress) -> np.ndarray:
-        problem = self.judge._over(FreeWindowSpace(start, self.space, _MAX_REFINED_ELEMENTS))
+        problem = self.judge._over(FreeWindowSpace(start, self.space, _MAX_REFINED_ELEMENTS), self._seen)
         return LocalSearch().minimize(problem, progress=progress).X[0]
 
+    def _genome(self, weights: Any) -> np.ndarray:
+        return np.pad(np.array(weights, np.int64), (self.space.frame - len(weights)) // 2).ravel()
+
     def baselines(self, choice: Choice) -> tuple[float, float]:
-        anchors = np.zeros((2, self.space.frame, self.space.frame), np.int64)
-        middle = self.space.frame // 2
-        anchors[0, middle, middle] = anchors[1, middle - 1 : middle + 2, middle - 1 : middle + 2] = 1
-        noisy, median = self.estimate(anchors.reshape(2, -1))
+        noisy, median = self.estimate(np.array([self._genome([[1]]), self._genome(_SQUARE)]))
         return float(noisy), float(median)
+
+    def tradeoff(self, search: Search, choice: Choice) -> Tradeoff:
+        """From what the refinement has scored, and from some good windows under every weight of their centre."""
+        assert isinstance(choice.filter, WeightedMedian)
+        best, identity, median = map(self._genome, (choice.filter.weights, [[1]], _SQUARE))
+        noisy, seen = float(self.judge._whole(identity[None])[0]), [(best[None], self.judge._errors(best[None]))]
+
+        def chosen() -> np.ndarray:
+            genomes, errors = (np.vstack(column) for column in zip(*seen, *self._seen, strict=True))
+            return genomes[worth_choosing(errors, noisy)]
+
+        windows = np.vstack([best, chosen()[::3], median, self._genome(_CROSS)])
+        swept = np.vstack([_under_every_centre(window) for window in windows])
+        seen.append((swept, self.judge._errors(swept)))
+        genomes = chosen()
+        errors, row = self.risk._errors(np.vstack([genomes, median])), int((genomes == best).all(axis=1).argmax())
+        filters = [choice.filter if i == row else self.problem.decode(genome) for i, genome in enumerate(genomes)]
+        return Tradeoff(filters, errors[:-1], row, errors[-1])
 
     def noise(self) -> dict[str, Any]:
         return impulses.fields_of(self.pilot.noise)

@@ -1,4 +1,4 @@
-"""A study's figures. Each shows one noise draw, since objectives compare only on one noisy image."""
+"""A study's figures. Fronts are shown for one noise draw, since objectives compare only on one noisy image."""
 
 import itertools
 import re
@@ -6,14 +6,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import moocore
+import numpy as np
 import pandas as pd
 
 from wmfdesign import _storage
+from wmfdesign._study import indicators
 from wmfdesign._study.store import Study
 from wmfdesign._study.tables import populations
 from wmfdesign.plots import _style, save_plots
 
-_MOST_TRIALS = 50
+_MOST_POPULATIONS = 200
+_N_TIMES = 200
 _INDEX = "index.json"
 
 
@@ -21,9 +25,19 @@ def _methods(rows: pd.DataFrame) -> list[tuple[str, str, str, pd.DataFrame]]:
     """Each method's label, colour, marker and rows."""
     groups = rows.groupby("method", sort=False)
     styles = zip(itertools.cycle(f"C{i}" for i in range(10)), itertools.cycle("osD^vP<X>ph"), groups)
-    return [
-        (_style.literal(str(name)), colour, marker, part.head(_MOST_TRIALS)) for colour, marker, (name, part) in styles
-    ]
+    return [(_style.literal(str(name)), colour, marker, part) for colour, marker, (name, part) in styles]
+
+
+def _draw_front(ax: Any, points: np.ndarray, colour: str, label: str | None = None) -> None:
+    ax.plot(
+        *indicators.pooled([points]).T,
+        ".-",
+        drawstyle="steps-post",
+        color=colour,
+        markersize=3,
+        linewidth=1.2,
+        label=label,
+    )
 
 
 def _fronts(study: Study, rows: pd.DataFrame) -> Any:
@@ -32,18 +46,12 @@ def _fronts(study: Study, rows: pd.DataFrame) -> Any:
     for label, colour, marker, part in _methods(rows):
         pooled = pd.concat(populations(study, part, "front") or [pd.DataFrame()], ignore_index=True)
         if len(pooled) > len(part):
-            right.scatter(pooled["mse_clean"], pooled["mse_noisy"], s=5, color=colour, alpha=0.35, linewidths=0)
+            _draw_front(right, pooled[["mse_clean", "mse_noisy"]].to_numpy(float), colour)
         if "f1" in pooled:
-            left.scatter(pooled["f1"], pooled["f2"], s=6, color=colour, alpha=0.5, linewidths=0, label=label)
+            _draw_front(left, pooled[["f1", "f2"]].dropna().to_numpy(float), colour, label)
             top = pooled.nsmallest(max(len(pooled) // 20, 1), "mse")
-            left.scatter(
-                top["f1"],
-                top["f2"],
-                s=22,
-                color=colour,
-                edgecolors="black",
-                linewidths=0.6,
-                label="its best 5% by MSE",
+            left.plot(
+                top["f1"], top["f2"], marker, markersize=4.5, color=colour, markeredgecolor="black", markeredgewidth=0.5
             )
         best = part.loc[part["mse"].idxmin()]
         if best["group"] != "identity":  # far off, it would squeeze the rest into a corner
@@ -59,6 +67,9 @@ def _fronts(study: Study, rows: pd.DataFrame) -> Any:
         return None
     _style.finish(right, "mse_clean", "mse_noisy").legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     if left.has_data():
+        left.plot(
+            [], [], "o", markersize=4.5, color="white", markeredgecolor="black", label="each one's best 5% by MSE"
+        )
         _style.finish(left, "f1", "f2")
     else:
         left.remove()
@@ -71,7 +82,7 @@ def _populations(study: Study, rows: pd.DataFrame) -> Any:
     """The paper's figure 6: every last population, with the values of a sweep pooled."""
     figure, (ax,) = _style.new_figure(7.5, 4.6)
     for (group, part), marker in zip(rows.groupby("group", sort=False), itertools.cycle("ox+^"), strict=False):
-        if found := populations(study, part.head(4 * _MOST_TRIALS)):
+        if found := populations(study, part.head(_MOST_POPULATIONS)):
             pooled = pd.concat(found)
             ax.scatter(
                 pooled["mse_clean"],
@@ -87,18 +98,60 @@ def _populations(study: Study, rows: pd.DataFrame) -> Any:
     return figure
 
 
-def _hypervolume(study: Study, rows: pd.DataFrame) -> Any:
-    figure, (ax,) = _style.new_figure(6, 4.2)
+def _attainment(study: Study, rows: pd.DataFrame) -> Any:
+    """For each kind of objectives: what half of a method's trials reach, between what one does and what all do."""
+    kinds: dict[Any, list[tuple[str, str, list[np.ndarray]]]] = {}
     for label, colour, _, part in _methods(rows):
-        histories = [history for history in populations(study, part, "history") if "hypervolume" in history]
-        if histories:
-            volumes = pd.concat(histories).groupby("evaluations")["hypervolume"]
-            ax.plot(volumes.median(), color=colour, label=f"{label}: median and range")
-            ax.fill_between(volumes.min().index, volumes.min(), volumes.max(), color=colour, alpha=0.2, linewidth=0)
-    if not ax.has_data():
+        if runs := list(indicators.runs_of(study, part)):
+            kinds.setdefault(indicators.kind_of(runs[0][1]), []).append((label, colour, [front for *_, front in runs]))
+    if not kinds:
         return None
+    figure, axes = _style.new_figure(6.4 * len(kinds), 4.8, len(kinds))
+    for ax, ((objectives, _), methods) in zip(axes, kinds.items(), strict=True):
+        every = np.vstack([front for *_, fronts in methods for front in fronts])
+        edge = every.max(axis=0) + 0.04 * np.ptp(every, axis=0)
+        for label, colour, fronts in methods:
+            sets = np.repeat(np.arange(1, len(fronts) + 1), [len(front) for front in fronts])
+            levels = 100 * np.array([1, -(-len(fronts) // 2), len(fronts)]) / len(fronts)
+            surfaces = (moocore.eaf(np.vstack(fronts), sets, percentiles=[level])[:, :2] for level in levels)
+            best, median, worst = (_staircase(surface, edge) for surface in surfaces)
+            ax.fill(*np.vstack([best, worst[::-1]]).T, color=colour, alpha=0.2, linewidth=0)
+            ax.plot(*median.T, color=colour, linewidth=1.3, label=label)
+        _style.finish(ax, *objectives).legend(
+            title="median, and best to worst", fontsize="small", title_fontsize="small"
+        )
+    return figure
+
+
+def _staircase(front: np.ndarray, edge: np.ndarray) -> np.ndarray:
+    """The border of what the points dominate, out to the `edge`."""
+    x, y = np.unique(front, axis=0).T
+    return np.column_stack([np.r_[np.repeat(x, 2), edge[0]], np.r_[edge[1], np.repeat(y, 2)]])
+
+
+def _hypervolume(study: Study, rows: pd.DataFrame) -> Any:
+    """Every trial of every draw. Each keeps its last value until it has another."""
+    curves: dict[str, list[tuple[Any, np.ndarray, np.ndarray]]] = {}
+    tops: dict[Any, float] = {}
+    for row, run, _ in indicators.runs_of(study, rows):
+        key, history = (row.image, row.noise, row.draw, indicators.kind_of(run)), run["history"]
+        curves.setdefault(row.method, []).append(
+            (key, np.array(history["evaluations"]), np.array(history["hypervolume"]))
+        )
+        tops[key] = max(tops.get(key, 0.0), *history["hypervolume"])
+    if not curves:
+        return None
+    figure, (ax,) = _style.new_figure(6.4, 4.4)
+    for label, colour, _, part in _methods(rows):
+        if own := curves.get(part["method"].iloc[0]):
+            times = np.geomspace(max(spent[0] for _, spent, _ in own), max(spent[-1] for _, spent, _ in own), _N_TIMES)
+            shares = [found[np.searchsorted(spent, times + 0.5) - 1] / (tops[key] or 1) for key, spent, found in own]
+            low, median, high = np.quantile(shares, [0.25, 0.5, 0.75], axis=0)
+            ax.plot(times, median, color=colour, label=label)
+            ax.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
     ax.set_xscale("log")
-    _style.finish(ax, "evaluations", "hypervolume")
+    _style.finish(ax, "evaluations", "hypervolume, as a share of the best trial's")
+    ax.legend(title="median and quartiles", fontsize="small", title_fontsize="small")
     return figure
 
 
@@ -106,15 +159,20 @@ _POOLED: dict[str, Callable[[Study, pd.DataFrame], Any]] = {
     "fronts": _fronts,
     "hypervolume": _hypervolume,
     "populations": _populations,
+    "attainment": _attainment,
 }
-FIGURES = (*_POOLED, "runs")
+FIGURES = (*_POOLED, "runs", "anytime")
 
 
 def write(study: Study) -> None:
     settings, folder = study.settings["study"], study.folder / "figures"
     written: list[Path] = []
-    first_draw = study.results[study.results["draw"] == 0]
-    for i, ((image, noise), rows) in enumerate(first_draw.groupby(["image", "noise"], sort=False), 1):
+    groups = study.results.groupby(["image", "noise"], sort=False)
+    if "anytime" in settings["figures"] and (figure := _hypervolume(study, study.results)):
+        figure.suptitle("All images and noises")
+        written += _style.write(figure, folder / "anytime", settings["formats"], overwrite=True)
+    for i, ((image, noise), every_draw) in enumerate(groups, 1):
+        rows = every_draw[every_draw["draw"] == 0]
         stem = re.sub(r"[^\w.]+", "-", f"{i} {image} {noise}")[:80]
         for kind in settings["figures"]:
             if kind == "runs":  # the first design's own figures, among them the paper's figures 3 and 4
@@ -122,7 +180,7 @@ def write(study: Study) -> None:
                     written += save_plots(
                         study.run(trial_id), folder / stem, formats=settings["formats"], overwrite=True
                     )
-            elif figure := _POOLED[kind](study, rows):
+            elif kind in _POOLED and (figure := _POOLED[kind](study, every_draw if kind == "hypervolume" else rows)):
                 figure.suptitle(_style.literal(f"{image}; noise: {noise}"))
                 written += _style.write(figure, folder / f"{stem}-{kind}", settings["formats"], overwrite=True)
     # Figures of an earlier form of the study would pass for current ones. Nothing else is removed.

@@ -1,9 +1,10 @@
 """Running what is missing of a study, and writing its results."""
 
 import contextlib
+import dataclasses
 import itertools
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 
 from wmfdesign import _checks, _storage, _threads
 from wmfdesign._checks import InputError
-from wmfdesign._study import figures, store, tables, workers
+from wmfdesign._study import cluster, figures, indicators, store, tables, workers
 from wmfdesign._study.plan import Plan, make_plan
 from wmfdesign._study.store import Study, load_study
 from wmfdesign._study.trial import Trial
@@ -63,7 +64,7 @@ def run_study(
             else:
                 yield trial
 
-    with _executor(n_workers, scheduler) as execute:
+    with _executor(n_workers, scheduler, report) as execute:
         if not known:
             _write_settings(folder, plan, {})
         report("running trials", 0)
@@ -102,11 +103,11 @@ def _is_stored(folder: Path, trial: Trial) -> bool:
 
 @contextlib.contextmanager
 def _executor(
-    n_workers: int, scheduler: str | None
+    n_workers: int, scheduler: str | None, report: Callable[[str, float | None], Any]
 ) -> Iterator[Callable[[Iterator[Trial]], Iterator[workers.Outcome]]]:
     if scheduler is not None:
-        with contextlib.closing(workers.connect(scheduler)) as client:
-            yield lambda tasks: workers.on_dask(tasks, client)
+        with contextlib.closing(cluster.connect(scheduler)) as client:
+            yield lambda tasks: cluster.on_dask(tasks, client, report)
     elif n_workers == 1:
         yield workers.in_this_process
     else:
@@ -127,6 +128,25 @@ def _write_settings(folder: Path, plan: Plan, outcome: dict[str, Any]) -> None:
     _storage.write_text(folder / store.FILE, _storage.to_json(document) + "\n", overwrite=True)
 
 
+def _finished(folder: Path, plan: Plan) -> Iterator[tuple[Trial, dict[str, Any], dict[str, float]]]:
+    """Each trial, as it is stored, and its front's indicators. Only one image's pooled fronts are held at a time."""
+
+    def stored(trials: Iterable[Trial]) -> Iterator[tuple[Trial, dict[str, Any], Any, Any]]:
+        for trial in trials:
+            with contextlib.suppress(InputError):  # a failed trial has no file
+                document = store.read_trial(folder, trial.id)
+                front = indicators.front_of(document["run"])
+                yield trial, document, front, front is not None and (trial.draw, indicators.kind_of(document["run"]))
+
+    for picture, noise in itertools.product(plan.pictures, plan.noises):
+        part, best = dataclasses.replace(plan, pictures=[picture], noises=[noise]), dict[Any, Any]()
+        for _, _, front, key in stored(part):
+            if key:
+                best[key] = indicators.pooled([best.get(key, front), front])
+        for trial, document, front, key in stored(part):
+            yield trial, document, indicators.against(front, best[key]) if key else {}
+
+
 def _write_results(folder: Path, plan: Plan) -> None:
     """Write the rows in the plan's order, a batch at a time. Times go apart, since only they vary."""
     swept = list(dict.fromkeys(f"sweep_{name}" for method in plan.methods for name in method.swept))
@@ -134,19 +154,18 @@ def _write_results(folder: Path, plan: Plan) -> None:
     columns = [*head, *_COLUMNS, "blind", "group", *swept, "kind", "rate", "sigma", "id"]
 
     def rows() -> Iterator[dict[str, Any]]:
-        for trial in plan:
-            with contextlib.suppress(InputError):  # a failed trial has no file
-                stored, method = store.read_trial(folder, trial.id), trial.method
-                names = (trial.picture.name, trial.noise.name, method.name, trial.draw, trial.number)
-                row = dict(zip(head, names, strict=True)) | trial.noise.settings | stored["scores"]
-                row |= {name: float(row[name]) for name in tables.METRICS if isinstance(row.get(name), str)}
-                row |= {f"sweep_{name}": value for name, value in method.swept.items()}
-                yield row | {
-                    "blind": method.blind,
-                    "group": method.group,
-                    "id": trial.id,
-                    "seconds": stored["seconds"],
-                }
+        for trial, stored, against_the_rest in _finished(folder, plan):
+            method = trial.method
+            names = (trial.picture.name, trial.noise.name, method.name, trial.draw, trial.number)
+            row = dict(zip(head, names, strict=True)) | trial.noise.settings | stored["scores"] | against_the_rest
+            row |= {name: float(row[name]) for name in tables.METRICS if isinstance(row.get(name), str)}
+            row |= {f"sweep_{name}": value for name, value in method.swept.items()}
+            yield row | {
+                "blind": method.blind,
+                "group": method.group,
+                "id": trial.id,
+                "seconds": stored["seconds"],
+            }
 
     remaining, every = rows(), [*columns, "seconds"]
     with (

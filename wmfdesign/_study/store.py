@@ -1,6 +1,7 @@
 """A study's folder."""
 
 import contextlib
+import html
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,13 @@ class Study:
     results: pd.DataFrame = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     failures: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        columns = [name for name in ("mse", "psnr", "hypervolume", "igd_plus") if name in self.results]
+        means = self.results.groupby(["noise", "method"], sort=False)[columns].mean().dropna(axis=1, how="all")
+        title = html.escape(self.settings["study"]["title"] or self.folder.name)
+        head = f"<b>{title}</b>: means over {len(self.results):,} trials; {len(self.failures)} failed."
+        return head + means.to_html(float_format="{:.4g}".format, na_rep="")
 
     def filter(self, trial_id: str) -> Filter:
         """The filter that a trial was scored on."""

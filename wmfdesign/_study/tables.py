@@ -1,14 +1,18 @@
 """A study's summary tables, in Markdown and LaTeX."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from wmfdesign import _storage
+from wmfdesign._checks import DataWarning
 from wmfdesign._families.weighted_median import band
+from wmfdesign._study import latex, significance
 from wmfdesign._study.store import Study, read_trial
 
 # Each column of results.csv that can be summarised, and its name in a table.
@@ -27,29 +31,20 @@ METRICS = {
     "true_positives": "True positives",
     "false_positives": "False positives",
     "false_negatives": "False negatives",
+    "hypervolume": "Hypervolume, as a share of the pooled front's",
+    "igd_plus": "IGD+ from the pooled front",
 }
 _ERRORS = ["mse_clean", "mse_noisy", "mse"]
 _NOTE = (
     "A cell is the mean ± the standard deviation over draws and trials. All is the mean over the images, geometric "
-    "for MSE. p is a two-sided Wilcoxon signed-rank test against {baseline}, paired by image and noise draw, and not "
-    "corrected for the number of methods. † saw the clean image or the true noise."
+    "for MSE. p is a two-sided aligned-rank test of every trial against the baseline, within each image and noise "
+    "draw, with Holm's correction for the table's methods. † saw the clean image or the true noise."
 )
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "±": r"$\pm$",
-    "†": r"$\dagger$",
-}
-_LATEX |= {
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    **{c: "\\" + c for c in "&%$#_{}"},
-}
+_TOO_FEW = "too few"
+_TOO_FEW_NOTE = (
+    f" Where p is '{_TOO_FEW}', there are too few runs for any outcome to reach {significance.LEVEL}; add trials, "
+    "draws or images."
+)
 
 
 def _number(value: float) -> str:
@@ -66,11 +61,20 @@ def _overall(values: list[float], geometric: bool) -> str:
     return _number(stats.gmean(values) if geometric and min(values) > 0 else float(np.mean(values)))
 
 
-def _p_value(rows: pd.DataFrame, others: pd.DataFrame, metric: str) -> str:
-    ours, theirs = (part.groupby(["image", "draw"])[metric].mean() for part in (rows, others))
-    changes = (ours - theirs).dropna()
-    changes = changes[np.isfinite(changes) & (changes != 0)]
-    return f"{stats.wilcoxon(changes).pvalue:.2g}" if len(changes) > 1 else ""
+def _p_values(rows: pd.DataFrame, metric: str, baseline: str) -> dict[str, str]:
+    """By method. Each noisy image on which it and the baseline both have finite scores is a block."""
+    scores: dict[str, dict[Any, np.ndarray]] = {}
+    for (method, *block), values in rows[np.isfinite(rows[metric])].groupby(["method", "image", "draw"])[metric]:
+        scores.setdefault(str(method), {})[tuple(block)] = values.to_numpy(float)
+    theirs, tests = scores.pop(baseline, {}), {}
+    for method, ours in scores.items():
+        if blocks := [(values, theirs[block]) for block, values in ours.items() if block in theirs]:
+            tests[method] = significance.aligned_rank_test(blocks)
+    corrected = significance.holm([test.p for test in tests.values()])
+    return {
+        method: _TOO_FEW if p > significance.LEVEL < test.least * len(tests) else f"{p:.2g}"
+        for (method, test), p in zip(tests.items(), corrected, strict=True)
+    }
 
 
 def _by_method(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -80,11 +84,14 @@ def _by_method(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _metric_table(rows: pd.DataFrame, metric: str, baseline: str) -> dict[str, dict[str, str]]:
     rows, table = rows.dropna(subset=metric), {}
+    if len(rows) and baseline not in set(rows["method"]):  # as a fixed filter has no front
+        baseline = rows["method"].iloc[0]
+    p_values = _p_values(rows, metric, baseline) if len(rows) else {}
     for name, part in _by_method(rows):
         images = part.groupby("image", sort=False)[metric]
         table[name] = {str(image): _spread(values) for image, values in images}
         table[name][" All"] = _overall(images.mean().tolist(), "mse" in metric)
-        table[name][" p"] = _p_value(part, rows[rows["method"] == baseline], metric)
+        table[name][" p"] = p_values.get(method := part["method"].iloc[0], "baseline" * (method == baseline))
     return table
 
 
@@ -166,35 +173,23 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
 
 
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(c, c) for c in " ".join(text.split()))
+def _rows(table: dict[str, dict[str, str]]) -> list[list[str]]:
+    columns = sorted(dict.fromkeys(key for row in table.values() for key in row), key=(" All", " p").__contains__)
+    return [["Method", *columns], *([name, *(row.get(key, "") for key in columns)] for name, row in table.items())]
 
 
 def write(study: Study) -> None:
     settings = study.settings["study"]
     baseline = settings["baseline"] or next(iter(study.results["method"]), "")
-    note = _NOTE.format(baseline=baseline)
+    found = [(title, table) for title, table in _tables(study, baseline) if table]
+    note = _NOTE + _TOO_FEW_NOTE * any(row.get(" p") == _TOO_FEW for _, table in found for row in table.values())
     markdown = [f"# {_markdown(settings['title'] or 'Study')}", "", _markdown(note)]
-    latex = [r"% Needs \usepackage{booktabs}.", _latex(note)]
-    for title, table in _tables(study, baseline):
-        columns = sorted(dict.fromkeys(key for row in table.values() for key in row), key=(" All", " p").__contains__)
-        if not columns:
-            continue
-        head, *body = [
-            ["Method", *columns],
-            *([name, *(row.get(key, "") for key in columns)] for name, row in table.items()),
-        ]
-        lines = [f"| {' | '.join(map(_markdown, row))} |" for row in (head, *body)]
-        markdown += ["", f"## {_markdown(title)}", "", lines[0], "|---|" + "--:|" * len(columns), *lines[1:]]
-        lines = [" & ".join(map(_latex, row)) + r" \\" for row in (head, *body)]
-        latex += ["", r"\begin{table}", r"\centering", rf"\caption{{{_latex(title)}}}"]
-        latex += [
-            rf"\begin{{tabular}}{{l{'r' * len(columns)}}}",
-            r"\toprule",
-            lines[0],
-            r"\midrule",
-            *lines[1:],
-        ]
-        latex += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
-    for name, text in (("summary.md", markdown), ("summary.tex", latex)):
-        _storage.write_text(study.folder / name, "\n".join(text) + "\n", overwrite=True)
+    for title, table in found:
+        head, *body = (f"| {' | '.join(map(_markdown, row))} |" for row in _rows(table))
+        markdown += ["", f"## {_markdown(title)}", "", head, "|---|" + "--:|" * (len(_rows(table)[0]) - 1), *body]
+    typeset = latex.document(note, [(title, _rows(table)) for title, table in found])
+    if latex.UNSET in typeset.split("\n", len(latex.PREAMBLE))[-1]:
+        message = "summary.tex has letters that pdflatex sets as their numbers. Use XeLaTeX, with a font that has them."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    for name, text in (("summary.md", "\n".join(markdown) + "\n"), ("summary.tex", typeset)):
+        _storage.write_text(study.folder / name, text, overwrite=True)

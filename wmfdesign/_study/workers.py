@@ -1,4 +1,4 @@
-"""Running trials here, in local processes, or on Dask. Only a few are in flight at once."""
+"""Running trials here, or in local processes. Only a few are in flight at once."""
 
 import itertools
 import multiprocessing
@@ -16,7 +16,7 @@ from wmfdesign._study.trial import Trial
 Outcome = tuple[Trial, str | BaseException]
 
 
-def _attempt(task: Trial) -> str | Exception:
+def attempt(task: Trial) -> str | Exception:
     try:
         return trial.run(task)
     except Exception as error:  # as text, since not every exception survives pickling
@@ -24,7 +24,7 @@ def _attempt(task: Trial) -> str | Exception:
 
 
 def in_this_process(tasks: Iterable[Trial]) -> Iterator[Outcome]:
-    return ((task, _attempt(task)) for task in tasks)
+    return ((task, attempt(task)) for task in tasks)
 
 
 def _follow_parent() -> None:
@@ -46,7 +46,7 @@ def _until_broken(tasks: Iterator[Trial], n_workers: int, lost: list[Trial]) -> 
         while True:
             for task in itertools.islice(tasks, 0 if lost else 3 * n_workers - len(flying)):
                 try:
-                    flying[pool.submit(_attempt, task)] = task
+                    flying[pool.submit(attempt, task)] = task
                 except futures.BrokenExecutor:
                     lost.append(task)
             if not flying:
@@ -85,36 +85,3 @@ def in_processes(tasks: Iterable[Trial], n_workers: int) -> Generator[Outcome, N
                 "No worker process finished a trial. In a script, call run_study under "
                 "`if __name__ == '__main__':`, or pass workers=1."
             )
-
-
-def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ModuleNotFoundError:
-        raise InputError("--scheduler needs Dask. Install the extra: pip install '.[cluster]'.") from None
-    try:
-        return Client(address, timeout=8, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
-
-
-def on_dask(tasks: Iterable[Trial], client: Any) -> Iterator[Outcome]:
-    """The scheduler itself gives a dead worker's trials to another."""
-    from distributed import as_completed
-
-    remaining = iter(tasks)
-    flying: dict[str, Trial] = {}
-    finished, room = as_completed(loop=client.loop, with_results=True, raise_errors=False), 0
-    for count in itertools.count():
-        if count % 16 == 0:  # workers may come and go
-            room = 3 * max(sum(client.nthreads().values()), 2)
-        for task in itertools.islice(remaining, max(room - len(flying), 0)):
-            future = client.submit(_attempt, task, pure=False)
-            flying[future.key] = task
-            finished.add(future)
-        if not flying:
-            return
-        future, outcome = next(finished)
-        if future.status in ("cancelled", "lost") and client.status != "running":
-            raise InputError("The Dask scheduler went away. Start it again, and run the same command to resume.")
-        yield flying.pop(future.key), outcome[1] if isinstance(outcome, tuple) else outcome

@@ -1,6 +1,7 @@
 """What every filter shares: applying it to any array, and its fields as plain data."""
 
 import dataclasses
+import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -259,6 +260,10 @@ class Filter(ABC):
     def _document_within(self) -> dict[str, Any]:
         """As a part of another filter, whose notes stand for it."""
         return {name: value for name, value in self._document().items() if name not in NOTES}
+
+    def _repr_html_(self) -> str:
+        made_for = f", for {self.designed_for}" * bool(self.designed_for)
+        return f"<b>{type(self).__name__}</b>{html.escape(made_for)}<pre>{html.escape(self._described())}</pre>"
 
     def _described(self) -> str:
         """The summary, for each channel that has its own settings."""

@@ -49,6 +49,12 @@ class Rehearsal:
     def error(self, apply: Callable[[np.ndarray], np.ndarray]) -> float:
         return self.score(apply)[0]
 
+    def errors(self, apply: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The mean squared error on the clean pixels, on the corrupted ones, and on all."""
+        squares = np.concatenate([np.subtract(apply(s.noisy), s.clean, dtype=float)[s.valid] ** 2 for s in self.scenes])
+        hit = np.concatenate([scene.flagged[scene.valid] for scene in self.scenes])
+        return np.r_[np.bincount(hit, squares, 2) / np.maximum(np.bincount(hit, minlength=2), 1), squares.mean()]
+
     def score(self, apply: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
         """The mean squared error, and the share of the point sources that lose a tenth of their height."""
         squares, lost, n_points = [], 0, 0

@@ -22,12 +22,13 @@ class Search:
     Attributes
     ----------
     X, F : ndarray
-        The last population, a genome a row, and its objectives. Local and grid search keep the best alone.
+        The last population, a genome a row, and its objectives. Local and grid search keep the best alone, and
+        the archive search its whole front.
     n_evaluations : int
         How many genomes were scored.
     history : tuple of (n_evaluations, X, F)
         The population along the way: at every step of a local search, and ever more rarely otherwise.
-    stopped : {"finished", "budget", "interrupted"}
+    stopped : {"finished", "budget", "exhausted", "interrupted"}
     """
 
     X: np.ndarray
@@ -37,8 +38,12 @@ class Search:
     stopped: str
 
 
-class _OutOfBudget(Exception):
+class OutOfBudget(Exception):
     pass
+
+
+class Exhausted(Exception):
+    """Raised by `steps` when the space has nothing left to score."""
 
 
 class _Counter:
@@ -47,7 +52,7 @@ class _Counter:
 
     def __call__(self, genomes: np.ndarray) -> np.ndarray:
         if self.spent + len(genomes) > self.budget:
-            raise _OutOfBudget
+            raise OutOfBudget
         self.spent += len(genomes)
         return self._problem.score(np.ascontiguousarray(genomes, np.int64))
 
@@ -104,8 +109,10 @@ class Optimizer(ABC):
                 if progress and progress(planned and evaluate.spent / min(planned, evaluate.budget)):
                     stopped = "interrupted"
                     break
-        except _OutOfBudget:
+        except OutOfBudget:
             stopped = "budget"
+        except Exhausted:
+            stopped = "exhausted"
         if last is None:
             raise InputError(f"A budget of {budget} does not cover the first step of {self.name!r}. Raise it.")
         if history[-1] is not last:

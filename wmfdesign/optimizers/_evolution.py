@@ -1,9 +1,12 @@
-"""What the two evolutionary optimizers share: their settings, and breeding with the space's operators."""
+"""What the evolutionary optimizers share: their settings, and breeding with the space's operators."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pymoo.core.population import Population
+from pymoo.core.variable import Real, get
 
 from wmfdesign import _checks
 from wmfdesign._limits import MAX_GENERATIONS, MAX_POPULATION
@@ -28,21 +31,53 @@ class Evolution(Optimizer):
 
 
 class Breeder:
-    """The space's pymoo operators, called on arrays."""
+    """The space's pymoo operators, called on arrays, each with its own `prob` and `repair`."""
 
-    def __init__(self, problem: FilterProblem, settings: Evolution, rng: np.random.Generator) -> None:
+    def __init__(
+        self, problem: FilterProblem, population: int, mutation_rate: float | None, rng: np.random.Generator
+    ) -> None:
         self._problem, self._rng = problem, rng
-        self.sampling, self.crossover, self.mutation = problem.space.operators(settings.population)
-        self._rate = self.mutation.prob.value if settings.mutation_rate is None else settings.mutation_rate
+        self.sampling, self.crossover, self.mutation = operators_for(problem, population, mutation_rate)
 
-    def sample(self, count: int) -> Any:
-        return self.sampling._do(self._problem, count, random_state=self._rng)
+    def _done(self, operator: Any, given: Any) -> np.ndarray:
+        return np.asarray(operator._do(self._problem, given, random_state=self._rng))
+
+    def _repaired(self, operator: Any, genomes: np.ndarray) -> np.ndarray:
+        if operator.repair is not None:
+            genomes = operator.repair.do(self._problem, Population.new(X=genomes), random_state=self._rng).get("X")
+        return genomes if genomes.dtype == np.int64 else np.rint(genomes).astype(np.int64)
+
+    def sample(self, count: int) -> np.ndarray:
+        return self._repaired(self.sampling, self._done(self.sampling, count))
+
+    def cross(self, parents: np.ndarray) -> np.ndarray:
+        """From parents of shape (2, pairs, genes), every pair's first child and then every second."""
+        children, chance = self._done(self.crossover, parents), get(self.crossover.prob)
+        if chance < 1:
+            children = np.where(self._rng.random((parents.shape[1], 1)) < chance, children, parents)
+        return self._repaired(self.crossover, children.reshape(-1, parents.shape[2]))
+
+    def mutate(self, genomes: np.ndarray, chance: float | None = None) -> np.ndarray:
+        """Each genome with that chance, which is by default the mutation's own. They are changed in place."""
+        chance = get(self.mutation.prob) if chance is None else chance
+        if (rows := np.flatnonzero(self._rng.random(len(genomes)) < chance)).size:
+            changed = self._done(self.mutation, genomes[rows])
+            genomes = genomes.astype(np.result_type(genomes, changed), copy=False)
+            genomes[rows] = changed
+        return self._repaired(self.mutation, genomes)
 
     def breed(self, parents: np.ndarray) -> np.ndarray:
-        """From parents of shape (2, pairs, genes), every pair's first child and then every second."""
-        children = self.crossover._do(self._problem, parents, random_state=self._rng)
-        children = children.reshape(-1, parents.shape[2])
-        mutants = np.flatnonzero(self._rng.random(len(children)) < self._rate)
-        if mutants.size:
-            children[mutants] = self.mutation._do(self._problem, children[mutants], random_state=self._rng)
-        return children
+        return self.mutate(self.cross(parents))
+
+
+def operators_for(problem: FilterProblem, population: int, mutation_rate: float | None) -> tuple[Any, Any, Any]:
+    """The space's sampling, crossover and mutation, with the mutation's chance settled."""
+    sampling, crossover, mutation = problem.space.operators(population)
+    follows = getattr(mutation, "_follows_population", False)
+    if mutation_rate is not None or follows:
+        mutation = copy.copy(mutation)
+        mutation.prob, mutation._follows_population = (
+            Real(1 / population if mutation_rate is None else mutation_rate),
+            False,
+        )
+    return sampling, crossover, mutation

@@ -79,7 +79,7 @@ class NSGA2(Evolution):
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
-        algorithm = _Algorithm(self.population, Breeder(problem, self, rng))
+        algorithm = _Algorithm(self.population, Breeder(problem, self.population, self.mutation_rate, rng))
         algorithm.setup(problem, termination=NoTermination(), seed=rng)
         for _ in range(self.generations):
             offspring = algorithm.ask()

@@ -1,5 +1,7 @@
 """The picture of a diagnosis."""
 
+from typing import Literal
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -43,10 +45,10 @@ def _spectrum(ax: Axes, found: Diagnosis) -> None:
 def _defects(ax: Axes, found: Diagnosis, number: int, image: np.ndarray) -> None:
     step, (black, white) = -(-max(image.shape) // _MOST_SIDE), _style.grey_limits(image)
     extent = (-0.5, found._period * image.shape[1] - 0.5, found._period * image.shape[0] - 0.5, -0.5)
-    shape = "equal" if max(image.shape) < 8 * min(image.shape) else "auto"
+    shape: Literal["equal", "auto"] = "equal" if max(image.shape) < 8 * min(image.shape) else "auto"
     ax.imshow(
         image[::step, ::step].astype(float), cmap=_style.GREYS, vmin=black, vmax=white, extent=extent, aspect=shape
-    )  # type: ignore[arg-type]
+    )
     for table, name, colour in (
         (found.spots, "spots", _style.CHOSEN),
         (found.point_sources, "point sources", "#56B4E9"),

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
 from wmfdesign._result import Result
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots import _style
 
@@ -50,6 +51,28 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
     rows = _style.landmarks(result, _checks.integer("count", count, 1, 20))
     shown = [(f"row {row}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
     shown.append(("chosen", result.best, result.estimated_mse["best"]))
+    return _draw_filters(result, shown, ax)
+
+
+def shown_alternatives(result: Result, count: int = 5) -> list[int]:
+    """Some that are evenly spread, with the recommended one in place of the nearest."""
+    numbers = np.unique(np.linspace(0, len(result.alternatives) - 1, count).round().astype(int))
+    numbers[np.abs(numbers - result._best_alternative).argmin()] = result._best_alternative
+    return list(numbers.tolist())
+
+
+def plot_alternatives(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axes:
+    """`count` alternatives of a weighted median, the recommended one among them: each mask above its output."""
+    if not isinstance(result.best, WeightedMedian):
+        raise InputError(f"The family {result.best.family!r} has no masks. Use plot_tradeoff.")
+    shown = []
+    for number in shown_alternatives(result, _checks.integer("count", count, 1, 20)):
+        name = f"{number}, recommended" if number == result._best_alternative else f"alternative {number}"
+        shown.append((name, result.alternatives[number], result.tradeoff["estimated_mse"][number]))
+    return _draw_filters(result, shown, ax)
+
+
+def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Axes | None) -> Axes:
     ax = _style.axes(ax, (1.9 * (len(shown) + 1), 4.3))
     ax.set_axis_off()
     width, limits = 1 / (len(shown) + 1), _style.grey_limits(result._previewed(result.best))

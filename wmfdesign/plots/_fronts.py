@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from pymoo.core.result import Result as PymooResult
 
 from wmfdesign._checks import InputError
-from wmfdesign._result import Result
+from wmfdesign._result import ESTIMATES, Result
 from wmfdesign.plots import _style
+
+_STAR: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
 
 
 def _mark_choice(result: Result, ax: Axes, x: Any, y: Any, *, named: bool = True) -> None:
     name = "chosen" if result.best == result.filters[result.best_row] else "chosen, then refined"
     point = x[result.best_row], y[result.best_row]
-    style: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
-    ax.plot(*point, "*", label=name if named else None, zorder=5, **style)
+    ax.plot(*point, "*", label=name if named else None, zorder=5, **_STAR)
 
 
 def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
@@ -24,12 +26,15 @@ def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
     ax.margins(0.08)
 
 
-def plot_front(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The front, coloured by estimated error, with the chosen filter marked and some rows numbered.
 
     With a `label` the points take one colour, so that several runs can share the axes. A single objective
     has no trade-off, and shows the expected errors with and without the filter instead.
+    It also takes what pymoo's own `minimize` returns, for any problem of two objectives.
     """
+    if isinstance(result, PymooResult):
+        return _plot_plain(result, ax, label)
     ax, front = _style.axes(ax), result.front
     if len(result.objectives) == 1:
         return _plot_gain(result, ax, label)
@@ -43,6 +48,32 @@ def plot_front(result: Result, ax: Axes | None = None, *, label: str | None = No
         ax.plot(x, y, "o-", markersize=3, linewidth=0.7, label=_style.literal(label))
     _mark_choice(result, ax, x, y, named=label is None)
     return _style.finish(ax, *result.objectives)
+
+
+def _plot_plain(result: PymooResult, ax: Axes | None, label: str | None) -> Axes:
+    if np.shape(result.F)[1:] != (2,):
+        raise InputError("This pymoo result has no front of two objectives. Give one that has.")
+    ax, scores = _style.axes(ax), np.unique(result.F, axis=0)
+    ax.plot(*scores.T, "o-", markersize=3, linewidth=0.7, label=label and _style.literal(label))
+    return _style.finish(ax, *getattr(result.problem, "objectives", ("objective 1", "objective 2")))
+
+
+def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
+    """The alternatives by their estimated damage and noise left, numbered, with `best` and a 3x3 median marked."""
+    table, names = result.tradeoff, ESTIMATES[:2]
+    if table[names].isna().any(axis=None):
+        raise InputError("This run has no alternatives. Design with the family 'wmf' or 'switching'.")
+    ax, points = _style.axes(ax), table[names].to_numpy()
+    ax.plot(*points.T, "o-", color="#0072B2", markersize=5, linewidth=0.8, label="alternatives")
+    for number, point in enumerate(points):
+        ax.annotate(str(number), point, xytext=(5, 5), textcoords="offset points", fontsize="small")
+    ax.plot(*points[result._best_alternative], "*", label="recommended", zorder=5, **_STAR)
+    ax.plot(*(table.attrs["median"][name] for name in names), "s", color="0.35", label="3x3 median")
+    ax.update_datalim([(0, 0)])
+    ax.margins(0.08)
+    _style.finish(ax, *names).set(xlabel="damage: estimated MSE on clean pixels")
+    ax.set_ylabel("noise left: estimated MSE on corrupted pixels")
+    return ax
 
 
 def _plot_gain(result: Result, ax: Axes, label: str | None) -> Axes:

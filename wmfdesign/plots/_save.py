@@ -8,13 +8,24 @@ from wmfdesign import _checks, _storage
 from wmfdesign._checks import InputError
 from wmfdesign._result import Result
 from wmfdesign.plots import _style
-from wmfdesign.plots._filters import plot_before_after, plot_masks
-from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front
+from wmfdesign.plots._filters import plot_alternatives, plot_before_after, plot_masks, shown_alternatives
+from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front, plot_tradeoff
 from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._tuning import plot_residuals, plot_surface
 
 _PANEL = (5.4, 4.2)
-NAMES = ("front", "convergence", "before-after", "removed", "masks", "errors", "surface", "residuals")
+NAMES = (
+    "front",
+    "convergence",
+    "before-after",
+    "removed",
+    "masks",
+    "errors",
+    "surface",
+    "residuals",
+    "tradeoff",
+    "alternatives",
+)
 
 
 def _figures(result: Result) -> dict[str, tuple[tuple[float, float], list[Callable[..., Any]]]]:
@@ -25,6 +36,10 @@ def _figures(result: Result) -> dict[str, tuple[tuple[float, float], list[Callab
         "convergence": (_PANEL, [plot_convergence]),
         "before-after": ((8, 4.2), [plot_before_after]),
     }
+    if len(result.alternatives) > 1:
+        figures["tradeoff"] = (_PANEL, [plot_tradeoff])
+        if result.best.family == "wmf":
+            figures["alternatives"] = ((1.9 * (len(shown_alternatives(result)) + 1), 4.3), [plot_alternatives])
     if result._changes and result._changes.places:
         figures["removed"] = (size_of(result), [plot_removed])
     if result.best.family == "wmf":

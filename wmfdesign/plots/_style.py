@@ -1,4 +1,4 @@
-"""Labels, colours and files, the same in every figure. No global matplotlib setting is touched."""
+"""Labels, colours and files, the same in every figure. No global matplotlib setting is left changed."""
 
 import warnings
 from collections.abc import Iterable
@@ -6,16 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wmfdesign import _checks, _storage
 from wmfdesign._result import Result
+from wmfdesign.plots._fonts import add_fallbacks
 
 FORMATS = ("png", "svg", "pdf")
 CHOSEN = "#D55E00"
 GREYS = colormaps["gray"].with_extremes(bad="#CC79A7")  # so that invalid pixels do not pass for white ones
+_TRUE_TYPE: Any = {"pdf.fonttype": 42}  # publishers refuse the default, Type 3
 _LABELS = {
     "f1": "$F_1$: change to the image",
     "f2": "$F_2$: distance from the trimmed mean",
@@ -26,6 +28,7 @@ _LABELS = {
     "estimated_mse_clean": "estimated MSE$_O$: error on clean pixels",
     "estimated_mse_noisy": "estimated MSE$_N$: error on corrupted pixels",
     "rold_cost": "ROLD-split cost",
+    "igd_plus": "IGD+",
     "hellinger": "Hellinger distance",
     "kl": "Kullback-Leibler divergence",
     "skl": "symmetric Kullback-Leibler divergence",
@@ -80,8 +83,9 @@ def new_figure(width: float, height: float, columns: int = 1, rows: int = 1) -> 
 
 def write(figure: Figure, stem: Path, formats: Iterable[str], overwrite: bool) -> list[Path]:
     paths = [stem.with_name(f"{stem.name}.{_checks.choice('figure format', name, FORMATS)}") for name in formats]
+    add_fallbacks(figure)
     for path in paths:
-        with _storage.atomic(path, overwrite=overwrite) as partial, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with _storage.atomic(path, overwrite=overwrite) as partial, rc_context(_TRUE_TYPE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # that has been said, once
             figure.savefig(partial, dpi=150)
     return paths

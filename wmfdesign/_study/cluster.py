@@ -1,0 +1,133 @@
+"""Running trials on Dask. A worker that cannot run them is named, and left alone."""
+
+import contextlib
+import itertools
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from wmfdesign._checks import DataWarning, InputError
+from wmfdesign._study.trial import Trial
+from wmfdesign._study.workers import Outcome, attempt
+from wmfdesign._version import VERSION as RELEASE
+
+_POLL = 1.0  # seconds between looks at who is there
+_PATIENCE = 3.0  # seconds without a worker, before that is said
+_GONE = "The Dask scheduler went away. Start it again, and run the same command to resume."
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ModuleNotFoundError:
+        raise InputError("--scheduler needs Dask. Install the extra: pip install '.[cluster]'.") from None
+    try:
+        return Client(address, timeout=8, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
+
+
+def _guarded() -> Callable[..., tuple[str, Any]]:
+    """A function that travels as code, and its work as bytes, since a worker dies of a task that it cannot unpickle."""
+
+    def run(release: str, work: bytes | None = None) -> tuple[str, Any]:
+        """What is wrong with this worker, if anything; and the work's outcome."""
+        try:
+            found = __import__("wmfdesign").__version__
+        except Exception as error:
+            return f"cannot import wmfdesign ({error})", None
+        if found != release:
+            return f"has wmfdesign {found}", None
+        function, task = pickle.loads(work) if work else (bool, None)
+        return "", function(task)
+
+    return run
+
+
+class _Crew:
+    """The scheduler's workers: the threads of those that are fit, and what is wrong with the others."""
+
+    def __init__(self, client: Any, report: Callable[[str, float | None], Any]) -> None:
+        self._client, self._report, self._verdicts = client, report, dict[str, str]()
+        self._looked, self._last_seen, self._said = 0.0, time.monotonic(), False
+        self.fit: dict[str, int] = {}
+        self.unfit: dict[str, str] = {}
+
+    def look(self, *, now: bool, has_worked: bool) -> None:
+        if not now and time.monotonic() < self._looked + _POLL:
+            return
+        try:
+            if self._client.status != "running":
+                raise InputError(_GONE)
+            threads = self._client.nthreads()
+            new = [address for address in threads if address not in self._verdicts]
+            found = self._client.run(_guarded(), RELEASE, workers=new, on_error="ignore") if new else {}
+        except (OSError, RuntimeError):
+            raise InputError(_GONE) from None
+        self._verdicts |= {address: fault for address, (fault, _) in found.items()}
+        self._looked = time.monotonic()
+        self.fit = {address: count for address, count in threads.items() if self._verdicts.get(address) == ""}
+        self.unfit = {address: fault for address in threads if (fault := self._verdicts.get(address))}
+        remedy = f"Install wmfdesign {RELEASE} there, and restart it."
+        if self.unfit and not (self.fit or has_worked):
+            address, fault = next(iter(self.unfit.items()))
+            others = f", and none of the {len(self.unfit) - 1} others can run a trial" * (len(self.unfit) > 1)
+            raise InputError(f"The worker {address} {fault}{others}. {remedy}")
+        for address in found.keys() & self.unfit.keys():
+            warnings.warn(f"The worker {address} {self.unfit[address]}, and gets no trials. {remedy}", DataWarning, 2)
+        self._mind_the_wait()
+
+    def _mind_the_wait(self) -> None:
+        if self.fit:
+            self._last_seen, self._said = time.monotonic(), False
+        elif time.monotonic() > self._last_seen + _PATIENCE and not self._said:
+            self._said, address = True, self._client.scheduler.address
+            self._report("waiting for a worker", None)
+            warnings.warn(f"Waiting for a worker to join. Start one with `dask worker {address}`.", DataWarning, 2)
+
+
+def on_dask(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | None], Any]) -> Iterator[Outcome]:
+    """The scheduler itself gives a dead worker's trials to another, unless they were bound to the fit ones."""
+    from distributed import wait
+
+    remaining, crew, run = iter(tasks), _Crew(client, report), _guarded()
+    waiting, flying = list(itertools.islice(remaining, 1)), dict[Any, tuple[Trial, set[str]]]()
+    bounced = has_worked = False
+    while waiting or flying:
+        crew.look(now=bounced, has_worked=has_worked)
+        for future in [future for future, (_, bound) in flying.items() if bound and not bound & crew.fit.keys()]:
+            waiting.append(flying.pop(future)[0])
+            future.cancel()
+        bounced, bound = False, set(crew.fit if crew.unfit else ())
+        while waiting and len(flying) < 3 * sum(crew.fit.values()):
+            task = waiting.pop()
+            future = client.submit(run, RELEASE, pickle.dumps((attempt, task)), pure=False, workers=bound or None)
+            flying[future] = task, bound
+            waiting = waiting or list(itertools.islice(remaining, 1))
+        with contextlib.suppress(TimeoutError), client.as_current():
+            wait(list(flying), _POLL, "FIRST_COMPLETED") if flying else time.sleep(_POLL)
+        for future in [future for future in flying if future.done()]:
+            task, (fault, outcome) = flying.pop(future)[0], _outcome(future, client)
+            if fault:
+                waiting.append(task)
+                bounced = True
+            else:
+                has_worked = True
+                yield task, outcome
+
+
+def _outcome(future: Any, client: Any) -> tuple[str, Any]:
+    """A fault means that it is to be tried again."""
+    try:
+        return tuple(future.result(timeout=10 * _POLL))
+    except TimeoutError:  # its worker died with the result
+        future.cancel()
+        return "lost", None
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        if client.status != "running":
+            raise InputError(_GONE) from None
+        return "", error

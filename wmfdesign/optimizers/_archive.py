@@ -1,0 +1,106 @@
+"""A search that keeps the whole front, and scores nothing twice."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import moocore
+import numpy as np
+
+from wmfdesign._checks import InputError
+from wmfdesign.optimizers._base import Exhausted, OutOfBudget, Population
+from wmfdesign.optimizers._evolution import Breeder, Evolution
+from wmfdesign.problems import FilterProblem
+
+_N_BATCHES = 150  # more would follow the front more closely, at a fixed cost for each
+_LARGEST_BATCH = 2048
+_CROSSED_SHARE = 0.3
+_NEARBY = 0.05  # of the front: how far along it a mate typically is
+_STEPS = (3, 30)  # the most that a child takes: at first, and when the front's surroundings are all known
+_PICKED_OVER = 0.1  # the share of new ones in a batch, below which the next goes further
+_PATIENCE = 20_000  # tries in a row with nothing new, after which a space too large to list counts as exhausted
+
+
+class _Memory:
+    """What has been scored, by its fingerprint."""
+
+    def __init__(self, problem: FilterProblem, room: int, batch: int, rng: np.random.Generator) -> None:
+        self._problem, self._batch, self._rng, self._seen, self.room = problem, batch, rng, set[int](), room
+
+    def take(self, genomes: np.ndarray, most: int) -> np.ndarray:
+        """Those that are new, which from now on are not."""
+        keys = self._problem.fingerprints(genomes).tolist()
+        fresh = list({key: row for row, key in enumerate(keys) if key not in self._seen}.items())
+        fresh = fresh[: min(most, self.room)]
+        self._seen.update(key for key, _ in fresh)
+        self.room -= len(fresh)
+        return genomes[[row for _, row in fresh]]
+
+    @cached_property
+    def listing(self) -> Iterator[np.ndarray] | None:
+        """All that is new in a small space, in a random order and a little at a time."""
+        with contextlib.suppress(InputError):
+            points = self._rng.permutation(self._problem.space.points())
+            parts = (self.take(part, len(part)) for part in np.array_split(points, -(-len(points) // self._batch)))
+            return (part for part in parts if len(part))
+        return None
+
+
+class ArchiveSearch(Evolution):
+    """Keep every non-dominated genome, and try new ones: a few steps from those, or crosses of neighbours on the front.
+
+    It never scores the same thing twice, and masks that give the same filter count as one. It stops as "exhausted" when
+    the space has nothing new: surely, if it is small enough to list, and else after 20,000 vain tries in a row.
+
+    Parameters
+    ----------
+    population, generations : int
+        It starts from `population` random genomes, and scores `population * generations` in all.
+    """
+
+    name = "archive"
+    multi_objective = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mutation_rate is not None:
+            raise InputError("`mutation_rate` does not apply to the optimizer 'archive'. Leave it out.")
+
+    def steps(
+        self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
+    ) -> Iterator[Population]:
+        planned, breeder = self.n_evaluations(problem), Breeder(problem, self.population, None, rng)
+        total = min(planned, getattr(evaluate, "budget", planned))
+        size = int(np.clip(total // _N_BATCHES, self.population, _LARGEST_BATCH))
+        memory = _Memory(problem, total, size, rng)
+        genomes = memory.take(breeder.sample(self.population), self.population)
+        genomes, scores = _front(genomes, evaluate(genomes))
+        yield genomes, scores
+        n_steps, n_in_vain = _STEPS[0], 0
+        while memory.room:
+            first = rng.integers(len(genomes), size=int(_CROSSED_SHARE * size) // 2)
+            second = np.rint(first + rng.laplace(0, 1 + _NEARBY * len(genomes), len(first))).astype(int)
+            crossed = breeder.cross(genomes[np.array([first, second.clip(0, len(genomes) - 1)])])
+            parents = genomes[rng.integers(len(genomes), size=size - len(crossed))]
+            children = memory.take(np.vstack([crossed, problem.space.steps_from(parents, genomes, n_steps, rng)]), size)
+            n_steps = int(np.clip(n_steps + (1 if len(children) < _PICKED_OVER * size else -1), *_STEPS))
+            if not len(children) and memory.listing:
+                n_in_vain, children = _PATIENCE, next(memory.listing, children)
+            if len(children):
+                n_in_vain = 0
+                genomes, scores = _front(np.vstack([genomes, children]), np.vstack([scores, evaluate(children)]))
+                yield genomes, scores
+            elif (n_in_vain := n_in_vain + size) > _PATIENCE:
+                raise Exhausted
+        if total < planned:
+            raise OutOfBudget
+
+
+def _front(genomes: np.ndarray, scores: np.ndarray) -> Population:
+    """In the order of the first objective. Of those that score alike, the first stays."""
+    if scores.shape[1] == 1:
+        rows = scores.argmin(axis=0)
+    else:
+        rows = np.flatnonzero(moocore.is_nondominated(scores))
+        rows = rows[np.argsort(scores[rows, 0], kind="stable")]
+    return genomes[rows], scores[rows]

@@ -1,0 +1,163 @@
+"""Any pymoo algorithm as an optimizer, with the space's own operators in place of those for real numbers."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+
+from wmfdesign import _checks
+from wmfdesign._checks import InputError
+from wmfdesign.optimizers._base import Optimizer, Population
+from wmfdesign.optimizers._evolution import Evolution, operators_for
+from wmfdesign.problems import FilterProblem
+
+Evaluate = Callable[[np.ndarray], np.ndarray]
+_MOST_NEIGHBOURS = 20  # pymoo's own number for MOEA/D
+
+
+class _Counted(Problem):
+    """The problem as an algorithm sees it: scored through the budget, and divided by `scale`."""
+
+    def __init__(self, problem: FilterProblem, evaluate: Evaluate, scale: np.ndarray | float) -> None:
+        super().__init__(n_var=problem.n_var, n_obj=problem.n_obj, xl=problem.xl, xu=problem.xu, vtype=int)
+        self.space, self._score, self._scale, self.spent = problem.space, evaluate, scale, 0
+
+    def __deepcopy__(self, memo: Any) -> "_Counted":
+        return self  # an algorithm that keeps its history copies itself in each generation
+
+    def genomes(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(np.rint(np.asarray(x, float)).clip(0, self.space.upper), np.int64)
+
+    def _evaluate(self, x: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        self.space.check(genomes := self.genomes(x))
+        out["scores"] = self._score(genomes)
+        out["F"], self.spent = out["scores"] / self._scale, self.spent + len(x)
+
+
+def _fill_in(algorithm: Any, problem: FilterProblem, mutation_rate: float | None) -> None:
+    """Operators for real numbers are pymoo's defaults. One that has a repair, or any other kind, was chosen."""
+    from pymoo.operators.crossover.sbx import SBX
+    from pymoo.operators.mutation.pm import PM
+    from pymoo.operators.sampling.lhs import LHS
+    from pymoo.operators.sampling.rnd import FloatRandomSampling
+
+    ours = operators_for(problem, getattr(algorithm, "pop_size", None) or 1, mutation_rate)
+    places = (("initialization", "sampling"), ("mating", "crossover"), ("mating", "mutation"))
+    for (holder, name), operator in zip(places, ours, strict=True):
+        found = getattr(getattr(algorithm, holder, None), name, None)
+        if type(found) in (FloatRandomSampling, LHS, SBX, PM) and found.repair is None:  # type: ignore[union-attr]
+            setattr(getattr(algorithm, holder), name, operator)
+
+
+def _generations(algorithm: Any, problem: _Counted, total: int, rng: np.random.Generator) -> Iterator[Population]:
+    algorithm.setup(problem, termination=("n_eval", total), seed=rng)
+    last, reported = 0, 0
+    while problem.spent + last <= total and algorithm.has_next():
+        number = algorithm.n_iter
+        algorithm.next()
+        if algorithm.n_iter != number:  # some take one child at a time
+            last, reported = problem.spent - reported, problem.spent
+            genomes, scores = algorithm.pop.get("X", "scores")
+            yield problem.genomes(genomes), np.reshape(scores, (len(genomes), problem.n_obj))
+            if not last:
+                return
+
+
+@dataclass(frozen=True)
+class PymooSearch(Optimizer):
+    """Run a copy of a pymoo `Algorithm`. `design` wraps one by itself.
+
+    Its sampling, crossover and mutation are the space's own, unless it was given others than pymoo's defaults for real
+    numbers. It ends after about `evaluations`, whatever its own termination says.
+
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.spea2 import SPEA2
+    >>> from wmfdesign.problems import WeightedMedianProblem
+    >>> problem = WeightedMedianProblem(np.random.default_rng(0).integers(0, 256, (32, 32), np.uint8))
+    >>> PymooSearch(SPEA2(pop_size=20), evaluations=100).minimize(problem).F.shape
+    (20, 2)
+    """
+
+    algorithm: Any
+    evaluations: int = 60_000
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.algorithm, Algorithm):
+            raise InputError(f"`algorithm` must be a pymoo Algorithm, such as NSGA2(), got {self.algorithm!r}.")
+        _checks.integer("evaluations", self.evaluations, 1, 2**62)
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"pymoo {type(self.algorithm).__name__}"
+
+    @property
+    def multi_objective(self) -> bool:  # type: ignore[override]
+        """pymoo keeps the algorithms for one objective in a package of their own."""
+        kinds = (kind.__module__.split(".") for kind in type(self.algorithm).__mro__)
+        return next(
+            (path[2] == "moo" for path in kinds if path[:2] == ["pymoo", "algorithms"] and path[2] != "base"), True
+        )
+
+    def n_evaluations(self, problem: FilterProblem) -> int:
+        return self.evaluations
+
+    def steps(self, problem: FilterProblem, evaluate: Evaluate, rng: np.random.Generator) -> Iterator[Population]:
+        _fill_in(algorithm := copy.deepcopy(self.algorithm), problem, None)
+        yield from _generations(algorithm, _Counted(problem, evaluate, 1.0), self.evaluations, rng)
+
+
+class _Named(Evolution):
+    """One of pymoo's algorithms, with the settings and the operators of `NSGA2`."""
+
+    multi_objective = True
+
+    @abstractmethod
+    def _algorithm(self, directions: np.ndarray) -> Any: ...
+
+    def steps(self, problem: FilterProblem, evaluate: Evaluate, rng: np.random.Generator) -> Iterator[Population]:
+        if problem.n_obj != 2:
+            raise InputError(f"The optimizer {self.name!r} needs two objectives. Use 'nsga2' or 'archive'.")
+        shares = np.linspace(0, 1, self.population)
+        _fill_in(algorithm := self._algorithm(np.column_stack([shares, 1 - shares])), problem, self.mutation_rate)
+        corner = problem.reference_point()  # weights, unlike ranks, need objectives of one size
+        scale = 1.0 if corner is None else np.where(corner > 0, corner, 1)
+        yield from _generations(algorithm, _Counted(problem, evaluate, scale), self.n_evaluations(problem), rng)
+
+
+class MOEAD(_Named):
+    """pymoo's MOEA/D (Zhang and Li 2007), with evenly spread weights. It takes the settings of `NSGA2`."""
+
+    name = "moead"
+
+    def _algorithm(self, directions: np.ndarray) -> Any:
+        from pymoo.algorithms.moo import moead
+
+        return moead.MOEAD(directions, n_neighbors=min(_MOST_NEIGHBOURS, self.population))
+
+
+class SMSEMOA(_Named):
+    """pymoo's SMS-EMOA (Beume et al. 2007), which selects by hypervolume. It takes the settings of `NSGA2`."""
+
+    name = "sms-emoa"
+
+    def _algorithm(self, directions: np.ndarray) -> Any:
+        from pymoo.algorithms.moo import sms
+
+        return sms.SMSEMOA(pop_size=self.population)
+
+
+class NSGA3(_Named):
+    """pymoo's NSGA-III (Deb and Jain 2014), with evenly spread directions. It takes the settings of `NSGA2`."""
+
+    name = "nsga3"
+
+    def _algorithm(self, directions: np.ndarray) -> Any:
+        from pymoo.algorithms.moo import nsga3
+
+        return nsga3.NSGA3(directions, pop_size=self.population)

@@ -18,8 +18,8 @@ class GridSampling(Sampling):
 class GridCrossover(Crossover):
     """Two children, each uniform in the box that the parents span."""
 
-    def __init__(self, prob: float = 1.0) -> None:
-        super().__init__(n_parents=2, n_offsprings=2, prob=prob)
+    def __init__(self, prob: float = 1.0, *, repair: Any = None) -> None:
+        super().__init__(n_parents=2, n_offsprings=2, prob=prob, repair=repair)
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         return random_state.integers(X.min(axis=0), X.max(axis=0) + 1, size=X.shape)
@@ -28,8 +28,8 @@ class GridCrossover(Crossover):
 class GridMutation(Mutation):
     """A step along one axis, of about a tenth of its length and at least one point."""
 
-    def __init__(self, prob: float = 0.5) -> None:
-        super().__init__(prob=prob)
+    def __init__(self, prob: float = 0.5, *, repair: Any = None) -> None:
+        super().__init__(prob=prob, repair=repair)
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         upper, moved = problem.space.upper, np.array(X, np.int64)

@@ -32,8 +32,8 @@ class WindowCrossover(Crossover):
     are not repaired.
     """
 
-    def __init__(self, prob: float = 1.0) -> None:
-        super().__init__(n_parents=2, n_offsprings=2, prob=prob)
+    def __init__(self, prob: float = 1.0, *, repair: Any = None) -> None:
+        super().__init__(n_parents=2, n_offsprings=2, prob=prob, repair=repair)
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         draws = random_state.random((2, X.shape[1], problem.space.elements))
@@ -51,8 +51,8 @@ class WindowMutation(Mutation):
         The chance for each child. By default it is one over the population's size.
     """
 
-    def __init__(self, prob: float | None = None) -> None:
-        super().__init__(prob=1.0 if prob is None else prob)
+    def __init__(self, prob: float | None = None, *, repair: Any = None) -> None:
+        super().__init__(prob=1.0 if prob is None else prob, repair=repair)
         self._follows_population = prob is None
 
     def do(self, problem: Any, pop: Any, *args: Any, **kwargs: Any) -> Any:

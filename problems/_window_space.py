@@ -51,7 +51,7 @@ class WindowSpace(Space):
         if not genetics.heaviest(genomes, self.elements):
             raise InputError(
                 f"A genome must hold {self.elements} positive weights, the centre among them. Use a genetic algorithm, "
-                "with WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators."
+                "with WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators, or a Toolbox's own."
             )
 
     def points(self) -> np.ndarray:

@@ -4,7 +4,7 @@ import re
 import sys
 import time
 
-from scoreboard import auto, layouts, pages, published, real, record, runner, simulated
+from scoreboard import alternatives, auto, layouts, pages, published, real, record, runner, simulated
 
 
 def main():
@@ -15,6 +15,7 @@ def main():
     if not os.environ.get("WMFDESIGN_DATA"):
         parser.error("set WMFDESIGN_DATA to the folder of public images; see studies/README.md")
     cases = [*published.cases(), *real.cases(), *auto.cases(arguments.record), *simulated.cases(), *layouts.cases()]
+    cases += alternatives.cases()
     chosen = [case for case in cases if re.search(arguments.only, f"{case[0]} {case[1]}")]
     if not chosen:
         parser.error(f"no case matches {arguments.only!r}")

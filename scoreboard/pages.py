@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scoreboard import published
+from scoreboard import alternatives, published
 from scoreboard.corpus import sets_constants
 
 ROOT = Path(__file__).parents[1]
@@ -83,6 +83,15 @@ def _layouts(cases):
     return _table(["Gain (dB)", "`denoise`", "With NaN, or split by hand"], rows)
 
 
+def _alternatives(scores):
+    rows = []
+    for family in alternatives.FAMILIES:
+        found = _of(scores, f"alternatives of {family}").values()
+        winners, agreement = ([one[name] for one in found] for name in ("winners", "correlation"))
+        rows.append([f"`{family}`", f"{min(winners):.0f}", f"{np.mean(winners):.1f}", f"{min(agreement):.3f}"])
+    return _table(["Family", "Fewest that beat the median", "On average", "Lowest rank correlation"], rows)
+
+
 def _about_auto(scores):
     cases = _of(scores, "auto")
     gains, rivals, expected = (
@@ -117,6 +126,7 @@ def tables(scores):
         "defects": _defects(_of(scores, "defects")),
         "halves": _halves(scores),
         "layouts": _layouts(_of(scores, "invalid") | _of(scores, "split")),
+        "alternatives": _alternatives(scores),
         "auto": _auto(_of(scores, "auto")),
         "grain": _grain(_of(scores, "grain") | _by_noise(_of(scores, "white"))),
     }

@@ -16,6 +16,8 @@ _MEASURES = {
     "gone": (1, 0.35),
     "flux": (1, 0.1),
     "changed": (0, 0.03),
+    "winners": (1, 1),
+    "correlation": (1, 0.02),
     "mse": (-1, 0.02),
 }
 

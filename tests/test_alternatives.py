@@ -75,3 +75,14 @@ def test_a_notebook_shows_results_and_filters_with_their_text_as_text(result):
     named = wd.WeightedMedian([[1, 3, 1]], designed_for="<b>.png")
     assert "&lt;b&gt;.png" in named._repr_html_() and "1 3 1" in named._repr_html_()
     assert "Expected gain" in result._repr_html_() and result._repr_html_().count("<tr>") == len(result.alternatives)
+
+
+def test_a_recommendation_that_is_beaten_says_so():
+    summary = wd.design(NOISY, objective="rold", threshold=200, generations=20).summary()
+    assert "should beat it on both counts" in summary
+
+
+def test_under_hot_pixels_the_whole_error_follows_its_parts():
+    rng = np.random.default_rng(0)
+    result = wd.design(np.where(rng.random(CLEAN.shape) < 0.003, 4000, rng.poisson(CLEAN + 20.0)), family="switching")
+    assert result.tradeoff["estimated_mse"].nunique() == len(result.alternatives) > 1

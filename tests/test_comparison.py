@@ -189,3 +189,23 @@ def test_an_unfit_worker_is_named_and_lives(cluster, tmp_path, code, fault):
             assert len(study.results) == 8 and worker.poll() is None
         finally:
             worker.kill()
+
+
+def test_a_scheduler_that_goes_away_is_one_line(cluster, tmp_path):
+    (tmp_path / "a.toml").write_text(TINY.replace("= 4", "= 400"))
+    cluster.scale(1)
+
+    def progress(stage, fraction):
+        if stage == "running trials" and fraction:
+            cluster.close()
+
+    with pytest.raises(wd.InputError, match="went away"):
+        wd.run_study(tmp_path / "a.toml", tmp_path / "out", scheduler=cluster.scheduler_address, progress=progress)
+
+
+def test_other_objectives_get_tables_of_their_own_and_failures_are_counted(tmp_path):
+    text = FILE.replace(IMAGES, '{ sample = "brick", crop = [0, 0, 24, 24] }, { sample = "step" }')
+    text = text.replace("budget = [20, 600]", 'objective = ["f1f2", "risk"], budget = [20]')
+    (tmp_path / "a.toml").write_text(text.replace("figures = []", 'figures = ["anytime"]'), encoding="utf-8")
+    summary = (wd.run_study(tmp_path / "a.toml", tmp_path / "out", workers=1).folder / "summary.md").read_text()
+    assert summary.count("## Hypervolume") == 2 and "; f1 and f2;" in summary and "6 trials failed" in summary

@@ -288,5 +288,5 @@ def test_shot_noise_is_tuned_for_at_each_brightness():
 
 
 def test_impulses_under_strong_grain_are_counted():
-    noisy = wd.noise.add_noise(PICTURE, sigma=20, rate=0.1)
-    assert wd.design(noisy, family="robust-bilateral", budget=1).noise["rate"] == pytest.approx(0.1, abs=0.03)
+    noisy = wd.noise.add_noise(PICTURE, sigma=20, rate=0.02)
+    assert wd.design(noisy, family="robust-bilateral", budget=1).noise["rate"] == pytest.approx(0.02, abs=0.004)

@@ -10,7 +10,7 @@ from deap import algorithms, base, tools
 from hypothesis import given
 from hypothesis import strategies as st
 from pymoo.algorithms.moo import nsga2, rvea, spea2
-from pymoo.algorithms.soo.nonconvex import de, ga
+from pymoo.algorithms.soo.nonconvex import cmaes, de, ga
 from pymoo.core.repair import Repair
 from pymoo.optimize import minimize
 
@@ -68,8 +68,7 @@ class Even(Repair):
 @pytest.mark.parametrize("kind", EVOLUTIONS)
 @pytest.mark.parametrize("which", range(2))
 def test_an_operator_s_repair_is_honoured(kind, which):
-    operators = GridCrossover(), GridMutation(which)
-    operators[which].repair = Even()
+    operators = GridCrossover(repair=None if which else Even()), GridMutation(which, repair=Even() if which else None)
     batches = watched(problem := Sums(*operators))
     kind(population=20, generations=3).minimize(problem)
     assert (batches[0] % 2).any() and not (np.vstack(batches[1:]) % 2).any()
@@ -163,11 +162,14 @@ def test_an_algorithm_keeps_the_operators_that_it_was_given(noisy):
 def test_algorithms_for_one_objective(noisy):
     assert wd.design(noisy, objective="risk", optimizer=ga.GA(10), generations=5).objectives == ("estimated_mse",)
     assert wd.design(noisy, family="bilateral", optimizer=de.DE(10)).settings["optimizer"] == "pymoo DE"
+    assert wd.design(noisy, family="bilateral", optimizer=cmaes.CMAES(), budget=30).history["evaluations"].max() <= 30
     for options, message in (
         ({"optimizer": ga.GA()}, "one objective"),
         ({"optimizer": de.DE(10), "objective": "risk"}, "genetic algorithm"),
         ({"optimizer": nsga2.NSGA2(), "population": 10}, "on that algorithm"),
         ({"optimizer": "moead", "objective": "rold"}, "two objectives"),
+        ({"optimizer": rvea.RVEA(np.eye(3))}, "for 3 objectives"),
+        ({"optimizer": nsga2.NSGA2}, "an instance"),
     ):
         with pytest.raises(wd.InputError, match=message):
             wd.design(noisy, **options)

@@ -67,6 +67,8 @@ def _supported(designer: type[Designer], what: str, name: Any, names: tuple[str,
 def _optimizer(designer: type[Designer], given: Any, settings: dict[str, Any], budget: int | None) -> Optimizer:
     """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
     usual = designer.evolution
+    if isinstance(given, type):
+        raise InputError(f"`optimizer` is the class {given.__name__}. Give an instance of it, or a name.")
     if isinstance(given, Algorithm):
         for name in settings.keys() - {"generations"}:
             raise InputError(f"`{name}` does not apply to a pymoo algorithm. Set it on that algorithm.")

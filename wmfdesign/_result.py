@@ -138,15 +138,19 @@ class Result:
             against = f" Both are estimates, against {self.noise['against']}." if "against" in self.noise else ""
             lines.append(f"Expected gain: {gain}; a plain 3x3 median: {self._gain('median')}.{against}")
         if len(self.alternatives) > 1:
-            count, place = len(self.alternatives), self._best_alternative
-            lines.append(
-                f"Alternatives: 0 keeps most detail and {count - 1} removes most noise. This filter is {place}."
-            )
+            lines.append(self._about_alternatives())
         if self.stopped == "interrupted":
             lines.append("The search was interrupted; this is what it had found.")
         if self.stopped == "exhausted":
             lines.append(f"The search space is exhausted, after {self.history['evaluations'].iloc[-1]:,} filters.")
         return "\n".join([*lines, *self.advice])
+
+    def _about_alternatives(self) -> str:
+        place, parts = self._best_alternative, self.tradeoff[ESTIMATES[:2]].to_numpy()
+        better = np.flatnonzero((parts < parts[place]).all(axis=1))
+        beaten = f", and {better[-1]} should beat it on both counts" if len(better) else ""
+        ends = f"0 keeps most detail and {parts[:, 1].argmin()} removes most noise"
+        return f"Alternatives: {ends}. This filter is {place}{beaten}."
 
     def _gain(self, name: str) -> str:
         ratio = self.estimated_mse[name] / self.estimated_mse["noisy"]

@@ -167,7 +167,11 @@ class SwitchingDesigner(Tuner):
         filters = [choice.filter, *self._bolder_and_gentler(found)]
         errors = np.array([self.rehearsal.errors(self._searched(one).apply) for one in filters])
         rows, median = worth_choosing(errors, self.untouched), self.rehearsal.errors(self.plain_median.apply)
-        errors[:, 2], median[2] = [self._error_left(error) for error in errors[:, 2]], self.baselines(choice)[1]
+        if not (self.found.stuck or self.found.impulses):  # the rehearsal has more spots than the input
+            shares = np.array([1 - self.removed.share, self.removed.share])
+            errors[:, 2] = errors[:, :2] @ shares
+        errors[:, 2] += choice.estimated_mse - errors[0, 2]
+        median[2] = self.baselines(choice)[1]
         return Tradeoff([filters[row] for row in rows], errors[rows], rows.index(0), median)
 
     def baselines(self, choice: Choice) -> tuple[float, float]:

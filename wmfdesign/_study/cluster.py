@@ -1,11 +1,13 @@
 """Running trials on Dask. A worker that cannot run them is named, and left alone."""
 
+import asyncio
 import contextlib
 import itertools
 import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from wmfdesign._checks import DataWarning, InputError
@@ -89,6 +91,15 @@ class _Crew:
 
 
 def on_dask(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | None], Any]) -> Iterator[Outcome]:
+    try:
+        yield from _outcomes(tasks, client, report)
+    except (Exception, asyncio.CancelledError) as error:  # each call has an error of its own for a lost scheduler
+        if client.status == "running" or isinstance(error, InputError):
+            raise
+        raise InputError(_GONE) from None
+
+
+def _outcomes(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | None], Any]) -> Iterator[Outcome]:
     """The scheduler itself gives a dead worker's trials to another, unless they were bound to the fit ones."""
     from distributed import wait
 
@@ -106,10 +117,10 @@ def on_dask(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | 
             future = client.submit(run, RELEASE, pickle.dumps((attempt, task)), pure=False, workers=bound or None)
             flying[future] = task, bound
             waiting = waiting or list(itertools.islice(remaining, 1))
-        with contextlib.suppress(TimeoutError), client.as_current():
+        with contextlib.suppress(TimeoutError, CancelledError), client.as_current():
             wait(list(flying), _POLL, "FIRST_COMPLETED") if flying else time.sleep(_POLL)
         for future in [future for future in flying if future.done()]:
-            task, (fault, outcome) = flying.pop(future)[0], _outcome(future, client)
+            task, (fault, outcome) = flying.pop(future)[0], _outcome(future)
             if fault:
                 waiting.append(task)
                 bounced = True
@@ -118,16 +129,12 @@ def on_dask(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | 
                 yield task, outcome
 
 
-def _outcome(future: Any, client: Any) -> tuple[str, Any]:
+def _outcome(future: Any) -> tuple[str, Any]:
     """A fault means that it is to be tried again."""
     try:
         return tuple(future.result(timeout=10 * _POLL))
-    except TimeoutError:  # its worker died with the result
+    except (TimeoutError, CancelledError):  # its worker died with the result, or the scheduler did
         future.cancel()
         return "lost", None
-    except BaseException as error:
-        if isinstance(error, KeyboardInterrupt):
-            raise
-        if client.status != "running":
-            raise InputError(_GONE) from None
+    except Exception as error:
         return "", error

@@ -130,7 +130,18 @@ def _staircase(front: np.ndarray, edge: np.ndarray) -> np.ndarray:
 
 
 def _hypervolume(study: Study, rows: pd.DataFrame) -> Any:
-    """Every trial of every draw. Each keeps its last value until it has another."""
+    """A panel for each kind of objectives."""
+    if not (kinds := indicators.by_objectives(study, rows)):
+        return None
+    figure, axes = _style.new_figure(6.4 * len(kinds), 4.4, len(kinds))
+    for ax, (name, part) in zip(axes, kinds, strict=True):
+        _draw_progress(ax, study, part, rows)
+        ax.set_title(name)
+    return figure
+
+
+def _draw_progress(ax: Any, study: Study, rows: pd.DataFrame, every: pd.DataFrame) -> None:
+    """Every trial of every draw, each of which keeps its last value until it has another. `every` sets the colours."""
     curves: dict[str, list[tuple[Any, np.ndarray, np.ndarray]]] = {}
     tops: dict[Any, float] = {}
     for row, run, _ in indicators.runs_of(study, rows):
@@ -139,20 +150,16 @@ def _hypervolume(study: Study, rows: pd.DataFrame) -> Any:
             (key, np.array(history["evaluations"]), np.array(history["hypervolume"]))
         )
         tops[key] = max(tops.get(key, 0.0), *history["hypervolume"])
-    if not curves:
-        return None
-    figure, (ax,) = _style.new_figure(6.4, 4.4)
-    for label, colour, _, part in _methods(rows):
+    for label, colour, marker, part in _methods(every):
         if own := curves.get(part["method"].iloc[0]):
             times = np.geomspace(max(spent[0] for _, spent, _ in own), max(spent[-1] for _, spent, _ in own), _N_TIMES)
             shares = [found[np.searchsorted(spent, times + 0.5) - 1] / (tops[key] or 1) for key, spent, found in own]
             low, median, high = np.quantile(shares, [0.25, 0.5, 0.75], axis=0)
-            ax.plot(times, median, color=colour, label=label)
+            ax.plot(times, median, color=colour, label=label, marker=marker, markevery=[-1], markersize=4)
             ax.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
     ax.set_xscale("log")
     _style.finish(ax, "evaluations", "hypervolume, as a share of the best trial's")
     ax.legend(title="median and quartiles", fontsize="small", title_fontsize="small")
-    return figure
 
 
 _POOLED: dict[str, Callable[[Study, pd.DataFrame], Any]] = {

@@ -31,6 +31,13 @@ def runs_of(study: Study, rows: pd.DataFrame) -> Iterator[tuple[Any, dict[str, A
             yield row, run, front
 
 
+def by_objectives(study: Study, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The rows that have a front, in groups whose indicators compare. If there are several, each has a name."""
+    firsts = runs_of(study, rows.drop_duplicates("method"))
+    names = rows["method"].map({row.method: " and ".join(run["objectives"]) for row, run, _ in firsts})
+    return [(str(name) * (names.nunique() > 1), part) for name, part in rows.groupby(names, sort=False)]
+
+
 def pooled(fronts: Iterable[np.ndarray]) -> np.ndarray:
     """In the order of the first objective."""
     return np.unique(moocore.filter_dominated(np.vstack(list(fronts))), axis=0)

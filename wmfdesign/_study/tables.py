@@ -12,7 +12,7 @@ from scipy import stats
 from wmfdesign import _storage
 from wmfdesign._checks import DataWarning
 from wmfdesign._families.weighted_median import band
-from wmfdesign._study import latex, significance
+from wmfdesign._study import indicators, latex, significance
 from wmfdesign._study.store import Study, read_trial
 
 # Each column of results.csv that can be summarised, and its name in a table.
@@ -153,7 +153,10 @@ TABLES = (*METRICS, *_POOLED)
 def _tables(study: Study, baseline: str) -> Iterator[tuple[str, dict[str, dict[str, str]]]]:
     for noise, rows in study.results.groupby("noise", sort=False):
         for kind in study.settings["study"]["tables"]:
-            if kind in METRICS:
+            if kind in ("hypervolume", "igd_plus"):
+                for name, part in indicators.by_objectives(study, rows):
+                    yield f"{METRICS[kind]}{name and f'; {name}'}; noise: {noise}", _metric_table(part, kind, baseline)
+            elif kind in METRICS:
                 yield f"{METRICS[kind]}; noise: {noise}", _metric_table(rows, kind, baseline)
             for title, cell in _POOLED.get(kind, {}).items():
                 table = {}
@@ -183,6 +186,8 @@ def write(study: Study) -> None:
     baseline = settings["baseline"] or next(iter(study.results["method"]), "")
     found = [(title, table) for title, table in _tables(study, baseline) if table]
     note = _NOTE + _TOO_FEW_NOTE * any(row.get(" p") == _TOO_FEW for _, table in found for row in table.values())
+    if study.failures:
+        note += f" {len(study.failures):,} trials failed and are left out; study.json lists them."
     markdown = [f"# {_markdown(settings['title'] or 'Study')}", "", _markdown(note)]
     for title, table in found:
         head, *body = (f"| {' | '.join(map(_markdown, row))} |" for row in _rows(table))

@@ -114,7 +114,9 @@ class Optimizer(ABC):
         except Exhausted:
             stopped = "exhausted"
         if last is None:
-            raise InputError(f"A budget of {budget} does not cover the first step of {self.name!r}. Raise it.")
+            raise InputError(
+                f"A budget of {budget} does not cover the first step of {self.name!r}. Raise it, or lower `population`."
+            )
         if history[-1] is not last:
             history.append(last)
         return Search(last[1], last[2], evaluate.spent, tuple(history), stopped)

@@ -55,7 +55,12 @@ def _fill_in(algorithm: Any, problem: FilterProblem, mutation_rate: float | None
 
 
 def _generations(algorithm: Any, problem: _Counted, total: int, rng: np.random.Generator) -> Iterator[Population]:
-    algorithm.setup(problem, termination=("n_eval", total), seed=rng)
+    if (count := np.asarray(getattr(algorithm, "ref_dirs", ())).shape[1:]) not in ((), (problem.n_obj,)):
+        raise InputError(
+            f"The algorithm's `ref_dirs` are for {count[0]} objectives, and this problem has {problem.n_obj}. "
+            "Give others, or another algorithm."
+        )
+    algorithm.setup(problem, termination=("n_eval", total), seed=int(rng.integers(1, 2**31)))
     last, reported = 0, 0
     while problem.spent + last <= total and algorithm.has_next():
         number = algorithm.n_iter

@@ -11,6 +11,7 @@ from wmfdesign._checks import InputError
 from wmfdesign._result import ESTIMATES, Result
 from wmfdesign.plots import _style
 
+_FAR = 4  # times the alternatives' range: a median beyond that would squeeze them into a corner
 _STAR: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
 
 
@@ -69,6 +70,9 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
         ax.annotate(str(number), point, xytext=(5, 5), textcoords="offset points", fontsize="small")
     ax.plot(*points[result._best_alternative], "*", label="recommended", zorder=5, **_STAR)
     ax.plot(*(table.attrs["median"][name] for name in names), "s", color="0.35", label="3x3 median")
+    for name, top, set_scale in zip(names, points.max(axis=0), (ax.set_xscale, ax.set_yscale), strict=True):
+        if table.attrs["median"][name] > _FAR * top > 0:
+            set_scale("symlog", linthresh=10 ** np.ceil(np.log10(top)), linscale=4)
     ax.update_datalim([(0, 0)])
     ax.margins(0.08)
     _style.finish(ax, *names).set(xlabel="damage: estimated MSE on clean pixels")

@@ -14,8 +14,8 @@ def main():
     arguments, started = parser.parse_args(), time.monotonic()
     if not os.environ.get("WMFDESIGN_DATA"):
         parser.error("set WMFDESIGN_DATA to the folder of public images; see studies/README.md")
-    cases = [*published.cases(), *real.cases(), *auto.cases(arguments.record), *simulated.cases(), *layouts.cases()]
-    cases += alternatives.cases()
+    cases = [*published.cases(), *(case for part in (real, auto, simulated) for case in part.cases(arguments.record))]
+    cases += [*layouts.cases(), *alternatives.cases()]
     chosen = [case for case in cases if re.search(arguments.only, f"{case[0]} {case[1]}")]
     if not chosen:
         parser.error(f"no case matches {arguments.only!r}")

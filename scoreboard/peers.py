@@ -77,3 +77,8 @@ def best_bilateral(noisy, truth, channel_axis):
         wd.Bilateral,
     )
     return problem.decode(wd.optimizers.LocalSearch().minimize(problem).X[0]).apply(noisy, channel_axis=channel_axis)
+
+
+def bilaterals(noisy, truth, channel_axis):
+    best = best_bilateral(noisy, truth, channel_axis)
+    return {"best psnr": best, "calibrated psnr": calibrated_bilateral(noisy, channel_axis)}

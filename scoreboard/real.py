@@ -92,21 +92,17 @@ def look(row, **options):
     return Outcome({"changed": measures.percent(output != noisy)}, noisy[middle], output[middle])
 
 
-def grain(row):
+def grain(row, rivals):
     noisy, truth = read(row["noisy"]), read(row["truth"])
     axis = -1 if noisy.ndim == 3 else None
-    outputs = {
-        "psnr": cleaned(noisy, "bilateral", axis),
-        "noisy psnr": noisy,
-        "best psnr": peers.best_bilateral(noisy, truth, axis),
-        "calibrated psnr": peers.calibrated_bilateral(noisy, axis),
-    }
+    outputs = {"psnr": cleaned(noisy, "bilateral", axis), "noisy psnr": noisy}
+    outputs |= peers.bilaterals(noisy, truth, axis) if rivals else {}
     scores = {name: measures.grain_psnr(output, truth, noisy) for name, output in outputs.items()}
     green = np.s_[..., 1] if axis else np.s_[...]
     return Outcome(scores, noisy[green], outputs["psnr"][green])
 
 
-def cases():
+def cases(rivals):
     """Each case's group, name, function, arguments and options."""
     for name, row in listed("spots").items():
         yield "spots", name, spots, (row,), {}
@@ -124,4 +120,4 @@ def cases():
             yield "look", f"{name}, with its dark", look, (row,), {"dark": True}
     yield "look", "neutron-scan, across frames", look, (listed("look")["neutron-scan"],), {"across_frames": True}
     for name, row in listed("grain").items():
-        yield "grain", name, grain, (row,), {}
+        yield "grain", name, grain, (row, rivals), {}

@@ -20,6 +20,8 @@ _MEASURES = {
     "correlation": (1, 0.02),
     "mse": (-1, 0.02),
 }
+# No estimate of ours moves a peer, and `auto` is checked by its own score. So these are measured only for a new record.
+_SLOW_PEERS = {"rival gain", "peer psnr", "best psnr", "calibrated psnr"}
 
 
 def read(path=FILE):
@@ -52,7 +54,7 @@ def differences(scores, recorded):
     """A line for each score that has moved. A better one counts too, since the manual then prints a stale figure."""
     for case, found in scores.items():
         known = recorded.get(case, {})
-        for measure in sorted((found.keys() ^ known.keys()) - {"rival gain"}):
+        for measure in sorted((found.keys() - known.keys()) | (known.keys() - found.keys() - _SLOW_PEERS)):
             yield f"{case[1]}: {measure} is {'not recorded' if measure in found else 'no longer measured'}"
         for measure in sorted(found.keys() & known.keys()):
             if verdict := _verdict(measure, found[measure], known[measure]):

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 from scoreboard import pages, sheet
@@ -12,8 +13,9 @@ _SHEET = pages.ROOT / "build" / "contact-sheet.png"
 
 def _run(case):
     *_, function, arguments, options = case
-    outcome = function(*arguments, **options)
-    return outcome.scores, None if outcome.before is None else sheet.thumbnail(outcome.before, outcome.after)
+    started, outcome = time.monotonic(), function(*arguments, **options)
+    thumbnail = None if outcome.before is None else sheet.thumbnail(outcome.before, outcome.after)
+    return outcome.scores, thumbnail, time.monotonic() - started
 
 
 def measure(cases):
@@ -21,9 +23,12 @@ def measure(cases):
     os.environ.update(dict.fromkeys((VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
     scores, thumbnails, shown = {}, {}, set()
     with ProcessPoolExecutor(n_cores(), multiprocessing.get_context("spawn")) as pool:
-        for (group, name, *_), (found, thumbnail) in zip(cases, pool.map(_run, cases), strict=True):
+        for (group, name, *_), (found, thumbnail, seconds) in zip(cases, pool.map(_run, cases), strict=True):
             scores[group, name] = found
-            print(f"{name}: " + ", ".join(f"{key} {value:.2f}" for key, value in found.items()), flush=True)
+            print(
+                f"{seconds:5.1f} s  {name}: " + ", ".join(f"{key} {value:.2f}" for key, value in found.items()),
+                flush=True,
+            )
             if thumbnail is not None and (noise := name.split(": ")[0]) not in shown:  # one picture for each noise
                 thumbnails[name] = thumbnail
                 shown.add(noise)

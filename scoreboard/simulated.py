@@ -55,11 +55,14 @@ def sparse(row, noise):
     return Outcome(scores | {"noisy psnr": _psnr(noisy, scene)}, noisy, output)
 
 
-def dense(row, noise):
+def dense(row, noise, rivals):
     (kind, rate), picture = DENSE[noise], read(row["truth"])[CROP]
     noisy = wd.noise.add_noise(picture, rate=rate, kind=kind, seed=_seed(row, noise))
-    peer = peers.rold_epr(noisy, picture, rate) if kind == "random-valued" else peers.switching_median(noisy, picture)
-    outputs = {"psnr": cleaned(noisy), "peer psnr": peer, "noisy psnr": noisy}
+    outputs = {"psnr": cleaned(noisy), "noisy psnr": noisy}
+    if kind != "random-valued":
+        outputs["peer psnr"] = peers.switching_median(noisy, picture)
+    elif rivals:
+        outputs["peer psnr"] = peers.rold_epr(noisy, picture, rate)
     return Outcome({name: _psnr(output, picture) for name, output in outputs.items()}, noisy, outputs["psnr"])
 
 
@@ -68,14 +71,10 @@ def under_white_noise(row, sigma):
     return wd.noise.add_noise(picture, sigma=sigma, seed=_seed(row, str(sigma))), picture
 
 
-def white(row, sigma):
+def white(row, sigma, rivals):
     noisy, picture = under_white_noise(row, sigma)
-    outputs = {
-        "psnr": cleaned(noisy, "bilateral"),
-        "noisy psnr": noisy,
-        "best psnr": peers.best_bilateral(noisy, picture, None),
-        "calibrated psnr": peers.calibrated_bilateral(noisy, None),
-    }
+    outputs = {"psnr": cleaned(noisy, "bilateral"), "noisy psnr": noisy}
+    outputs |= peers.bilaterals(noisy, picture, None) if rivals else {}
     return Outcome({name: _psnr(output, picture) for name, output in outputs.items()}, noisy, outputs["psnr"])
 
 
@@ -90,13 +89,13 @@ def passing_spots():
     return Outcome({"gone": measures.percent(gone), "flux": 100 * float(flux)}, noisy[2], output[2])
 
 
-def cases():
+def cases(rivals):
     for name, row in listed("clean").items():
         yield "clean", name, none, (row,), {}
         for noise in (*SPARSE, *listed("layer")):
             yield "defects", f"{noise}: {name}", sparse, (row, noise), {}
         for noise in DENSE:
-            yield "defects", f"{noise}: {name}", dense, (row, noise), {}
+            yield "defects", f"{noise}: {name}", dense, (row, noise, rivals), {}
         for sigma in SIGMAS:
-            yield "white", f"white, sigma {sigma}: {name}", white, (row, sigma), {}
+            yield "white", f"white, sigma {sigma}: {name}", white, (row, sigma, rivals), {}
     yield "frames", "stars and passing spots", passing_spots, (), {}

@@ -78,7 +78,7 @@ def test_a_notebook_shows_results_and_filters_with_their_text_as_text(result):
 
 
 def test_a_recommendation_that_is_beaten_says_so():
-    summary = wd.design(NOISY, objective="rold", threshold=200, generations=20).summary()
+    summary = wd.design(NOISY, refine=False, population=2, generations=1).summary()
     assert "should beat it on both counts" in summary
 
 

@@ -63,9 +63,8 @@ def read_detail(found: Survey, sharp: Listing | None = None) -> Detail:
     (low, high), pits, starkness = found.broad_range, found.listings[-1].peaks, _STARK
     height = _SPECK_TO_PIT * reached(pits.heights[(pits.across > DARK_BLUR) & (pits.softness > CLIFF)])
     if sharp is not None:
-        sharp = sharp[
-            sharp.peaks.lengths < WIDE
-        ]  # the many peaks along one run are no specks, and stir their own cells
+        # A run of bad pixels has many peaks, and stirs its own cells. Unlike a whisker, it has a cliff for an edge.
+        sharp = sharp[(sharp.peaks.lengths < WIDE) | (sharp.peaks.softness > CLIFF)]
         specks = [sharp] * (reached(sharp.starkness) < _FAINT and _avoid_calm_parts(sharp))
         for witnesses in (_filaments(found.listings[1]), *specks):
             height = max(height, _SPECK_TO_PEAK * reached(witnesses.peaks.heights))

@@ -139,7 +139,7 @@ DIRECTIONS = np.column_stack([np.linspace(0, 1, 20), np.linspace(1, 0, 20)])
 
 
 @pytest.mark.parametrize(
-    "optimizer", ["moead", "sms-emoa", "nsga3", nsga2.NSGA2(20), spea2.SPEA2(20), rvea.RVEA(DIRECTIONS)], ids=str
+    "optimizer", ["moead", "sms-emoa", "nsga3", nsga2.NSGA2(20), spea2.SPEA2(20), rvea.RVEA(DIRECTIONS)]
 )
 def test_any_pymoo_algorithm_designs(optimizer, noisy, tmp_path):
     options = {"optimizer": optimizer, "budget": 400, **({"population": 20} if isinstance(optimizer, str) else {})}

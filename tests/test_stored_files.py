@@ -78,10 +78,8 @@ def test_the_stored_alternatives_open_whole():
     noisy = wd.read_image(FIXTURES / "noisy.png").pixels
     changed = [np.mean(member.apply(noisy) != noisy) for member in result.alternatives]
     assert len(changed) == len(result.tradeoff) > 5 and changed[0] < changed[-1] and result.best in result.alternatives
-    assert (
-        result._document()["alternatives"]
-        == json.loads((FIXTURES.with_name("v2") / "alternatives" / "run.json").read_text())["alternatives"]
-    )
+    stored = json.loads((FIXTURES.with_name("v2") / "alternatives" / "run.json").read_text())
+    assert json.loads(json.dumps(result._document()["alternatives"])) == stored["alternatives"]
 
 
 def test_every_family_has_a_fixture():

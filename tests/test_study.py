@@ -193,7 +193,7 @@ def test_names_stay_text_in_every_output(here, clean):
     assert f"\n'{name}," in Path("out/results.csv").read_text()
     assert r"=SUM(A1)\|\$x\_\$\&\<b\>" in Path("out/summary.md").read_text()
     assert r"=SUM(A1)$|$\$x\_\$\&$<$b$>$" in Path("out/summary.tex").read_text()
-    assert len(list(Path("out/figures").rglob("*.png"))) == 8
+    assert len(list(Path("out/figures").rglob("*.png"))) == 10
     Path("study.toml").write_text(SMALL)
     wd.run_study("study.toml", "out", workers=1)
     assert not list(Path("out/figures").rglob("*.png"))

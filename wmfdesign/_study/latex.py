@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 # Lengths in points. A digit in \footnotesize is 4.25 wide, and a capital nearer 6.
-_LINE, _BETWEEN, _NARROW, _WIDE = 340, 8, 4.4, 7.0
+_NARROW, _WIDE, _WIDEST = 4.4, 7.0, 9.0
+_LINE, _BETWEEN, _LONGEST = 340, 8, 140  # the page's width, the gap between columns, and a label's line
 _NAME_LETTERS, _HEAD_LETTERS = 24, 12  # longer ones are wrapped
 _MOST_LINES, _CELL_LINES = 40, 10  # of a float, and of a label
 _MOST_FLOATS = 12  # LaTeX holds back 18 at most
@@ -59,18 +60,20 @@ def escaped(text: str) -> str:
 
 
 def _length(text: str) -> float:
-    return sum(
-        8 * _NARROW if UNSET in _letter(c) else _WIDE if c.isupper() or c in "mw%&±+=" else _NARROW for c in text
-    )
+    def of(letter: str) -> float:
+        if UNSET in _letter(letter):
+            return 8 * _NARROW
+        return _WIDEST if letter in "WM" else _WIDE if letter.isupper() or letter in "mw%&±+=" else _NARROW
+
+    return sum(map(of, text))
 
 
 def _lines(text: str, letters: int) -> list[str]:
-    """A letter that is set as its number takes the room of several."""
+    """Wide letters, and above all those that are set as their numbers, go fewer to a line."""
     letters = min(max(letters, *map(len, text.split(" "))), _NAME_LETTERS)  # a word stays whole if it can
-    widest = max(map(_length, text), default=1)
-    return textwrap.wrap(
-        text, max(letters // 6, 1) if widest > _WIDE else letters, max_lines=_CELL_LINES, placeholder=".."
-    ) or [""]
+    while letters > 1 and max(map(_length, textwrap.wrap(text, letters)), default=0) > _LONGEST:
+        letters -= 1
+    return textwrap.wrap(text, letters, max_lines=_CELL_LINES, placeholder=".") or [""]
 
 
 def _cell(lines: list[str], side: str) -> str:

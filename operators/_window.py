@@ -1,7 +1,7 @@
 """The sampling, crossover and mutation of Nabetani, Hanada and Orito (2013), section 4.2.
 
 A genome is the frame's weights, row by row, with 0 outside the window. The sizes come from
-`problem.space`, a `WindowSpace`.
+`problem.space`, a `WindowSpace`, and so does any bound on the operations.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ class WindowSampling(Sampling):
         space = problem.space
         masks = np.zeros((n_samples, space.frame**2), np.int64)
         genetics.grow(masks, space.frame, space.max_weight, random_state.random((n_samples, space.elements, 2)))
-        return masks
+        return np.asarray(space.cheapened(masks))
 
 
 class WindowCrossover(Crossover):
@@ -37,7 +37,8 @@ class WindowCrossover(Crossover):
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         draws = random_state.random((2, X.shape[1], problem.space.elements))
-        return genetics.cross(np.ascontiguousarray(X, np.int64), draws)
+        children = genetics.cross(np.ascontiguousarray(X, np.int64), draws)
+        return np.asarray(problem.space.cheapened(children.reshape(-1, X.shape[2])).reshape(X.shape))
 
 
 class WindowMutation(Mutation):
@@ -64,4 +65,4 @@ class WindowMutation(Mutation):
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         masks = np.array(X, np.int64, order="C")
         genetics.mutate(masks, problem.space.frame, problem.space.max_weight, random_state.random((len(X), 3)))
-        return masks
+        return np.asarray(problem.space.cheapened(masks))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wmfdesign._changes import Changes, largest
-from wmfdesign._result import Result, tradeoff_table
+from wmfdesign._result import COST, Result, tradeoff_table
 from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._channels import by_group, group_name
@@ -78,6 +78,11 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         return tuple(joined([own[i] for own, i in zip(filters, at, strict=True)]) for at in np.transpose(rows))
 
     front = _mean([run.front for run in runs], rows, weights)
+    details = lead._details
+    if COST in front:  # the costliest channel sets the cost
+        front[COST] = np.max([run.front[COST].to_numpy()[at] for run, at in zip(runs, rows, strict=True)], axis=0)
+        medians = sum(weight * pd.DataFrame(run._details["medians"]) for run, weight in zip(runs, weights, strict=True))
+        details = details | {"medians": pd.DataFrame(medians).to_dict()}
     places = [(run._best_alternative, len(run.alternatives)) for run in runs]
     longest = max(places, key=lambda place: place[1])
     others = [_rows_beside(longest, place) for place in places]
@@ -95,5 +100,6 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         advice=by_group([run.advice for run in runs], names),
         settings=lead.settings | {"n_pixels": sum(run.settings["n_pixels"] for run in runs)},
         stopped="interrupted" if any(run.stopped == "interrupted" for run in runs) else lead.stopped,
+        _details=details,
         _changes=_changes(runs, numbers, weights, lead),
     )

@@ -15,9 +15,10 @@ from wmfdesign._changes import changes_under, preview_of
 from wmfdesign._checks import DataWarning, InputError
 from wmfdesign._combined import combine
 from wmfdesign._families import FAMILIES
+from wmfdesign._families.base import SIGHTED, Designer
 from wmfdesign._families.bilateral import LOST_COUNTS
 from wmfdesign._recipe import Recipe, make_recipe
-from wmfdesign._result import ESTIMATES, Result, tradeoff_table
+from wmfdesign._result import COST, ESTIMATES, Result, tradeoff_table
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.filters._frames import with_neighbours
@@ -60,13 +61,14 @@ def design(
     family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph", "auto"}
         "auto" reads the noise, and designs a switching filter, a bilateral filter or a `Chain` of both.
     objective, optimizer : optional
-        By default the family's first. `optimizer` may also be an `Optimizer`, or a pymoo `Algorithm`.
+        By default the family's first. `optimizer` may also be an `Optimizer`, or a pymoo `Algorithm`. For "wmf", the
+        objective "cost" gives the front of `estimated_mse` against `operations`, from the identity upwards.
     reference : array, optional
-        The clean image. The objective "reference" optimises against it. With any other it only adds the
-        columns `mse`, `mse_clean` and `mse_noisy`.
+        The clean image. The objectives "reference" and "reference-cost" optimise against it. With any other it only
+        adds the columns `mse`, `mse_clean` and `mse_noisy`.
     refine : bool, optional
         For "wmf": improve the front's best member, free of the paper's size and centre weight. It is on by
-        default, except for the paper's baseline and band. Without it, `best` is one of `filters`.
+        default, except for the paper's baseline and band, and for cost. Without it, `best` is one of `filters`.
     seed : int
         One seed gives one result, whatever the number of threads.
     channel_axis, alpha, nodata, invalid
@@ -82,6 +84,7 @@ def design(
     **options
         `population`, `generations`, `mutation_rate`, `budget` (evaluations), `sample_size` (pixels), `mode`,
         and the family's own, such as `elements`, `frame`, `max_weight`, `trim`, `threshold`, `rate`, `sigma`.
+        `max_operations` bounds the `operations` of every weighted median in the result.
 
     Examples
     --------
@@ -160,9 +163,11 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
         stopped = bool(progress and progress(stage, fraction)) or stopped
         return stopped
 
-    sighted = recipe.objective == "reference"
+    sighted = recipe.objective in SIGHTED
     if sighted and clean is None:
-        raise InputError("The objective 'reference' needs a clean image. Give one as `reference` (--reference).")
+        raise InputError(
+            f"The objective {recipe.objective!r} needs a clean image. Give one as `reference` (--reference)."
+        )
     report("estimating the noise", None)
     shown = given if sighted else dataclasses.replace(given, clean=None)
     sample = recipe.designer.draw(shown, recipe.mode, recipe.sample_size)
@@ -171,13 +176,15 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
     search = recipe.optimizer.minimize(
         problem, seed=seed, budget=recipe.budget, progress=lambda fraction: report("searching", fraction)
     )
-    rows = _front_rows(search.F)
+    costed = COST in problem.objectives
+    rows = _front_rows(search.F)[:: -1 if costed else 1]
     choice = designer.choose(search, search.X[rows], recipe.refine, lambda fraction: report("refining", fraction))
 
     notes: dict[str, Any] = {"designed_range": (float(sample.pixels.min()), float(sample.pixels.max()))}
     distinct, member = np.unique(search.X, axis=0, return_inverse=True)
     members = [dataclasses.replace(problem.decode(genome), **notes) for genome in distinct]
     population = pd.DataFrame(search.F, columns=list(problem.objectives))
+    population = population.astype({COST: int}) if costed else population
     population["estimated_mse"] = designer.estimate(distinct)[member]
     if clean is not None:
         population[_ERRORS] = np.array([_errors(candidate._for_one_use(), given) for candidate in members])[member]
@@ -201,7 +208,7 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
         stopped="interrupted" if stopped else search.stopped,
         _preview=changes.preview.before if changes and changes.preview else preview_of(planes[len(planes) // 2]),
         _changes=changes,
-        _details=designer.details(search, choice.filter),
+        _details=designer.details(search, choice.filter) | _yardsticks(designer, given),
     )
     if found := designer.tradeoff(search, choice):
         errors = pd.DataFrame(np.maximum(found.errors, 0), columns=ESTIMATES)
@@ -212,6 +219,16 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
         table = tradeoff_table(errors, found.best, np.maximum(found.median, 0))
         result = dataclasses.replace(result, alternatives=filters, tradeoff=table)
     return result
+
+
+def _yardsticks(designer: Designer, given: _sample.Input) -> dict[str, Any]:
+    """The details of a front of costs: by its name, each median's values for the front's columns."""
+    found = {}
+    for name, (median, estimate) in designer.yardsticks().items():
+        found[name] = {COST: median.operations, "estimated_mse": estimate}
+        if given.clean is not None:
+            found[name]["mse"] = float(_errors(median._for_one_use(), given)[0])
+    return {"medians": found} if found else {}
 
 
 def _changes_nothing(chosen: Filter, sample: _sample.Sample) -> bool:

@@ -7,6 +7,7 @@ MAX_TOTAL_WEIGHT = 10_000
 MAX_FRAME = 15
 MAX_ELEMENTS = 49
 MAX_WEIGHT = 50
+MAX_SCORED_WEIGHT = 255  # of a centre that outweighs the rest, in a design
 MAX_RADIUS = 64
 MAX_MOSAIC = 8
 MAX_SEARCH_PIXELS = 2**18  # for the similar-region filter when it looks everywhere

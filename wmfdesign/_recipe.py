@@ -64,9 +64,11 @@ def _supported(designer: type[Designer], what: str, name: Any, names: tuple[str,
     return str(name)
 
 
-def _optimizer(designer: type[Designer], given: Any, settings: dict[str, Any], budget: int | None) -> Optimizer:
+def _optimizer(
+    designer: type[Designer], objective: str, given: Any, settings: dict[str, Any], budget: int | None
+) -> Optimizer:
     """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
-    usual = designer.evolution
+    usual = designer.evolution_for(objective)
     if isinstance(given, type):
         raise InputError(f"`optimizer` is the class {given.__name__}. Give an instance of it, or a name.")
     if isinstance(given, Algorithm):
@@ -105,10 +107,11 @@ def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:
     objective = _supported(designer, "objective", given.get("objective", designer.objectives[0]), designer.objectives)
     budget = _checks.integer("budget", given["budget"], 1, 2**62) if "budget" in given else None
     settings = {name: given[name] for name in _EVOLUTION if name in given}
-    optimizer = _optimizer(designer, given.get("optimizer", designer.default_optimizer(objective)), settings, budget)
+    named = given.get("optimizer", designer.default_optimizer(objective))
+    optimizer = _optimizer(designer, objective, named, settings, budget)
     if not isinstance(given.get("refine", True), bool):
         raise InputError(f"`refine` must be True or False, got {given['refine']!r}.")
-    options = {name: given.get(name, default) for name, default in designer.defaults.items()}
+    options = {name: given.get(name, default) for name, default in designer.defaults_for(objective).items()}
     if options.get("rate") is not None:
         _checks.number("rate", options["rate"], 0, 0.9)
     if options.get("sigma") is not None:

@@ -15,10 +15,12 @@ from wmfdesign._checks import InputError
 from wmfdesign._version import VERSION as RELEASE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain
+from wmfdesign.filters._weighted_median import WeightedMedian
 
 FORMAT, VERSION = "wmfdesign-run", 2
 FILE = "run.json"
 ESTIMATES = ["estimated_mse_clean", "estimated_mse_noisy", "estimated_mse"]
+COST = "operations"  # the column of a front of costs
 _TABLES = ("front", "population", "history")
 _MARKS = ["best", "beats_median"]
 
@@ -42,7 +44,8 @@ class Result:
     filters : tuple of Filter
         The front's distinct filters, in the order of `front`. A single objective has a front of one.
     front : DataFrame
-        The objectives and `estimated_mse`; with a reference, also `mse`, `mse_clean` and `mse_noisy`.
+        The objectives and `estimated_mse`; with a reference, also `mse`, `mse_clean` and `mse_noisy`. Its rows
+        rise in `operations`, if that is an objective, or else in the first.
     alternatives : tuple of Filter
         The filters worth choosing, from the gentlest to the strongest, with `best` among them. The families "wmf" and
         "switching" have several, and any other has `best` alone.
@@ -130,6 +133,9 @@ class Result:
             *(f"    {line}" for line in self.best._described().splitlines()),
             *self.noise.get("notes", ()),
         ]
+        counted = COST in self.objectives or self.settings.get("max_operations") is not None
+        if counted and isinstance(self.best, WeightedMedian):
+            lines.append(self._about_cost(self.best))
         if self._changes:
             what = "Replaced as defects" if isinstance(self.best, Chain) else "Changed"
             lines.append(f"{what}: {100 * self._changes.share:.3g}% of the pixels ({self._changes.count:,}).")
@@ -144,6 +150,14 @@ class Result:
         if self.stopped == "exhausted":
             lines.append(f"The search space is exhausted, after {self.history['evaluations'].iloc[-1]:,} filters.")
         return "\n".join([*lines, *self.advice])
+
+    def _about_cost(self, best: WeightedMedian) -> str:
+        plain = WeightedMedian(np.ones((3, 3))).operations
+        line = f"Cost: {best.operations} minima and maxima a pixel; a plain 3x3 median: {plain}."
+        rows = np.flatnonzero(self.front["estimated_mse"] <= self.estimated_mse["median"])
+        if COST in self.objectives and rows.size:
+            line += f" Row {rows[0]} should do as well as that with {self.front[COST][rows[0]]}."
+        return line
 
     def _about_alternatives(self) -> str:
         place, parts = self._best_alternative, self.tradeoff[ESTIMATES[:2]].to_numpy()

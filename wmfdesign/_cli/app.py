@@ -130,6 +130,7 @@ def diagnose(
         "design noisy.png -o run",
         "design noisy.tif -o run --family switching --dark dark.tif",
         "design frames/ -o run --family switching --across-frames",
+        "design noisy.png -o run --objective cost --max-operations 30",
         "design noisy.png -o run --no-refine --reference clean.png",
     )
 )
@@ -142,7 +143,10 @@ def design(
     ] = "wmf",
     objective: Annotated[
         str | None,
-        Option(help="risk or reference. wmf: f1f2 (default), rold. bilateral: hellinger, kl, skl, js, l1, linf."),
+        Option(
+            help="risk or reference. wmf: f1f2 (default), rold, cost, reference-cost. "
+            "bilateral: hellinger, kl, skl, js, l1, linf."
+        ),
     ] = None,
     optimizer: Annotated[
         str | None, Option(help="nsga2, archive, moead, sms-emoa, nsga3, er, local or grid. Default: the family's.")
@@ -151,12 +155,15 @@ def design(
     refine: Annotated[bool | None, Option("--refine/--no-refine", help="wmf: improve the front's best member.")] = None,
     seed: Seed = 0,
     population: Annotated[int | None, Option(help="Not for local and grid. Default for wmf: 50.")] = None,
-    generations: Annotated[int | None, Option(help="nsga2 and er. Default for wmf: 1200.")] = None,
+    generations: Annotated[int | None, Option(help="Not for local and grid. For wmf: 1200; for cost, 400.")] = None,
     mutation_rate: Annotated[float | None, Option(help="Per child. Default for wmf: 1 / population.")] = None,
     budget: Annotated[int | None, Option(help="The most candidates that the search may score.")] = None,
-    elements: Annotated[int | None, Option(help="wmf: cells in the window. Default: 9.")] = None,
-    frame: Annotated[int | None, Option(help="wmf: side of the square that holds them. Default: 9.")] = None,
+    elements: Annotated[int | None, Option(help="wmf: cells in the window. Default: 9; for cost, up to 15.")] = None,
+    frame: Annotated[int | None, Option(help="wmf: side of their square. Default: 9; for cost, 5.")] = None,
     max_weight: Annotated[int | None, Option(help="wmf: largest weight. Default: 5.")] = None,
+    max_operations: Annotated[
+        int | None, Option(help="wmf: the most minima and maxima a pixel. A 3x3 median takes 30.")
+    ] = None,
     trim: Annotated[int | None, Option(help="f1f2: values dropped at each end of F2's mean. Default: 2 of 9.")] = None,
     pick: Annotated[str | None, Option(help="f1f2: estimate (default), or the paper's band.")] = None,
     threshold: Annotated[float | None, Option(help="rold: where a pixel counts as noisy. Default: 400.")] = None,

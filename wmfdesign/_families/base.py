@@ -16,6 +16,7 @@ from wmfdesign.noise._channels import Tolerance
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
 
+SIGHTED = ("reference", "reference-cost")  # the objectives that are shown the clean image
 Kind = TypeVar("Kind", bound="Tuner")
 Progress = Callable[[float | None], bool | None]
 
@@ -51,6 +52,14 @@ class Designer(ABC):
         return cls.optimizers[0]
 
     @classmethod
+    def defaults_for(cls, objective: str) -> dict[str, Any]:
+        return cls.defaults
+
+    @classmethod
+    def evolution_for(cls, objective: str) -> dict[str, int]:
+        return cls.evolution
+
+    @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         """Refuse options and pairings that make no sense, before any work."""
 
@@ -84,6 +93,10 @@ class Designer(ABC):
     def tradeoff(self, search: Search, choice: Choice) -> Tradeoff | None:
         """The alternatives, if the family tells clean pixels from corrupted ones."""
         return None
+
+    def yardsticks(self) -> dict[str, tuple[WeightedMedian, float]]:
+        """Well-known filters to mark beside a front of costs, each with its estimated MSE."""
+        return {}
 
     def advice(self, best: Filter) -> list[str]:
         return []

@@ -7,18 +7,23 @@ import numpy as np
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
 from wmfdesign._families import impulses
-from wmfdesign._families.base import Choice, Designer, Progress
+from wmfdesign._families.base import SIGHTED, Choice, Designer, Progress
 from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
+from wmfdesign._limits import MAX_SCORED_WEIGHT
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._pilot import fit_pilot
 from wmfdesign.optimizers import LocalSearch, Optimizer, Search
 from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
-from wmfdesign.problems._window_space import FreeWindowSpace
+from wmfdesign.problems._free_space import FreeWindowSpace
+from wmfdesign.problems._window_cost import CostProblem
 
 BAND = (0.2, 0.5)  # ranks 200 to 500 of 1,000, by falling F1
 _MAX_REFINED_ELEMENTS = 15  # more gained nothing measurable, and costs time
-_HEAVIEST = 255  # that a kernel scores
+_COSTS = ("cost", "reference-cost")
+_COST_FRAME = 5  # each further row is a line buffer
+_COST_GENERATIONS = 400  # three times as many gain under 0.1 dB
+_MEDIAN_SIDES = (3, 5)  # of the plain medians that a front of costs is seen against
 _SQUARE, _CROSS = np.ones((3, 3)), [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 
 
@@ -31,7 +36,7 @@ def band(f1: np.ndarray) -> np.ndarray:
 def _under_every_centre(genome: np.ndarray) -> np.ndarray:
     """The centre's weight sets a filter's strength. Odd totals have no ties, and it cannot outweigh all the rest."""
     others = int(genome.sum() - genome[genome.size // 2])
-    weights = np.arange(1 + others % 2, min(others, _HEAVIEST) + 1, 2)
+    weights = np.arange(1 + others % 2, min(others, MAX_SCORED_WEIGHT) + 1, 2)
     found = np.tile(genome, (len(weights), 1))
     found[:, genome.size // 2] = weights
     return found
@@ -39,12 +44,13 @@ def _under_every_centre(genome: np.ndarray) -> np.ndarray:
 
 class WeightedMedianDesigner(Designer):
     family = "wmf"
-    objectives = ("f1f2", "risk", "rold", "reference")
+    objectives = ("f1f2", "risk", "rold", "reference", *_COSTS)
     optimizers = ("nsga2", "er", "local", "archive", "moead", "sms-emoa", "nsga3")
     defaults: ClassVar[dict[str, Any]] = {
         "elements": 9,
         "frame": 9,
         "max_weight": 5,
+        "max_operations": None,
         "trim": None,
         "threshold": None,
         "rate": None,
@@ -54,14 +60,28 @@ class WeightedMedianDesigner(Designer):
 
     @classmethod
     def default_optimizer(cls, objective: str) -> str:
-        return "er" if objective == "rold" else "nsga2"
+        return "er" if objective == "rold" else "archive" if objective in _COSTS else "nsga2"
+
+    @classmethod
+    def defaults_for(cls, objective: str) -> dict[str, Any]:
+        return cls.defaults | ({"elements": None, "frame": _COST_FRAME} if objective in _COSTS else {})
+
+    @classmethod
+    def evolution_for(cls, objective: str) -> dict[str, int]:
+        return cls.evolution | ({"generations": _COST_GENERATIONS} if objective in _COSTS else {})
+
+    @staticmethod
+    def _space(objective: str, options: dict[str, Any]) -> WindowSpace:
+        elements, frame, bound = options["elements"], options["frame"], options["max_operations"]
+        space = WindowSpace(2 if elements is None else elements, frame, options["max_weight"], max_operations=bound)
+        return FreeWindowSpace(space, elements or _MAX_REFINED_ELEMENTS) if objective in _COSTS else space
 
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
-        space = WindowSpace(options["elements"], options["frame"], options["max_weight"])
-        if objective == "f1f2" and not optimizer.multi_objective:
+        space = cls._space(objective, options)
+        if objective in ("f1f2", *_COSTS) and not optimizer.multi_objective:
             raise InputError(
-                f"The optimizer {optimizer.name!r} minimises one objective, and 'f1f2' is two. "
+                f"The optimizer {optimizer.name!r} minimises one objective, and {objective!r} is two. "
                 "Use 'nsga2', or the objective 'rold' or 'risk'."
             )
         _checks.choice("pick", options["pick"], ("estimate", "band"))
@@ -76,7 +96,7 @@ class WeightedMedianDesigner(Designer):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         sample, options, split = self.sample, self.options, self.optimizer.multi_objective
-        self.space = space = WindowSpace(options["elements"], options["frame"], options["max_weight"])
+        self.space = space = self._space(self.objective, options)
         self.pilot = fit_pilot(sample, options["rate"])
         self.risk = RiskProblem(self.pilot, space, split=split)
         self._seen: list[tuple[np.ndarray, np.ndarray]] = []  # by the refinement
@@ -86,10 +106,12 @@ class WeightedMedianDesigner(Designer):
         elif self.objective == "rold":
             given = {} if options["threshold"] is None else {"threshold": options["threshold"]}
             self.problem = RoldProblem(sample, space, **given)
-        elif self.objective == "reference":
+        elif self.objective in SIGHTED:
             self.problem = self.judge = ReferenceProblem(sample, None, space, split=split)
         else:
             self.problem = self.risk
+        if self.objective in _COSTS:
+            self.problem = CostProblem(self.judge, space)
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         return self.risk._whole(genomes)
@@ -102,15 +124,16 @@ class WeightedMedianDesigner(Designer):
         else:
             row = int(self.judge._whole(front).argmin())
         genome = front[row]
-        # The baseline and the band are asked for to see what the paper gets.
-        if (not by_band and self.objective != "rold") if refine is None else refine:
+        # The baseline and the band are asked for to see what the paper gets. A front of costs is free already.
+        if (not by_band and self.objective not in ("rold", *_COSTS)) if refine is None else refine:
             if self.judge is self.risk and not self.pilot.noise.rate:
                 return Choice(WeightedMedian([[1]], self.sample.mode), row, 0.0)
             genome = self._refine(genome, progress)
         return Choice(self.problem.decode(genome), row, float(self.estimate(genome[None])[0]))
 
     def _refine(self, start: np.ndarray, progress: Progress) -> np.ndarray:
-        problem = self.judge._over(FreeWindowSpace(start, self.space, _MAX_REFINED_ELEMENTS), self._seen)
+        most = self.space.elements if self.objective in _COSTS else max(self.space.elements, _MAX_REFINED_ELEMENTS)
+        problem = self.judge._over(FreeWindowSpace(self.space, most, start), self._seen)
         return LocalSearch().minimize(problem, progress=progress).X[0]
 
     def _genome(self, weights: Any) -> np.ndarray:
@@ -131,15 +154,33 @@ class WeightedMedianDesigner(Designer):
             return genomes[worth_choosing(errors, noisy)]
 
         windows = np.vstack([best, chosen()[::3], median, self._genome(_CROSS)])
-        swept = np.vstack([_under_every_centre(window) for window in windows])
-        seen.append((swept, self.judge._errors(swept)))
+        if len(swept := self.space.affordable(np.vstack([_under_every_centre(window) for window in windows]))):
+            seen.append((swept, self.judge._errors(swept)))
         genomes = chosen()
         errors, row = self.risk._errors(np.vstack([genomes, median])), int((genomes == best).all(axis=1).argmax())
         filters = [choice.filter if i == row else self.problem.decode(genome) for i, genome in enumerate(genomes)]
         return Tradeoff(filters, errors[:-1], row, errors[-1])
 
+    def yardsticks(self) -> dict[str, tuple[WeightedMedian, float]]:
+        if self.objective not in _COSTS:
+            return {}
+        side = max(_MEDIAN_SIDES)
+        risk = self.risk if self.space.frame >= side else RiskProblem(self.pilot, WindowSpace(frame=side))
+        found = {}
+        for side in _MEDIAN_SIDES:
+            square = np.ones((side, side), np.int64)
+            error = risk._whole(np.pad(square, (risk.space.frame - side) // 2).reshape(1, -1))[0]
+            found[f"{side}x{side} median"] = WeightedMedian(square, self.sample.mode), float(error)
+        return found
+
     def noise(self) -> dict[str, Any]:
         return impulses.fields_of(self.pilot.noise)
 
     def advice(self, best: Filter) -> list[str]:
-        return impulses.advise(self.pilot, self.pilot.rehearsal(), best)
+        advice = impulses.advise(self.pilot, self.pilot.rehearsal(), best)
+        if self.objective not in _COSTS and self.space.elements < self.options["elements"]:
+            advice.append(
+                f"To keep to `max_operations`, the front's windows have {self.space.elements} elements. "
+                "The objective 'cost' searches all sizes."
+            )
+        return advice

@@ -1,9 +1,9 @@
-"""The weighted median of any window in any dtype, as a short program of minima and maxima.
+"""The weighted median of any window in any dtype, as minima and maxima that need no compiling.
 
 Let t[k] be the k-th smallest of some values, each repeated by its weight. One more value x of weight w
 makes that min(t[k], max(x, t[k - w])). Working back from the median, and merging ranks that no subset of
 the weights can tell apart, leaves about 30 such steps for 9 elements. They run in the pixels' own type,
-on a block of pixels at a time, and need no compiling for a new window size.
+on a block of pixels at a time. `program` finds a shorter way, for a filter that is worth compiling.
 
 A step is a row (cell, target, same, lower) and means slot[target] = min(slot[same], max(cell, slot[lower])).
 Slot 0 holds the type's lowest value and slot 1 its highest.
@@ -74,6 +74,11 @@ def plan(weights: np.ndarray) -> np.ndarray:
                 steps[first, 2 + side] = slot_of[key]
         n_ranks = n_below
     return steps[first:]
+
+
+def n_operations(steps: np.ndarray) -> int:
+    """The minima and maxima of those steps, less any with the lowest or the highest value."""
+    return int(np.count_nonzero(steps[:, 2] != 1) + np.count_nonzero(steps[:, 3]))
 
 
 def new_slots(dtype: np.dtype, total_weight: int, top: int | None = None) -> np.ndarray:

@@ -1,14 +1,14 @@
-"""The steps of `median.plan` as straight-line code, with every slot in a register."""
+"""A weighted median's `Program` as straight-line code, with every value in a register."""
 
 import functools
 import json
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
 from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.program import Program
 from wmfdesign._kernels.simd import Vector, emit_maximum, emit_minimum, lanes_of, load, store
 
 
@@ -26,14 +26,11 @@ def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         call = context.get_function(types.Dispatcher(_value), fetch)
-        slots: dict[int, Any] = {}
-        steps = json.loads(program.literal_value)
-        cells = [call(builder, [*values[1:], context.get_constant(types.intp, i)]) for i in range(steps[-1][0] + 1)]
-        for cell, target, same, lower in steps:
-            # Slots 0 and 1 stand for the lowest and the highest value, which change nothing.
-            value = cells[cell] if lower == 0 else emit_maximum(builder, vector, cells[cell], slots[lower])
-            slots[target] = value if same == 1 else emit_minimum(builder, vector, slots[same], value)
-        return slots[target]
+        n_cells, operations = json.loads(program.literal_value)
+        known = [call(builder, [*values[1:], context.get_constant(types.intp, i)]) for i in range(n_cells)]
+        for is_maximum, a, b in operations:
+            known.append((emit_maximum if is_maximum else emit_minimum)(builder, vector, known[a], known[b]))
+        return known[-1]
 
     return vector(program, pixels, types.intp, offsets), lower
 
@@ -48,11 +45,6 @@ def _compiled(program: str) -> Any:
     return apply
 
 
-def prepare(steps: np.ndarray) -> tuple[list[int], Any]:
-    """The cells in the order of their use, and the kernel that takes their offsets in that order.
-
-    The kernel depends on the weights alone, so windows of any shape share it.
-    """
-    rows = steps.tolist()
-    cells = list(dict.fromkeys(row[0] for row in rows))
-    return cells, _compiled(json.dumps([[cells.index(row[0]), *row[1:]] for row in rows]))
+def kernel_of(program: Program) -> Any:
+    """It takes the offsets of the program's cells. Windows of any shape with the same weights share it."""
+    return _compiled(json.dumps([len(program.cells), program.operations]))

@@ -15,6 +15,7 @@ import numpy as np
 from wmfdesign import _checks, _threads, metrics
 from wmfdesign._checks import InputError
 from wmfdesign._design import design
+from wmfdesign._families.base import SIGHTED
 from wmfdesign._result import Result
 from wmfdesign._version import VERSION as RELEASE
 from wmfdesign.filters._base import LAYOUT, NOTES, Filter
@@ -64,7 +65,7 @@ class Method:
 
     @property
     def blind(self) -> bool:
-        told = self.options.get("objective") == "reference" or {"rate", "sigma"} & self.options.keys()
+        told = self.options.get("objective") in SIGHTED or {"rate", "sigma"} & self.options.keys()
         return not (told or self.best_of or self.filter == "rold-epr")
 
     def candidates(self, rate: float) -> list[tuple[dict[str, Any], Filter]]:

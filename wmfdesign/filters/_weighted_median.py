@@ -7,12 +7,14 @@ import numpy as np
 
 from wmfdesign._checks import InputError
 from wmfdesign._kernels import buffers, median, median_unrolled
+from wmfdesign._kernels.program import Program, program_of
 from wmfdesign._limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
 from wmfdesign._threads import share
 from wmfdesign.filters._base import Filter, frozen_array
 from wmfdesign.filters._tiles import Tile
 
 _MOST_UNROLLED_STEPS = 500
+_MOST_SHORTENED_STEPS = 250_000  # the plain 31x31 median's fit; longer ones would take many seconds to shorten
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class WeightedMedian(Filter):
     """
 
     family = "wmf"
-    # Unrolled steps run about three times as fast, but each pattern of weights is compiled, once, in 0.2 s.
+    # The compiled program runs about three times as fast as the steps, but each pattern of weights takes 0.2 s, once.
     _pixels_worth_unrolling = 2**20
 
     weights: np.ndarray
@@ -54,6 +56,26 @@ class WeightedMedian(Filter):
         self._set(weights=frozen_array("weights", given.astype(np.int64), 2))
 
     @property
+    def operations(self) -> int:
+        """Its cost: the two-input minima and maxima a pixel, in the program that is compiled here and exported.
+
+        With settings for each channel, it is the costliest one's.
+
+        Examples
+        --------
+        >>> WeightedMedian(np.ones((3, 3))).operations, WeightedMedian([[0, 1, 0], [1, 3, 1], [0, 1, 0]]).operations
+        (30, 8)
+        """
+        program = self._program()
+        own = len(program.operations) if program else median.n_operations(median.plan(self.weights.flatten()))
+        return max([own, *(one.operations for one in self.channels if isinstance(one, WeightedMedian))])
+
+    def _program(self) -> Program | None:
+        """Its cells are those of `weights`, row by row. The very largest masks have none."""
+        weights = self.weights.flatten()
+        return program_of(weights.tolist()) if len(median.plan(weights)) <= _MOST_SHORTENED_STEPS else None
+
+    @property
     def _reach(self) -> int:
         return max(self.weights.shape) // 2
 
@@ -68,8 +90,10 @@ class WeightedMedian(Filter):
         weights = self._cropped()
         reach, dtype = (weights.shape[0] // 2, weights.shape[1] // 2), comparable(plane.dtype)
         steps, frame = median.plan(weights.flatten()), np.ones(weights.shape, bool)
-        unrolled = plane.size >= self._pixels_worth_unrolling and len(steps) <= _MOST_UNROLLED_STEPS
-        cells, run = median_unrolled.prepare(steps) if unrolled else (None, None)
+        cells, run = [], None
+        if plane.size >= self._pixels_worth_unrolling and len(steps) <= _MOST_UNROLLED_STEPS:
+            program = program_of(weights.ravel().tolist())
+            cells, run = list(program.cells), median_unrolled.kernel_of(program)
 
         def compute(tile: Tile) -> np.ndarray:
             result, span, offsets = tile.blank(zeroed=False), tile.span(*reach), tile.offsets(frame)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from wmfdesign import _checks
 from wmfdesign._checks import InputError
-from wmfdesign._result import Result
+from wmfdesign._result import COST, Result
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots import _style
@@ -49,7 +49,8 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
     if not isinstance(result.best, WeightedMedian):
         raise InputError(f"The family {result.best.family!r} has no masks. Use plot_before_after.")
     rows = _style.landmarks(result, _checks.integer("count", count, 1, 20))
-    shown = [(f"row {row}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
+    costs = {row: f", {result.front[COST][row]} operations" if COST in result.front else "" for row in rows}
+    shown = [(f"row {row}{costs[row]}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
     shown.append(("chosen", result.best, result.estimated_mse["best"]))
     return _draw_filters(result, shown, ax)
 

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from pymoo.core.result import Result as PymooResult
 
 from wmfdesign._checks import InputError
-from wmfdesign._result import ESTIMATES, Result
+from wmfdesign._result import COST, ESTIMATES, Result
 from wmfdesign.plots import _style
 
 _FAR = 4  # times the alternatives' range: a median beyond that would squeeze them into a corner
+_COST_TICKS = (0, 2, 4, 8, 16, 30, 60, 120, 240)
 _STAR: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
 
 
@@ -32,6 +33,7 @@ def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: s
 
     With a `label` the points take one colour, so that several runs can share the axes. A single objective
     has no trade-off, and shows the expected errors with and without the filter instead.
+    A front of costs shows error against operations, with the 3x3 and 5x5 medians: the true error too, if it is known.
     It also takes what pymoo's own `minimize` returns, for any problem of two objectives.
     """
     if isinstance(result, PymooResult):
@@ -39,6 +41,8 @@ def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: s
     ax, front = _style.axes(ax), result.front
     if len(result.objectives) == 1:
         return _plot_gain(result, ax, label)
+    if COST in result.objectives:
+        return _plot_costs(result, ax, label)
     x, y = (front[name].to_numpy() for name in result.objectives)
     if label is None:
         errors = front["estimated_mse"]
@@ -49,6 +53,32 @@ def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: s
         ax.plot(x, y, "o-", markersize=3, linewidth=0.7, label=_style.literal(label))
     _mark_choice(result, ax, x, y, named=label is None)
     return _style.finish(ax, *result.objectives)
+
+
+def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
+    front, medians = result.front, result._details.get("medians", {})
+    kinds = {"mse": "true", "estimated_mse": "estimated"} if "mse" in front else {"estimated_mse": "estimated"}
+    for i, column in enumerate(list(kinds)[: 1 if label else None]):
+        look: dict[str, Any] = {"markerfacecolor": "white", "alpha": 0.6, "zorder": 1.9} if i else {}
+        own: dict[str, Any] = {"label": f"front, {kinds[column]}", "color": "#0072B2"}
+        own = {"label": _style.literal(label)} if label else own
+        ax.step(front[COST], front[column], "o:" if i else "o-", where="post", markersize=4, **own, **look)
+        for (name, median), marker in zip(medians.items(), "sD", strict=False):
+            named = not i and name not in ax.get_legend_handles_labels()[1]
+            ax.plot(median[COST], median[column], marker, color="0.3", label=name if named else None, **look)
+    shown = next(iter(kinds))
+    x, y = front[COST].to_numpy(), front[shown].to_numpy()
+    _mark_choice(result, ax, x, y, named=label is None)
+    if label is None:
+        _number(result, ax, x, y)
+    # The first operations buy the most, and the 5x5 median lies far out.
+    ax.set_xscale("symlog", linthresh=4, linscale=0.5)
+    ax.set_xticks(_COST_TICKS, map(str, _COST_TICKS))
+    ax.set_xlim(-0.6, 1.4 * max([*x, *(median[COST] for median in medians.values()), 4]))
+    if front[list(kinds)].to_numpy().min() > 0:
+        ax.set_yscale("log")
+        ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
+    return _style.finish(ax, COST, shown)
 
 
 def _plot_plain(result: PymooResult, ax: Axes | None, label: str | None) -> Axes:

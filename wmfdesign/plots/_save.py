@@ -6,7 +6,7 @@ from typing import Any
 
 from wmfdesign import _checks, _storage
 from wmfdesign._checks import InputError
-from wmfdesign._result import Result
+from wmfdesign._result import COST, Result
 from wmfdesign.plots import _style
 from wmfdesign.plots._filters import plot_alternatives, plot_before_after, plot_masks, shown_alternatives
 from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front, plot_tradeoff
@@ -30,7 +30,7 @@ NAMES = (
 
 def _figures(result: Result) -> dict[str, tuple[tuple[float, float], list[Callable[..., Any]]]]:
     """Each file's name, the size of a panel, and the panels."""
-    trade_off = len(result.objectives) > 1
+    trade_off = len(result.objectives) > 1 and COST not in result.objectives  # a front of costs shows its own errors
     figures: dict[str, tuple[tuple[float, float], list[Callable[..., Any]]]] = {
         "front": (_PANEL, [plot_front, plot_estimate] if trade_off else [plot_front]),
         "convergence": (_PANEL, [plot_convergence]),

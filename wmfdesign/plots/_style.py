@@ -27,6 +27,7 @@ _LABELS = {
     "estimated_mse": "estimated MSE",
     "estimated_mse_clean": "estimated MSE$_O$: error on clean pixels",
     "estimated_mse_noisy": "estimated MSE$_N$: error on corrupted pixels",
+    "operations": "operations: minima and maxima a pixel",
     "rold_cost": "ROLD-split cost",
     "igd_plus": "IGD+",
     "hellinger": "Hellinger distance",

@@ -5,10 +5,10 @@ import platform
 import cv2
 import numba
 
-from benchmarks import files, scaling, speed
+from benchmarks import exports, files, scaling, speed
 from wmfdesign._threads import VARIABLE, n_cores
 
-GROUPS = {"speed": speed.cases, "scaling": scaling.cases, "files": files.cases}
+GROUPS = {"speed": speed.cases, "scaling": scaling.cases, "files": files.cases, "exports": exports.cases}
 
 
 def main():

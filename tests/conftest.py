@@ -23,6 +23,11 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def programs():
+    return Path(__file__).parent / "programs"
+
+
+@pytest.fixture(scope="session")
 def clean():
     return samples.camera()[110:206, 200:296].copy()
 

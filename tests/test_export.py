@@ -15,6 +15,13 @@ import wmfdesign as wd
 
 MARKUP = 'a */ /* ??/ """ \\\n#error x\r\u2028 coding: rot13 é\\'
 FLAGS = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-fPIC", "-shared"]
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+
+
+def need(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
 
 
 def in_python(made, folder):
@@ -23,8 +30,7 @@ def in_python(made, folder):
 
 
 def in_c(made, folder, level="-O2"):
-    if not shutil.which("gcc"):
-        pytest.skip("gcc is not installed")
+    need("gcc")
     wd.export(made, folder / "exported.c", name="clean")
     subprocess.run(["gcc", *FLAGS, level, "exported.c", "-o", "exported.so"], cwd=folder, check=True)
     library = ctypes.CDLL(str(folder / "exported.so"))
@@ -42,11 +48,10 @@ def in_c(made, folder, level="-O2"):
 
 def under_sanitizers(program, folder):
     """Compile a program with the address and undefined-behaviour sanitizers, and give its path."""
-    if not shutil.which("gcc"):
-        pytest.skip("gcc is not installed")
+    need("gcc")
     (folder / "main.c").write_text(program)
     (folder / "empty.c").write_text("int main(void) { return 0; }\n")
-    command = ["gcc", *FLAGS[:5], "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-o", "main"]
+    command = ["gcc", *FLAGS[:5], *SANITIZERS, "-o", "main"]
     if subprocess.run([*command, "empty.c"], cwd=folder).returncode or subprocess.run(folder / "main").returncode:
         pytest.skip("gcc's sanitizers do not work here")
     subprocess.run([*command, "main.c"], cwd=folder, check=True)
@@ -110,7 +115,7 @@ def test_the_innermost_loop_vectorises(family, result, switching, tmp_path):
     wd.export({"wmf": result.best, "bilateral": wd.Bilateral(1, 20), "switching": switching}[family], tmp_path / "a.c")
     command = ["gcc", "-std=c99", "-O3", "-march=haswell", "-fopt-info-vec", "-c", "a.c"]
     remarks = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-    bodies = ("below[x] = ", "const float step = other", "guess[x] += PREDICTOR")
+    bodies = ("const uint8_t v0 = ", "const float v0 = ", "const float step = other", "guess[x] += PREDICTOR")
     lines = (tmp_path / "a.c").read_text().splitlines()
     loops = {number for number, line in enumerate(lines) if line.strip().startswith(bodies)}
     assert loops and loops <= {int(number) for number in re.findall(r":(\d+):\d+: optimized: loop vec", remarks)}

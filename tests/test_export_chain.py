@@ -116,9 +116,10 @@ def test_python_takes_any_dtype_and_layout(tmp_path):
 def test_the_header_names_its_purpose_and_every_public_function(case, kinds, switching, tmp_path):
     made = dataclasses.replace(CASES[case](np.random.default_rng(0), switching), designed_for="REACH of a filter")
     wd.export(made, tmp_path / "a.c", name="apply")
-    header, code = (tmp_path / "a.c").read_text().split("*/", 1)
-    expected = {f"apply{kind}_{key}" for kind in kinds for key in ("u8", "u16", "f32")}
-    assert set(re.findall(r"int (\w+)\(", header)) == set(re.findall(r"^int (\w+)\(", code, re.MULTILINE)) == expected
+    header, code = ((tmp_path / name).read_text() for name in ("a.h", "a.c"))
+    kinds = [*kinds, "_run", "_begin", "_push", "_pull"]
+    declared, defined = re.findall(r"^int (\w+)\(.*;$", header, re.M), re.findall(r"^int (\w+)\(.*\)$", code, re.M)
+    assert set(declared) == set(defined) == {f"apply{kind}_{key}" for kind in kinds for key in ("u8", "u16", "f32")}
     assert "Designed for: REACH of a filter\n" in header
 
 
@@ -147,4 +148,4 @@ def test_the_command_refuses_a_stage_of_another_family_by_name(output, run, tmp_
     assert not (tmp_path / output).exists()
     wd.Chain([COLOUR, wd.Bilateral(1, 9)]).save("chain.json")
     assert run("export", "chain.json", "-o", output)[0] == 0
-    assert "A chain of filters (colour-bilateral, bilateral)" in (tmp_path / output).read_text()
+    assert "(colour-bilateral, bilateral)" in (tmp_path / output).read_text()

@@ -224,23 +224,28 @@ def apply(
 
 
 @app.command(
-    epilog=_examples("export run --to python -o despeckle.py", "export run --alternative 2 --to c -o despeckle.c")
+    epilog=_examples(
+        "export run --to python -o despeckle.py",
+        "export run --alternative 2 --to c -o despeckle.c",
+        "export run --row 6 --to verilog --name despeckle -o despeckle.v",
+    )
 )
 def export(
     source: FilterSource,
     output: File,
-    to: Annotated[str | None, Option(help="python or c. Default: by the output's suffix.")] = None,
-    name: Annotated[str | None, Option(help="For C: how the functions' names begin. Default: wmfdesign_apply.")] = None,
+    to: Annotated[str | None, Option(help="python, c or verilog. Default: by the output's suffix.")] = None,
+    name: Annotated[str | None, Option(help="How the C functions' names begin, or the Verilog module's name.")] = None,
     row: Row = None,
     alternative: Alternative = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a filter as a NumPy-only module or as dependency-free C99."""
+    """Write a filter as a NumPy-only module, as C99 with a header, or as Verilog with a test bench."""
     from wmfdesign import _export
     from wmfdesign._cli import console, inputs
 
-    _export.export(inputs.chosen_filter(source, row, alternative), output, to=to, name=name, overwrite=overwrite)
-    console.say(f"Written: {output}")
+    written = _export.write_code(inputs.chosen_filter(source, row, alternative), output, to, name, overwrite)
+    for path in written:
+        console.say(f"Written: {path}")
 
 
 @app.command(epilog=_examples("plot run --format pdf", "plot run-a run-b -o comparison"))

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from wmfdesign import _storage
-from wmfdesign._export import template
+from wmfdesign._export.rendering import template
 from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian

@@ -4,7 +4,9 @@ import re
 
 _COMMENT = r"/\*(?s:.*?)\*/"
 _NAME = r"\b[A-Za-z_]\w*"
-_RESERVED = re.compile(r"static|const|inline|typedef|struct|enum|void|int|float|double|\w+_t")
+_RESERVED = re.compile(
+    r"static|const|inline|typedef|struct|enum|void|int|float|double|\w+_t|Job"
+)  # the last is the whole file's
 _INNERMOST_BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
 
 

@@ -1,5 +1,6 @@
 """The weighted median filter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,6 +75,10 @@ class WeightedMedian(Filter):
         """Its cells are those of `weights`, row by row. The very largest masks have none."""
         weights = self.weights.flatten()
         return program_of(weights.tolist()) if len(median.plan(weights)) <= _MOST_SHORTENED_STEPS else None
+
+    def _offsets(self, cells: Sequence[int] | np.ndarray) -> np.ndarray:
+        """How far below the centre, and to its right, each of those cells lies."""
+        return np.transpose(np.unravel_index(cells, self.weights.shape)) - np.array(self.weights.shape) // 2
 
     @property
     def _reach(self) -> int:

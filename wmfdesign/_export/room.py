@@ -1,0 +1,43 @@
+"""How much workspace the exported C takes, as a formula that a compiler can work out."""
+
+import operator
+from dataclasses import astuple, dataclass
+
+ALIGNMENT = 16  # of each block, in bytes: enough for any type, and for a NEON vector
+
+
+@dataclass(frozen=True)
+class Room:
+    """At most `area * height * width + down * height + across * width + fixed` bytes."""
+
+    area: int = 0
+    down: int = 0
+    across: int = 0
+    fixed: int = 0
+
+    def __add__(self, other: "Room") -> "Room":
+        """Both at once."""
+        return Room(*map(operator.add, astuple(self), astuple(other)))
+
+    def __or__(self, other: "Room") -> "Room":
+        """One after the other."""
+        return Room(*map(max, astuple(self), astuple(other)))
+
+    def of_rows(self, height: int) -> "Room":
+        return Room(across=self.area * height + self.across, fixed=self.down * height + self.fixed)
+
+    def formula(self, height: str, width: str) -> str:
+        factors = ((height, width), (height,), (width,), ())
+        terms = [[str(count), *names] for count, names in zip(astuple(self), factors, strict=True) if count]
+        return " + ".join(map(" * ".join, terms))
+
+
+def plane(pixel_bytes: int, margin: int = 0) -> Room:
+    """One block, with that margin on every side."""
+    side = 2 * margin * pixel_bytes
+    return Room(pixel_bytes, side, side, 2 * margin * side + ALIGNMENT)
+
+
+def lines(column_bytes: int, spare_columns: int = 0) -> Room:
+    """One block that does not grow with the height."""
+    return Room(across=column_bytes, fixed=column_bytes * spare_columns + ALIGNMENT)

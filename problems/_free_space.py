@@ -22,6 +22,8 @@ class FreeWindowSpace(WindowSpace):
     A local search begins at `start`, by default the identity.
     """
 
+    _far_enough = 8  # the steps that replace every cell of a cheap window; a bound leaves few filters further out
+
     def __init__(self, like: WindowSpace, elements: int, start: np.ndarray | None = None) -> None:
         size, bound = like.frame**2, like.max_operations
         # Each cell beyond the first takes an operation.

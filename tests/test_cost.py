@@ -133,6 +133,15 @@ def test_the_bound_holds_for_every_filter_of_any_design(options, bound, noisy, c
     assert bound < 8 or found.estimated_mse["best"] < found.estimated_mse["noisy"] / 2
 
 
+@pytest.mark.parametrize("bound", [2, 4])
+def test_a_tight_bound_does_not_send_the_search_after_the_last_few_filters(bound, noisy):
+    batches = []
+    wd.design(
+        noisy, objective="cost", max_operations=bound, progress=lambda *_: batches.append(1) or len(batches) > 999
+    )
+    assert len(batches) < 999
+
+
 def test_channels_with_their_own_settings_cost_what_the_costliest_does(noisy, clean, tmp_path):
     image = np.dstack([noisy, wd.noise.add_noise(clean, rate=0.02)])
     found = wd.design(image, channel_axis=-1, per_channel=True, objective="cost", budget=500)

@@ -110,15 +110,26 @@ def test_16_bit_designs_at_other_optimisation_levels(family, level, noisy, tmp_p
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("gcc"), reason="asks gcc about x86")
-@pytest.mark.parametrize("family", ["wmf", "bilateral", "switching"])
+@pytest.mark.parametrize("family", ["wmf", "large", "bilateral", "switching"])
 def test_the_innermost_loop_vectorises(family, result, switching, tmp_path):
-    wd.export({"wmf": result.best, "bilateral": wd.Bilateral(1, 20), "switching": switching}[family], tmp_path / "a.c")
-    command = ["gcc", "-std=c99", "-O3", "-march=haswell", "-fopt-info-vec", "-c", "a.c"]
+    made = {"wmf": result.best, "large": wd.WeightedMedian(np.ones((15, 15))), "bilateral": wd.Bilateral(1, 20)}
+    wd.export(made.get(family, switching), tmp_path / "a.c")
+    command = ["gcc", "-std=c99", "-O3", "-march=haswell", "-fopt-info-vec", "-fopt-info-loop", "-c", "a.c"]
     remarks = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-    bodies = ("const uint8_t v0 = ", "const float v0 = ", "const float step = other", "guess[x] += PREDICTOR")
+    bodies = (
+        "const uint8_t v0 = ",
+        "const float v0 = ",
+        "below[x] = ",
+        "const float step = other",
+        "guess[x] += PREDICTOR",
+    )
     lines = (tmp_path / "a.c").read_text().splitlines()
     loops = {number for number, line in enumerate(lines) if line.strip().startswith(bodies)}
-    assert loops and loops <= {int(number) for number in re.findall(r":(\d+):\d+: optimized: loop vec", remarks)}
+    assert (
+        loops
+        and "jam" not in remarks
+        and loops <= {int(number) for number in re.findall(r":(\d+):\d+: optimized: loop vec", remarks)}
+    )
 
 
 def test_the_module_needs_only_numpy_and_says_what_it_is_for(result, noisy, tmp_path):

@@ -44,9 +44,10 @@ class Job:
     form: int
     others: tuple = ()
     channel: int = -1
+    overlap: int = 0
 
     def given(self):
-        fields = [self.image.itemsize, self.form, *self.image.shape, self.channel, len(self.others)]
+        fields = [self.image.itemsize, self.form, *self.image.shape, self.channel, len(self.others), self.overlap]
         return b"".join(np.ascontiguousarray(part).tobytes() for part in (np.int32(fields), self.image, *self.others))
 
     def read(self, stream):
@@ -69,6 +70,8 @@ def jobs_for(case, made, rng, lag):
                 yield [Job(frames[0], form) for form in forms]
                 if made._compares_frames and shape[0] == 18:
                     yield [Job(frames[0], form, tuple(frames[1:])) for form in forms[:2]]
+            if shape == tall and case in ("every stage", "mosaic"):
+                yield [Job(planes[0, ..., None], ROWS, overlap=41)]
             if case == "marked channels":
                 yield [Job(planes[0, ..., None], form, channel=1) for form in (STRIDED, ROWS)]
 

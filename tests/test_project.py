@@ -1,6 +1,7 @@
 """The manual's examples, the layers, and the package as it is installed."""
 
 import ast
+import os
 import re
 import shlex
 import shutil
@@ -11,6 +12,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from test_export import need
 
 import wmfdesign as wd
 from wmfdesign._study.plan import make_plan
@@ -41,6 +43,17 @@ def test_the_command_examples_run(run):
     for line in blocks(ROOT / "docs/command-line.md", "sh")[0].splitlines():
         status, _, errors = run(*shlex.split(line, comments=True)[1:])
         assert (status, errors) == (0, []), line
+
+
+def test_the_export_examples_run(tmp_path, monkeypatch):
+    need("gcc", "iverilog", "yosys")
+    page = ROOT / "docs/export.md"
+    for name, block in zip(("frame.c", "rows.c"), blocks(page, "c"), strict=True):
+        (tmp_path / name).write_text(block)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    script = "\n".join(blocks(page, "sh"))
+    said = subprocess.check_output(["bash", "-ec", script], cwd=tmp_path, text=True)
+    assert all(words in said for words in ("uint8 (256, 256)", "flagged: 1", "rows: 480", "PASS", "SB_LUT4"))
 
 
 def test_the_file_examples_load(tmp_path):

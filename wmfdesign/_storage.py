@@ -94,9 +94,8 @@ def _settle(partial: Path, path: Path) -> None:
             os.chown(partial, path.stat().st_uid, -1)
         with contextlib.suppress(PermissionError):  # some file systems have no modes
             shutil.copymode(path, partial)
-    if (
-        path.is_dir()
-    ):  # no rename replaces a folder, so the old one first steps aside under a name that is never cleared
+    if path.is_dir():
+        # No rename replaces a folder, so the old one first steps aside under a name that is never cleared.
         aside = path.rename(path.with_name(f"{path.name}.replaced-{uuid.uuid4().hex[:8]}"))
         partial.rename(path)
         remove(aside)

@@ -68,7 +68,7 @@ def tune(
     **options
         As in `design`, but all channels share the parameters. `objective` is "risk" (the default, for Gaussian
         noise, shot noise and impulses), "reference" or a distribution distance; `optimizer` is
-        "local" (the default), "grid", "er" or "nsga2".
+        "local" (the default), "grid", "er", "nsga2" or "archive".
 
     Returns
     -------

@@ -6,7 +6,7 @@
 
 #include "exported.h"
 
-enum { SIZE, FORM, HEIGHT, WIDTH, CHANNELS, CHANNEL, N_OTHERS, N_FIELDS };
+enum { SIZE, FORM, HEIGHT, WIDTH, CHANNELS, CHANNEL, N_OTHERS, OVERLAP, N_FIELDS };
 enum { STRIDED, IN_PLACE, ROWS };
 #define CHECK(condition) ((condition) ? (void)0 : (fprintf(stderr, "line %d\n", __LINE__), exit(1)))
 #define BY_SIZE(u8, u16, f32) (size == 1 ? (u8) : size == 2 ? (u16) : (f32))
@@ -54,8 +54,13 @@ static void whole(clean_frame frame, int in_place)
 /* The frame goes through twice, and the second time counts. */
 static void by_rows(clean_frame frame)
 {
-    const size_t line = values * size, lag = BY_SIZE(CLEAN_LAG_U8, CLEAN_LAG_U16, CLEAN_LAG_F32);
-    const size_t room = BY_SIZE(CLEAN_ROWS_WORKSPACE_U8(values), CLEAN_ROWS_WORKSPACE_U16(values), CLEAN_ROWS_WORKSPACE_F32(values));
+    const size_t line = values * size, overlap = frame.overlap;
+    const size_t lag = overlap ? 3 * overlap + 3 : (size_t)BY_SIZE(CLEAN_LAG_U8, CLEAN_LAG_U16, CLEAN_LAG_F32);
+    size_t room = BY_SIZE(CLEAN_ROWS_WORKSPACE_U8(values), CLEAN_ROWS_WORKSPACE_U16(values), CLEAN_ROWS_WORKSPACE_F32(values));
+#ifdef CLEAN_OVERLAP_WORKSPACE_U8
+    if (overlap)
+        room = BY_SIZE(CLEAN_OVERLAP_WORKSPACE_U8(values, overlap), CLEAN_OVERLAP_WORKSPACE_U16(values, overlap), CLEAN_OVERLAP_WORKSPACE_F32(values, overlap));
+#endif
     char *input = read_frame(line), *workspace = junk(room + 1);
     void *row = junk(line);
     uint8_t *mask = junk(values);
@@ -85,6 +90,7 @@ int main(void)
         clean_frame frame = {0};
         frame.height = height = (size_t)job[HEIGHT], frame.width = (size_t)job[WIDTH];
         frame.channels = job[CHANNELS], frame.channel = job[CHANNEL], frame.n_others = job[N_OTHERS];
+        frame.overlap = (size_t)job[OVERLAP];
         size = (size_t)job[SIZE], values = frame.width * (size_t)(frame.channels ? frame.channels : 1);
         if (job[FORM] == ROWS)
             by_rows(frame);

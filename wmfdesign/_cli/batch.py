@@ -109,7 +109,8 @@ class Batch:
         if may_stay and not self.overwrite and _holds(target, outputs, job):
             return False
         _images.write_parts(target, outputs, overwrite=self.overwrite, finish=functools.partial(_mark, how, source))
-        others = set(parts[0].metadata.get("companions", ())) - {one.name for one in self.targets}
+        companions = set(parts[0].metadata.get("companions", ()))
+        others = companions and companions - {one.name for one in self.targets}
         if absent := sorted(
             name for name in others if target.name == path.name and not (target.parent / name).exists()
         ):

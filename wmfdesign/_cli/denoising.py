@@ -10,7 +10,7 @@ from wmfdesign._cli import console, designs, inputs
 from wmfdesign._cli.batch import Batch
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
-from wmfdesign._images.formats import suffix_of
+from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source
 from wmfdesign._result import FILE, Result
 from wmfdesign._sample import picks
@@ -52,7 +52,7 @@ def denoise(
 ) -> int:
     recipe, paths = designs.recipe_of({"family": "auto", **options}, flags), inputs.image_paths(images)
     batch = Batch(images, paths, output, overwrite, (options, flags, seed, plots))
-    stem = output.name[: len(output.name) - len(suffix_of(output))]
+    stem = stem_of(output)
     stored = output.with_name(f"{stem}.filter.json") if batch.to_file else output / "filter.json"
     folder = output.with_name(f"{stem}-run") if batch.to_file else output / "run"
     free = overwrite or batch.resumed

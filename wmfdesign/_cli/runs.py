@@ -14,7 +14,7 @@ from wmfdesign._cli import console, designs, inputs
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
 from wmfdesign._export.report import write_report
-from wmfdesign._images.formats import suffix_of
+from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source, from_array
 from wmfdesign._pictures import picture
 from wmfdesign._result import FILE, Result, load_result
@@ -131,8 +131,7 @@ def write_run(
 
 
 def _targets(files: dict[Path, list[Source]], output: Path) -> list[Path]:
-    stems = (path.name[: len(path.name) - len(suffix_of(path))] for path in files)
-    names = [stem + _images.lossless_suffix(parts[0]) for stem, parts in zip(stems, files.values(), strict=True)]
+    names = [stem_of(path) + _images.lossless_suffix(parts[0]) for path, parts in files.items()]
     if len(names) == 1:
         return [output / f"restored{Path(names[0]).suffix}"]
     if len(set(names)) < len(names):

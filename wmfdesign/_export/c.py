@@ -19,7 +19,6 @@ class _Bands:
     step: int
     reach: int
     room: Room
-    n_results: int  # the rows that a band's output takes
 
 
 def _bands(chosen: Filter, part: Part, key: str) -> _Bands:
@@ -27,9 +26,9 @@ def _bands(chosen: Filter, part: Part, key: str) -> _Bands:
     # A window costs nothing to start anew. Passes and stages do, and a band of twice their reach doubles their work.
     step = 1 if part.streams and not isinstance(chosen, Switching) else max(2 * reach, chosen.mosaic)
     height = step + 2 * reach
-    n_results = step if part.streams else height
+    n_results = step if part.streams else height  # the rows that a band writes
     room = lines(size * height) + lines(size * n_results) + lines(n_results) + part.room[key].of_rows(height)
-    return _Bands(step, reach, room, n_results)
+    return _Bands(step, reach, room)
 
 
 def _fixed_sizes(chosen: Filter) -> list[tuple[int, ...]]:

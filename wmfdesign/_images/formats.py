@@ -52,6 +52,10 @@ def suffix_of(path: Path) -> str:
     return (inner + path.suffix).lower()
 
 
+def stem_of(path: Path) -> str:
+    return path.name[: len(path.name) - len(suffix_of(path))]
+
+
 def named_format(path: Path) -> str | None:
     packed = path.suffix.lower() in PACKERS
     name = SUFFIXES.get(Path(path.stem).suffix.lower() if packed else path.suffix.lower())

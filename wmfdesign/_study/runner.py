@@ -88,9 +88,9 @@ def _check_folder(folder: Path, known: bool) -> None:
     _storage.check_free_folder(folder, overwrite=True)
     if known:
         _storage.check_format(_storage.read_json(folder / store.FILE), store.FORMAT, store.VERSION, folder / store.FILE)
-    elif folder.exists() and any(not path.name.startswith(".partial-") for path in folder.iterdir()):
+    elif folder.exists() and any(not path.name.startswith(_storage.PARTIAL) for path in folder.iterdir()):
         raise InputError(f"{folder} holds files, and no study to resume. Choose a new or empty folder.")
-    for leftover in folder.glob("**/.partial-*"):  # of a run that was killed
+    for leftover in folder.glob(f"**/{_storage.PARTIAL}*"):  # of a run that was killed
         leftover.unlink(missing_ok=True)
 
 

@@ -50,7 +50,8 @@ class ArchiveSearch(Evolution):
     """Keep every non-dominated genome, and try new ones: a few steps from those, or crosses of neighbours on the front.
 
     It never scores the same thing twice, and masks that give the same filter count as one. It stops as "exhausted" when
-    the space has nothing new: surely, if it is small enough to list, and else after 20,000 vain tries in a row.
+    the space has nothing new: surely, if it is small enough to list, and else after 20,000 vain tries in a row. On a
+    front of costs it finishes sooner, once nine in ten of its tries near the front are known.
 
     Parameters
     ----------
@@ -78,6 +79,8 @@ class ArchiveSearch(Evolution):
         yield genomes, scores
         n_steps, n_in_vain = _STEPS[0], 0
         while memory.room:
+            if n_steps == problem.space._far_enough:
+                return
             first = rng.integers(len(genomes), size=int(_CROSSED_SHARE * size) // 2)
             second = np.rint(first + rng.laplace(0, 1 + _NEARBY * len(genomes), len(first))).astype(int)
             crossed = breeder.cross(genomes[np.array([first, second.clip(0, len(genomes) - 1)])])

@@ -6,7 +6,7 @@ import cv2
 import numba
 
 from benchmarks import exports, files, scaling, speed
-from wmfdesign._threads import VARIABLE, n_cores
+from wmfdesign._core.threads import VARIABLE, n_cores
 
 GROUPS = {"speed": speed.cases, "scaling": scaling.cases, "files": files.cases, "exports": exports.cases}
 

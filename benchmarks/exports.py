@@ -12,7 +12,7 @@ from skimage import data
 
 import wmfdesign as wd
 from benchmarks.measure import MASK, Figure, picture, seconds, times
-from wmfdesign import _threads
+from wmfdesign._core import threads
 
 _BOUNDS = (4, 8, 16, 30, 1000)
 _SQUARE = wd.WeightedMedian(np.ones((3, 3)))
@@ -39,7 +39,7 @@ def _in_c(filters, folder):
         apply = _compiled(made, folder)
         for image in (*large, large[0][:480, :640].copy()):
             np.testing.assert_array_equal(apply(image), made.apply(image))
-            with _threads.serial():
+            with threads.serial():
                 ours, peer = seconds(partial(apply, image), partial(made.apply, image))
             case = f"C, {name}, {image.shape[1]}x{image.shape[0]} {image.dtype}: times the library's"
             yield Figure(case, ours / peer, most=2, note=times(ours, peer))

@@ -4,6 +4,7 @@ A genome is the frame's weights, row by row, with 0 outside the window. The size
 `problem.space`, a `WindowSpace`, and so does any bound on the operations.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -66,3 +67,12 @@ class WindowMutation(Mutation):
         masks = np.array(X, np.int64, order="C")
         genetics.mutate(masks, problem.space.frame, problem.space.max_weight, random_state.random((len(X), 3)))
         return np.asarray(problem.space.cheapened(masks))
+
+
+def with_chance(mutation: Any, chance: float | None, population: int) -> Any:
+    """Any mutation, at that chance if one is given. One that follows the population's size is fixed at this one's."""
+    if chance is None and not (isinstance(mutation, WindowMutation) and mutation._follows_population):
+        return mutation
+    settled = copy.copy(mutation)
+    settled.prob, settled._follows_population = Real(1 / population if chance is None else chance), False
+    return settled

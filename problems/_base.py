@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 
 
 class Space(ABC):
     """A set of genomes, each a row of whole numbers from 0 to `upper`, and the ways to move through it."""
 
     upper: np.ndarray
-    # If set, the archive search ends when it finds little that is new within so many steps of its front.
-    _far_enough: int | None = None
 
     @abstractmethod
     def operators(self, population: int) -> tuple[Any, Any, Any]:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_SCORED_WEIGHT
 from wmfdesign._kernels import genetics
-from wmfdesign._limits import MAX_SCORED_WEIGHT
 from wmfdesign.operators._free import FreeCrossover, FreeMutation, FreeSampling
 from wmfdesign.problems._base import Space
 from wmfdesign.problems._window_space import WindowSpace, changed, moved
@@ -22,7 +22,7 @@ class FreeWindowSpace(WindowSpace):
     A local search begins at `start`, by default the identity.
     """
 
-    _far_enough = 8  # the steps that replace every cell of a cheap window; a bound leaves few filters further out
+    far_enough = 8  # the steps that replace every cell of a cheap window; a bound leaves few filters further out
 
     def __init__(self, like: WindowSpace, elements: int, start: np.ndarray | None = None) -> None:
         size, bound = like.frame**2, like.max_operations

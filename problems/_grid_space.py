@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import InputError, choice
-from wmfdesign._limits import MAX_GRID_POINTS
+from wmfdesign._core.checks import InputError, choice
+from wmfdesign._core.limits import MAX_GRID_POINTS
 from wmfdesign.operators import GridCrossover, GridMutation, GridSampling
 from wmfdesign.problems._base import Space
 

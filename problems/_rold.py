@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
+from wmfdesign._core import arrays, checks
 from wmfdesign._kernels import objectives
-from wmfdesign._sample import as_sample
+from wmfdesign.noise._sample import as_sample
 from wmfdesign.problems._window import WindowProblem, Windows, scoring_dtype
 from wmfdesign.problems._window_space import WindowSpace
 
@@ -33,8 +33,8 @@ class RoldProblem(WindowProblem):
     ) -> None:
         sample = as_sample(image, mode=mode)
         super().__init__(space or WindowSpace(), ("rold_cost",), sample.mode)
-        self.threshold = _checks.number("threshold", threshold, 0, 1020)
-        low, high = _arrays.value_range(sample.pixels)
+        self.threshold = checks.number("threshold", threshold, 0, 1020)
+        low, high = arrays.value_range(sample.pixels)
         self._known: dict[bytes, float] = {}
         self._floor = (high - low) / 32
         self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)

@@ -1,12 +1,13 @@
 """Tuning a few named parameters against any cost."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from wmfdesign._threads import share
+from wmfdesign._core.threads import share
 from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._grid_space import GridSpace
 
@@ -50,12 +51,6 @@ class TuningProblem(FilterProblem):
         self._known: dict[tuple[int, ...], float] = {}
         self._complete: Callable[[Any], Any] = lambda made: made
 
-    def _completed(self, complete: Callable[[Any], Any]) -> "TuningProblem":
-        """The same costs, sharing what is known of them, with each point decoded into a larger whole."""
-        other = TuningProblem(self.space, self._cost, self._build, name=self.objectives[0], threaded=self._threaded)
-        other._known, other._complete = self._known, complete
-        return other
-
     def decode(self, genome: np.ndarray) -> Any:
         return self._complete(self._build(**self.space.parameters(genome)))
 
@@ -68,3 +63,15 @@ class TuningProblem(FilterProblem):
         keys = list(map(tuple, genomes.tolist()))
         share(work, list(set(keys) - self._known.keys()), worthwhile=self._threaded)
         return np.array([[self._known[key]] for key in keys])
+
+
+def completed(problem: TuningProblem, complete: Callable[[Any], Any]) -> TuningProblem:
+    """The same costs, sharing what is known of them, with each point decoded into a larger whole."""
+    other = copy.copy(problem)
+    other._complete = complete
+    return other
+
+
+def known_costs(problem: TuningProblem) -> list[tuple[dict[str, Any], float]]:
+    """The parameters of each point that has been scored, and its cost, in the grid's order."""
+    return [(problem.space.parameters(np.array(key)), cost) for key, cost in sorted(problem._known.items())]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
+from wmfdesign._core import checks
+from wmfdesign._core.threads import share
 from wmfdesign._kernels import buffers, genetics, median, median_packed, objectives
 from wmfdesign._kernels.masks import fingerprints
-from wmfdesign._sample import as_sample
-from wmfdesign._threads import share
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._sample import as_sample
 from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._window_space import WindowSpace
 
@@ -125,7 +125,7 @@ class WeightedMedianProblem(WindowProblem):
         sample = as_sample(image, mode=mode)
         super().__init__(space or WindowSpace(), ("f1", "f2"), sample.mode)
         elements = self.space.elements
-        self.trim = elements // 4 if trim is None else _checks.integer("trim", trim, 0, (elements - 1) // 2)
+        self.trim = elements // 4 if trim is None else checks.integer("trim", trim, 0, (elements - 1) // 2)
         self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
 
     def score(self, genomes: np.ndarray) -> np.ndarray:

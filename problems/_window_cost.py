@@ -3,7 +3,7 @@
 import numpy as np
 
 from wmfdesign.problems._window import WindowProblem
-from wmfdesign.problems._window_error import ReferenceProblem, RiskProblem
+from wmfdesign.problems._window_error import ReferenceProblem, RiskProblem, whole_error_over
 from wmfdesign.problems._window_space import WindowSpace, operations_of
 
 _BEYOND = 1.2  # as for the paper's front: the corner for hypervolume lies a fifth past the extremes
@@ -15,7 +15,7 @@ class CostProblem(WindowProblem):
     _reads_idle_cells = False
 
     def __init__(self, judge: RiskProblem | ReferenceProblem, space: WindowSpace) -> None:
-        self._judge = judge._over(space)
+        self._judge = whole_error_over(judge, space, None)
         super().__init__(space, (*self._judge.objectives, "operations"), judge._mode)
 
     def score(self, genomes: np.ndarray) -> np.ndarray:

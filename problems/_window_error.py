@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import buffers, median, objectives
-from wmfdesign._sample import Sample, as_sample
 from wmfdesign.filters._borders import source_indices
+from wmfdesign.noise._impulses import impulse_values
 from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._sample import Sample, as_sample
 from wmfdesign.problems._base import Space
 from wmfdesign.problems._window import WindowProblem, Windows
 from wmfdesign.problems._window_space import WindowSpace
@@ -80,12 +81,18 @@ class _ErrorProblem(WindowProblem):
     def score(self, genomes: np.ndarray) -> np.ndarray:
         return np.maximum(self._parts(genomes), 0) if self.n_obj == 2 else self._whole(genomes)[:, None]
 
-    def _over(self, space: Space, seen: list[tuple[np.ndarray, np.ndarray]] | None = None) -> Any:
-        """The whole MSE over another space with the same frame. What it scores is added to `seen`, with its errors."""
-        other = copy.copy(self)
-        other._seen = seen
-        other.space, other.n_obj, other.objectives = space, 1, self._names[2:]  # type: ignore[assignment]
-        return other
+
+def errors_of(problem: _ErrorProblem, masks: np.ndarray) -> np.ndarray:
+    """A row for each: the errors on clean and on corrupted pixels, and the whole."""
+    return problem._errors(masks)
+
+
+def whole_error_over(problem: _ErrorProblem, space: Space, seen: list[tuple[np.ndarray, np.ndarray]] | None) -> Any:
+    """The whole MSE over another space with the same frame. What it scores is added to `seen`, with its errors."""
+    other = copy.copy(problem)
+    other._seen = seen
+    other.space, other.n_obj, other.objectives = space, 1, problem._names[2:]  # type: ignore[assignment]
+    return other
 
 
 class ReferenceProblem(_ErrorProblem):
@@ -165,7 +172,7 @@ class RiskProblem(_ErrorProblem):
                 blend * min(5 * np.average(squares, weights=1 - chance + 1e-12) / (scatter + 1e-30), 1) ** 2
             )
         if blend:
-            values, shares = noise._values()
+            values, shares = impulse_values(noise)
             self._tables, self._moments = _clip_tables(self._levels, self._scaled(values), shares / rate)
             # That part subtracts the impulses' expected energy, so it takes the rate that gives their actual one.
             expected = np.sum(self._moments[1] - 2 * self._moments[0] * guess + guess**2)

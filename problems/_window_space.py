@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_ELEMENTS, MAX_FRAME, MAX_WEIGHT
 from wmfdesign._kernels import genetics, masks
 from wmfdesign._kernels.program import length_of
-from wmfdesign._limits import MAX_ELEMENTS, MAX_FRAME, MAX_WEIGHT
 from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
 from wmfdesign.problems._base import Space
 
@@ -30,13 +30,13 @@ class WindowSpace(Space):
     def __init__(
         self, elements: int = 9, frame: int = 9, max_weight: int = 5, *, max_operations: int | None = None
     ) -> None:
-        self.frame = _checks.integer("frame", frame, 3, MAX_FRAME, odd=True)
-        self.elements = _checks.integer("elements", elements, 2, min(MAX_ELEMENTS, self.frame**2))
-        self.max_weight = _checks.integer("max_weight", max_weight, 1, MAX_WEIGHT)
+        self.frame = checks.integer("frame", frame, 3, MAX_FRAME, odd=True)
+        self.elements = checks.integer("elements", elements, 2, min(MAX_ELEMENTS, self.frame**2))
+        self.max_weight = checks.integer("max_weight", max_weight, 1, MAX_WEIGHT)
         self.upper = np.full(self.frame**2, self.max_weight)
         self.max_operations = max_operations
         if max_operations is not None:
-            self.max_operations = _checks.integer("max_operations", max_operations, 0, 2**62)
+            self.max_operations = checks.integer("max_operations", max_operations, 0, 2**62)
             while self.elements > 2 and length_of([1] * self.elements) > max_operations:
                 self.elements -= 1
 

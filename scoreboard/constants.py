@@ -15,7 +15,7 @@ import wmfdesign as wd
 from scoreboard import record, simulated
 from scoreboard.corpus import cleaned, listed, read, sets_constants
 from scoreboard.measures import grain_psnr
-from wmfdesign._threads import VARIABLE, n_cores
+from wmfdesign._core.threads import VARIABLE, n_cores
 from wmfdesign.noise import _curve, _spectrum
 
 # A ratio that is 1 for pure noise is varied by its excess over 1.

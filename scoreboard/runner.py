@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 from scoreboard import pages, sheet
-from wmfdesign._threads import VARIABLE, n_cores
+from wmfdesign._core.threads import VARIABLE, n_cores
 
 _SHEET = pages.ROOT / "build" / "contact-sheet.png"
 

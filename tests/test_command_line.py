@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import wmfdesign as wd
-from wmfdesign._families import FAMILIES
+from wmfdesign import _families
 
 QUICK = ("--generations", 20)
 
@@ -85,7 +85,7 @@ def test_noise_then_score(run, clean):
     assert float(scores["psnr"]) == pytest.approx(expected, rel=1e-5) and scores["mse_clean"] == "0"
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", _families.designed())
 def test_every_family_takes_colour_and_stacks_together(run, noisy, family):
     colour = np.dstack([noisy, noisy.T, noisy[::-1], noisy])[:40, :50].astype(np.uint16)
     wd.write_image("a.png", colour, channel_axis=-1)

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 import wmfdesign as wd
-from wmfdesign._families import FAMILIES
+from wmfdesign._design.result import evidence_of, run_document
+from wmfdesign._families import designed
 from wmfdesign._families.weighted_median import band
 from wmfdesign.metrics import mse
 
@@ -42,7 +43,7 @@ def test_the_band(noisy):
     assert 0.2 <= (found.population["f1"] > found.front["f1"][found.best_row]).mean() <= 0.5
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", designed())
 def test_a_reference_never_changes_a_blind_design(family, noisy, clean):
     options = {"family": family, **({"generations": 10} if family == "wmf" else {"budget": 30})}
     blind, told = wd.design(noisy, **options), wd.design(noisy, reference=255 - clean, **options)
@@ -51,7 +52,7 @@ def test_a_reference_never_changes_a_blind_design(family, noisy, clean):
 
 @pytest.mark.parametrize(
     ("family", "objective", "optimizer"),
-    [(f, o, None) for f, d in FAMILIES.items() for o in d.objectives]
+    [(f, o, None) for f, d in designed().items() for o in d.objectives]
     + [("wmf", "risk", "er"), ("wmf", "rold", "nsga2"), ("wmf", "reference", "local")]
     + [("bilateral", "risk", "er"), ("bilateral", "kl", "nsga2")],
 )
@@ -64,7 +65,7 @@ def test_every_objective_removes_noise_and_its_run_is_stored_whole(
     assert mse(found.best.apply(image), clean) < 0.65 * mse(image, clean)
     found.save(tmp_path)
     loaded = wd.load_result(tmp_path)
-    assert loaded._document() == found._document() and loaded.front.equals(found.front)
+    assert run_document(loaded) == run_document(found) and loaded.front.equals(found.front)
     np.testing.assert_array_equal(wd.load_filter(tmp_path / "filter.json").apply(image), found.best.apply(image))
 
 
@@ -156,7 +157,7 @@ def test_plots_show_the_result_on_the_given_axes(result, grainy):
     np.testing.assert_array_equal(errors, result.front[["mse_clean", "mse_noisy"]])
     np.testing.assert_array_equal(wd.plots.plot_convergence(result, axes()).lines[0].get_xydata(), result.history)
     shown = wd.plots.plot_masks(result, axes()).child_axes[-1].images[0].get_array()
-    np.testing.assert_array_equal(shown, result.best.apply(result._preview))
+    np.testing.assert_array_equal(shown, result.best.apply(evidence_of(result).preview))
     tuned = wd.design(grainy, family="bilateral", objective="hellinger")
     assert wd.plots.plot_surface(tuned, axes()).images[0].get_array().min() == tuned.front["hellinger"][0]
     whole = wd.design(grainy, family="bilateral", objective="hellinger", optimizer="grid", budget=200)

@@ -5,11 +5,11 @@ import pytest
 import scenes
 from scipy import ndimage
 
-from wmfdesign._sample import as_sample
 from wmfdesign.noise import add_noise
 from wmfdesign.noise._dark import read_dark
 from wmfdesign.noise._passing import read_passing
 from wmfdesign.noise._points import fit_points
+from wmfdesign.noise._sample import as_sample
 from wmfdesign.noise._scatter import read_scatter
 from wmfdesign.noise._spots import read_spots
 from wmfdesign.noise._stuck import find_stuck

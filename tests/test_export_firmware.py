@@ -13,7 +13,7 @@ from test_export_chain import COLOUR
 from test_export_stages import SHAPE, holding
 
 import wmfdesign as wd
-from wmfdesign.filters._layout import process
+from wmfdesign.filters._layout import of_channel, process
 
 MEDIAN = wd.WeightedMedian([[0, 0, 1, 0, 0], [0, 1, 2, 0, 0], [1, 2, 5, 2, 1], [0, 0, 2, 1, 0], [0, 0, 1, 0, 0]])
 SMOOTH = wd.Bilateral(0.8, 20, mode="reflect")
@@ -77,7 +77,7 @@ def jobs_for(case, made, rng, lag):
 
 
 def in_the_library(made, job, mask):
-    made = made._of_channel(job.channel, 3) if job.channel >= 0 else made
+    made = of_channel(made, job.channel, 3) if job.channel >= 0 else made
     return process(made, job.image, list(job.others), 2, False, mask)
 
 

@@ -6,11 +6,11 @@ from skimage.metrics import structural_similarity
 import wmfdesign as wd
 from wmfdesign import metrics
 from wmfdesign._kernels import switching
-from wmfdesign._sample import as_sample
 from wmfdesign.noise import add_noise, estimate_gaussian, estimate_impulses
 from wmfdesign.noise._distances import DISTANCES, block_mad
 from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._probe import Probe
+from wmfdesign.noise._sample import as_sample
 
 PICTURE = samples.camera()[40:296, 100:356]
 

@@ -9,8 +9,8 @@ from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.optimize import minimize
 
 import wmfdesign as wd
-from wmfdesign._sample import as_sample
 from wmfdesign.noise._pilot import fit_pilot
+from wmfdesign.noise._sample import as_sample
 from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
 from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
 

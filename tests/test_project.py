@@ -1,6 +1,5 @@
 """The manual's examples, the layers, and the package as it is installed."""
 
-import ast
 import os
 import re
 import shlex
@@ -13,18 +12,13 @@ from pathlib import Path
 
 import pytest
 from test_export import need
+from test_rooms import modules
 
 import wmfdesign as wd
 from wmfdesign._study.plan import make_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted(ROOT.glob("docs/*.md"))]
-LAYERS = re.findall(
-    r"\w+",
-    """_version _limits _checks _threads _storage _arrays _pictures _kernels filters rivals _sample noise metrics
-    operators problems optimizers _families _recipe _changes _result _combined _design _tune _images
-    plots _export _study _cli __main__""",
-)
 
 
 def blocks(page, language):
@@ -67,22 +61,6 @@ def test_the_file_examples_load(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def modules():
-    """Each source file, by its path inside the package."""
-    files = {path.relative_to(ROOT / "wmfdesign"): path for path in (ROOT / "wmfdesign").rglob("*.*")}
-    files |= {path.relative_to(ROOT): path for name in ("operators", "problems") for path in (ROOT / name).glob("*.py")}
-    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".typed")}
-
-
-def test_imports_run_one_way():
-    for name, path in modules().items():
-        if name.suffix == ".py" and name != Path("__init__.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("wmfdesign"):
-                    for used in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                        assert LAYERS.index(used) <= LAYERS.index(Path(name.parts[0]).stem), f"{name} imports {used}"
 
 
 def test_every_public_name_exists_and_is_documented():

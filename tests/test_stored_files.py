@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import wmfdesign as wd
-from wmfdesign.filters._registry import FILTERS
+from wmfdesign import _families
+from wmfdesign._design.result import run_document
 
 FIXTURES = Path(__file__).parent / "fixtures" / "v1"
 
@@ -79,11 +80,11 @@ def test_the_stored_alternatives_open_whole():
     changed = [np.mean(member.apply(noisy) != noisy) for member in result.alternatives]
     assert len(changed) == len(result.tradeoff) > 5 and changed[0] < changed[-1] and result.best in result.alternatives
     stored = json.loads((FIXTURES.with_name("v2") / "alternatives" / "run.json").read_text())
-    assert json.loads(json.dumps(result._document()["alternatives"])) == stored["alternatives"]
+    assert json.loads(json.dumps(run_document(result)["alternatives"])) == stored["alternatives"]
 
 
 def test_every_family_has_a_fixture():
-    assert {path.stem for path in FIXTURES.parent.glob("*/filters/*.json")} == set(FILTERS)
+    assert {path.stem for path in FIXTURES.parent.glob("*/filters/*.json")} == set(_families.stored())
 
 
 def test_the_stored_run_opens_whole(tmp_path):
@@ -109,7 +110,7 @@ def test_files_from_windows_editors_read_the_same(encoding, tmp_path):
     assert wd.load_filter(tmp_path / "a.json") == wd.load_filter(source)
 
 
-@pytest.mark.parametrize("family", FILTERS)
+@pytest.mark.parametrize("family", _families.stored())
 def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
     document = json.loads(next(FIXTURES.parent.glob(f"*/filters/{family}.json")).read_text())
     for name, value in document["parameters"].items():

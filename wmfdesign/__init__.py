@@ -6,20 +6,20 @@ Names are imported when first used, so `import wmfdesign` costs almost nothing.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wmfdesign._version import VERSION as __version__
+from wmfdesign._core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
-    from wmfdesign._checks import DataWarning, InputError
-    from wmfdesign._design import denoise, design
+    from wmfdesign._core.checks import DataWarning, InputError
+    from wmfdesign._design.result import Result, load_result
+    from wmfdesign._design.run import denoise, design
+    from wmfdesign._design.tune import tune
     from wmfdesign._export import export
     from wmfdesign._export.report import write_report
     from wmfdesign._images import read_image, write_image
     from wmfdesign._images.source import Image
-    from wmfdesign._result import Result, load_result
     from wmfdesign._study.runner import run_study
     from wmfdesign._study.store import Study, load_study
-    from wmfdesign._tune import tune
     from wmfdesign.filters._base import Filter
     from wmfdesign.filters._bilateral import Bilateral
     from wmfdesign.filters._chain import Chain
@@ -36,26 +36,26 @@ _HOMES = {
     "Bilateral": "filters._bilateral",
     "Chain": "filters._chain",
     "ColourBilateral": "filters._colour_bilateral",
-    "DataWarning": "_checks",
+    "DataWarning": "_core.checks",
     "Filter": "filters._base",
     "GraphSwitchingMedian": "filters._graph",
     "Image": "_images.source",
-    "InputError": "_checks",
-    "Result": "_result",
+    "InputError": "_core.checks",
+    "Result": "_design.result",
     "RobustBilateral": "filters._robust_bilateral",
     "SimilarBilateral": "filters._similar_bilateral",
     "Study": "_study.store",
     "Switching": "filters._switching",
     "WeightedMedian": "filters._weighted_median",
-    "denoise": "_design",
-    "design": "_design",
+    "denoise": "_design.run",
+    "design": "_design.run",
     "export": "_export",
     "load_filter": "filters._file",
-    "load_result": "_result",
+    "load_result": "_design.result",
     "load_study": "_study.store",
     "read_image": "_images",
     "run_study": "_study.runner",
-    "tune": "_tune",
+    "tune": "_design.tune",
     "write_image": "_images",
     "write_report": "_export.report",
 }

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.arrays import as_image, check_channel_axis, planes, value_range
+from wmfdesign._core.checks import InputError
 
 __all__ = ["detection_counts", "mse", "mse_parts", "mssim", "psnr", "snr", "ssim"]
 
 
 def _same_shape(**arrays: Any) -> list[np.ndarray]:
-    checked = [_arrays.as_image(array, name) for name, array in arrays.items()]
+    checked = [as_image(array, name) for name, array in arrays.items()]
     if len({array.shape for array in checked}) > 1:
         shapes = ", ".join(f"`{name}` {array.shape}" for name, array in zip(arrays, checked, strict=True))
         raise InputError(f"The shapes differ: {shapes}. Compare images of one scene and size.")
@@ -33,8 +34,8 @@ def _finite(**arrays: Any) -> list[np.ndarray]:
 
 def _white(clean: Any, max_value: float | None) -> float:
     if max_value is not None:
-        return _checks.positive("max_value", max_value)
-    low, high = _arrays.value_range(_arrays.as_image(clean, "clean"))
+        return checks.positive("max_value", max_value)
+    low, high = value_range(as_image(clean, "clean"))
     return high - low
 
 
@@ -89,14 +90,14 @@ def mssim(image: Any, clean: Any, *, max_value: float | None = None, channel_axi
     from skimage.metrics import structural_similarity
 
     a, b = _same_shape(image=image, clean=clean)
-    axis = _arrays.check_channel_axis(a.shape, channel_axis)
+    axis = check_channel_axis(a.shape, channel_axis)
     options = {
         "gaussian_weights": True,
         "use_sample_covariance": False,
         "data_range": _white(clean, max_value),
     }
     total = count = 0.0
-    for x, y in zip(*(_arrays.planes(z, axis, False) for z in (a, b)), strict=True):
+    for x, y in zip(*(planes(z, axis, False) for z in (a, b)), strict=True):
         if min(x.shape) >= 11:
             with np.errstate(invalid="ignore"):
                 local = structural_similarity(x.astype(float), y.astype(float), full=True, **options)[1][5:-5, 5:-5]

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import typer
 
-from wmfdesign._checks import DataWarning, InputError
-from wmfdesign._cli.app import app
+from wmfdesign._cli.app import complete_app
 from wmfdesign._cli.console import complain
+from wmfdesign._core.checks import DataWarning, InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
             warnings.showwarning = lambda message, *_, **__: complain(message, "Warning")
-            status = app(list(arguments) or ["--help"], prog_name="wmfdesign", standalone_mode=False)
+            status = complete_app()(list(arguments) or ["--help"], prog_name="wmfdesign", standalone_mode=False)
     except InputError as error:
         complain(error)
         status = 2

@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from wmfdesign._version import VERSION
+from wmfdesign._cli.family_flags import add_flags, design_options
+from wmfdesign._core.version import VERSION
+from wmfdesign._families import ACROSS_FRAMES, DARK, FAMILIES, POINTS, WMF
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -20,12 +22,6 @@ Row = Annotated[int | None, Option(help="With a run's folder: this row of its fr
 Alternative = Annotated[int | None, Option(help="With a run's folder: this alternative; 0 keeps the most detail.")]
 Frames = Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")]
 FileOrFolder = Annotated[Path, Option("-o", "--output", help="A file for one image, or else a folder.")]
-Rate = Annotated[float | None, Option(help="The share of pixels hit by impulses, if known.")]
-Sigma = Annotated[float | None, Option(help="The grain's standard deviation, if known.")]
-Points = Annotated[str | None, Option(help="keep or remove stars and other point sources. Default: by their shape.")]
-AcrossFrames = Annotated[bool, Option("--across-frames", help="Find spots by comparing neighbouring frames.")]
-Dark = Annotated[list[Path] | None, Option(help="Dark frames, for the fixed defects: FILE or FILE::NAME; may repeat.")]
-Only = Annotated[str | None, Option(help="auto: remove only impulses, which include spots, or only grain.")]
 Dataset = Annotated[list[str] | None, Option(help="Which image of a file: an HDF5 or Zarr path, or SCI,2; may repeat.")]
 ChannelAxis = Annotated[
     str | None, Option(metavar="AXIS", help="The axis of the channels, or none. Default: the file's.")
@@ -41,6 +37,11 @@ PerChannel = Annotated[
     Option("--per-channel/--no-per-channel", help="Settings for each channel. Default: if they are unlike."),
 ]
 White = Annotated[float | None, Option(help="The white level. Default: from the file and its values.")]
+
+
+def _given(own: dict[str, Any]) -> dict[str, Any]:
+    """Without the flags that were left out."""
+    return {name: value for name, value in own.items() if value is not None and value is not False and value != []}
 
 
 def _examples(*lines: str) -> str:
@@ -76,12 +77,6 @@ def demo(
 def denoise(
     images: Frames,
     output: FileOrFolder,
-    only: Only = None,
-    points: Points = None,
-    across_frames: AcrossFrames = False,
-    dark: Dark = None,
-    rate: Rate = None,
-    sigma: Sigma = None,
     dataset: Dataset = None,
     channel_axis: ChannelAxis = None,
     alpha: Alpha = None,
@@ -92,12 +87,12 @@ def denoise(
     plots: Annotated[bool, Option("--plots", help="Also write the run, with its figures and report.")] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,
+    **own: Any,
 ) -> None:
     """Read the noise, design what it calls for, and write the cleaned images and the filter."""
     from wmfdesign._cli import denoising, opening
 
-    options: dict[str, Any] = {"only": only, "points": points, "across_frames": across_frames, "dark": dark or None}
-    options |= {"rate": rate, "sigma": sigma, "per_channel": per_channel}
+    options = _given(own) | {"per_channel": per_channel}
     flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
     raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, overwrite))
 
@@ -106,9 +101,6 @@ def denoise(
 def diagnose(
     images: Frames,
     output: Annotated[Path | None, Option("-o", "--output", help="Draw it in this .png, .svg, .pdf or folder.")] = None,
-    points: Points = None,
-    across_frames: AcrossFrames = False,
-    dark: Dark = None,
     dataset: Dataset = None,
     channel_axis: ChannelAxis = None,
     alpha: Alpha = None,
@@ -116,13 +108,13 @@ def diagnose(
     invalid: Invalid = None,
     mosaic: Mosaic = None,
     overwrite: Overwrite = False,
+    **own: Any,
 ) -> None:
     """Say what noise an image has: its grain, impulses and spots."""
     from wmfdesign._cli import denoising, opening
 
-    options = {"points": points, "across_frames": across_frames, "dark": dark}
     flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
-    denoising.diagnose(images, output, options, flags, overwrite)
+    denoising.diagnose(images, output, own, flags, overwrite)
 
 
 @app.command(
@@ -137,17 +129,6 @@ def diagnose(
 def design(
     images: Frames,
     output: Folder,
-    family: Annotated[
-        str,
-        Option(help="auto; wmf, switching or graph for impulses; bilateral, robust-bilateral, similar-bilateral."),
-    ] = "wmf",
-    objective: Annotated[
-        str | None,
-        Option(
-            help="risk or reference. wmf: f1f2 (default), rold, cost, reference-cost. "
-            "bilateral: hellinger, kl, skl, js, l1, linf."
-        ),
-    ] = None,
     optimizer: Annotated[
         str | None, Option(help="nsga2, archive, moead, sms-emoa, nsga3, er, local or grid. Default: the family's.")
     ] = None,
@@ -158,22 +139,6 @@ def design(
     generations: Annotated[int | None, Option(help="Not for local and grid. For wmf: 1200; for cost, 400.")] = None,
     mutation_rate: Annotated[float | None, Option(help="Per child. Default for wmf: 1 / population.")] = None,
     budget: Annotated[int | None, Option(help="The most candidates that the search may score.")] = None,
-    elements: Annotated[int | None, Option(help="wmf: cells in the window. Default: 9; for cost, up to 15.")] = None,
-    frame: Annotated[int | None, Option(help="wmf: side of their square. Default: 9; for cost, 5.")] = None,
-    max_weight: Annotated[int | None, Option(help="wmf: largest weight. Default: 5.")] = None,
-    max_operations: Annotated[
-        int | None, Option(help="wmf: the most minima and maxima a pixel. A 3x3 median takes 30.")
-    ] = None,
-    trim: Annotated[int | None, Option(help="f1f2: values dropped at each end of F2's mean. Default: 2 of 9.")] = None,
-    pick: Annotated[str | None, Option(help="f1f2: estimate (default), or the paper's band.")] = None,
-    threshold: Annotated[float | None, Option(help="rold: where a pixel counts as noisy. Default: 400.")] = None,
-    rate: Rate = None,
-    points: Points = None,
-    across_frames: AcrossFrames = False,
-    dark: Dark = None,
-    only: Only = None,
-    sigma: Sigma = None,
-    search_radius: Annotated[int | None, Option(help="similar-bilateral: how far to look; 0 is everywhere.")] = None,
     sample_size: Annotated[int | None, Option(help="Pixels to design on. Default for wmf: 65536.")] = None,
     mode: Annotated[str | None, Option(help="The border: mirror (default), reflect, nearest or wrap.")] = None,
     dataset: Dataset = None,
@@ -185,10 +150,11 @@ def design(
     per_channel: PerChannel = None,
     formats: Formats = None,
     overwrite: Overwrite = False,
+    **own: Any,
 ) -> None:
     """Design a filter for a noisy image. Ctrl-C keeps what has been found."""
-    options: dict[str, Any] = dict(locals()) | {"across_frames": across_frames or None, "dark": dark or None}
-    for name in ("images", "output", "reference", "seed", "formats", "overwrite"):
+    options: dict[str, Any] = dict(locals()) | {"family": WMF.name} | _given(own)
+    for name in ("images", "output", "reference", "seed", "formats", "overwrite", "own"):
         del options[name]
     from wmfdesign._cli import opening, runs
 
@@ -315,3 +281,11 @@ def score(
     from wmfdesign._cli import files
 
     files.score(image, clean, noisy, max_value)
+
+
+def complete_app() -> typer.Typer:
+    """The commands, with the flags and the help that the families' records give."""
+    add_flags(design, design_options())
+    add_flags(denoise, FAMILIES["auto"].options)
+    add_flags(diagnose, [POINTS, ACROSS_FRAMES, DARK])
+    return app

@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from wmfdesign import _images, _storage
-from wmfdesign._checks import DiskFullError, InputError
+from wmfdesign import _images
 from wmfdesign._cli import console
 from wmfdesign._cli.filtering import Job
+from wmfdesign._core import storage
+from wmfdesign._core.checks import DiskFullError, InputError
 from wmfdesign._images import formats
 from wmfdesign._images.source import Source, listed, stamp
+from wmfdesign.filters._traits import document_of
 
 _ATTRIBUTE = "user.wmfdesign"
 
@@ -31,10 +33,10 @@ class Batch:
         if self.to_file and len(paths) > 1:
             raise InputError(f"{len(paths)} images cannot go into the one file {output}. Give a folder.")
         if not self.to_file:
-            _storage.check_free_folder(output, overwrite=True)
+            storage.check_free_folder(output, overwrite=True)
         elif not formats.is_store(output):
             _images.output_format(output)
-            _storage.check_free_folder(output.parent, overwrite=True)
+            storage.check_free_folder(output.parent, overwrite=True)
         self.paths, self.output, self.overwrite = paths, output, overwrite
         self.targets = [output] if self.to_file else [output / Path(os.path.abspath(path)).name for path in paths]
         self.in_place = [is_same(path, target) for path, target in zip(paths, self.targets, strict=True)]
@@ -45,7 +47,7 @@ class Batch:
                 raise InputError(f"{target} lies inside the input {path}. Choose another place.")
         # It stands while the batch runs, so finding it means that this very command was cut off.
         names = [str(path.resolve()) for path in (*paths, output)]
-        self._marker = self.targets[0].parent / f"{_storage.PARTIAL}batch-{_storage.digest(command, names)}"
+        self._marker = self.targets[0].parent / f"{storage.PARTIAL}batch-{storage.digest(command, names)}"
         self.resumed = self._marker.exists()
 
     @contextlib.contextmanager
@@ -53,8 +55,8 @@ class Batch:
         """`also` are the other files that the command writes beside the images."""
         folder = self._marker.parent
         made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
-        _storage.clear_partials(folder, [path.name for path in (*self.targets, *also)])
-        _storage.write_text(self._marker, "", overwrite=True)
+        storage.clear_partials(folder, [path.name for path in (*self.targets, *also)])
+        storage.write_text(self._marker, "", overwrite=True)
         try:
             yield
         except InputError as error:
@@ -73,7 +75,7 @@ class Batch:
     def run(self, job: Job) -> int:
         """Filter each file, report those that fail, and say how many are done."""
         done: dict[Path, Path] = {}
-        n_kept, how = 0, _storage.digest(job.chosen._document(), job.flags, job.mask)
+        n_kept, how = 0, storage.digest(document_of(job.chosen), job.flags, job.mask)
         with console.progress_bar() as show:
 
             def step(number: int, part: float) -> None:
@@ -102,7 +104,7 @@ class Batch:
         path, target = self.paths[i], self.targets[i]
         source = None if self.in_place[i] else stamp(path)
         may_stay = target.exists() and (self.resumed or not (self.overwrite or self.to_file))
-        if may_stay and _mark_of(target) == _storage.digest(how, source, stamp(target)):
+        if may_stay and _mark_of(target) == storage.digest(how, source, stamp(target)):
             return False
         parts = job.flags.parts(path)
         outputs = job.outputs(i, parts, step)
@@ -128,7 +130,7 @@ def input_error(target: Path) -> InputError:
 
 def _mark(how: str, source: object, partial: Path) -> None:
     with contextlib.suppress(OSError, AttributeError):  # not every system has extended attributes
-        os.setxattr(partial, _ATTRIBUTE, _storage.digest(how, source, stamp(partial)).encode())
+        os.setxattr(partial, _ATTRIBUTE, storage.digest(how, source, stamp(partial)).encode())
 
 
 def _mark_of(target: Path) -> str | None:

@@ -4,19 +4,19 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from wmfdesign import _storage
-from wmfdesign._checks import InputError
 from wmfdesign._cli import console, designs, inputs
 from wmfdesign._cli.batch import Batch
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core import storage
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import FILE, Result
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source
-from wmfdesign._result import FILE, Result
-from wmfdesign._sample import picks
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import load_filter
 from wmfdesign.noise._report import diagnose_input
+from wmfdesign.noise._sample import picks
 
 
 def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, list[Source]]:
@@ -57,16 +57,16 @@ def denoise(
     folder = output.with_name(f"{stem}-run") if batch.to_file else output / "run"
     free = overwrite or batch.resumed
     if batch.to_file:
-        _storage.check_free(output, free or (output.is_dir() and not any(output.iterdir())), store=output.is_dir())
+        storage.check_free(output, free or (output.is_dir() and not any(output.iterdir())), store=output.is_dir())
     if plots and not (folder / FILE).exists():
-        _storage.check_free_folder(folder, free)
+        storage.check_free_folder(folder, free)
     # The marker is set only once the filter is stored, so a stored filter beside it is this command's own.
     if batch.resumed and stored.exists():
         chosen, is_new = load_filter(stored), False
     else:
         with console.progress_bar() as show:
             views = _readable(paths, flags, options["across_frames"])
-            result = designs.run(recipe, views, [], flags, seed, show, options["per_channel"])
+            result = designs.design(recipe, views, [], flags, seed, show, options["per_channel"])
         chosen, is_new = result.best, not _is_stored(result.best, stored)
         if is_new and stored.exists() and not overwrite:
             raise InputError(
@@ -74,7 +74,7 @@ def denoise(
                 "or else choose another name, or overwrite it (--overwrite)."
             )
         if plots and is_new and (folder / FILE).exists():
-            _storage.check_free_folder(folder, overwrite)
+            storage.check_free_folder(folder, overwrite)
         console.say(result.summary())
         if is_new:
             chosen.save(stored, overwrite=overwrite)
@@ -99,7 +99,7 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
             raise InputError(f"The suffix of {output} names no figure format. Use .png, .svg or .pdf.")
         if output.resolve() in {path.resolve() for path in paths}:
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
-        _storage.check_free(output, overwrite)
+        storage.check_free(output, overwrite)
     chosen = picks(len(paths), 1, len(paths), options["across_frames"])
     views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks, _design
-from wmfdesign._checks import InputError
 from wmfdesign._cli import inputs, opening
 from wmfdesign._cli.opening import Flags
-from wmfdesign._families import FAMILIES
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.recipe import Recipe, make_recipe
+from wmfdesign._design.result import Result, with_filters
+from wmfdesign._design.run import run
+from wmfdesign._families import to_design
 from wmfdesign._images.source import Source
-from wmfdesign._recipe import Recipe, make_recipe
-from wmfdesign._result import Result
-from wmfdesign._sample import Input, picks
 from wmfdesign.filters._frames import check_series
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.noise._input import read_input
+from wmfdesign.noise._sample import Input, picks
 
 _MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
 
@@ -45,7 +46,7 @@ def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = Fals
     frames = _frames(views, like, consecutive)
     if _layout(like)[0] is not None:
         return [frame for _, frame in frames]
-    return [p for v, frame in frames for p in _arrays.planes(frame, 2 if opening.has_channels(v) else None, v.alpha)]
+    return [p for v, frame in frames for p in arrays.planes(frame, 2 if opening.has_channels(v) else None, v.alpha)]
 
 
 def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool) -> Input:
@@ -77,16 +78,16 @@ def with_darks(options: dict[str, Any], flags: Flags) -> dict[str, Any]:
 
 def recipe_of(options: dict[str, Any], flags: Flags) -> Recipe:
     others = {name: value for name, value in options.items() if name not in ("family", "per_channel")}
-    recipe = make_recipe(FAMILIES[_checks.choice("family", options["family"], FAMILIES)], others)
+    recipe = make_recipe(to_design(options["family"]), others)
     return dataclasses.replace(recipe, options=with_darks(recipe.options, flags))
 
 
 def _named(result: Result, name: str) -> Result:
     note = f"{name}: {result.best.designed_for}".encode(errors="replace").decode()
-    return result._with_filters(designed_for=note)
+    return with_filters(result, designed_for=note)
 
 
-def run(
+def design(
     recipe: Recipe,
     views: dict[Path, list[Source]],
     clean: list[Source],
@@ -98,4 +99,4 @@ def run(
     noisy = [view for parts in views.values() for view in parts]
     given = read(noisy, clean, flags, bool(recipe.options.get("across_frames")))
     first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
-    return _named(_design.run(recipe, given, seed, progress, per_channel), first + others)
+    return _named(run(recipe, given, seed, progress, per_channel), first + others)

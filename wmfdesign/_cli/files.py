@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from wmfdesign import _images, metrics
-from wmfdesign._checks import InputError
 from wmfdesign._cli import console, inputs
 from wmfdesign._cli.batch import Batch, input_error, is_same
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
+from wmfdesign.filters._traits import document_of
 
 
 def apply(chosen: Filter, images: list[Path], output: Path, flags: Flags, mask: bool, overwrite: bool) -> int:
     paths = inputs.image_paths(images)
     if mask and not any(map(detector_of, (chosen, *chosen.channels))):
         raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
-    batch = Batch(images, paths, output, overwrite, (chosen._document(), flags, mask))
+    batch = Batch(images, paths, output, overwrite, (document_of(chosen), flags, mask))
     with batch.running():
         return 0 if batch.run(Job(chosen, paths, flags, mask)) == len(paths) else 2
 

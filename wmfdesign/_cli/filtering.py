@@ -10,16 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from wmfdesign._checks import InputError
 from wmfdesign._cli import console, opening
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.version import VERSION
 from wmfdesign._images.source import Source
 from wmfdesign._images.views import regrouped
-from wmfdesign._version import VERSION
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, nearest
 from wmfdesign.filters._invalid import marked, needs_marking
-from wmfdesign.filters._layout import process
+from wmfdesign.filters._layout import of_channel, process, with_nodata
+from wmfdesign.filters._traits import traits
 from wmfdesign.noise._lattice import is_mosaic
 from wmfdesign.noise._markers import about_markers, find_markers
 
@@ -60,14 +61,14 @@ class Job:
 
     def _fitted(self, view: Source, first: bool) -> Filter:
         """The filter, with the invalid values and the mosaic of this image."""
-        chosen = self.chosen._with_nodata(view.nodata, only=self.flags.all_valid)
+        chosen = with_nodata(self.chosen, view.nodata, only=self.flags.all_valid)
         if self.flags.mosaic not in (None, chosen.mosaic):
             chosen = dataclasses.replace(chosen, mosaic=self.flags.mosaic or 1, channels=())
         with opening.masked_reader(view) as get:
             values = get(0)
         planes = list(np.moveaxis(values, -1, 0)) if view.colour else [np.atleast_2d(values)]
         if markers := () if self.flags.all_valid else find_markers(planes, chosen.nodata):
-            chosen = chosen._with_nodata(markers)
+            chosen = with_nodata(chosen, markers)
             self._say_once(about_markers(markers))
         if view.note:
             self._say_once(view.note)
@@ -89,13 +90,13 @@ class Job:
     def _slices(
         self, chosen: Filter, view: Source, place: int, part: int, tick: Callable[[], None], wanted: Iterable[int]
     ) -> Iterator[np.ndarray]:
-        numbers, compares = opening.slice_numbers(view), chosen._compares_frames
-        (n_frames, n_channels), joins = numbers.shape, chosen._joins_channels and view.channel_axis is not None
+        numbers, compares = opening.slice_numbers(view), traits(chosen).compares_frames
+        (n_frames, n_channels), joins = numbers.shape, traits(chosen).joins_channels and view.channel_axis is not None
         if compares:
             check_series(opening.frame_axes(view))
         beside = self._beside(place, part, view) if compares and n_frames == 1 else []
         members = [
-            chosen._of_channel(c, n_channels) if view.channel_axis is not None else chosen for c in range(n_channels)
+            of_channel(chosen, c, n_channels) if view.channel_axis is not None else chosen for c in range(n_channels)
         ]
         where = np.argsort(numbers, axis=None)
         with opening.masked_reader(view) as read:
@@ -138,7 +139,7 @@ class Job:
 
 def _warn_of_scale(chosen: Filter, values: np.ndarray) -> None:
     finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
-    if chosen.family != "wmf" and chosen.designed_range and finite.size:
+    if traits(chosen).in_grey_levels and chosen.designed_range and finite.size:
         (low, high), span = chosen.designed_range, float(finite.max()) - float(finite.min())
         least = 0 if chosen.channels else _OTHER_SCALE[0] * (high - low)  # one channel may be far fainter
         if span and not least < span < (high - low) * _OTHER_SCALE[1]:

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
 from wmfdesign._images.formats import SUFFIXES, is_store, named_format
 from wmfdesign._images.source import Source
@@ -53,8 +53,8 @@ def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Fil
         if number is not None:
             raise InputError(f"{flag} needs a run's folder, and {source} is not one. Give the folder.")
         return load_filter(source)
-    from wmfdesign._result import load_result
+    from wmfdesign._design.result import load_result
 
     result = load_result(source)
     filters = result.filters if alternative is None else result.alternatives
-    return result.best if number is None else filters[_checks.integer(flag, number, 0, len(filters) - 1)]
+    return result.best if number is None else filters[checks.integer(flag, number, 0, len(filters) - 1)]

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks, _images
-from wmfdesign._checks import InputError
+from wmfdesign import _images
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._images.source import Source, reader
 from wmfdesign._images.views import regrouped
-from wmfdesign._limits import MAX_MOSAIC
 from wmfdesign.filters._invalid import checked_nodata
 
 _NONE = "none"
@@ -38,7 +39,7 @@ class Flags:
 
     def __post_init__(self) -> None:
         if self.mosaic is not None:
-            _checks.integer("--mosaic", self.mosaic, 1, MAX_MOSAIC)
+            checks.integer("--mosaic", self.mosaic, 1, MAX_MOSAIC)
         if self.channel_axis not in (None, _NONE) and not str(self.channel_axis).removeprefix("-").isdecimal():
             raise InputError(f"--channel-axis must be an axis's number, or {_NONE}; got {self.channel_axis!r}.")
         checked_nodata(self.values)
@@ -75,7 +76,7 @@ class Flags:
     def _with_channels(self, part: Source, path: Path) -> Source:
         shape = " x ".join(map(str, part.shape))
         if self.channel_axis is None:
-            if not (part.stated or part.colour) and _arrays.ends_in_channels(part.shape):
+            if not (part.stated or part.colour) and arrays.ends_in_channels(part.shape):
                 raise InputError(
                     f"{path} is {shape}, and does not say whether its last axis is channels or columns. "
                     "Give --channel-axis -1, or --channel-axis none."

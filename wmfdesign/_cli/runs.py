@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from wmfdesign import _checks, _images, _storage, metrics
-from wmfdesign._checks import DiskFullError, InputError
+from wmfdesign import _images, metrics
 from wmfdesign._cli import console, designs, inputs
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core import checks, storage
+from wmfdesign._core.checks import DiskFullError, InputError
+from wmfdesign._core.pictures import picture
+from wmfdesign._design.result import FILE, Result, load_result
 from wmfdesign._export.report import write_report
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source, from_array
-from wmfdesign._pictures import picture
-from wmfdesign._result import FILE, Result, load_result
 from wmfdesign.filters._similar_bilateral import check_search_size
 from wmfdesign.noise import add_noise
 from wmfdesign.plots import _save, _style
@@ -64,7 +65,7 @@ def _undone_if_the_disk_fills(folder: Path) -> Iterator[None]:
         yield
     except DiskFullError:
         for path in set(folder.glob("*")) - before:
-            _storage.remove(path)
+            storage.remove(path)
         raise
 
 
@@ -80,12 +81,12 @@ def _run(
 ) -> Result:
     recipe = designs.recipe_of(options, flags)
     for name in formats:
-        _checks.choice("figure format", name, _style.FORMATS)
+        checks.choice("figure format", name, _style.FORMATS)
     targets, inputs_given = _targets(files, output), {path.resolve() for path in files}
     for target in targets:
         if target.resolve() in inputs_given:
             raise InputError(f"{target} is an input, and the run would replace it. Choose another folder.")
-    _storage.check_free_folder(output, overwrite)
+    storage.check_free_folder(output, overwrite)
     views = {path: [flags.view(part, path) for part in parts] for path, parts in files.items()}
     if recipe.options.get("search_radius") == 0:  # the design reads only some of them
         sizes = (math.prod(view.slice_shape[:2]) for parts in views.values() for view in parts)
@@ -96,13 +97,13 @@ def _run(
             show(stage, fraction)
             return pressed.is_set()
 
-        result = designs.run(recipe, views, clean, flags, seed, progress, options.get("per_channel"))
+        result = designs.design(recipe, views, clean, flags, seed, progress, options.get("per_channel"))
         if (output / FILE).exists():  # files of the run that is being replaced, which would pass for this one's
             for old in output.glob("restored.*"):
                 if old.suffix in _images.SUFFIXES and old.stem == "restored" and old.resolve() not in inputs_given:
-                    _storage.remove(old)
+                    storage.remove(old)
         written = write_run(result, output, formats, overwrite, show)
-        _storage.clear_partials(targets[0].parent, [path.name for path in (*targets, *written)])
+        storage.clear_partials(targets[0].parent, [path.name for path in (*targets, *written)])
         job = Job(result.best, list(files), flags, designed_here=True)
         for i, (parts, target) in enumerate(zip(files.values(), targets, strict=True)):
             _images.write_parts(
@@ -119,7 +120,7 @@ def write_run(
 ) -> list[Path]:
     """The stored run, its figures and its report, in place of any earlier run's."""
     if (folder / FILE).exists():
-        for name, suffix in itertools.product(_save.NAMES, _style.FORMATS):
+        for name, suffix in itertools.product(_save.figure_names(), _style.FORMATS):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
         (folder / "tradeoff.csv").unlink(missing_ok=True)
     result.save(folder, overwrite=overwrite)

@@ -1,13 +1,22 @@
-"""Writing a filter as source code that needs nothing of this package."""
+"""Writing a filter as source code that needs nothing of this package.
+
+A family's record names a function for each language that it has:
+
+- "python": `(filter, **header)` gives a module's text. The header has `version` and `purpose`; or, for a part of a
+  larger module, its title as `part`.
+- "c": `(filter, keys)` gives the `Part` for those pixel types.
+- "verilog": `(filter, name, header)` gives the module and its test bench.
+"""
 
 import re
 import warnings
 from pathlib import Path
 
-from wmfdesign import _checks, _storage
-from wmfdesign._checks import DataWarning, InputError
-from wmfdesign._export import c, python, verilog
-from wmfdesign._version import VERSION
+from wmfdesign._core import checks, storage
+from wmfdesign._core.checks import DataWarning, InputError
+from wmfdesign._core.version import VERSION
+from wmfdesign._export import c, python
+from wmfdesign._export.rendering import exporter
 from wmfdesign.filters._base import Filter
 
 _LANGUAGES = {"python": ".py", "c": ".c", "verilog": ".v"}
@@ -40,10 +49,10 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
     to = to or next((key for key, suffix in _LANGUAGES.items() if path.suffix.lower() == suffix), None)
     if to is None:
         raise InputError(f"The suffix of {path} names no language. Give --to python, --to c or --to verilog.")
-    _checks.choice("language", to, _LANGUAGES)
+    checks.choice("language", to, _LANGUAGES)
     if name is not None and (to not in _NAMES or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name)):
         raise InputError(f"`name` is for C and Verilog, and must be letters, digits and underscores, got {name!r}.")
-    _storage.check_free(path, overwrite)
+    storage.check_free(path, overwrite)
     header = {"version": VERSION, "purpose": _comment(chosen.designed_for)}
     if to == "python":
         files = {path: python.source(chosen, header)}
@@ -53,17 +62,17 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
         if path.suffix.lower() != ".h" and _may_write_header(beside, declarations, overwrite):
             files[beside] = declarations
     else:
-        module, bench = verilog.sources(chosen, name or _NAMES[to], header)
+        module, bench = exporter(chosen, "verilog")(chosen, name or _NAMES[to], header)
         files = {path: module, path.with_stem(f"{path.stem}_tb"): bench}
     for target in files:
-        _storage.check_free(target, overwrite)
+        storage.check_free(target, overwrite)
     for target, text in files.items():
-        _storage.write_text(target, text, overwrite=overwrite)
+        storage.write_text(target, text, overwrite=overwrite)
     return list(files)
 
 
 def export(
-    filter: Filter, path: _storage.PathLike, *, to: str | None = None, name: str | None = None, overwrite: bool = False
+    filter: Filter, path: storage.PathLike, *, to: str | None = None, name: str | None = None, overwrite: bool = False
 ) -> None:
     """Write a filter as source code. The comment at its top says how to use it.
 

@@ -3,13 +3,14 @@
 import itertools
 from dataclasses import dataclass
 
-from wmfdesign._export.c_parts import DTYPES, TYPES, Part, part_of
-from wmfdesign._export.rendering import frame_shapes, members_of, stages_of, template
+from wmfdesign._export.parts import DTYPES, TYPES, Part, part_of
+from wmfdesign._export.rendering import members_of, template
 from wmfdesign._export.room import ALIGNMENT, Room, lines
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._chain import detector_of
+from wmfdesign.filters._chain import detector_of, stages_of
 from wmfdesign.filters._frames import N_NEIGHBOURS
-from wmfdesign.filters._switching import Switching
+from wmfdesign.filters._switching import frame_shapes
+from wmfdesign.filters._traits import traits
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class _Bands:
 def _bands(chosen: Filter, part: Part, key: str) -> _Bands:
     reach, size = part.reach[key], DTYPES[key].itemsize
     # A window costs nothing to start anew. Passes and stages do, and a band of twice their reach doubles their work.
-    step = 1 if part.streams and not isinstance(chosen, Switching) else max(2 * reach, chosen.mosaic)
+    step = 1 if part.single_rows else max(2 * reach, chosen.mosaic)
     height = step + 2 * reach
     n_results = step if part.streams else height  # the rows that a band writes
     room = lines(size * height) + lines(size * n_results) + lines(n_results) + part.room[key].of_rows(height)
@@ -35,7 +36,11 @@ def _fixed_sizes(chosen: Filter) -> list[tuple[int, ...]]:
     """For each colour that has fixed defects: its first row and column, and its numbers of rows and columns."""
     starts = itertools.cycle(itertools.product(range(chosen.mosaic), repeat=2))
     members = chosen.channels or [chosen] * chosen.mosaic**2
-    found = {(*start, *shape) for member, start in zip(members, starts, strict=False) for shape in frame_shapes(member)}
+    found = {
+        (*start, *shape)
+        for member, start in zip(members, starts, strict=False)
+        for shape in frame_shapes(stages_of(member))
+    }
     return sorted(found)
 
 
@@ -53,6 +58,7 @@ def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str
         "bands": {} if wraps else {key: _bands(chosen, part, key) for key in TYPES},
         "modes": sorted({stage.mode for stage in stages}),
         "families": list(dict.fromkeys(stage.family for stage in stages)),
+        "in_grey_levels": any(traits(stage).in_grey_levels for stage in stages),
         "n_channels": len(chosen.channels) // chosen.mosaic**2,
         "n_others": N_NEIGHBOURS,
         "fixed_sizes": _fixed_sizes(chosen),

@@ -8,17 +8,12 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._export.scopes import with_suffix
-from wmfdesign._kernels import spots, switching
-from wmfdesign._kernels.simd import EXP2
-from wmfdesign.filters import _frames, _spot_rule
+from wmfdesign._families import FAMILIES, family_of, resolved
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._bilateral import Bilateral, exponent, squared_distances
-from wmfdesign.filters._chain import Chain
-from wmfdesign.filters._colour_bilateral import OPPONENTS, ColourBilateral
-from wmfdesign.filters._switching import Switching
-from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.filters._layout import bare
+from wmfdesign.filters._traits import described, traits
 
 _FOLDER = Path(__file__).parent / "templates"
 _LINE_LENGTH = 110
@@ -44,6 +39,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(c_float=c_float, wrapped=_wrapped, with_suffix=with_suffix)
     environment.filters["format_as"] = lambda value, pattern: pattern % value
+    environment.globals.update(traits=traits, described=described)
     return environment
 
 
@@ -51,59 +47,27 @@ def template(name: str) -> jinja2.Template:
     return _environment().get_template(name)
 
 
-def _switching_values(chosen: Switching) -> dict[str, Any]:
-    """Only the passes work on a padded image, so a filter without them has no `reach`."""
-    known = chosen.known if chosen.known and len(chosen.known.values) + len(chosen.known.places) else None
-    return {
-        "reach": chosen._tile_reach if len(chosen.predictors) else None,
-        "pairs": switching.PAIRS.tolist(),
-        "limits": chosen._limits().tolist(),
-        "grey": chosen._mode_grey,
-        "known": known,
-        "frame_shape": known.shape.tolist() if known and len(known.places) else None,
-        "fitted_fill": chosen._filler if (known or chosen.spots) and chosen._filler.passes else None,
-        "rules": {name: rule for name, rule in (("PASSING", chosen.passing), ("SPOTS", chosen.spots)) if rule},
-        # The modules whose constants the templates quote.
-        "kernel": switching,
-        "spots": spots,
-        "spot_rule": _spot_rule,
-        "frames": _frames,
-    }
+def render(name: str, chosen: Filter, **values: Any) -> str:
+    common = {"f": chosen, "reach": traits(chosen).reach, "gap_reach": traits(chosen).gap_reach}
+    return template(f"{name}.jinja").render(common | values)
 
 
-def values_of(chosen: Filter) -> dict[str, Any]:
-    """What the templates of a filter's family need."""
-    common = {"f": chosen, "reach": chosen._reach, "gap_reach": chosen._gap_reach}
-    if isinstance(chosen, WeightedMedian | Chain):
-        return common
-    if isinstance(chosen, Bilateral):
-        spatial = squared_distances(chosen._reach).ravel() * exponent(0.5 / chosen.sigma_spatial**2)
-        return common | {
-            "spatial": spatial.tolist(),
-            "gain": exponent(0.5 / chosen.sigma_range**2),
-            "exp2": EXP2[32][2],
-        }
-    if isinstance(chosen, ColourBilateral):
-        return common | {"forward": OPPONENTS.tolist(), "back": (3 * OPPONENTS.T).tolist()}
-    if isinstance(chosen, Switching):
-        return common | _switching_values(chosen)
-    raise InputError(
-        f"The family {chosen.family!r} cannot be exported as code; 'wmf', 'switching', 'bilateral', "
-        "'colour-bilateral' and chains of them can. Reuse the filter through its filter file, with `wmfdesign apply` "
-        "or wmfdesign.load_filter."
-    )
+def render_python(stem: str, chosen: Filter, **values: Any) -> str:
+    return render(f"{stem}.py", chosen, **{"part": None} | values)
 
 
-def stages_of(chosen: Filter) -> list[Filter]:
-    return list(chosen.stages) if isinstance(chosen, Chain) else [chosen]
+def exporter(chosen: Filter, language: str) -> Any:
+    """The function that the record of the filter's family names."""
+    if code := family_of(chosen).exporters.get(language):
+        return resolved(code)
+    able = ", ".join(repr(name) for name, family in FAMILIES.items() if language in family.exporters)
+    remedy = "Reuse the filter through its filter file, with `wmfdesign apply` or wmfdesign.load_filter"
+    if others := " or ".join(family_of(chosen).exporters):
+        remedy = f"Design with one of those, or export to {others}"
+    raise InputError(f"The family {chosen.family!r} cannot be exported to {language}; {able} can. {remedy}.")
 
 
 def members_of(chosen: Filter) -> tuple[list[Filter], list[int]]:
     """A filter's distinct settings without their layout, its own first; and which of them each channel has."""
-    members = list(dict.fromkeys((chosen._bare(), *chosen.channels)))
+    members = list(dict.fromkeys((bare(chosen), *chosen.channels)))
     return members, [members.index(member) for member in chosen.channels]
-
-
-def frame_shapes(chosen: Filter) -> list[Any]:
-    """Of the stages that hold fixed defects."""
-    return [shape for stage in stages_of(chosen) if (shape := values_of(stage).get("frame_shape"))]

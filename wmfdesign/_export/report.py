@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from wmfdesign import _storage
+from wmfdesign._core import storage
+from wmfdesign._design.result import Result, best_alternative, evidence_of, previewed
 from wmfdesign._export.rendering import template
-from wmfdesign._result import Result
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._style import grey_limits, landmarks, new_figure
@@ -34,7 +35,8 @@ def _inline(png: io.BytesIO) -> str:
 
 
 def _removed(result: Result) -> str | None:
-    if not (result._changes and result._changes.places):
+    changes = evidence_of(result).changes
+    if not (changes and changes.places):
         return None
     figure, (ax,) = new_figure(*size_of(result))
     plot_removed(result, ax)
@@ -42,9 +44,9 @@ def _removed(result: Result) -> str | None:
     return _inline(encoded)
 
 
-def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = False) -> None:
+def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = False) -> None:
     """Write a run as one HTML file that works offline."""
-    limits = grey_limits(result._previewed(result.best))
+    limits = grey_limits(previewed(result, result.best))
 
     def entry(name: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
         return {
@@ -53,21 +55,21 @@ def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = F
                 (key, value) for key, value in scores.items() if isinstance(value, float) and np.isfinite(value)
             ],
             "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
-            "text": member._described(),
-            "picture": _picture(result._previewed(member), *limits),
+            "text": described(member),
+            "picture": _picture(previewed(result, member), *limits),
             "name": f"filter{name}.json",
-            "file": _storage.to_json(member._document()) + "\n",
+            "file": storage.to_json(document_of(member)) + "\n",
         }
 
     alternatives, several = [], len(result.alternatives) > 1
     for i, (member, scores) in enumerate(zip(result.alternatives, result.tradeoff.to_dict("records"), strict=True)):
         named = ("", "Recommended" + f": alternative {i}" * several)
-        name, label = named if i == result._best_alternative else (f"-alternative-{i}", f"Alternative {i}")
+        name, label = named if i == best_alternative(result) else (f"-alternative-{i}", f"Alternative {i}")
         alternatives.append(entry(name, label, member, {str(key): value for key, value in scores.items()}))
     rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row}) if len(result.objectives) > 1 else []
     data = {
         "alternatives": alternatives,
-        "recommended": result._best_alternative,
+        "recommended": best_alternative(result),
         "median": list(result.tradeoff.attrs["median"].values())[:2] if several else None,
         "front": [entry(f"-row-{i}", f"Row {i}", result.filters[i], result.front.iloc[i].to_dict()) for i in rows],
         "origin": rows.index(result.best_row) if rows else None,
@@ -76,8 +78,8 @@ def write_report(result: Result, path: _storage.PathLike, *, overwrite: bool = F
     page = template("report.html.jinja").render(
         title=result.best.designed_for,
         summary=[line for line in result.summary().splitlines() if not line.startswith(" ")],
-        before=_picture(result._preview, *limits),
+        before=_picture(evidence_of(result).preview, *limits),
         removed=_removed(result),
         data=data,
     )
-    _storage.write_text(path, page, overwrite=overwrite)
+    storage.write_text(path, page, overwrite=overwrite)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._export.rendering import template
 from wmfdesign._kernels.program import Program
-from wmfdesign.filters._base import Filter
-from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.filters._layout import layout_of
+from wmfdesign.filters._weighted_median import WeightedMedian, offsets_of, short_program
 
 _MOST_OPERATIONS = 10_000  # at 8 bits, as much logic as a large FPGA has
 _OTHER_STAGES = 4  # the line buffers, the window, the border and the output are a register each
@@ -28,26 +28,21 @@ _LAYOUTS = {
 }
 
 
-def _checked(chosen: Filter, name: str) -> tuple[WeightedMedian, Program]:
-    if not isinstance(chosen, WeightedMedian):
-        raise InputError(
-            f"Verilog is for weighted medians, and this is the family {chosen.family!r}. "
-            "Design with the family 'wmf', or export to C."
-        )
+def _checked_program(chosen: WeightedMedian, name: str) -> Program:
     if chosen.mode == "wrap":
         raise InputError(
             "The border mode 'wrap' needs a frame's last rows first, which a stream cannot give. "
             "Design with --mode mirror, reflect or nearest."
         )
     for key, remedy in _LAYOUTS.items():
-        if key in chosen._layout():
+        if key in layout_of(chosen):
             raise InputError(f"The Verilog filters one plane of valid pixels, and this filter {remedy}.")
     if name in _KEYWORDS.split():
         raise InputError(f"{name!r} is a keyword of Verilog. Give another `name`.")
-    program = chosen._program()
+    program = short_program(chosen.weights)
     if program is None or len(program.operations) > _MOST_OPERATIONS:
         raise InputError(f"This filter takes over {_MOST_OPERATIONS:,} operations a pixel. Use a smaller window.")
-    return chosen, program
+    return program
 
 
 def _pipeline(program: Program) -> list[dict[int, Any]]:
@@ -66,10 +61,10 @@ def _pipeline(program: Program) -> list[dict[int, Any]]:
     return stages
 
 
-def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str]:
+def sources(median: WeightedMedian, name: str, header: dict[str, str]) -> tuple[str, str]:
     """The module, and its test bench."""
-    median, program = _checked(chosen, name)
-    cells, stages = median._offsets(program.cells), _pipeline(program)
+    program = _checked_program(median, name)
+    cells, stages = offsets_of(median.weights, program.cells), _pipeline(program)
     down, across = np.abs(cells).max(axis=0).tolist()
     highest = int(median.designed_range[1]) if median.designed_range else 0
     values = {
@@ -84,7 +79,7 @@ def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str
         "delay": across + len(stages) - 1 + _OTHER_STAGES,
         "bits": 8 if highest < 2**8 else 16 if highest < 2**16 else 32,
         "constant": max(round(median.cval), 0),
-        "window": median._offsets(np.flatnonzero(median.weights)).tolist(),
+        "window": offsets_of(median.weights, np.flatnonzero(median.weights)).tolist(),
         "weights": median.weights[median.weights > 0].tolist(),
     }
     module, bench = (template(f"{part}.v.jinja").render(values | header) for part in ("module", "bench"))

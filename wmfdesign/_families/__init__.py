@@ -1,20 +1,182 @@
-"""How each family of filters is designed: its search space, objectives, estimates and advice."""
+"""Every family of filters, each as one record. The modules beside this one design them.
 
-from wmfdesign._families.auto import AutoDesigner
-from wmfdesign._families.base import Designer
-from wmfdesign._families.bilateral import BilateralDesigner
-from wmfdesign._families.graph import GraphDesigner
-from wmfdesign._families.smoothers import RobustBilateralDesigner, SimilarBilateralDesigner
-from wmfdesign._families.switching import SwitchingDesigner
-from wmfdesign._families.weighted_median import WeightedMedianDesigner
+A record names its code as "module:attribute" within the package, or holds the code itself. Names are imported when they
+are asked for, so any room may read the records, and `--help` and `apply` load no designer.
+"""
 
-_DESIGNERS: tuple[type[Designer], ...] = (
-    WeightedMedianDesigner,
-    SwitchingDesigner,
-    BilateralDesigner,
-    RobustBilateralDesigner,
-    SimilarBilateralDesigner,
-    GraphDesigner,
-    AutoDesigner,
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wmfdesign._core import checks
+
+if TYPE_CHECKING:
+    from wmfdesign._families.base import Designer
+    from wmfdesign.filters._base import Filter
+
+Code = str | Callable[..., Any]
+
+
+def resolved(code: Code) -> Any:
+    return pkgutil.resolve_name(f"wmfdesign.{code}") if isinstance(code, str) else code
+
+
+@dataclass(frozen=True)
+class Option:
+    """An argument of `design`, and the command's flag of the same name. `kind` is what the flag takes."""
+
+    name: str
+    kind: Any
+    help: str
+    default: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """All that the other rooms know of a family.
+
+    Attributes
+    ----------
+    filter
+        The `Filter` subclass whose `family` is `name`. With it, files and studies can hold such filters.
+    designer
+        The `Designer` subclass. With it, `design` takes the name, its `objectives` (the default first) and `options`.
+    figures
+        By file name: a function from a `Result` to its `Panels`, or to None for no figure.
+    exporters
+        By language: a function that `_export` describes.
+    """
+
+    name: str
+    filter: Code | None = None
+    designer: Code | None = None
+    removes: str = ""
+    objectives: tuple[str, ...] = ("risk", "reference")
+    options: tuple[Option, ...] = ()
+    figures: Mapping[str, Code] = field(default_factory=dict)
+    exporters: Mapping[str, Code] = field(default_factory=dict)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {option.name: option.default for option in self.options}
+
+    @property
+    def filter_class(self) -> "type[Filter]":
+        return resolved(self.filter or "")
+
+    @property
+    def designer_class(self) -> "type[Designer]":
+        return resolved(self.designer or "")
+
+
+RATE = Option("rate", float, "The share of pixels hit by impulses, if known.")
+SIGMA = Option("sigma", float, "The grain's standard deviation, if known.")
+POINTS = Option("points", str, "keep or remove stars and other point sources. Default: by their shape.")
+ACROSS_FRAMES = Option("across_frames", bool, "Find spots by comparing neighbouring frames.", False)
+DARK = Option("dark", list[Path], "Dark frames, for the fixed defects: FILE or FILE::NAME; may repeat.")
+ONLY = Option("only", str, "auto: remove only impulses, which include spots, or only grain.")
+DISTANCE_OBJECTIVES = ("risk", "hellinger", "kl", "skl", "js", "l1", "linf", "reference")
+
+WMF = Family(
+    name="wmf",
+    filter="filters._weighted_median:WeightedMedian",
+    designer="_families.weighted_median:WeightedMedianDesigner",
+    removes="impulses",
+    objectives=("f1f2", "risk", "rold", "reference", "cost", "reference-cost"),
+    options=(
+        Option("elements", int, "wmf: cells in the window. Default: 9; for cost, up to 15.", 9),
+        Option("frame", int, "wmf: side of their square. Default: 9; for cost, 5.", 9),
+        Option("max_weight", int, "wmf: largest weight. Default: 5.", 5),
+        Option("max_operations", int, "wmf: the most minima and maxima a pixel. A 3x3 median takes 30."),
+        Option("trim", int, "f1f2: values dropped at each end of F2's mean. Default: 2 of 9."),
+        Option("threshold", float, "rold: where a pixel counts as noisy. Default: 400."),
+        RATE,
+        Option("pick", str, "f1f2: estimate (default), or the paper's band.", "estimate"),
+    ),
+    figures={"alternatives": "plots._filters:alternatives_panels", "masks": "plots._filters:masks_panels"},
+    exporters={"python": "_export.median:python", "c": "_export.median:c", "verilog": "_export.verilog:sources"},
 )
-FAMILIES = {designer.family: designer for designer in _DESIGNERS}
+SWITCHING = Family(
+    name="switching",
+    filter="filters._switching:Switching",
+    designer="_families.switching:SwitchingDesigner",
+    removes="impulses",
+    options=(RATE, POINTS, ACROSS_FRAMES, DARK),
+    exporters={"python": "_export.switching:python", "c": "_export.switching:c"},
+)
+BILATERAL = Family(
+    name="bilateral",
+    filter="filters._bilateral:Bilateral",
+    designer="_families.bilateral:BilateralDesigner",
+    removes="grain",
+    objectives=DISTANCE_OBJECTIVES,
+    options=(SIGMA,),
+    figures={"residuals": "plots._tuning:residuals_panels"},
+    exporters={"python": "_export.bilateral:python", "c": "_export.bilateral:c"},
+)
+_OTHERS = (
+    Family(
+        name="robust-bilateral",
+        filter="filters._robust_bilateral:RobustBilateral",
+        designer="_families.smoothers:RobustBilateralDesigner",
+        removes="both",
+        options=(SIGMA, RATE),
+    ),
+    Family(
+        name="similar-bilateral",
+        filter="filters._similar_bilateral:SimilarBilateral",
+        designer="_families.smoothers:SimilarBilateralDesigner",
+        removes="grain",
+        options=(SIGMA, Option("search_radius", int, "similar-bilateral: how far to look; 0 is everywhere.")),
+    ),
+    Family(
+        name="graph",
+        filter="filters._graph:GraphSwitchingMedian",
+        designer="_families.graph:GraphDesigner",
+        removes="impulses",
+        options=(RATE,),
+    ),
+    Family(
+        name="auto",
+        designer="_families.auto:AutoDesigner",
+        removes="both",
+        objectives=("risk",),
+        options=(ONLY, *SWITCHING.options, SIGMA),
+    ),
+    # What "auto" may also give.
+    Family(
+        name="colour-bilateral",
+        filter="filters._colour_bilateral:ColourBilateral",
+        exporters={"python": "_export.bilateral:colour_python", "c": "_export.bilateral:colour_c"},
+    ),
+    Family(
+        name="chain",
+        filter="filters._chain:Chain",
+        exporters={"python": "_export.chain:python", "c": "_export.chain:c"},
+    ),
+    # The papers' rivals.
+    Family(name="switching-median", filter="filters._rivals:SwitchingMedian"),
+    Family(name="psm", filter="filters._rivals:ProgressiveSwitchingMedian"),
+    Family(name="rold-epr", filter="filters._rivals:RoldEpr"),
+    Family(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
+)
+FAMILIES = {family.name: family for family in (WMF, SWITCHING, BILATERAL, *_OTHERS)}
+
+
+def designed() -> dict[str, Family]:
+    return {name: family for name, family in FAMILIES.items() if family.designer}
+
+
+def stored() -> dict[str, Family]:
+    return {name: family for name, family in FAMILIES.items() if family.filter}
+
+
+def to_design(name: Any) -> Family:
+    return FAMILIES[checks.choice("family", name, designed())]
+
+
+def family_of(chosen: "Filter") -> Family:
+    """A user's own kind of filter has an empty record."""
+    return FAMILIES.get(chosen.family) or Family(name=chosen.family)

@@ -1,45 +1,44 @@
 """Designing what the noise calls for: a filter for the defects, one for the grain, or a chain of both."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
-from wmfdesign._families import colour
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._families import SWITCHING, colour
 from wmfdesign._families.base import Choice, Designer, Tuned, Tuner, tuned
 from wmfdesign._families.bilateral import BilateralDesigner, tune_bilateral, worth_smoothing
+from wmfdesign._families.details import Details
 from wmfdesign._families.grain import fields_of
 from wmfdesign._families.switching import SwitchingDesigner
-from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain
 from wmfdesign.noise._channels import Tolerance
 from wmfdesign.noise._grain import read_grain, white_grain
 from wmfdesign.noise._pilot import has_sides
+from wmfdesign.noise._sample import Input
 from wmfdesign.optimizers import Optimizer, Search
+from wmfdesign.problems._tuning import completed
 
 # Smoothing the colour apart from the brightness gains more than settings for each channel would.
 _IN_A_PHOTOGRAPH = Tolerance(scale=5, grain=2.2, rate=4)
 # Other channels may be stains, of which only one has point sources. Only those as alike as a spectrum's bands share.
 _IN_ONE_SCENE = Tolerance(scale=1.1, grain=1.05, rate=1.5)
-_DEFECT_OPTIONS = tuple(SwitchingDesigner.defaults)
+_DEFECT_OPTIONS = tuple(SWITCHING.defaults)
 
 
 class AutoDesigner(Designer):
     """Each stage is searched in turn. The run shows the last one's search."""
 
-    family = "auto"
-    objectives = ("risk",)
     against = "all the noise that was found"
-    defaults: ClassVar[dict[str, Any]] = {"only": None, **SwitchingDesigner.defaults, "sigma": None}
     sample_size = SwitchingDesigner.sample_size
 
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         SwitchingDesigner.check(objective, optimizer, options)
         if options["only"] is not None:
-            _checks.choice("value of `only`", options["only"], ("impulses", "grain"))
+            checks.choice("value of `only`", options["only"], ("impulses", "grain"))
         for name in {"grain": _DEFECT_OPTIONS, "impulses": ("sigma",)}.get(options["only"], ()):
             if options[name] is not None and options[name] is not False:
                 raise InputError(f"`{name}` has no use with only={options['only']!r}. Leave one of them out.")
@@ -67,7 +66,7 @@ class AutoDesigner(Designer):
             self.smoother = smoother if worthwhile or only == "grain" or not self.defects else None
         self._last = self.smoother or self.defects
         assert self._last is not None
-        self.problem = self._last.designer.problem._completed(self._whole)
+        self.problem = completed(self._last.designer.problem, self._whole)
 
     def _tuned_for_defects(self) -> Tuned[SwitchingDesigner] | None:
         """They are read even if only the grain is to go, since they would pass for it. A signal has none."""
@@ -124,6 +123,6 @@ class AutoDesigner(Designer):
             )
         return advice or ([] if self.smoother or self.has_defects else ["Nothing was found to remove."])
 
-    def details(self, search: Search, best: Filter) -> dict[str, Any]:
+    def details(self, search: Search, best: Filter) -> Details:
         assert self._last is not None
         return Tuner.details(self._last.designer, search, best)

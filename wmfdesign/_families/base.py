@@ -8,13 +8,15 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from wmfdesign._families.details import Details
 from wmfdesign._families.tradeoff import Tradeoff
-from wmfdesign._sample import DEFAULT_SIZE, Input, Sample, draw_whole
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._channels import Tolerance
+from wmfdesign.noise._sample import DEFAULT_SIZE, Input, Sample, draw_whole
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
+from wmfdesign.problems._tuning import known_costs
 
 SIGHTED = ("reference", "reference-cost")  # the objectives that are shown the clean image
 Kind = TypeVar("Kind", bound="Tuner")
@@ -33,11 +35,8 @@ class Choice:
 class Designer(ABC):
     """One design run's view of a family. It is given the clean image only to optimise against it."""
 
-    family: ClassVar[str]
     against: ClassVar[str] = "the impulses alone"  # the noise that its estimates count
-    objectives: ClassVar[tuple[str, ...]] = ("risk", "reference")  # the default first
     optimizers: ClassVar[tuple[str, ...]] = ("local", "grid", "er", "nsga2", "archive")
-    defaults: ClassVar[dict[str, Any]] = {}  # the family's own options
     evolution: ClassVar[dict[str, int]] = {"population": 12, "generations": 15}
     sample_size: ClassVar[int] = DEFAULT_SIZE
     whole_up_to: ClassVar[int] = 0  # a larger input that is still quick enough to use whole
@@ -53,7 +52,8 @@ class Designer(ABC):
 
     @classmethod
     def defaults_for(cls, objective: str) -> dict[str, Any]:
-        return cls.defaults
+        """The options whose defaults differ under that objective."""
+        return {}
 
     @classmethod
     def evolution_for(cls, objective: str) -> dict[str, int]:
@@ -101,9 +101,8 @@ class Designer(ABC):
     def advice(self, best: Filter) -> list[str]:
         return []
 
-    def details(self, search: Search, best: Filter) -> dict[str, Any]:
-        """Plain data for the family's own plots."""
-        return {}
+    def details(self, search: Search, best: Filter) -> Details:
+        return Details()
 
     @property
     def plain_median(self) -> WeightedMedian:
@@ -146,13 +145,13 @@ class Tuner(Designer):
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         return self._risks.score(genomes)[:, 0]
 
-    def details(self, search: Search, best: Filter) -> dict[str, Any]:
-        space, known = self.problem.space, sorted(self.problem._known.items())
-        return {
-            "parameters": list(space.axes),
-            "scored": [[*space.parameters(np.array(key)).values(), cost] for key, cost in known if np.isfinite(cost)],
-            "path": [list(space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history],
-        }
+    def details(self, search: Search, best: Filter) -> Details:
+        space = self.problem.space
+        return Details(
+            parameters=list(space.axes),
+            scored=[[*point.values(), cost] for point, cost in known_costs(self.problem) if np.isfinite(cost)],
+            path=[list(space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history],
+        )
 
 
 @dataclass(frozen=True)

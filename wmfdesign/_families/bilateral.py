@@ -1,18 +1,21 @@
 """Tuning the bilateral filter: by its estimated error, or by distribution distance."""
 
+import dataclasses
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from wmfdesign._families import BILATERAL
 from wmfdesign._families.base import Tuned, tuned
+from wmfdesign._families.details import Details, Histograms
 from wmfdesign._families.grain import GrainTuner, steps
-from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._bilateral import Bilateral
+from wmfdesign.filters._bilateral import Bilateral, with_slope
 from wmfdesign.noise._distances import DISTANCES, Residuals, block_mad, grey_step
 from wmfdesign.noise._grain import GaussianNoise
+from wmfdesign.noise._sample import Input
 from wmfdesign.noise._scatter import step_of
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import GridSpace
@@ -30,8 +33,6 @@ _WORTHWHILE_DB, _WORTHWHILE_AMONG_TEXTURE_DB = 0.5, 1.5
 
 
 class BilateralDesigner(GrainTuner):
-    family = "bilateral"
-    objectives = ("risk", *DISTANCES, "reference")
     whole_up_to = 512 * 512
 
     def prepare(self) -> None:
@@ -43,7 +44,7 @@ class BilateralDesigner(GrainTuner):
         self._correlations = self.grain.correlations
         # For shot noise, Stein's identity wants the variance halfway between the noisy and the clean value.
         brightness = (sample.pixels + ndimage.uniform_filter(sample.pixels, 3, output=float)) / 2
-        self._variance = (self._weights * self.grain._variance(brightness) / self.span**2).astype(np.float32)
+        self._variance = (self._weights * self.grain.variance_at(brightness) / self.span**2).astype(np.float32)
 
     @cached_property
     def assumed_sigma(self) -> float:
@@ -84,7 +85,7 @@ class BilateralDesigner(GrainTuner):
         """Stein's unbiased estimate, and the mean of the variance times the filter's slope."""
         assert isinstance(candidate, Bilateral)
         scaled = Bilateral(candidate.sigma_spatial, candidate.sigma_range / self.span, mode=candidate.mode)
-        output, slope = scaled._with_slope(self._scaled, self._correlations)
+        output, slope = with_slope(scaled, self._scaled, self._correlations)
         change = float(np.sum(self._weights * (output - self._scaled) ** 2))
         passed = float(np.sum(self._variance * slope))
         return (change + 2 * passed - float(self._variance.sum())) * self.span**2, passed * self.span**2
@@ -117,19 +118,19 @@ class BilateralDesigner(GrainTuner):
             return self.residuals.distance(self.objective, candidate.apply(self.sample.pixels))
         return super().cost(candidate)
 
-    def details(self, search: Search, best: Filter) -> dict[str, Any]:
+    def details(self, search: Search, best: Filter) -> Details:
         residuals = self.residuals
         found = residuals.histogram(best.apply(self.sample.pixels))
         shown = np.abs(residuals.values) <= max(5 * self.assumed_sigma, 3 * residuals.step)
-        curves = {"values": residuals.values, "found": found, "assumed": residuals.assumed}
-        histograms = {name: curve[shown].tolist() for name, curve in curves.items()}
-        return super().details(search, best) | {"residuals": histograms | {"sigma": self.assumed_sigma}}
+        values, found, assumed = (curve[shown].tolist() for curve in (residuals.values, found, residuals.assumed))
+        histograms = Histograms(values, found, assumed, self.assumed_sigma)
+        return dataclasses.replace(super().details(search, best), residuals=histograms)
 
 
 def tune_bilateral(given: Input, grain: GaussianNoise, mode: str, optimizer: Optimizer) -> Tuned[BilateralDesigner]:
     """For an input without defects, whose grain has been read."""
     sample = BilateralDesigner.draw(given, mode)
-    return tuned(BilateralDesigner(sample, "risk", optimizer, BilateralDesigner.defaults, grain=grain))
+    return tuned(BilateralDesigner(sample, "risk", optimizer, BILATERAL.defaults, grain=grain))
 
 
 def worth_smoothing(noisy: float, error: float, grain: GaussianNoise) -> bool:

@@ -7,11 +7,11 @@ from scipy import ndimage
 
 from wmfdesign._families.base import Tuned
 from wmfdesign._families.bilateral import BilateralDesigner, tune_bilateral
-from wmfdesign._sample import Input, input_of
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
 from wmfdesign.filters._colour_bilateral import OPPONENTS, ColourBilateral, mixed
 from wmfdesign.noise._grain import GaussianNoise, read_grain
+from wmfdesign.noise._sample import Input, input_of
 from wmfdesign.noise._windows import read_window, sample_windows
 from wmfdesign.optimizers import Optimizer
 

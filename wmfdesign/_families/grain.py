@@ -2,12 +2,11 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from wmfdesign._families.base import Choice, Tuner
-from wmfdesign._sample import draw_whole, input_of
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._diagnosis import read_defects
 from wmfdesign.noise._distances import MAD_TO_SIGMA
@@ -16,6 +15,7 @@ from wmfdesign.noise._grain import GaussianNoise, fit_grain, read_grain
 from wmfdesign.noise._outliers import may_have_defects
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.noise._probe import Probe
+from wmfdesign.noise._sample import draw_whole, input_of
 
 _NOTABLE = 0.01  # of the grain's variance: impulses with less are not worth a word
 _LEAST_LEFT = 0.01  # of it: what a mean of 100 pixels leaves
@@ -34,8 +34,6 @@ def fields_of(grain: GaussianNoise) -> dict[str, Any]:
 
 class GrainTuner(Tuner):
     """A filter's risk comes from probing it. Its search ranges follow `unit`, the noise's size."""
-
-    defaults: ClassVar[dict[str, Any]] = {"sigma": None}
 
     against = "all the noise that was found"
     spared = 0.0  # the error of the impulses that such a filter keeps

@@ -1,14 +1,14 @@
 """Tuning the graph impulse detector."""
 
 import functools
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from wmfdesign._families.grain import steps
 from wmfdesign._families.impulses import ImpulseTuner
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._graph import GraphSwitchingMedian
+from wmfdesign.filters._graph import GraphSwitchingMedian, scores_of
 from wmfdesign.filters._tiles import Tile
 from wmfdesign.problems import GridSpace
 
@@ -17,9 +17,6 @@ _NEVER = 1e30
 
 class GraphDesigner(ImpulseTuner):
     """The best threshold swings with the other parameters, so it is solved for at each point and not searched."""
-
-    family = "graph"
-    defaults: ClassVar[dict[str, Any]] = {"rate": None}
 
     def prepare(self) -> None:
         super().prepare()
@@ -44,7 +41,7 @@ class GraphDesigner(ImpulseTuner):
         pixels = self._training.pixels
         tile = Tile.around(pixels.astype(np.promote_types(pixels.dtype, np.float32)), 2, self.sample.mode)
         scores = tile.inside(
-            GraphSwitchingMedian(sigma_spatial, sigma_range, self_weight=self_weight)._scores(tile), 2
+            scores_of(GraphSwitchingMedian(sigma_spatial, sigma_range, self_weight=self_weight), tile), 2
         )[self._training.core]
         order = np.argsort(-scores, kind="stable")
         gains = np.cumsum(self._gains[order])

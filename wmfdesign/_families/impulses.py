@@ -8,11 +8,11 @@ import numpy as np
 
 from wmfdesign._families.base import Choice, Tuner, error_on
 from wmfdesign._families.bilateral import tune_bilateral, worth_smoothing
-from wmfdesign._sample import Sample, input_of
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._sample import Sample, input_of
 from wmfdesign.optimizers import LocalSearch
 
 CLEARLY_BETTER_DB = 1.0

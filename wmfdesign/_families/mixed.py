@@ -1,6 +1,6 @@
 """What the families that remove grain and impulses at once share."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from wmfdesign._families import impulses
 from wmfdesign._families.base import Choice
@@ -13,8 +13,6 @@ from wmfdesign.noise._probe import Probe
 
 class MixedTuner(GrainTuner):
     """For filters that remove impulses too: the probe runs on a rehearsal, in which they are known."""
-
-    defaults: ClassVar[dict[str, Any]] = {"sigma": None, "rate": None}
 
     def prepare(self) -> None:
         self.pilot = fit_pilot_under_grain(self.sample, self.options["rate"])

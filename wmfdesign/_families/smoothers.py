@@ -1,17 +1,17 @@
 """Tuning the robust and the similar-region bilateral filters."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
+from wmfdesign._core import checks
+from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign._families.grain import GrainTuner, steps
 from wmfdesign._families.mixed import MixedTuner
-from wmfdesign._limits import MAX_RADIUS
-from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._robust_bilateral import RobustBilateral
 from wmfdesign.filters._similar_bilateral import SimilarBilateral, check_search_size, default_search_radius
+from wmfdesign.noise._sample import DEFAULT_SIZE
 from wmfdesign.optimizers import Optimizer
 from wmfdesign.problems import GridSpace
 
@@ -22,8 +22,6 @@ _START_RANGES = {"sigma_range": 3.5, "trust_range": 1.1}  # in sigmas of the noi
 
 class RobustBilateralDesigner(MixedTuner):
     """The search runs over Gaussian widths, and starts from the paper's values scaled to the noise."""
-
-    family = "robust-bilateral"
 
     def space(self) -> GridSpace:
         unit = max(self.unit, self.span / 50) if self.pilot.noise.rate or self.objective == "reference" else self.unit
@@ -53,14 +51,12 @@ class RobustBilateralDesigner(MixedTuner):
 class SimilarBilateralDesigner(GrainTuner):
     """The threshold is searched as a multiple of the distance that noise alone puts between two windows."""
 
-    family = "similar-bilateral"
-    defaults: ClassVar[dict[str, Any]] = {"sigma": None, "search_radius": None}
     sample_size = DEFAULT_SIZE // 2
 
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         if options["search_radius"] is not None:
-            _checks.integer("search_radius", options["search_radius"], 0, MAX_RADIUS)
+            checks.integer("search_radius", options["search_radius"], 0, MAX_RADIUS)
 
     def prepare(self) -> None:
         assert self.sample.whole is not None

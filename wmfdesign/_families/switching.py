@@ -1,22 +1,22 @@
 """Designing a switching filter: the diagnosis picks its stages, and a search on a rehearsal sets their thresholds."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from wmfdesign._families import defects, impulses
 from wmfdesign._families.base import Choice, Tuner, error_on
 from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
-from wmfdesign._sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._spot_rule import NO_HALO
-from wmfdesign.filters._switching import Switching
+from wmfdesign.filters._switching import Switching, plan_of
 from wmfdesign.noise._diagnosis import check_options, read_defects
 from wmfdesign.noise._doubts import about_defects
 from wmfdesign.noise._pilot import PASSES
 from wmfdesign.noise._rehearsal import Rehearsal, rehearse, rehearse_stuck
 from wmfdesign.noise._removed import Removed, measure_removed
+from wmfdesign.noise._sample import DEFAULT_SIZE
 from wmfdesign.noise._scatter import THRESHOLD
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import GridSpace
@@ -32,9 +32,7 @@ _GAINS, _SPOT_GAINS = (0.35, 0.5, 0.7, 1.25, 1.55, 1.9, 2.4, 3, 4), (0.7, 1.5, 2
 class SwitchingDesigner(Tuner):
     """Where there are impulses the search is over the passes, and otherwise over the spot rule."""
 
-    family = "switching"
     against = "the impulses and spots alone"
-    defaults: ClassVar[dict[str, Any]] = {"rate": None, "points": None, "across_frames": False, "dark": None}
     sample_size = 2 * DEFAULT_SIZE
 
     @classmethod
@@ -58,7 +56,7 @@ class SwitchingDesigner(Tuner):
             self.rehearsal = rehearse_stuck(found.planes, found.stuck, self.sample.size)
         self.untouched = self.rehearsal.error(lambda pixels: pixels)
         self.found = dataclasses.replace(found, planes=())  # they may be large copies
-        if found.impulses and self.base._passes_only:
+        if found.impulses and plan_of(self.base).passes_only:
             self.removed = Removed(found.impulses.noise.rate, self.untouched, 0.0)
         else:
             self.removed = measure_removed(self.sample.whole, self.base)
@@ -116,7 +114,7 @@ class SwitchingDesigner(Tuner):
 
     def _error_left(self, rehearsed: float) -> float:
         """The input's MSE under a filter that leaves this error in the rehearsal."""
-        if self.found.stuck or self.base._passes_only:
+        if self.found.stuck or plan_of(self.base).passes_only:
             return rehearsed
         # A pixel that is replaced loses its own grain, so no fill is closer to it than that.
         assert self.found.scatter is not None
@@ -142,7 +140,7 @@ class SwitchingDesigner(Tuner):
         """On the sample if that shows the noise; sparse spots, fixed defects and other frames need the whole input."""
         given = self.sample.whole
         assert isinstance(candidate, Switching) and given is not None and given.clean is not None
-        if candidate._passes_only:
+        if plan_of(candidate).passes_only:
             return error_on(self.sample, candidate)
         errors = (np.subtract(output, given.clean[i], dtype=float) ** 2 for i, output in given.filtered(candidate))
         return float(np.mean([np.mean(error[np.isfinite(error)]) for error in errors if np.isfinite(error).any()]))
@@ -175,7 +173,7 @@ class SwitchingDesigner(Tuner):
         return Tradeoff([filters[row] for row in rows], errors[rows], rows.index(0), median)
 
     def baselines(self, choice: Choice) -> tuple[float, float]:
-        if self.found.stuck or self.base._passes_only:
+        if self.found.stuck or plan_of(self.base).passes_only:
             return self.untouched, self.rehearsal.error(self.plain_median.apply)
         return self.removed.energy, self.removed.median_error + choice.estimated_mse
 

@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
-from wmfdesign._families import impulses
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_SCORED_WEIGHT
+from wmfdesign._families import WMF, impulses
 from wmfdesign._families.base import SIGHTED, Choice, Designer, Progress
 from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
-from wmfdesign._limits import MAX_SCORED_WEIGHT
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._pilot import fit_pilot
@@ -17,6 +17,7 @@ from wmfdesign.optimizers import LocalSearch, Optimizer, Search
 from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
 from wmfdesign.problems._free_space import FreeWindowSpace
 from wmfdesign.problems._window_cost import CostProblem
+from wmfdesign.problems._window_error import errors_of, whole_error_over
 
 BAND = (0.2, 0.5)  # ranks 200 to 500 of 1,000, by falling F1
 _MAX_REFINED_ELEMENTS = 15  # more gained nothing measurable, and costs time
@@ -43,19 +44,7 @@ def _under_every_centre(genome: np.ndarray) -> np.ndarray:
 
 
 class WeightedMedianDesigner(Designer):
-    family = "wmf"
-    objectives = ("f1f2", "risk", "rold", "reference", *_COSTS)
     optimizers = ("nsga2", "er", "local", "archive", "moead", "sms-emoa", "nsga3")
-    defaults: ClassVar[dict[str, Any]] = {
-        "elements": 9,
-        "frame": 9,
-        "max_weight": 5,
-        "max_operations": None,
-        "trim": None,
-        "threshold": None,
-        "rate": None,
-        "pick": "estimate",
-    }
     evolution: ClassVar[dict[str, int]] = {"population": 50, "generations": 1200}
 
     @classmethod
@@ -64,7 +53,7 @@ class WeightedMedianDesigner(Designer):
 
     @classmethod
     def defaults_for(cls, objective: str) -> dict[str, Any]:
-        return cls.defaults | ({"elements": None, "frame": _COST_FRAME} if objective in _COSTS else {})
+        return {"elements": None, "frame": _COST_FRAME} if objective in _COSTS else {}
 
     @classmethod
     def evolution_for(cls, objective: str) -> dict[str, int]:
@@ -84,14 +73,14 @@ class WeightedMedianDesigner(Designer):
                 f"The optimizer {optimizer.name!r} minimises one objective, and {objective!r} is two. "
                 "Use 'nsga2', or the objective 'rold' or 'risk'."
             )
-        _checks.choice("pick", options["pick"], ("estimate", "band"))
+        checks.choice("pick", options["pick"], ("estimate", "band"))
         for name, owner in (("trim", "f1f2"), ("pick", "f1f2"), ("threshold", "rold")):
-            if options[name] != cls.defaults[name] and objective != owner:
+            if options[name] != WMF.defaults[name] and objective != owner:
                 raise InputError(f"`{name}` belongs to the objective {owner!r}, not {objective!r}. Leave it out.")
         if options["trim"] is not None:
-            _checks.integer("trim", options["trim"], 0, (space.elements - 1) // 2)
+            checks.integer("trim", options["trim"], 0, (space.elements - 1) // 2)
         if options["threshold"] is not None:
-            _checks.number("threshold", options["threshold"], 0, 1020)
+            checks.number("threshold", options["threshold"], 0, 1020)
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -114,7 +103,7 @@ class WeightedMedianDesigner(Designer):
             self.problem = CostProblem(self.judge, space)
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
-        return self.risk._whole(genomes)
+        return errors_of(self.risk, genomes)[:, 2]
 
     def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
         by_band = self.options["pick"] == "band"
@@ -122,7 +111,7 @@ class WeightedMedianDesigner(Designer):
             middle = np.median(search.F[band(search.F[:, 0]), 0])
             row = int(np.abs(self.problem.score(front)[:, 0] - middle).argmin())
         else:
-            row = int(self.judge._whole(front).argmin())
+            row = int(errors_of(self.judge, front)[:, 2].argmin())
         genome = front[row]
         # The baseline and the band are asked for to see what the paper gets. A front of costs is free already.
         if (not by_band and self.objective not in ("rold", *_COSTS)) if refine is None else refine:
@@ -133,7 +122,7 @@ class WeightedMedianDesigner(Designer):
 
     def _refine(self, start: np.ndarray, progress: Progress) -> np.ndarray:
         most = self.space.elements if self.objective in _COSTS else max(self.space.elements, _MAX_REFINED_ELEMENTS)
-        problem = self.judge._over(FreeWindowSpace(self.space, most, start), self._seen)
+        problem = whole_error_over(self.judge, FreeWindowSpace(self.space, most, start), self._seen)
         return LocalSearch().minimize(problem, progress=progress).X[0]
 
     def _genome(self, weights: Any) -> np.ndarray:
@@ -147,7 +136,10 @@ class WeightedMedianDesigner(Designer):
         """From what the refinement has scored, and from some good windows under every weight of their centre."""
         assert isinstance(choice.filter, WeightedMedian)
         best, identity, median = map(self._genome, (choice.filter.weights, [[1]], _SQUARE))
-        noisy, seen = float(self.judge._whole(identity[None])[0]), [(best[None], self.judge._errors(best[None]))]
+        noisy, seen = (
+            float(errors_of(self.judge, identity[None])[0, 2]),
+            [(best[None], errors_of(self.judge, best[None]))],
+        )
 
         def chosen() -> np.ndarray:
             genomes, errors = (np.vstack(column) for column in zip(*seen, *self._seen, strict=True))
@@ -155,9 +147,9 @@ class WeightedMedianDesigner(Designer):
 
         windows = np.vstack([best, chosen()[::3], median, self._genome(_CROSS)])
         if len(swept := self.space.affordable(np.vstack([_under_every_centre(window) for window in windows]))):
-            seen.append((swept, self.judge._errors(swept)))
+            seen.append((swept, errors_of(self.judge, swept)))
         genomes = chosen()
-        errors, row = self.risk._errors(np.vstack([genomes, median])), int((genomes == best).all(axis=1).argmax())
+        errors, row = errors_of(self.risk, np.vstack([genomes, median])), int((genomes == best).all(axis=1).argmax())
         filters = [choice.filter if i == row else self.problem.decode(genome) for i, genome in enumerate(genomes)]
         return Tradeoff(filters, errors[:-1], row, errors[-1])
 
@@ -169,7 +161,7 @@ class WeightedMedianDesigner(Designer):
         found = {}
         for side in _MEDIAN_SIDES:
             square = np.ones((side, side), np.int64)
-            error = risk._whole(np.pad(square, (risk.space.frame - side) // 2).reshape(1, -1))[0]
+            error = errors_of(risk, np.pad(square, (risk.space.frame - side) // 2).reshape(1, -1))[0, 2]
             found[f"{side}x{side} median"] = WeightedMedian(square, self.sample.mode), float(error)
         return found
 

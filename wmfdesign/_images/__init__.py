@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _storage
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, storage
+from wmfdesign._core.checks import InputError
 from wmfdesign._images import formats
 from wmfdesign._images.formats import FORMATS, PACKERS, SUFFIXES, is_store
 from wmfdesign._images.source import Image, Origin, Slices, Source, from_array, listed, stamp
@@ -72,7 +72,7 @@ def _guarded(path: Path, origin: Origin, slices: Slices, wanted: Iterable[int]) 
         yield from slices(wanted)
 
 
-def open_parts(path: _storage.PathLike, names: Sequence[str] = ()) -> list[Source]:
+def open_parts(path: storage.PathLike, names: Sequence[str] = ()) -> list[Source]:
     """The images of a file that `names` picks; or else its main one, and those of the same kind.
 
     Only the headers are checked. The slices of a stack are read when they are asked for.
@@ -89,7 +89,7 @@ def open_parts(path: _storage.PathLike, names: Sequence[str] = ()) -> list[Sourc
                 raise InputError(
                     f"its pixels are {part.dtype}, and not real numbers. Save their real part or magnitude."
                 )
-            _arrays.as_image(np.broadcast_to(np.zeros((), part.dtype), part.shape), "the image")
+            arrays.as_image(np.broadcast_to(np.zeros((), part.dtype), part.shape), "the image")
 
     def is_wanted(part: Source) -> bool:
         return bool(names) or (part.dtype, part.slice_shape[2:]) == (parts[0].dtype, parts[0].slice_shape[2:])
@@ -109,11 +109,11 @@ def open_parts(path: _storage.PathLike, names: Sequence[str] = ()) -> list[Sourc
     return [completed(part) for part in parts if is_wanted(part)]
 
 
-def open_image(path: _storage.PathLike) -> Source:
+def open_image(path: storage.PathLike) -> Source:
     return open_parts(path)[0]
 
 
-def read_image(path: _storage.PathLike, *, dataset: str | None = None) -> Image:
+def read_image(path: storage.PathLike, *, dataset: str | None = None) -> Image:
     """Read an image file or a Zarr store, as it is displayed and at its own depth.
 
     Palettes are looked up, white-is-zero is inverted, CMYK becomes RGB, and the orientation is applied.
@@ -138,7 +138,7 @@ def read_image(path: _storage.PathLike, *, dataset: str | None = None) -> Image:
     if source.note:
         Source.warn(source.note)
     pixels = source.gather()
-    white = source.max_value or _arrays.value_range(pixels)[1]
+    white = source.max_value or arrays.value_range(pixels)[1]
     invalid = source.flags and np.array([flags != 0 for flags in source.flags(range(source.n_slices))])
     invalid = None if invalid is None else invalid.reshape(source.shape)
     axis = -1 if source.colour else None
@@ -166,7 +166,7 @@ def _check_apart(path: Path, source: Source) -> None:
 
 
 def write_parts(
-    path: _storage.PathLike, parts: Sequence[Source], *, overwrite: bool, finish: Callable[[Path], None] | None = None
+    path: storage.PathLike, parts: Sequence[Source], *, overwrite: bool, finish: Callable[[Path], None] | None = None
 ) -> None:
     """Write a file's images, with the rest of that file if the format is the same.
 
@@ -185,7 +185,7 @@ def write_parts(
     else:
         others = []
     try:
-        with _storage.atomic(path, overwrite=overwrite or (store and not is_store(path)), store=store) as partial:
+        with storage.atomic(path, overwrite=overwrite or (store and not is_store(path)), store=store) as partial:
             _write_packed(module, partial, parts, path)
             if finish:
                 finish(partial)
@@ -213,11 +213,11 @@ def _write_packed(module: Any, partial: Path, parts: Sequence[Source], path: Pat
             with packed:
                 shutil.copyfileobj(file, packed)
     finally:
-        _storage.remove(plain)
+        storage.remove(plain)
 
 
 def write_image(
-    path: _storage.PathLike,
+    path: storage.PathLike,
     pixels: Any,
     *,
     like: Image | None = None,
@@ -233,9 +233,9 @@ def write_image(
     channel_axis : int, optional
         The axis of the colour channels, when there is no `like`.
     """
-    pixels = _arrays.as_image(pixels, "pixels")
+    pixels = arrays.as_image(pixels, "pixels")
     if like is None:
-        axis = _arrays.check_channel_axis(pixels.shape, channel_axis)
+        axis = arrays.check_channel_axis(pixels.shape, channel_axis)
         pixels = pixels if axis is None else np.moveaxis(pixels, axis, -1)
         parts = [from_array(pixels, colour=axis is not None, alpha=axis is not None and pixels.shape[-1] == 4)]
     elif pixels.shape != like.pixels.shape:

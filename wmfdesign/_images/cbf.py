@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from fabio import cbfimage, compression
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import Source, check_size
 
 _START = b"\x0c\x1a\x04\xd5"  # of the packed pixels

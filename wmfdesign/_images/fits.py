@@ -13,8 +13,8 @@ import numpy as np
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 
-from wmfdesign import _arrays
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import Source, check_size, listed, pick
 
 _RECORD = 2880
@@ -139,7 +139,7 @@ def _write_image(file: Any, source: Source) -> None:
     for values in source:
         if scaled:
             levels = (values.astype(float) - old.get("BZERO", 0)) / old.get("BSCALE", 1)
-            stored = _arrays.cast(np.nan_to_num(levels), dtype)
+            stored = arrays.cast(np.nan_to_num(levels), dtype)
             if "BLANK" in old:
                 stored[np.isnan(levels)] = old["BLANK"]
         else:

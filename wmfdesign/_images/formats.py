@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import h5py
 import hdf5plugin  # noqa: F401  (it registers the compressions that detectors use)
 import numpy as np
 
-from wmfdesign._checks import InputError, suggest
+from wmfdesign._core.checks import InputError, suggest
 from wmfdesign._images import slabs
 from wmfdesign._images.source import Source, listed
 from wmfdesign._images.views import regrouped

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wmfdesign._arrays import ends_in_channels
+from wmfdesign._core.arrays import ends_in_channels
 from wmfdesign._images.source import Source, from_array
 
 

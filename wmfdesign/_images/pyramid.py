@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wmfdesign import _arrays
+from wmfdesign._core import arrays
 from wmfdesign.filters._invalid import marked
 
 
@@ -39,5 +39,5 @@ def refreshed(level: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: 
     pairs = zip(*(_reductions(marked(image, nodata), bounds) for image in (before, after)), strict=True)
     was, now = min(pairs, key=lambda pair: np.nansum(np.abs(pair[0] - old)))
     changed, out = np.isfinite(now) & np.isfinite(old) & (now != was), level.copy()
-    out[changed] = _arrays.cast(now[changed], level.dtype)
+    out[changed] = arrays.cast(now[changed], level.dtype)
     return out

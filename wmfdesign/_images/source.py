@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import DataWarning, InputError, suggest
-from wmfdesign._limits import MAX_PLANE_PIXELS
+from wmfdesign._core.checks import DataWarning, InputError, suggest
+from wmfdesign._core.limits import MAX_PLANE_PIXELS
 
 _MOST_LISTED = 12
 Slices = Callable[[Iterable[int]], Iterator[np.ndarray]]

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._images import ome, tiff_copy
 from wmfdesign._images.source import Source, check_size, listed, pick
 from wmfdesign._images.tiff_pages import Display, needs_bigtiff, with_layout

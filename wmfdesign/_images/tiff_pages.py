@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import upright
 
 _ORIENTATION, _SOFTWARE = 274, 305

@@ -17,7 +17,7 @@ import numpy as np
 import zarr
 from zarr.core.sync import sync
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._images import pyramid, slabs
 from wmfdesign._images.source import Source, listed, pick
 from wmfdesign._images.views import regrouped

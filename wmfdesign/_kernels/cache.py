@@ -19,7 +19,7 @@ import llvmlite
 import numba
 from numba.core import caching, serialize
 
-from wmfdesign._version import VERSION
+from wmfdesign._core.version import VERSION
 
 MAX_BYTES = 2**26  # several times what every family needs in every dtype; the rest is weighted medians
 _SUFFIX = ".kernel"

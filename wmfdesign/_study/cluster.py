@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from wmfdesign._checks import DataWarning, InputError
+from wmfdesign._core.checks import DataWarning, InputError
+from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._study.trial import Trial
 from wmfdesign._study.workers import Outcome, attempt
-from wmfdesign._version import VERSION as RELEASE
 
 _POLL = 1.0  # seconds between looks at who is there
 _PATIENCE = 3.0  # seconds without a worker, before that is said

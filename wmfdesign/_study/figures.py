@@ -10,7 +10,7 @@ import moocore
 import numpy as np
 import pandas as pd
 
-from wmfdesign import _storage
+from wmfdesign._core import storage
 from wmfdesign._study import indicators
 from wmfdesign._study.store import Study
 from wmfdesign._study.tables import populations
@@ -192,8 +192,8 @@ def write(study: Study) -> None:
                 written += _style.write(figure, folder / f"{stem}-{kind}", settings["formats"], overwrite=True)
     # Figures of an earlier form of the study would pass for current ones. Nothing else is removed.
     names = [path.relative_to(folder).as_posix() for path in written]
-    stale = set(_storage.read_json(folder / _INDEX)) - set(names) if (folder / _INDEX).exists() else set()
+    stale = set(storage.read_json(folder / _INDEX)) - set(names) if (folder / _INDEX).exists() else set()
     for path in list(folder.rglob("*")):
         if path.relative_to(folder).as_posix() in stale:
             path.unlink()
-    _storage.write_text(folder / _INDEX, _storage.to_json(names) + "\n", overwrite=True)
+    storage.write_text(folder / _INDEX, storage.to_json(names) + "\n", overwrite=True)

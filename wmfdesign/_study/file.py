@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from wmfdesign import _storage
-from wmfdesign._checks import InputError
-from wmfdesign._limits import MAX_TRIALS
+from wmfdesign._core import storage
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_TRIALS
 
 FORMAT, VERSION = "wmfdesign-study-file", 1
 
@@ -62,8 +62,8 @@ class StudyFile(_Table):
 
 def read(path: Path) -> StudyFile:
     try:
-        document = tomllib.loads(_storage.read_text(path))
+        document = tomllib.loads(storage.read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
-    _storage.check_format({"format": FORMAT, "version": VERSION, **document}, FORMAT, VERSION, path)
-    return _storage.validate(StudyFile, document, path)
+    storage.check_format({"format": FORMAT, "version": VERSION, **document}, FORMAT, VERSION, path)
+    return storage.validate(StudyFile, document, path)

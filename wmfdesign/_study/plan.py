@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign import _arrays, _checks, _pictures
-from wmfdesign._checks import InputError
-from wmfdesign._families import FAMILIES
+from wmfdesign._core import arrays, checks, pictures
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_TRIALS
+from wmfdesign._design.recipe import make_recipe
+from wmfdesign._families import to_design
 from wmfdesign._images import read_image
 from wmfdesign._images.source import check_size
-from wmfdesign._limits import MAX_TRIALS
-from wmfdesign._recipe import make_recipe
 from wmfdesign._study import file
 from wmfdesign._study.figures import FIGURES
 from wmfdesign._study.tables import TABLES
@@ -70,10 +70,10 @@ def make_plan(path: Path, data: Path | None) -> Plan:
     for key, valid in (("tables", TABLES), ("figures", FIGURES), ("formats", FORMATS)):
         with under(key):
             for name in getattr(study, key):
-                _checks.choice("name", name, valid)
+                checks.choice("name", name, valid)
     if study.baseline is not None:
         with under("baseline"):
-            _checks.choice("method", study.baseline, [method.name for method in methods])
+            checks.choice("method", study.baseline, [method.name for method in methods])
     plan = Plan(study, expand("images", lambda entry: _pictures_of(entry, data or path.parent)), noises, methods)
     if len(plan) > MAX_TRIALS:
         raise InputError(f"{path} makes {len(plan):,} trials; the limit is {MAX_TRIALS:,}. Split the study.")
@@ -96,22 +96,22 @@ def _methods(entry: file.MethodEntry, trials: int) -> Iterator[Method]:
             method.candidates(0.0)
             yield method
         else:
-            make_recipe(FAMILIES[_checks.choice("family", entry.family, FAMILIES)], options)
+            make_recipe(to_design(entry.family), options)
             yield Method(name, group, swept, None, {"family": entry.family, **options}, {}, entry.trials or trials)
 
 
 def _noises(entry: file.NoiseEntry) -> Iterator[Noise]:
-    kind = _checks.choice("kind", entry.kind, IMPULSES)
+    kind = checks.choice("kind", entry.kind, IMPULSES)
     rates, sigmas = (value if isinstance(value, list) and value else [value] for value in (entry.rate, entry.sigma))
     for sigma, rate in itertools.product(sigmas, rates):
-        rate, sigma = _checks.number("rate", rate, 0, 1), _checks.number("sigma", sigma, 0, 1e30)
+        rate, sigma = checks.number("rate", rate, 0, 1), checks.number("sigma", sigma, 0, 1e30)
         name = " + ".join([f"Gaussian {sigma:g}"] * (sigma > 0) + [f"{kind} {rate:g}"] * (rate > 0))
         yield Noise(name or "none", {"kind": kind, "rate": rate, "sigma": sigma})
 
 
 def _pictures_of(entry: file.ImageEntry, root: Path) -> Iterator[Picture]:
     if entry.sample is not None and entry.path is None:
-        yield _prepared(entry.name or entry.sample, _pictures.picture(entry.sample), None, entry)
+        yield _prepared(entry.name or entry.sample, pictures.picture(entry.sample), None, entry)
         return
     if entry.path is None or entry.sample is not None:
         raise InputError("Give either `path`, a file or a glob, or `sample`, a built-in picture.")
@@ -138,7 +138,7 @@ def _prepared(name: str, pixels: np.ndarray, axis: int | None, entry: file.Image
         check_size(entry.enlarge, entry.enlarge, *pixels.shape)
         zoom = (entry.enlarge, entry.enlarge, 1)[: pixels.ndim]
         large = ndimage.zoom(pixels.astype(float), zoom, mode="reflect", grid_mode=True)
-        pixels = _arrays.cast(large.clip(pixels.min(), pixels.max()), pixels.dtype)
+        pixels = arrays.cast(large.clip(pixels.min(), pixels.max()), pixels.dtype)
     pixels = np.ascontiguousarray(pixels)
     return Picture(
         name,

@@ -11,23 +11,23 @@ from typing import Any
 
 import pandas as pd
 
-from wmfdesign import _checks, _storage, _threads
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks, storage, threads
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._study import cluster, figures, indicators, store, tables, workers
 from wmfdesign._study.plan import Plan, make_plan
 from wmfdesign._study.store import Study, load_study
 from wmfdesign._study.trial import Trial
-from wmfdesign._version import VERSION as RELEASE
 
 _PACKAGES = ("numpy", "numba", "scipy", "pymoo", "moocore", "deap", "pandas", "matplotlib", "scikit-image")
 _COLUMNS = (*tables.METRICS, "evaluations", "setting", "seed", "noise_seed")
 
 
 def run_study(
-    path: _storage.PathLike,
-    folder: _storage.PathLike,
+    path: storage.PathLike,
+    folder: storage.PathLike,
     *,
-    data: _storage.PathLike | None = None,
+    data: storage.PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str, float | None], Any] | None = None,
@@ -50,7 +50,7 @@ def run_study(
     """
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
-    n_workers = _threads.n_cores() if workers is None else _checks.integer("workers", workers, 1, 1024)
+    n_workers = threads.n_cores() if workers is None else checks.integer("workers", workers, 1, 1024)
     folder, plan = Path(folder), make_plan(Path(path), None if data is None else Path(data))
     report = progress or (lambda *_: None)
     known = (folder / store.FILE).exists()
@@ -70,7 +70,7 @@ def run_study(
         report("running trials", 0)
         for trial, outcome in execute(missing()):
             if isinstance(outcome, str):
-                _storage.write_text(store.trial_path(folder, trial.id), outcome, overwrite=True)
+                storage.write_text(store.trial_path(folder, trial.id), outcome, overwrite=True)
                 counts["ran"] += 1
             else:
                 failures.append(f"{trial}: {outcome}")
@@ -85,12 +85,12 @@ def run_study(
 
 
 def _check_folder(folder: Path, known: bool) -> None:
-    _storage.check_free_folder(folder, overwrite=True)
+    storage.check_free_folder(folder, overwrite=True)
     if known:
-        _storage.check_format(_storage.read_json(folder / store.FILE), store.FORMAT, store.VERSION, folder / store.FILE)
-    elif folder.exists() and any(not path.name.startswith(_storage.PARTIAL) for path in folder.iterdir()):
+        storage.check_format(storage.read_json(folder / store.FILE), store.FORMAT, store.VERSION, folder / store.FILE)
+    elif folder.exists() and any(not path.name.startswith(storage.PARTIAL) for path in folder.iterdir()):
         raise InputError(f"{folder} holds files, and no study to resume. Choose a new or empty folder.")
-    for leftover in folder.glob(f"**/{_storage.PARTIAL}*"):  # of a run that was killed
+    for leftover in folder.glob(f"**/{storage.PARTIAL}*"):  # of a run that was killed
         leftover.unlink(missing_ok=True)
 
 
@@ -125,7 +125,7 @@ def _write_settings(folder: Path, plan: Plan, outcome: dict[str, Any]) -> None:
         "packages": versions | {name: metadata.version(name) for name in _PACKAGES},
         **outcome,
     }
-    _storage.write_text(folder / store.FILE, _storage.to_json(document) + "\n", overwrite=True)
+    storage.write_text(folder / store.FILE, storage.to_json(document) + "\n", overwrite=True)
 
 
 def _finished(folder: Path, plan: Plan) -> Iterator[tuple[Trial, dict[str, Any], dict[str, float]]]:
@@ -169,8 +169,8 @@ def _write_results(folder: Path, plan: Plan) -> None:
 
     remaining, every = rows(), [*columns, "seconds"]
     with (
-        _storage.atomic(folder / "results.csv", overwrite=True) as results,
-        _storage.atomic(folder / "timings.csv", overwrite=True) as timings,
+        storage.atomic(folder / "results.csv", overwrite=True) as results,
+        storage.atomic(folder / "timings.csv", overwrite=True) as timings,
     ):
         for count in itertools.count():
             batch = pd.DataFrame(
@@ -180,4 +180,4 @@ def _write_results(folder: Path, plan: Plan) -> None:
                 break
             for path, names in ((results, columns), (timings, [*head, "seconds"])):
                 with path.open("a", encoding="utf-8", errors="replace", newline="") as file:
-                    file.write(_storage.csv_text(batch[names], header=not count))
+                    file.write(storage.csv_text(batch[names], header=not count))

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from wmfdesign import _storage
-from wmfdesign._checks import InputError
-from wmfdesign._result import Result, result_from
+from wmfdesign._core import storage
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import Result, result_from
 from wmfdesign._study import trial
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import from_document
@@ -26,8 +26,8 @@ def trial_path(folder: Path, trial_id: str) -> Path:
 
 def read_trial(folder: Path, trial_id: str) -> dict[str, Any]:
     path = trial_path(folder, trial_id)
-    document = _storage.read_json(path)
-    _storage.check_format(document, trial.FORMAT, trial.VERSION, path)
+    document = storage.read_json(path)
+    storage.check_format(document, trial.FORMAT, trial.VERSION, path)
     return dict(document)
 
 
@@ -70,13 +70,13 @@ class Study:
         return result_from(stored, trial_path(self.folder, trial_id))
 
 
-def load_study(folder: _storage.PathLike) -> Study:
+def load_study(folder: storage.PathLike) -> Study:
     """Open the folder of a study, run with this release or an earlier one."""
     folder = Path(folder)
     if not (folder / FILE).exists() or not (folder / "results.csv").exists():
         raise InputError(f"{folder} holds no finished study. Run `wmfdesign study` to make or resume one.")
-    settings = _storage.read_json(folder / FILE)
-    _storage.check_format(settings, FORMAT, VERSION, folder / FILE)
+    settings = storage.read_json(folder / FILE)
+    storage.check_format(settings, FORMAT, VERSION, folder / FILE)
     # Read as text first, so that a name such as "NA" or "007" stays one, and every float keeps its last digit.
     text = pd.read_csv(folder / "results.csv", dtype=str, keep_default_na=False)
     results = pd.DataFrame({name: _column(name, text[name]) for name in text.columns})

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from wmfdesign import _storage
-from wmfdesign._checks import DataWarning
+from wmfdesign._core import storage
+from wmfdesign._core.checks import DataWarning
 from wmfdesign._families.weighted_median import band
 from wmfdesign._study import indicators, latex, significance
 from wmfdesign._study.store import Study, read_trial
@@ -197,4 +197,4 @@ def write(study: Study) -> None:
         message = "summary.tex has letters that pdflatex sets as their numbers. Use XeLaTeX, with a font that has them."
         warnings.warn(message, DataWarning, stacklevel=2)
     for name, text in (("summary.md", "\n".join(markdown) + "\n"), ("summary.tex", typeset)):
-        _storage.write_text(study.folder / name, text, overwrite=True)
+        storage.write_text(study.folder / name, text, overwrite=True)

@@ -12,15 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks, _threads, metrics
-from wmfdesign._checks import InputError
-from wmfdesign._design import design
+from wmfdesign import metrics
+from wmfdesign._core import checks, threads
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.version import VERSION as RELEASE
+from wmfdesign._design.result import Result, evidence_of, run_document, with_evidence
+from wmfdesign._design.run import design
+from wmfdesign._families import FAMILIES, stored
 from wmfdesign._families.base import SIGHTED
-from wmfdesign._result import Result
-from wmfdesign._version import VERSION as RELEASE
-from wmfdesign.filters._base import LAYOUT, NOTES, Filter
+from wmfdesign.filters._base import NOTES, Filter
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._registry import FILTERS
+from wmfdesign.filters._layout import LAYOUT
+from wmfdesign.filters._traits import document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise import add_noise
 
@@ -70,12 +73,13 @@ class Method:
 
     def candidates(self, rate: float) -> list[tuple[dict[str, Any], Filter]]:
         """The fixed filter at each setting of `best_of`. ROLD-EPR is told the true rate, as in the paper."""
-        name = _checks.choice("filter", self.filter, [*_MEDIANS, *FILTERS])
-        make: Callable[..., Filter] = FILTERS.get(name) or functools.partial(WeightedMedian, _MEDIANS[name])
-        fields = [item for item in dataclasses.fields(FILTERS.get(name, Filter)) if item.name not in (*NOTES, *LAYOUT)]
+        name = checks.choice("filter", self.filter, [*_MEDIANS, *stored()])
+        kind = None if name in _MEDIANS else FAMILIES[name].filter_class
+        make: Callable[..., Filter] = kind or functools.partial(WeightedMedian, _MEDIANS[name])
+        fields = [item for item in dataclasses.fields(kind or Filter) if item.name not in (*NOTES, *LAYOUT)]
         given = [*self.options, *self.best_of]
         for key in given:
-            _checks.choice(f"option of {name!r}:", key, [item.name for item in fields])
+            checks.choice(f"option of {name!r}:", key, [item.name for item in fields])
         for item in fields:
             if item.default is dataclasses.MISSING and item.name not in given:
                 raise InputError(f"The filter {name!r} needs the option {item.name!r}. Add it.")
@@ -124,7 +128,7 @@ def run(trial: Trial) -> str:
     noisy = add_noise(clean, **trial.noise.settings, seed=trial._seed())
     scores: dict[str, Any] = {"noise_seed": trial._seed()}
     started, stored_run = time.perf_counter(), None
-    with _threads.serial():
+    with threads.serial():
         if trial.method.filter is None:
             scores["seed"] = trial._seed(trial.number)
             # A study's pictures are plain, and its methods are compared on one front.
@@ -132,9 +136,10 @@ def run(trial: Trial) -> str:
             options = {"channel_axis": axis, **plain, **trial.method.options}
             result = design(noisy, reference=clean, seed=scores["seed"], **options)
             best, scores = result.best, scores | _design_scores(result)
-            preview = result._preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(result._preview) > 1 else None]
-            changes = result._changes and dataclasses.replace(result._changes, preview=None, places=())
-            stored_run = dataclasses.replace(result, _preview=preview, _changes=changes)._document()
+            preview, changes = evidence_of(result).preview, evidence_of(result).changes
+            preview = preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(preview) > 1 else None]
+            changes = changes and dataclasses.replace(changes, preview=None, places=())
+            stored_run = run_document(with_evidence(result, preview=preview, changes=changes))
         else:
             setting, best = min(
                 trial.method.candidates(trial.noise.settings["rate"]),
@@ -147,7 +152,7 @@ def run(trial: Trial) -> str:
         "format": FORMAT,
         "version": VERSION,
         "seconds": seconds,
-        "filter": best._document(),
+        "filter": document_of(best),
         "run": stored_run,
     }
     # JSON has no infinity, and a perfect restoration's PSNR is one.
@@ -156,7 +161,8 @@ def run(trial: Trial) -> str:
 
 
 def _design_scores(result: Result) -> dict[str, Any]:
-    path = zip(result._details.get("parameters", ()), result._details.get("path", [()])[-1], strict=True)
+    details = evidence_of(result).details
+    path = zip(details.parameters, details.path[-1] if details.path else (), strict=True)
     return {
         "estimated_mse": result.estimated_mse["best"],
         "front_best_mse": float(result.front["mse"].min()),

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign._study import trial
 from wmfdesign._study.trial import Trial
 

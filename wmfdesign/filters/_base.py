@@ -9,21 +9,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks, _storage
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, checks, storage
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._kernels import bilateral, buffers
-from wmfdesign._limits import MAX_MOSAIC
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
 from wmfdesign.filters._given import given_of, is_dask, is_none
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.filters._layout import fits, process
+from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
 from wmfdesign.filters._lazy import apply_lazily
 from wmfdesign.filters._tiles import Tile, run_tiled
 
 FORMAT, VERSION = "wmfdesign-filter", 2
 EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
 NOTES = ("designed_for", "designed_range")
-LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": ()}  # how the pixels lie, with the defaults
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +49,7 @@ class Filter(ABC):
     """
 
     family: ClassVar[str]
+    _in_grey_levels: ClassVar[bool] = True
     _since_version_2: ClassVar[tuple[str, ...]] = ()  # the parameters that a file of version 1 does not hold
 
     mode: str = "mirror"
@@ -61,15 +61,13 @@ class Filter(ABC):
     channels: Sequence["Filter"] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        _checks.choice("mode", self.mode, MODES)
-        self._set(cval=_checks.number("cval", self.cval, -1e30, 1e30))
-        self._set(nodata=checked_nodata(self.nodata), mosaic=_checks.integer("mosaic", self.mosaic, 1, MAX_MOSAIC))
+        checks.choice("mode", self.mode, MODES)
+        self._set(cval=checks.number("cval", self.cval, -1e30, 1e30))
+        self._set(nodata=checked_nodata(self.nodata), mosaic=checks.integer("mosaic", self.mosaic, 1, MAX_MOSAIC))
         if not isinstance(self.channels, list | tuple) or not all(isinstance(one, Filter) for one in self.channels):
             raise InputError("`channels` must be a list of filters, one for each channel.")
-        if any(one._layout() or one._joins_channels for one in self.channels):
+        if any(layout_of(one) or one._joins_channels for one in self.channels):
             raise InputError("Each of the `channels` filters one plane. Give the layout to the outer filter.")
-        if self.channels and self.family == "colour-bilateral":
-            raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
         self._set(channels=tuple(self.channels))
 
     @property
@@ -134,18 +132,18 @@ class Filter(ABC):
             The shape and dtype of `image`.
         """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
-        chosen = self._with_nodata(given.nodata, only=is_none(nodata))
+        chosen = with_nodata(self, given.nodata, only=is_none(nodata))
         if is_dask(given.pixels):
             return given.like(apply_lazily(chosen, given))
         return given.like(process(chosen, given.read(), None, given.axis, given.alpha, False))
 
-    def save(self, path: _storage.PathLike, *, overwrite: bool = False) -> None:
+    def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter as JSON, for `load_filter`."""
-        _storage.write_text(path, _storage.to_json(self._document()) + "\n", overwrite=overwrite)
+        storage.write_text(path, storage.to_json(self._document()) + "\n", overwrite=overwrite)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         out = image.copy() if alpha else np.empty(image.shape, image.dtype)
-        for plane, target in zip(*(_arrays.planes(a, axis, alpha) for a in (image, out)), strict=True):
+        for plane, target in zip(*(arrays.planes(a, axis, alpha) for a in (image, out)), strict=True):
             finite = self._finite(plane)
             self._filter(finite, target)
             if finite is not plane:
@@ -168,25 +166,6 @@ class Filter(ABC):
         """The mask of one frame of a series, as in `_apply_among`."""
         return self._detect(frame, axis, alpha)
 
-    def _layout(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name, default in LAYOUT.items() if getattr(self, name) != default}
-
-    def _bare(self) -> "Filter":
-        """The filter for one plane of valid pixels."""
-        return dataclasses.replace(self, **LAYOUT) if self._layout() else self
-
-    def _with_nodata(self, values: tuple[float, ...], *, only: bool = False) -> "Filter":
-        values = checked_nodata(values, None if only else self.nodata) if values or only else self.nodata
-        return self if values == self.nodata else dataclasses.replace(self, nodata=values)
-
-    def _of_channel(self, number: int, count: int) -> "Filter":
-        """The filter for that one of `count` channels, taken as a grey image."""
-        size = self.mosaic**2
-        if not fits(self, count * size):
-            return dataclasses.replace(self, channels=())
-        own = self.channels[number * size : (number + 1) * size]
-        return dataclasses.replace(own[0], nodata=self.nodata, mosaic=self.mosaic, channels=own if size > 1 else ())
-
     def _for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""
         return self
@@ -198,7 +177,7 @@ class Filter(ABC):
 
     def _fill(self, dtype: np.dtype) -> np.generic:
         with np.errstate(over="ignore"):
-            value = _arrays.cast(np.array([self.cval]), dtype)
+            value = arrays.cast(np.array([self.cval]), dtype)
         return np.nan_to_num(value)[0]
 
     def _run(
@@ -222,7 +201,7 @@ class Filter(ABC):
             return levels
 
         def deliver(region: tuple[slice, slice], values: np.ndarray) -> None:
-            out[region] = _arrays.cast(values, out.dtype) if values.dtype.kind == "f" else values
+            out[region] = arrays.cast(values, out.dtype) if values.dtype.kind == "f" else values
 
         run_tiled(
             plane,
@@ -249,7 +228,7 @@ class Filter(ABC):
         notes = {name: getattr(self, name) for name in NOTES}
         # A filter that needs nothing of version 2 is written as version 1, which earlier releases open too.
         parameters, defaults = self._parameters(), {item.name: item.default for item in dataclasses.fields(self)}
-        layout = self._layout()
+        layout = layout_of(self)
         if self.channels:
             layout["channels"] = [member._document_within() for member in self.channels]
         if plain := not layout and all(parameters[name] == defaults[name] for name in self._since_version_2):
@@ -282,9 +261,9 @@ class Filter(ABC):
         return "\n".join(f"{name} = {f'{v:.4g}' if isinstance(v, float) else v}" for name, v in shown.items())
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and (self._parameters(), self._layout()) == (
+        return type(other) is type(self) and (self._parameters(), layout_of(self)) == (
             other._parameters(),
-            other._layout(),
+            layout_of(other),
         )
 
     def __hash__(self) -> int:

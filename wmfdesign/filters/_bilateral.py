@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign import _checks
+from wmfdesign._core import checks
+from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign._kernels import bilateral
-from wmfdesign._limits import MAX_RADIUS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._tiles import Tile
 
@@ -52,11 +52,11 @@ class Bilateral(Filter):
     def __post_init__(self) -> None:
         super().__post_init__()
         widest = MAX_RADIUS / 3 if self.radius is None else 1e6
-        self._set(sigma_spatial=_checks.number("sigma_spatial", self.sigma_spatial, 1e-3, widest))
+        self._set(sigma_spatial=checks.number("sigma_spatial", self.sigma_spatial, 1e-3, widest))
         radius = math.ceil(3 * self.sigma_spatial - 1e-9) if self.radius is None else self.radius
         self._set(
-            sigma_range=_checks.positive("sigma_range", self.sigma_range),
-            radius=_checks.integer("radius", radius, 1, MAX_RADIUS),
+            sigma_range=checks.positive("sigma_range", self.sigma_range),
+            radius=checks.integer("radius", radius, 1, MAX_RADIUS),
         )
 
     @property
@@ -77,13 +77,14 @@ class Bilateral(Filter):
 
         self._run(plane, out, compute, cost=8 * (2 * self._reach + 1) ** 2)
 
-    def _with_slope(self, plane: np.ndarray, correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The output for a small float plane, and the share of each pixel's noise that it follows.
 
-        `correlations` are the noise's, by rows and columns apart.
-        """
-        tile, lags = Tile.around(plane, self._reach, self.mode), np.abs(np.arange(-self._reach, self._reach + 1))
-        alike = np.pad(correlations, (0, self._reach))[np.ix_(lags, lags)][squared_distances(self._reach) > 0]
-        out, slope = tile.blank(zeroed=False), tile.blank(zeroed=False)
-        bilateral.apply_with_slope(*self._arguments(tile), alike.astype(tile.pixels.dtype), out, slope)
-        return tile.inside(out, self._reach), tile.inside(slope, self._reach)
+def with_slope(chosen: Bilateral, plane: np.ndarray, correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The output for a small float plane, and the share of each pixel's noise that it follows.
+
+    `correlations` are the noise's, by rows and columns apart.
+    """
+    tile, lags = Tile.around(plane, chosen._reach, chosen.mode), np.abs(np.arange(-chosen._reach, chosen._reach + 1))
+    alike = np.pad(correlations, (0, chosen._reach))[np.ix_(lags, lags)][squared_distances(chosen._reach) > 0]
+    out, slope = tile.blank(zeroed=False), tile.blank(zeroed=False)
+    bilateral.apply_with_slope(*chosen._arguments(tile), alike.astype(tile.pixels.dtype), out, slope)
+    return tile.inside(out, chosen._reach), tile.inside(slope, chosen._reach)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._invalid import checked_nodata
+from wmfdesign.filters._layout import bare
 
 _MOST_STAGES = 8
 
@@ -45,7 +46,7 @@ class Chain(Filter):
         stages = tuple(s if isinstance(s, Filter) else from_document(s, "one of the `stages`") for s in self.stages)
         if any(stage._frame_reach for stage in stages[1:]):
             raise InputError("Only the first of the `stages` can compare frames. Put that one first.")
-        self._set(stages=tuple(stage._bare() for stage in stages))
+        self._set(stages=tuple(bare(stage) for stage in stages))
         self._take_layout_of(stages)
         if self.channels and self._joins_channels:
             raise InputError("A chain that mixes the channels cannot have `channels` of its own. Leave them out.")
@@ -56,7 +57,7 @@ class Chain(Filter):
             raise InputError("The `stages` differ in their mosaic or their number of channels. Apply them one by one.")
         self._set(nodata=checked_nodata(*(one.nodata for one in (self, *stages))), mosaic=max(self.mosaic, *periods))
         for count in counts:
-            columns = zip(*(stage.channels or [stage._bare()] * count for stage in stages), strict=True)
+            columns = zip(*(stage.channels or [bare(stage)] * count for stage in stages), strict=True)
             parts = [[s for one in column for s in getattr(one, "stages", [one])] for column in columns]
             self._set(channels=tuple(Chain(part, mode=self.mode) for part in parts))
 
@@ -111,7 +112,17 @@ class Chain(Filter):
         return "\n".join(blocks)
 
 
+def stages_of(chosen: Filter) -> list[Filter]:
+    """A chain's, or the filter itself."""
+    return list(chosen.stages) if isinstance(chosen, Chain) else [chosen]
+
+
+def after_detector(chosen: Filter, image: np.ndarray) -> np.ndarray:
+    """The filter's output, from that of its first stage on a grey image."""
+    return chosen._after_first(image, None, False) if isinstance(chosen, Chain) else image
+
+
 def detector_of(chosen: Filter) -> Detector | None:
     """The filter itself, or a chain's first stage, if that flags pixels."""
-    first = chosen.stages[0] if isinstance(chosen, Chain) else chosen
+    first = stages_of(chosen)[0]
     return first if isinstance(first, Detector) else None

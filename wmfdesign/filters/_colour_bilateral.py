@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wmfdesign import _arrays
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
 
@@ -46,6 +46,8 @@ class ColourBilateral(Filter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.channels:
+            raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
         mean, colour = self._parts
         self._set(sigma_spatial=mean.sigma_spatial, sigma_range=mean.sigma_range)
         self._set(colour_spatial=colour.sigma_spatial, colour_range=colour.sigma_range)
@@ -69,12 +71,17 @@ class ColourBilateral(Filter):
         if axis is None or image.shape[axis] - alpha != 3:
             return super()._apply(image, axis, alpha)
         out, (mean, colour) = image.copy(), self._parts
-        channels = [list(_arrays.planes(channel, None, False)) for channel in np.moveaxis(out, axis, 0)[:3]]
+        channels = [list(arrays.planes(channel, None, False)) for channel in np.moveaxis(out, axis, 0)[:3]]
         for planes in zip(*channels, strict=True):
             opponents = mixed(OPPONENTS, [self._finite(plane) for plane in planes])
             smooth = [
                 part._apply(plane, None, False) for part, plane in zip((mean, colour, colour), opponents, strict=True)
             ]
             for plane, values in zip(planes, mixed(3 * OPPONENTS.T, smooth), strict=True):
-                np.copyto(plane, _arrays.cast(values, plane.dtype), where=np.isfinite(plane))
+                np.copyto(plane, arrays.cast(values, plane.dtype), where=np.isfinite(plane))
         return out
+
+
+def parts_of(chosen: ColourBilateral) -> tuple[Bilateral, Bilateral]:
+    """The filters for the mean, and for the differences."""
+    return chosen._parts

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays
+from wmfdesign._core import arrays
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._given import given_of, is_none
-from wmfdesign.filters._layout import process
+from wmfdesign.filters._layout import process, with_nodata
 from wmfdesign.filters._tiles import Tile, run_tiled
 
 Deliver = Callable[[tuple[slice, slice], np.ndarray], Any]
@@ -31,12 +31,12 @@ class Detector(Filter):
     ) -> np.ndarray:
         """The pixels that `apply` replaces, as a boolean array of the image's shape."""
         given = given_of(image, channel_axis, alpha, nodata, invalid)
-        chosen = self._with_nodata(given.nodata, only=is_none(nodata))
+        chosen = with_nodata(self, given.nodata, only=is_none(nodata))
         return np.asarray(process(chosen, given.read(), None, given.axis, given.alpha, True))
 
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)
-        for plane, target in zip(*(_arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
+        for plane, target in zip(*(arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
             # Not isfinite(out=...), which in NumPy 2.4 gives wrong values when `out` is strided, as a channel is.
             self._scan(self._finite(plane), lambda region, new, t=target: np.copyto(t[region], np.isfinite(new)))  # type: ignore[misc]
         return mask & np.isfinite(image)
@@ -45,7 +45,7 @@ class Detector(Filter):
         def deliver(region: tuple[slice, slice], new: np.ndarray) -> None:
             flagged = np.divmod(np.flatnonzero(np.isfinite(new)), new.shape[1])
             out[region] = plane[region]
-            out[region][flagged] = _arrays.cast(new[flagged], out.dtype)
+            out[region][flagged] = arrays.cast(new[flagged], out.dtype)
 
         self._scan(plane, deliver)
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, FiniteFloat
 
-from wmfdesign import _checks, _storage
-from wmfdesign._checks import InputError
-from wmfdesign.filters._base import FORMAT, LAYOUT, NOTES, VERSION, Filter
-from wmfdesign.filters._registry import FILTERS
+from wmfdesign import _families
+from wmfdesign._core import checks, storage
+from wmfdesign._core.checks import InputError
+from wmfdesign.filters._base import FORMAT, NOTES, VERSION, Filter
+from wmfdesign.filters._layout import LAYOUT
 
 
 class _Document(BaseModel):
@@ -25,21 +26,21 @@ class _Document(BaseModel):
     channels: list[dict[str, Any]] = []
 
 
-def load_filter(path: _storage.PathLike) -> Filter:
+def load_filter(path: storage.PathLike) -> Filter:
     """Read a filter that `Filter.save` wrote, in this release or an earlier one."""
-    return from_document(_storage.read_json(path), path)
+    return from_document(storage.read_json(path), path)
 
 
 def from_document(document: Any, source: object) -> Filter:
-    _storage.check_format(document, FORMAT, VERSION, source)
-    stored = _storage.validate(_Document, document, source)
+    storage.check_format(document, FORMAT, VERSION, source)
+    stored = storage.validate(_Document, document, source)
     try:
-        kind = FILTERS[_checks.choice("family", stored.family, FILTERS)]
+        kind = _families.FAMILIES[checks.choice("family", stored.family, _families.stored())].filter_class
         # A default must never stand in for a value that a damaged file has lost.
         names = [item.name for item in dataclasses.fields(kind) if item.name not in (*NOTES, *LAYOUT)]
         names = [name for name in names if stored.version > 1 or name not in kind._since_version_2]
         for name in stored.parameters.keys() - names:
-            raise InputError(f"unknown parameter {name!r}. {_checks.suggest(name, names)}")
+            raise InputError(f"unknown parameter {name!r}. {checks.suggest(name, names)}")
         for name in set(names) - stored.parameters.keys():
             raise InputError(f"the parameter {name!r} is missing. Add it, or design the filter again.")
         if any("channels" in member for member in stored.channels):

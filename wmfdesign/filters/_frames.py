@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._fill import PLAIN_FILL
 from wmfdesign.filters._spot_rule import SpotRule
 

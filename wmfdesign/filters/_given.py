@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._invalid import checked_nodata
 
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # those of netCDF and of GDAL
@@ -58,7 +58,7 @@ def _is_masked(image: Any) -> bool:
 def _spread(invalid: Any, shape: tuple[int, ...], axis: int | None) -> Any:
     """The caller's mask at the image's shape. That of one slice stands for all slices and channels."""
     invalid = invalid.data if _is(invalid, "xarray", "DataArray") else invalid
-    invalid = invalid if is_dask(invalid) else _arrays.as_image(invalid, "invalid")
+    invalid = invalid if is_dask(invalid) else arrays.as_image(invalid, "invalid")
     if invalid.dtype.kind == "f":
         raise InputError(f"`invalid` must be True where a pixel is invalid, got {invalid.dtype}. Give booleans.")
     found, after_channels = invalid.shape, 0 if axis is None else len(shape) - axis - 1
@@ -82,20 +82,20 @@ def given_of(
     if _is(image, "xarray", "DataArray"):
         pixels, stated = image.data, [image.attrs.get(key) for key in _NODATA_ATTRIBUTES]
         if isinstance(channel_axis, str):
-            channel_axis = image.dims.index(_checks.choice("dimension", channel_axis, image.dims))
+            channel_axis = image.dims.index(checks.choice("dimension", channel_axis, image.dims))
     if _is_masked(pixels):
         masked = sys.modules["dask.array"].ma if is_dask(pixels) else np.ma
         pixels, mask = masked.getdata(pixels), masked.getmaskarray(pixels)
     if hasattr(pixels, "chunks") and isinstance(getattr(pixels, "dtype", None), np.dtype):
-        _arrays.as_image(np.empty((min(pixels.size, 1),) * pixels.ndim, pixels.dtype), name)
+        arrays.as_image(np.empty((min(pixels.size, 1),) * pixels.ndim, pixels.dtype), name)
     else:
-        pixels = _arrays.as_image(pixels, name)
-    axis = _arrays.check_channel_axis(pixels.shape, channel_axis)
+        pixels = arrays.as_image(pixels, name)
+    axis = arrays.check_channel_axis(pixels.shape, channel_axis)
     if invalid is not None:
         spread = _spread(invalid, pixels.shape, axis)
         mask = spread if mask is None else mask | spread
     values = () if is_none(nodata) else checked_nodata(nodata, *stated)
-    return Given(image, pixels, mask, values, axis, _arrays.has_alpha(pixels.shape, axis, alpha))
+    return Given(image, pixels, mask, values, axis, arrays.has_alpha(pixels.shape, axis, alpha))
 
 
 def is_none(nodata: Any) -> bool:

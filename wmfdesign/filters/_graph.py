@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign import _checks
+from wmfdesign._core import checks
 from wmfdesign._kernels import buffers, graph
 from wmfdesign.filters._bilateral import exponent
 from wmfdesign.filters._detector import TiledDetector
@@ -39,20 +39,22 @@ class GraphSwitchingMedian(TiledDetector):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("sigma_spatial", "sigma_range", "threshold"):
-            self._set(**{name: _checks.positive(name, getattr(self, name))})
-        self._set(self_weight=_checks.number("self_weight", self.self_weight, 0, 1))
-
-    def _scores(self, tile: Tile) -> np.ndarray:
-        pixels, window = tile.pixels, tile.offsets(np.ones((3, 3)))
-        vertices = np.zeros((9, pixels.size), pixels.dtype)
-        spatial = (_DISTANCES * exponent(0.5 / self.sigma_spatial**2)).astype(pixels.dtype)
-        cells = buffers.flat(graph.SCRATCH_VECTORS * buffers.VECTOR_BYTES // pixels.itemsize, pixels.dtype)
-        model = spatial, exponent(0.5 / self.sigma_range**2), self.self_weight - 1
-        graph.scores(pixels, *tile.span(1), window, model, cells, vertices)
-        scores, (start, stop) = tile.blank(), tile.span(2)
-        for vertex, offset in zip(vertices, window, strict=True):
-            scores[start:stop] += vertex[start - offset : stop - offset]
-        return scores / 9
+            self._set(**{name: checks.positive(name, getattr(self, name))})
+        self._set(self_weight=checks.number("self_weight", self.self_weight, 0, 1))
 
     def _replacements(self, tile: Tile) -> np.ndarray:
-        return np.where(self._scores(tile) > self.threshold, plain_median(tile, 1), np.nan)
+        return np.where(scores_of(self, tile) > self.threshold, plain_median(tile, 1), np.nan)
+
+
+def scores_of(chosen: GraphSwitchingMedian, tile: Tile) -> np.ndarray:
+    """What its threshold is compared with."""
+    pixels, window = tile.pixels, tile.offsets(np.ones((3, 3)))
+    vertices = np.zeros((9, pixels.size), pixels.dtype)
+    spatial = (_DISTANCES * exponent(0.5 / chosen.sigma_spatial**2)).astype(pixels.dtype)
+    cells = buffers.flat(graph.SCRATCH_VECTORS * buffers.VECTOR_BYTES // pixels.itemsize, pixels.dtype)
+    model = spatial, exponent(0.5 / chosen.sigma_range**2), chosen.self_weight - 1
+    graph.scores(pixels, *tile.span(1), window, model, cells, vertices)
+    scores, (start, stop) = tile.blank(), tile.span(2)
+    for vertex, offset in zip(vertices, window, strict=True):
+        scores[start:stop] += vertex[start - offset : stop - offset]
+    return scores / 9

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import InputError
 
 _MOST_VALUES = 16
 
@@ -65,7 +65,7 @@ def marked(pixels: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
 def unmarked(pixels: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
     """`pixels`, with the changes that a filter made from `before`, their marked copy, to `after`."""
     changed, out = np.isfinite(before) & (after != before), np.array(np.ma.getdata(pixels))
-    old, new, values = out[changed], _arrays.cast(after[changed], out.dtype), held_by(out.dtype, nodata)
+    old, new, values = out[changed], arrays.cast(after[changed], out.dtype), held_by(out.dtype, nodata)
     for _ in values:  # a valid pixel that lands on a mark steps back towards what it was
         at = np.flatnonzero(np.isin(new, values))
         if out.dtype.kind == "f":

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign._checks import InputError
-from wmfdesign._limits import MAX_PLANE_PIXELS
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_PLANE_PIXELS
 from wmfdesign.filters._parts import Part
 
 

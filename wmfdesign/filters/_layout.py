@@ -1,5 +1,6 @@
 """Running a filter under its layout: around invalid pixels, colour by colour of a mosaic, and channel by channel."""
 
+import dataclasses
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
@@ -7,13 +8,38 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wmfdesign._checks import DataWarning
-from wmfdesign.filters._invalid import marked, needs_marking, unmarked
+from wmfdesign._core.checks import DataWarning
+from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking, unmarked
 
 if TYPE_CHECKING:
     from wmfdesign.filters._base import Filter
 
 Others = Sequence[np.ndarray] | None
+LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": ()}  # how the pixels lie, with the defaults
+
+
+def layout_of(chosen: "Filter") -> dict[str, Any]:
+    """Those of its `LAYOUT` fields that are set."""
+    return {name: getattr(chosen, name) for name, default in LAYOUT.items() if getattr(chosen, name) != default}
+
+
+def bare(chosen: "Filter") -> "Filter":
+    """The filter for one plane of valid pixels."""
+    return dataclasses.replace(chosen, **LAYOUT) if layout_of(chosen) else chosen
+
+
+def with_nodata(chosen: "Filter", values: tuple[float, ...], *, only: bool = False) -> "Filter":
+    values = checked_nodata(values, None if only else chosen.nodata) if values or only else chosen.nodata
+    return chosen if values == chosen.nodata else dataclasses.replace(chosen, nodata=values)
+
+
+def of_channel(chosen: "Filter", number: int, count: int) -> "Filter":
+    """The filter for that one of `count` channels, taken as a grey image."""
+    size = chosen.mosaic**2
+    if not fits(chosen, count * size):
+        return dataclasses.replace(chosen, channels=())
+    own = chosen.channels[number * size : (number + 1) * size]
+    return dataclasses.replace(own[0], nodata=chosen.nodata, mosaic=chosen.mosaic, channels=own if size > 1 else ())
 
 
 def process(chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool) -> Any:
@@ -35,7 +61,10 @@ def process(chosen: "Filter", image: np.ndarray, others: Others, axis: int | Non
     return after if mask else unmarked(image, before, after, chosen.nodata)
 
 
-def _bare(chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool) -> np.ndarray:
+def process_plain(
+    chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool
+) -> np.ndarray:
+    """`process`, without regard to the layout."""
     if others is None:
         return chosen._detect(image, axis, alpha) if mask else chosen._apply(image, axis, alpha)
     return (chosen._detect_among if mask else chosen._apply_among)(image, others, axis, alpha)
@@ -59,7 +88,7 @@ def fits(chosen: "Filter", n_parts: int) -> bool:
 
 def _by_part(chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool) -> Any:
     if chosen.mosaic == 1 and not chosen.channels:
-        return _bare(chosen, image, others, axis, alpha, mask)
+        return process_plain(chosen, image, others, axis, alpha, mask)
     colours, count = list(_colours(image.shape, axis, chosen.mosaic)), 1 if axis is None else image.shape[axis] - alpha
     members: Sequence[Filter] = [chosen] * len(colours)
     if fits(chosen, count * len(colours)):
@@ -70,5 +99,5 @@ def _by_part(chosen: "Filter", image: np.ndarray, others: Others, axis: int | No
     out = np.zeros(image.shape, bool) if mask else image.copy()
     for member, at in zip(members, map(tuple, colours), strict=True):
         if image[at].size:
-            out[at] = _bare(member, image[at], others and [other[at] for other in others], axis, alpha, mask)
+            out[at] = process_plain(member, image[at], others and [other[at] for other in others], axis, alpha, mask)
     return out

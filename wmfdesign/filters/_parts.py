@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import frozen_array
 
 
@@ -32,10 +32,10 @@ class Part:
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
     def _number(self, name: str, low: float, high: float) -> None:
-        object.__setattr__(self, name, _checks.number(name, getattr(self, name), low, high))
+        object.__setattr__(self, name, checks.number(name, getattr(self, name), low, high))
 
     def _integer(self, name: str, low: int, high: int) -> None:
-        object.__setattr__(self, name, _checks.integer(name, getattr(self, name), low, high))
+        object.__setattr__(self, name, checks.integer(name, getattr(self, name), low, high))
 
     def _list(self, name: str, size: int | None, low: float, high: float, *, whole: bool = False) -> None:
         values = frozen_array(name, getattr(self, name), 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
+from wmfdesign._core import arrays, checks
 from wmfdesign.filters._base import EVERYWHERE
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._detector import Deliver, Detector, TiledDetector
@@ -24,7 +24,7 @@ class SwitchingMedian(TiledDetector):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(threshold=_checks.positive("threshold", self.threshold))
+        self._set(threshold=checks.positive("threshold", self.threshold))
 
     def _replacements(self, tile: Tile) -> np.ndarray:
         medians = plain_median(tile, 1)
@@ -65,7 +65,7 @@ class ProgressiveSwitchingMedian(_Iterative):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(threshold=_checks.positive("threshold", self.threshold))
+        self._set(threshold=checks.positive("threshold", self.threshold))
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         working, flagged = plane.astype(float), np.zeros(plane.shape, bool)
@@ -99,12 +99,12 @@ class RoldEpr(_Iterative):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            rate=_checks.number("rate", self.rate, 0, 1),
-            rounds=_checks.integer("rounds", self.rounds, 1, 100),
+            rate=checks.number("rate", self.rate, 0, 1),
+            rounds=checks.integer("rounds", self.rounds, 1, 100),
         )
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        span = np.ptp(_arrays.value_range(plane)) or 1.0
+        span = np.ptp(arrays.value_range(plane)) or 1.0
         image, flagged, threshold = plane.astype(float) / span, np.zeros(plane.shape, bool), None
         for _ in range(self.rounds):
             gaps = np.sort(np.abs(self._windows(image, self.cval / span) - image[..., None]), axis=-1)[..., 1:5]

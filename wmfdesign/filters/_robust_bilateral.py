@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign import _checks
+from wmfdesign._core import checks
+from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign._kernels import bilateral
-from wmfdesign._limits import MAX_RADIUS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import exponent, squared_distances
 from wmfdesign.filters._tiles import Tile
@@ -40,9 +40,9 @@ class RobustBilateral(Filter):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("alpha", "beta", "trust_alpha", "trust_beta", "epsilon"):
-            self._set(**{name: _checks.number(name, getattr(self, name), 0, 1 if name == "epsilon" else 1e30)})
+            self._set(**{name: checks.number(name, getattr(self, name), 0, 1 if name == "epsilon" else 1e30)})
         for name in ("radius", "trust_radius"):
-            self._set(**{name: _checks.integer(name, getattr(self, name), 1, MAX_RADIUS)})
+            self._set(**{name: checks.integer(name, getattr(self, name), 1, MAX_RADIUS)})
 
     @property
     def _reach(self) -> int:
@@ -82,9 +82,9 @@ class RobustSelfCrossBilateral(Filter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(beta=_checks.positive("beta", self.beta), gamma=_checks.positive("gamma", self.gamma))
+        self._set(beta=checks.positive("beta", self.beta), gamma=checks.positive("gamma", self.gamma))
         for name in ("mode_rounds", "rounds"):
-            self._set(**{name: _checks.integer(name, getattr(self, name), 1, 20)})
+            self._set(**{name: checks.integer(name, getattr(self, name), 1, 20)})
 
     @property
     def _reach(self) -> int:

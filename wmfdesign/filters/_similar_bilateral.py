@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_RADIUS, MAX_SEARCH_PIXELS
 from wmfdesign._kernels import buffers, similar
-from wmfdesign._limits import MAX_RADIUS, MAX_SEARCH_PIXELS
 from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._bilateral import exponent, squared_distances
 from wmfdesign.filters._tiles import Tile
@@ -63,12 +63,12 @@ class SimilarBilateral(Filter):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("sigma_spatial", "sigma_mean"):
-            self._set(**{name: _checks.number(name, getattr(self, name), 1e-3, 1e6)})
+            self._set(**{name: checks.number(name, getattr(self, name), 1e-3, 1e6)})
         for name in ("sigma_range", "sigma_similarity", "threshold"):
-            self._set(**{name: _checks.positive(name, getattr(self, name))})
-        self._set(radius=_checks.integer("radius", self.radius, 1, 15))
+            self._set(**{name: checks.positive(name, getattr(self, name))})
+        self._set(radius=checks.integer("radius", self.radius, 1, 15))
         if self.search_radius is not None:
-            self._set(search_radius=_checks.integer("search_radius", self.search_radius, 0, MAX_RADIUS))
+            self._set(search_radius=checks.integer("search_radius", self.search_radius, 0, MAX_RADIUS))
 
     @property
     def _reach(self) -> int:
@@ -104,4 +104,4 @@ class SimilarBilateral(Filter):
             self._run(plane, out, compute, cost=20 * distances.size * search**2, reach=reach)
         else:
             tile = Tile.around(plane.astype(dtype), reach, self.mode, float(self._fill(plane.dtype)))
-            out[:] = _arrays.cast(tile.inside(compute(tile), *reach), out.dtype)
+            out[:] = arrays.cast(tile.inside(compute(tile), *reach), out.dtype)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.threads import n_threads, share
 from wmfdesign._kernels import spots
-from wmfdesign._threads import n_threads, share
 from wmfdesign.filters._fill import Fill
 from wmfdesign.filters._parts import Part
 from wmfdesign.filters._peaks import Peaks, find_peaks, padded

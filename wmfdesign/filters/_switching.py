@@ -3,15 +3,15 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import spots as spot_kernels
 from wmfdesign._kernels import switching
-from wmfdesign.filters._base import EVERYWHERE, frozen_array
+from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
 from wmfdesign.filters._detector import Deliver, TiledDetector
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, remove_passing, with_neighbours
@@ -94,8 +94,8 @@ class Switching(TiledDetector):
         for name, width in (("predictors", switching.N_TERMS), ("scales", 3)):
             if isinstance(getattr(self, name), list) and not getattr(self, name):  # JSON keeps no shape
                 self._set(**{name: np.empty((0, width))})
-        passes = _checks.integer("passes", len(frozen_array("predictors", self.predictors, 2)), 0, MAX_PASSES)
-        n_bins = _checks.integer("bins", len(frozen_array("value_odds", self.value_odds, 1)), 1, 4096)
+        passes = checks.integer("passes", len(frozen_array("predictors", self.predictors, 2)), 0, MAX_PASSES)
+        n_bins = checks.integer("bins", len(frozen_array("value_odds", self.value_odds, 1)), 1, 4096)
         for name, shape, low, high in (
             ("predictors", (passes, switching.N_TERMS), -100, 100),
             ("scales", (passes, 3), 0, 1e30),
@@ -109,16 +109,16 @@ class Switching(TiledDetector):
             if values.shape != shape or ((values < low) | (values > high)).any():
                 raise InputError(f"`{name}` needs shape {shape} and values from {low:g} to {high:g}.")
             self._set(**{name: values})
-        _checks.positive("the constant of each scale", self.scales[:, 0].min(initial=self.start_scale[0]))
-        _checks.positive("the width of `value_range`", self.value_range[1] - self.value_range[0], 2e30)
-        _checks.positive("the size in `added`", self.added[1])
+        checks.positive("the constant of each scale", self.scales[:, 0].min(initial=self.start_scale[0]))
+        checks.positive("the width of `value_range`", self.value_range[1] - self.value_range[0], 2e30)
+        checks.positive("the size in `added`", self.added[1])
         self._set(
-            start_radius=_checks.integer("start_radius", self.start_radius, 1, 2 + self.mode_start),
-            start_rank=_checks.integer("start_rank", self.start_rank, -1, 1),
-            max_scale=_checks.positive("max_scale", self.max_scale, 2e30),
-            softness=_checks.positive("softness", self.softness),
-            line_odds=_checks.number("line_odds", self.line_odds, 0, 1),
-            threshold=_checks.number("threshold", self.threshold, 0, 1),
+            start_radius=checks.integer("start_radius", self.start_radius, 1, 2 + self.mode_start),
+            start_rank=checks.integer("start_rank", self.start_rank, -1, 1),
+            max_scale=checks.positive("max_scale", self.max_scale, 2e30),
+            softness=checks.positive("softness", self.softness),
+            line_odds=checks.number("line_odds", self.line_odds, 0, 1),
+            threshold=checks.number("threshold", self.threshold, 0, 1),
         )
 
     @property
@@ -183,7 +183,7 @@ class Switching(TiledDetector):
     ) -> np.ndarray:
         """One frame of a series, filtered or as its mask. `others` are its neighbours, nearest first."""
         out = np.zeros(frame.shape, bool) if mask else frame.copy()
-        for target, *given in zip(*(_arrays.planes(a, axis, alpha) for a in (out, frame, *others)), strict=True):
+        for target, *given in zip(*(arrays.planes(a, axis, alpha) for a in (out, frame, *others)), strict=True):
             plane, *neighbours = map(self._finite, given)
             self._scan(plane, functools.partial(_deliver, target, given[0], mask), neighbours)
         return out
@@ -266,6 +266,26 @@ class Switching(TiledDetector):
         return "\n".join(lines) or "it changes nothing"
 
 
+class Plan(NamedTuple):
+    """What follows from a switching filter's settings."""
+
+    passes_only: bool
+    tile_reach: int  # of the start and the passes
+    fill: Fill
+    mode_grey: float
+    limits: np.ndarray  # as the kernel for the prior takes them
+
+
+def plan_of(chosen: Switching) -> Plan:
+    return Plan(chosen._passes_only, chosen._tile_reach, chosen._filler, chosen._mode_grey, chosen._limits())
+
+
+def frame_shapes(stages: Sequence[Filter]) -> list[list[int]]:
+    """Of those that hold fixed defects."""
+    known = (stage.known for stage in stages if isinstance(stage, Switching))
+    return [defects.shape.tolist() for defects in known if defects and len(defects.places)]
+
+
 def _deliver(target: np.ndarray, plane: np.ndarray, mask: bool, region: tuple[slice, slice], new: np.ndarray) -> None:
     flagged = np.isfinite(new) & np.isfinite(plane[region])
-    target[region][flagged] = True if mask else _arrays.cast(new[flagged], target.dtype)
+    target[region][flagged] = True if mask else arrays.cast(new[flagged], target.dtype)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wmfdesign._core.threads import n_threads, share
 from wmfdesign._kernels import buffers
-from wmfdesign._threads import n_threads, share
 from wmfdesign.filters._borders import pad, source_indices
 
 _TILE_BYTES = 2**20

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
+from wmfdesign._core.threads import share
 from wmfdesign._kernels import buffers, median, median_unrolled
 from wmfdesign._kernels.program import Program, program_of
-from wmfdesign._limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
-from wmfdesign._threads import share
 from wmfdesign.filters._base import Filter, frozen_array
+from wmfdesign.filters._layout import layout_of
 from wmfdesign.filters._tiles import Tile
 
 _MOST_UNROLLED_STEPS = 500
@@ -36,6 +37,7 @@ class WeightedMedian(Filter):
     """
 
     family = "wmf"
+    _in_grey_levels = False
     # The compiled program runs about three times as fast as the steps, but each pattern of weights takes 0.2 s, once.
     _pixels_worth_unrolling = 2**20
 
@@ -67,18 +69,9 @@ class WeightedMedian(Filter):
         >>> WeightedMedian(np.ones((3, 3))).operations, WeightedMedian([[0, 1, 0], [1, 3, 1], [0, 1, 0]]).operations
         (30, 8)
         """
-        program = self._program()
+        program = short_program(self.weights)
         own = len(program.operations) if program else median.n_operations(median.plan(self.weights.flatten()))
         return max([own, *(one.operations for one in self.channels if isinstance(one, WeightedMedian))])
-
-    def _program(self) -> Program | None:
-        """Its cells are those of `weights`, row by row. The very largest masks have none."""
-        weights = self.weights.flatten()
-        return program_of(weights.tolist()) if len(median.plan(weights)) <= _MOST_SHORTENED_STEPS else None
-
-    def _offsets(self, cells: Sequence[int] | np.ndarray) -> np.ndarray:
-        """How far below the centre, and to its right, each of those cells lies."""
-        return np.transpose(np.unravel_index(cells, self.weights.shape)) - np.array(self.weights.shape) // 2
 
     @property
     def _reach(self) -> int:
@@ -115,7 +108,7 @@ class WeightedMedian(Filter):
         self._run(plane, out, compute, cost=cost, dtype=dtype, reach=reach, regions=regions)
 
     def _for_one_use(self) -> Filter:
-        return _Interpreted(self.weights, self.mode, cval=self.cval, **self._layout())
+        return _Interpreted(self.weights, self.mode, cval=self.cval, **layout_of(self))
 
     def _summary(self) -> str:
         weights = self._cropped()
@@ -125,6 +118,17 @@ class WeightedMedian(Filter):
 
 class _Interpreted(WeightedMedian):
     _pixels_worth_unrolling = 2**62
+
+
+def short_program(weights: np.ndarray) -> Program | None:
+    """Its cells are those of `weights`, row by row. The very largest windows have none."""
+    flat = weights.flatten()
+    return program_of(flat.tolist()) if len(median.plan(flat)) <= _MOST_SHORTENED_STEPS else None
+
+
+def offsets_of(weights: np.ndarray, cells: Sequence[int] | np.ndarray) -> np.ndarray:
+    """How far below the centre, and to its right, each of those cells lies."""
+    return np.transpose(np.unravel_index(cells, weights.shape)) - np.array(weights.shape) // 2
 
 
 def _filter_interior(

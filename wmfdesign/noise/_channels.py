@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._sample import Input
+from wmfdesign.noise._sample import Input
 from wmfdesign.noise._windows import read_window, sample_windows
 
 _PIXELS = 2**15

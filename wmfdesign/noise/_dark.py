@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign.filters._frames import N_NEIGHBOURS, expected_from
 from wmfdesign.noise._scatter import THRESHOLD, background, read_scatter
 from wmfdesign.noise._spots import read_spots

@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign import _checks, _sample
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import switching
-from wmfdesign._sample import Sample
 from wmfdesign.filters._fill import PLAIN_FILL
 from wmfdesign.filters._known import KnownDefects
 from wmfdesign.filters._spot_rule import SpotRule
@@ -24,6 +23,7 @@ from wmfdesign.noise._dark import Fixed, read_dark
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._passing import read_passing, scene_moves
 from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._sample import Sample, draw
 from wmfdesign.noise._scatter import THRESHOLD, Scatter, read_scatter
 from wmfdesign.noise._spots import Spots, read_spots
 from wmfdesign.noise._stuck import find_stuck
@@ -163,7 +163,7 @@ def _calls_for_passes(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots, 
 
 def check_options(points: Any, across_frames: Any) -> None:
     if points is not None:
-        _checks.choice("value of `points`", points, ("keep", "remove"))
+        checks.choice("value of `points`", points, ("keep", "remove"))
     if not isinstance(across_frames, bool):
         raise InputError(f"`across_frames` must be True or False, got {across_frames!r}.")
 
@@ -201,7 +201,7 @@ def read_defects(
     if stuck:  # what is left is mostly interpolated, and shows no more
         return Reading(share, fixed, stuck, settled, sample, None, planes, None, None)
     if settled.passing or settled.known:
-        sample = _sample.draw(planes, None, sample.size, sample.mode)
+        sample = draw(planes, None, sample.size, sample.mode)
 
     pilot = fit_pilot(sample, rate)
     if not rate and pilot.noise.rate < _DENSE:

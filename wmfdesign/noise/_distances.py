@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import rel_entr
 
-from wmfdesign import _arrays
-from wmfdesign._sample import Sample
+from wmfdesign._core import arrays
+from wmfdesign.noise._sample import Sample
 
 MAD_TO_SIGMA = 1.4826
 _BLOCK = 16
@@ -32,7 +32,7 @@ DISTANCES: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
 
 def grey_step(pixels: np.ndarray) -> float:
     """One of 255 grey levels, in the data's units."""
-    return float(np.ptp(_arrays.value_range(pixels))) / 255 or 1.0
+    return float(np.ptp(arrays.value_range(pixels))) / 255 or 1.0
 
 
 def block_mad(image: np.ndarray) -> float:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from wmfdesign._sample import DEFAULT_SIZE, Input, draw, input_of
 from wmfdesign.noise._counts import read_counts
 from wmfdesign.noise._curve import HIGH, bands_of, fit_curve
 from wmfdesign.noise._patches import SIDE, covariances, patches_of
+from wmfdesign.noise._sample import DEFAULT_SIZE, Input, draw, input_of
 from wmfdesign.noise._spectrum import fit_spectrum
 from wmfdesign.noise._windows import read_window, sample_windows
 
@@ -73,7 +73,8 @@ class GaussianNoise:
             kind = f"noise that {how}, of mean sigma {self.sigma:.3g}"
         return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
 
-    def _variance(self, brightness: np.ndarray) -> np.ndarray:
+    def variance_at(self, brightness: np.ndarray) -> np.ndarray:
+        """The variance of the grain on pixels of that brightness."""
         return np.interp(brightness, self.levels, self.variances)
 
     def _scaled(self, gain: float) -> "GaussianNoise":
@@ -134,7 +135,7 @@ def mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
     if len(grains) == 1 or not weights.any():
         return grains[0]
     levels = sorted({level for grain in grains if len(grain.levels) > 1 for level in grain.levels}) or grains[0].levels
-    variances = np.mean([grain._variance(np.array(levels)) for grain in grains], axis=0)
+    variances = np.mean([grain.variance_at(np.array(levels)) for grain in grains], axis=0)
     spectrum = np.average([grain.spectrum or np.ones(SIDE**2) for grain in grains], axis=0, weights=weights)
     return GaussianNoise(
         float(np.sqrt(weights.mean())),

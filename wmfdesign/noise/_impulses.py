@@ -49,7 +49,7 @@ class ImpulseNoise:
             return "additive"
         bright = (sum(self.bins[N_BINS // 2 :]) + self.salt + self.added) / self.rate
         if not 0.1 < bright < 0.9:
-            values, shares = self._values()
+            values, shares = impulse_values(self)
             return (
                 "bright"
                 if bright > 0.5
@@ -71,16 +71,17 @@ class ImpulseNoise:
         shares = {name: getattr(self, name) * gain for name in ("pepper", "salt", "added")}
         return dataclasses.replace(self, bins=tuple(share * gain for share in self.bins), **shares)
 
-    def _values(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values that replace pixels, on a fine grid, and their shares."""
-        fine = 64 * N_BINS
-        inner = self.low + (np.arange(fine) + 0.5) * (self.high - self.low) / fine
-        return np.r_[self.low, inner, self.high], np.r_[self.pepper, np.repeat(self.bins, 64) / 64, self.salt]
-
     def _corrupt(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        values, shares = self._values()
+        values, shares = impulse_values(self)
         picks = np.searchsorted(np.cumsum([*shares, self.added]), rng.random(clean.shape), side="right")
         root = np.sqrt(rng.random(clean.shape))
         raised = np.minimum(clean + self.added_size * root / (1 - root), self.high)
         replaced = values[np.minimum(picks, len(values) - 1)]
         return np.select([picks < len(values), picks == len(values)], [replaced, raised], clean)
+
+
+def impulse_values(noise: ImpulseNoise) -> tuple[np.ndarray, np.ndarray]:
+    """The values that replace pixels, on a fine grid, and their shares."""
+    fine = 64 * N_BINS
+    inner = noise.low + (np.arange(fine) + 0.5) * (noise.high - noise.low) / fine
+    return np.r_[noise.low, inner, noise.high], np.r_[noise.pepper, np.repeat(noise.bins, 64) / 64, noise.salt]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._limits import MAX_MOSAIC
-from wmfdesign._sample import Input, check_twins, input_of, is_several, picks
+from wmfdesign._core import checks
+from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign.filters._frames import check_series
 from wmfdesign.filters._given import Given, given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.noise._lattice import is_mosaic
 from wmfdesign.noise._markers import about_markers, find_markers
+from wmfdesign.noise._sample import Input, check_twins, input_of, is_several, picks
 
 ALPHA_LIKE_DATA = "The last channel is kept as it is, as alpha. If it is data, set alpha to False (--no-alpha)."
 _MOST_BYTES = 2**27  # that are fetched from a store, or copied as floats
@@ -68,7 +68,7 @@ def read_input(
 ) -> Input:
     """The arguments are those of `design`. Of a large array that is not in memory, only some frames are fetched."""
     if mosaic is not None:
-        _checks.integer("mosaic", mosaic, 1, MAX_MOSAIC)
+        checks.integer("mosaic", mosaic, 1, MAX_MOSAIC)
     images = [given_of(one, channel_axis, alpha, nodata, mask) for one, mask in frames_with_masks(image, invalid)]
     first, axis = images[0], channel_axis if isinstance(channel_axis, int) else images[0].axis
     twins = [] if reference is None else reference if is_several(reference) else [reference]
@@ -119,5 +119,5 @@ def frames_with_masks(image: Any, invalid: Any) -> list[tuple[Any, Any]]:
     if not is_several(invalid):
         return [(frame, invalid) for frame in image]
     if len(invalid) != len(image):
-        raise _checks.InputError(f"`invalid` lists {len(invalid)} arrays for {len(image)} frames. Give one for each.")
+        raise checks.InputError(f"`invalid` lists {len(invalid)} arrays for {len(image)} frames. Give one for each.")
     return list(zip(image, invalid, strict=True))

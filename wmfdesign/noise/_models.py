@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
 
 IMPULSES = ("random-valued", "salt-and-pepper", "bright", "additive")
 
@@ -41,18 +41,18 @@ def add_noise(
     >>> np.unique(noisy).tolist()
     [0, 100, 255]
     """
-    image = _arrays.as_image(image)
-    rate, sigma = _checks.number("rate", rate, 0, 1), _checks.number("sigma", sigma, 0, 1e30)
-    _checks.choice("kind", kind, IMPULSES)
-    low, high = _arrays.value_range(image)
+    image = arrays.as_image(image)
+    rate, sigma = checks.number("rate", rate, 0, 1), checks.number("sigma", sigma, 0, 1e30)
+    checks.choice("kind", kind, IMPULSES)
+    low, high = arrays.value_range(image)
     if max_value is not None:
-        if _checks.positive("max_value", max_value) < np.nanmax(image, initial=0, where=np.isfinite(image)):
+        if checks.positive("max_value", max_value) < np.nanmax(image, initial=0, where=np.isfinite(image)):
             raise InputError(f"The image has values above `max_value` = {max_value:g}. Raise it, or leave it out.")
         high = max_value
-    rng, whole = np.random.default_rng(_checks.seed(seed)), image.dtype.kind != "f"
+    rng, whole = np.random.default_rng(checks.seed(seed)), image.dtype.kind != "f"
 
     def stored(values: np.ndarray) -> np.ndarray:
-        return _arrays.cast(values.clip(low, high) if whole else values, image.dtype)
+        return arrays.cast(values.clip(low, high) if whole else values, image.dtype)
 
     noisy = stored(image + rng.normal(0, sigma, image.shape)) if sigma else image.copy()
     hit = (rng.random(image.shape) < rate) & np.isfinite(image)

@@ -7,9 +7,9 @@ What lies beyond a limit, less the Gaussian's own share, is the impulses that la
 import numpy as np
 from scipy import stats
 
-from wmfdesign._sample import Sample
 from wmfdesign.noise._distances import MAD_TO_SIGMA
 from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._sample import Sample
 
 _LIMIT = 3.3  # sigmas, which one Gaussian pixel in 1,000 passes
 # Of the range. Under weaker grain the pilot sees the impulses itself, and under stronger too few land beyond the limit.

@@ -7,9 +7,9 @@ many to expect, without bias; and lines and edges, which always have a like neig
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._sample import Sample
 from wmfdesign.filters._weighted_median import WeightedMedian
-from wmfdesign.noise._impulses import ImpulseNoise
+from wmfdesign.noise._impulses import ImpulseNoise, impulse_values
+from wmfdesign.noise._sample import Sample
 from wmfdesign.noise._scatter import THRESHOLD, read_scatter
 
 PLAIN_RATE = 0.04  # well above what fine detail passes for
@@ -45,7 +45,7 @@ class Outliers:
         self.alone = bool(mild.sum() <= 2 * np.sum(self.above | self.below))
         self.coarse = step > 1 / _COARSE_LEVELS
         self.clearance = (most - least) / 2 + margin
-        grid, _ = ImpulseNoise(0, 1)._values()
+        grid, _ = impulse_values(ImpulseNoise(0, 1))
         exposure = np.searchsorted(np.sort(most + margin), grid).astype(float)
         self.exposure = exposure + values.size - np.searchsorted(np.sort(least - margin), grid, side="right")
         # A cosmic ray's track has like neighbours, but outshines the whole scene.

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import buffers, switching
-from wmfdesign._sample import DEFAULT_SIZE, Sample, draw, input_of
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._switching import Switching
 from wmfdesign.noise._evidence import Evidence, line_odds
-from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+from wmfdesign.noise._impulses import N_BINS, ImpulseNoise, impulse_values
 from wmfdesign.noise._outliers import Outliers
+from wmfdesign.noise._sample import DEFAULT_SIZE, Sample, draw, input_of
 from wmfdesign.noise._tails import is_grain
 
 PASSES = 8
@@ -61,8 +61,8 @@ class Pilot:
         """A plausible clean image with fresh noise of the estimated kind, to try any filter on."""
         rng, pixels = np.random.default_rng(0), self.sample.pixels
         drawn = (self.guess + self.scale * rng.standard_t(5, pixels.shape)).clip(self.noise.low, self.noise.high)
-        clean = np.where(rng.random(pixels.shape) < self.chance, _arrays.cast(drawn, pixels.dtype), pixels)
-        noisy = _arrays.cast(self.noise._corrupt(clean.astype(float), rng), pixels.dtype)
+        clean = np.where(rng.random(pixels.shape) < self.chance, arrays.cast(drawn, pixels.dtype), pixels)
+        noisy = arrays.cast(self.noise._corrupt(clean.astype(float), rng), pixels.dtype)
         return dataclasses.replace(self.sample, pixels=noisy, reference=clean)
 
 
@@ -251,7 +251,7 @@ def _surely_better(one: Pilot, other: Pilot) -> bool:
     """
     sample, noise, rng = one.sample, one.noise, np.random.default_rng(0)
     pixels, parts = sample.pixels.astype(float), rng.integers(_HELD_OUT, size=sample.pixels.shape)
-    values, shares = noise._values()
+    values, shares = impulse_values(noise)
     mean, leads = np.average(values, weights=shares), []
     for part in range(int(np.clip(_HELD_OUT * _FIT_PIXELS // sample.size, 1, _HELD_OUT))):
         held = (parts == part) & sample.core
@@ -296,7 +296,7 @@ def check_sides(sample: Sample) -> None:
 
 def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
     if rate is not None:
-        rate = _checks.number("rate", rate, 0, 0.9)
+        rate = checks.number("rate", rate, 0, 0.9)
     if rate != 0:
         check_sides(sample)
     fit = _Fit(sample)

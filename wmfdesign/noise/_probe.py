@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign import _arrays
-from wmfdesign._sample import Sample
+from wmfdesign._core import arrays
 from wmfdesign.noise._grain import GaussianNoise
+from wmfdesign.noise._sample import Sample
 
 _PROBED_PIXELS = 20_000
 
@@ -22,7 +22,7 @@ class Probe:
     def __init__(self, sample: Sample, grain: GaussianNoise) -> None:
         self._sample, pixels = sample, sample.pixels
         self._target = pixels if sample.reference is None else sample.reference
-        self._variance = grain._variance(self._target)
+        self._variance = grain.variance_at(self._target)
         rng, whole = np.random.default_rng(0), pixels.dtype.kind != "f"
         size = max(round(grain.sigma / 4), 1) if whole else grain.sigma / 4
         lags = np.abs(np.arange(1 - len(grain.correlations), len(grain.correlations)))
@@ -30,7 +30,7 @@ class Probe:
         for _ in range(min(-(-_PROBED_PIXELS // sample.size), 8) if grain.sigma else 0):
             # An impulse hides the grain beneath it, so the output there cannot follow that grain.
             nudge = size * rng.choice([-1.0, 1.0], pixels.shape) * (pixels == self._target)
-            nudged = _arrays.cast((pixels + nudge).clip(pixels.min(), pixels.max()), pixels.dtype)
+            nudged = arrays.cast((pixels + nudge).clip(pixels.min(), pixels.max()), pixels.dtype)
             nudge = np.subtract(nudged, pixels, dtype=float)
             if grain.spectrum:
                 nudge = ndimage.correlate(nudge, grain.correlations[np.ix_(lags, lags)], mode="constant")

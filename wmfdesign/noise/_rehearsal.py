@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from wmfdesign._kernels.spots import PAIRS
-from wmfdesign._sample import Sample
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._spot_rule import SIDES
+from wmfdesign.noise._sample import Sample
 from wmfdesign.noise._spots import Spots
 from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window, sample_windows
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._sample import Input
 from wmfdesign.noise._windows import tiles
 
 _TILE = 1024
@@ -26,7 +27,7 @@ def measure_removed(given: Input, chosen: Filter) -> Removed:
     for i, after in given.filtered(chosen):
         before, median = (
             given.planes[i],
-            WeightedMedian(np.ones((3, 3)), chosen.mode)._for_one_use().apply(given.planes[i]),
+            for_one_use(WeightedMedian(np.ones((3, 3)), chosen.mode)).apply(given.planes[i]),
         )
         for tile in tiles(before.shape, _TILE):
             usable = np.isfinite(before[tile.slices])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._sample import DEFAULT_SIZE, Input, draw_whole
 from wmfdesign.noise._channels import Tolerance, by_group, group_channels, group_name
 from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
 from wmfdesign.noise._doubts import about_defects, about_grain, counted
@@ -13,6 +12,7 @@ from wmfdesign.noise._grain import GaussianNoise, mean_of, read_grain, white_gra
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._input import read_input
 from wmfdesign.noise._pilot import has_sides
+from wmfdesign.noise._sample import DEFAULT_SIZE, Input, draw_whole
 from wmfdesign.noise._survey import Listing
 
 
@@ -173,3 +173,8 @@ def diagnose(
     needs = {"across_frames": bool(across_frames), "whole_frames": dark is not None}
     given = read_input(image, None, channel_axis, alpha, nodata=nodata, invalid=invalid, mosaic=mosaic, **needs)
     return diagnose_input(given, points=points, across_frames=across_frames, dark=dark)
+
+
+def shown_plane(found: Diagnosis) -> tuple[int, np.ndarray, int]:
+    """For its picture: a plane's number, its pixels, and the period of the mosaic that it is a colour of."""
+    return *found._plane, found._period

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from wmfdesign._kernels.spots import GAP_TO_SIGMA, MARGIN
+from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._windows import read_window, sample_windows
 
@@ -25,7 +26,7 @@ _LEAST_ALIVE = 0.5  # an image that is mostly constant has few counts, or no gra
 # two apart show, along the smoother axis; correlated or skewed grain reaches about twice that.
 _OVER_STEPS = 3.0
 _CALM_SIDE = 15  # wide enough that choosing by it takes only about 4% from the sigma of plain grain
-_BACKGROUND = WeightedMedian(np.ones((2 * MARGIN + 1,) * 2))._for_one_use()
+_BACKGROUND = for_one_use(WeightedMedian(np.ones((2 * MARGIN + 1,) * 2)))
 
 
 @dataclass(frozen=True)

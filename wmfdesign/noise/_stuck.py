@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from wmfdesign._kernels.spots import GAP_TO_SIGMA
-from wmfdesign._sample import Sample
+from wmfdesign.noise._sample import Sample
 
 _DENSE = 0.3  # below this rate the passes do as well, and they spare a scene's own black and white
 _LEAST_RATE = 0.01  # of one end, for it to count

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wmfdesign._core.threads import share
 from wmfdesign._kernels.spots import LONGEST, MARGIN
-from wmfdesign._threads import share
 from wmfdesign.filters._peaks import Peaks, find_peaks, padded
 from wmfdesign.filters._spot_rule import SIDES
 from wmfdesign.noise._scatter import THRESHOLD, Scatter

@@ -7,10 +7,10 @@ alike, where grain reaches their values only from the parts that are near them.
 
 import numpy as np
 
-from wmfdesign._sample import Sample
 from wmfdesign.noise._curve import HIGH
 from wmfdesign.noise._grain import fit_grain
-from wmfdesign.noise._impulses import ImpulseNoise
+from wmfdesign.noise._impulses import ImpulseNoise, impulse_values
+from wmfdesign.noise._sample import Sample
 from wmfdesign.noise._scatter import background
 
 _FAR = 4.0  # sigmas, widened for the skew of counts
@@ -27,7 +27,7 @@ def _within_the_grain(sample: Sample, noise: ImpulseNoise, guess: np.ndarray, hi
     quantum = max((grain.variances[-1] - grain.variances[0]) / (np.ptp(grain.levels) or 1), 0)
     # Only the highest frequencies count, since an even texture can pass for correlated grain.
     fine = np.mean(np.array(grain.spectrum)[HIGH]) if grain.spectrum else 1
-    limit, far = _FAR * np.sqrt(fine * grain._variance(guess)) + quantum * _FAR**2 / 6, hit
+    limit, far = _FAR * np.sqrt(fine * grain.variance_at(guess)) + quantum * _FAR**2 / 6, hit
     # A dead run drags the guess at its neighbours, but not their median.
     for base, share in ((guess, 1), (background(sample.pixels), 0.5)):
         residual = np.subtract(sample.pixels, base, dtype=float)
@@ -38,7 +38,7 @@ def _within_the_grain(sample: Sample, noise: ImpulseNoise, guess: np.ndarray, hi
 def _spare_the_remote_parts(sample: Sample, noise: ImpulseNoise, guess: np.ndarray) -> bool:
     if noise.kind not in ("bright", "dark"):
         return False
-    values, shares = noise._values()
+    values, shares = impulse_values(noise)
     typical, pixels, scene = np.average(values, weights=shares), sample.pixels[sample.core], guess[sample.core]
     distance = (scene - typical) * (1 if noise.kind == "dark" else -1)
     remote = distance >= np.quantile(distance, 1 - _REMOTE)

@@ -7,10 +7,11 @@ from functools import cached_property
 import moocore
 import numpy as np
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 from wmfdesign.optimizers._base import Exhausted, OutOfBudget, Population
 from wmfdesign.optimizers._evolution import Breeder, Evolution
 from wmfdesign.problems import FilterProblem
+from wmfdesign.problems._free_space import FreeWindowSpace
 
 _N_BATCHES = 150  # more would follow the front more closely, at a fixed cost for each
 _LARGEST_BATCH = 2048
@@ -79,7 +80,7 @@ class ArchiveSearch(Evolution):
         yield genomes, scores
         n_steps, n_in_vain = _STEPS[0], 0
         while memory.room:
-            if n_steps == problem.space._far_enough:
+            if isinstance(problem.space, FreeWindowSpace) and n_steps == problem.space.far_enough:
                 return
             first = rng.integers(len(genomes), size=int(_CROSSED_SHARE * size) // 2)
             second = np.rint(first + rng.laplace(0, 1 + _NEARBY * len(genomes), len(first))).astype(int)

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
 from wmfdesign.problems import FilterProblem
 
 Population = tuple[np.ndarray, np.ndarray]
@@ -97,12 +97,12 @@ class Optimizer(ABC):
                 f"The optimizer {self.name!r} minimises one objective, and this problem has "
                 f"{' and '.join(problem.objectives)}. Use 'nsga2', or another objective."
             )
-        evaluate = _Counter(problem, 2**62 if budget is None else _checks.integer("budget", budget, 1, 2**62))
+        evaluate = _Counter(problem, 2**62 if budget is None else checks.integer("budget", budget, 1, 2**62))
         planned = self.n_evaluations(problem)
         history: list[tuple[int, np.ndarray, np.ndarray]] = []
         last, stopped = None, "finished"
         try:
-            for genomes, scores in self.steps(problem, evaluate, np.random.default_rng(_checks.seed(seed))):
+            for genomes, scores in self.steps(problem, evaluate, np.random.default_rng(checks.seed(seed))):
                 last = (evaluate.spent, genomes, scores)
                 if not history or self._records_every_step or last[0] >= _HISTORY_SPACING * history[-1][0]:
                     history.append(last)

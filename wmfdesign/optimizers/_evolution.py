@@ -1,15 +1,15 @@
 """What the evolutionary optimizers share: their settings, and breeding with the space's operators."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pymoo.core.population import Population
-from pymoo.core.variable import Real, get
+from pymoo.core.variable import get
 
-from wmfdesign import _checks
-from wmfdesign._limits import MAX_GENERATIONS, MAX_POPULATION
+from wmfdesign._core import checks
+from wmfdesign._core.limits import MAX_GENERATIONS, MAX_POPULATION
+from wmfdesign.operators._window import with_chance
 from wmfdesign.optimizers._base import Optimizer
 from wmfdesign.problems import FilterProblem
 
@@ -21,10 +21,10 @@ class Evolution(Optimizer):
     mutation_rate: float | None = None
 
     def __post_init__(self) -> None:
-        _checks.integer("population", self.population, 2, MAX_POPULATION)
-        _checks.integer("generations", self.generations, 1, MAX_GENERATIONS)
+        checks.integer("population", self.population, 2, MAX_POPULATION)
+        checks.integer("generations", self.generations, 1, MAX_GENERATIONS)
         if self.mutation_rate is not None:
-            _checks.number("mutation_rate", self.mutation_rate, 0, 1)
+            checks.number("mutation_rate", self.mutation_rate, 0, 1)
 
     def n_evaluations(self, problem: FilterProblem) -> int:
         return self.population * self.generations
@@ -73,11 +73,4 @@ class Breeder:
 def operators_for(problem: FilterProblem, population: int, mutation_rate: float | None) -> tuple[Any, Any, Any]:
     """The space's sampling, crossover and mutation, with the mutation's chance settled."""
     sampling, crossover, mutation = problem.space.operators(population)
-    follows = getattr(mutation, "_follows_population", False)
-    if mutation_rate is not None or follows:
-        mutation = copy.copy(mutation)
-        mutation.prob, mutation._follows_population = (
-            Real(1 / population if mutation_rate is None else mutation_rate),
-            False,
-        )
-    return sampling, crossover, mutation
+    return sampling, crossover, with_chance(mutation, mutation_rate, population)

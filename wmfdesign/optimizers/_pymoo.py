@@ -10,8 +10,8 @@ import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
 from wmfdesign.optimizers._base import Optimizer, Population
 from wmfdesign.optimizers._evolution import Evolution, operators_for
 from wmfdesign.problems import FilterProblem
@@ -95,7 +95,7 @@ class PymooSearch(Optimizer):
     def __post_init__(self) -> None:
         if not isinstance(self.algorithm, Algorithm):
             raise InputError(f"`algorithm` must be a pymoo Algorithm, such as NSGA2(), got {self.algorithm!r}.")
-        _checks.integer("evaluations", self.evaluations, 1, 2**62)
+        checks.integer("evaluations", self.evaluations, 1, 2**62)
 
     @property
     def name(self) -> str:  # type: ignore[override]

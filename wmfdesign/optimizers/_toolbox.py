@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
-from wmfdesign import _checks
+from wmfdesign._core import checks
 from wmfdesign.optimizers._evolution import Breeder
 from wmfdesign.problems import FilterProblem
 
@@ -67,7 +67,7 @@ class Toolbox(base.Toolbox):
 
     def __init__(self, problem: FilterProblem, *, seed: int | np.random.Generator = 0) -> None:
         super().__init__()
-        rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(_checks.seed(seed))
+        rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.seed(seed))
         self._problem, self._breeder = problem, Breeder(problem, 1, None, rng)
         self._score: Callable[[np.ndarray], np.ndarray] = problem.score
         for name in ("individual", "population", "evaluate", "mate", "mutate", "breed", "decode", "map"):

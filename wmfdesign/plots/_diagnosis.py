@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from wmfdesign.noise._grain import patch_variances
 from wmfdesign.noise._patches import RINGS
-from wmfdesign.noise._report import Diagnosis
+from wmfdesign.noise._report import Diagnosis, shown_plane
 from wmfdesign.plots import _style
 
 SIZE = (14.0, 4.4)
@@ -20,11 +20,11 @@ def _variance(ax: Axes, found: Diagnosis, image: np.ndarray) -> None:
     levels = np.linspace(*_style.grey_limits(image), 200)
     means, variances = patch_variances(image, grain)
     ax.plot(means, variances, ".", color="0.7", markersize=1.5, rasterized=True, label="8x8 patches, with their detail")
-    ax.plot(levels, grain._variance(levels), "C0", label="the grain")
+    ax.plot(levels, grain.variance_at(levels), "C0", label="the grain")
     if len(grain.levels) > 1:
         ax.plot(*np.array([p for p in zip(grain.levels, grain.variances, strict=True) if p[0] <= levels[-1]]).T, "C0o")
     ax.set(title=f"Grain: sigma {grain.sigma:.3g}" if grain.sigma else "No grain")
-    ax.set_ylim(0, 2.5 * grain._variance(levels).max() or 1)
+    ax.set_ylim(0, 2.5 * grain.variance_at(levels).max() or 1)
     if levels[0] < levels[-1]:
         ax.set_xlim(levels[0], levels[-1])
     _style.finish(ax, "brightness", "variance")
@@ -42,9 +42,10 @@ def _spectrum(ax: Axes, found: Diagnosis) -> None:
     _style.finish(ax, "cycles per pixel", "relative power")
 
 
-def _defects(ax: Axes, found: Diagnosis, number: int, image: np.ndarray) -> None:
+def _defects(ax: Axes, found: Diagnosis) -> None:
+    number, image, period = shown_plane(found)
     step, (black, white) = -(-max(image.shape) // _MOST_SIDE), _style.grey_limits(image)
-    extent = (-0.5, found._period * image.shape[1] - 0.5, found._period * image.shape[0] - 0.5, -0.5)
+    extent = (-0.5, period * image.shape[1] - 0.5, period * image.shape[0] - 0.5, -0.5)
     shape: Literal["equal", "auto"] = "equal" if max(image.shape) < 8 * min(image.shape) else "auto"
     ax.imshow(
         image[::step, ::step].astype(float), cmap=_style.GREYS, vmin=black, vmax=white, extent=extent, aspect=shape
@@ -65,9 +66,9 @@ def _defects(ax: Axes, found: Diagnosis, number: int, image: np.ndarray) -> None
 
 def plot_diagnosis(found: Diagnosis, ax: Axes | None = None) -> Axes:
     """The grain's variance against brightness, its spectrum, and one plane with its spots and point sources ringed."""
-    ax, (number, image) = _style.axes(ax, SIZE), found._plane
+    ax, image = _style.axes(ax, SIZE), shown_plane(found)[1]
     ax.set_axis_off()
     _variance(ax.inset_axes((0.04, 0.12, 0.26, 0.8)), found, image)
     _spectrum(ax.inset_axes((0.36, 0.12, 0.26, 0.8)), found)
-    _defects(ax.inset_axes((0.66, 0.12, 0.34, 0.8)), found, number, image)
+    _defects(ax.inset_axes((0.66, 0.12, 0.34, 0.8)), found)
     return ax

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
-from wmfdesign._result import COST, Result
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import COST, Result, best_alternative, evidence_of, previewed
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots import _style
@@ -48,17 +48,17 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
     """`count` masks along the front and the chosen one, each above its output: the paper's figure 4."""
     if not isinstance(result.best, WeightedMedian):
         raise InputError(f"The family {result.best.family!r} has no masks. Use plot_before_after.")
-    rows = _style.landmarks(result, _checks.integer("count", count, 1, 20))
+    rows = _style.landmarks(result, checks.integer("count", count, 1, 20))
     costs = {row: f", {result.front[COST][row]} operations" if COST in result.front else "" for row in rows}
     shown = [(f"row {row}{costs[row]}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
     shown.append(("chosen", result.best, result.estimated_mse["best"]))
     return _draw_filters(result, shown, ax)
 
 
-def shown_alternatives(result: Result, count: int = 5) -> list[int]:
+def _shown_alternatives(result: Result, count: int = 5) -> list[int]:
     """Some that are evenly spread, with the recommended one in place of the nearest."""
     numbers = np.unique(np.linspace(0, len(result.alternatives) - 1, count).round().astype(int))
-    numbers[np.abs(numbers - result._best_alternative).argmin()] = result._best_alternative
+    numbers[np.abs(numbers - best_alternative(result)).argmin()] = best_alternative(result)
     return list(numbers.tolist())
 
 
@@ -67,29 +67,33 @@ def plot_alternatives(result: Result, ax: Axes | None = None, *, count: int = 5)
     if not isinstance(result.best, WeightedMedian):
         raise InputError(f"The family {result.best.family!r} has no masks. Use plot_tradeoff.")
     shown = []
-    for number in shown_alternatives(result, _checks.integer("count", count, 1, 20)):
-        name = f"{number}, recommended" if number == result._best_alternative else f"alternative {number}"
+    for number in _shown_alternatives(result, checks.integer("count", count, 1, 20)):
+        name = f"{number}, recommended" if number == best_alternative(result) else f"alternative {number}"
         shown.append((name, result.alternatives[number], result.tradeoff["estimated_mse"][number]))
     return _draw_filters(result, shown, ax)
 
 
+def _size(n_filters: int) -> tuple[float, float]:
+    return 1.9 * (n_filters + 1), 4.3
+
+
 def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Axes | None) -> Axes:
-    ax = _style.axes(ax, (1.9 * (len(shown) + 1), 4.3))
+    ax = _style.axes(ax, _size(len(shown)))
     ax.set_axis_off()
-    width, limits = 1 / (len(shown) + 1), _style.grey_limits(result._previewed(result.best))
+    width, limits = 1 / (len(shown) + 1), _style.grey_limits(previewed(result, result.best))
 
     def panel(column: int, bottom: float) -> Axes:
         return ax.inset_axes((width * (column + 0.03), bottom, width * 0.94, 0.43))
 
     noisy = panel(0, 0.0)
-    _show(noisy, result._preview, limits)
+    _show(noisy, evidence_of(result).preview, limits)
     noisy.set_title(f"input\nest. MSE {result.estimated_mse['noisy']:.4g}", fontsize="small")
     masks = [member.weights for _, member, _ in shown if isinstance(member, WeightedMedian)]
     for column, (name, member, error) in enumerate(shown, 1):
         top = panel(column, 0.46)
         _draw_mask(top, masks[column - 1], max(max(mask.shape) for mask in masks))
         top.set_title(f"{name}\nest. MSE {error:.4g}", fontsize="small")
-        _show(panel(column, 0.0), result._previewed(member), limits)
+        _show(panel(column, 0.0), previewed(result, member), limits)
     return ax
 
 
@@ -97,9 +101,18 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
     """The middle of the input, beside the same under the recommended filter."""
     ax = _style.axes(ax, (8, 4.2))
     ax.set_axis_off()
-    restored = result._previewed(result.best)
-    for left, title, image in ((0.0, "input", result._preview), (0.52, "filtered", restored)):
+    restored = previewed(result, result.best)
+    for left, title, image in ((0.0, "input", evidence_of(result).preview), (0.52, "filtered", restored)):
         panel = ax.inset_axes((left, 0.0, 0.48, 0.93))
         _show(panel, image, _style.grey_limits(restored))
         panel.set_title(title)
     return ax
+
+
+def masks_panels(result: Result) -> _style.Panels:
+    return _style.Panels([plot_masks], _size(len(_style.landmarks(result)) + 1))
+
+
+def alternatives_panels(result: Result) -> _style.Panels | None:
+    several = len(result.alternatives) > 1
+    return _style.Panels([plot_alternatives], _size(len(_shown_alternatives(result)))) if several else None

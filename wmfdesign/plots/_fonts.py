@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from wmfdesign._checks import DataWarning
+from wmfdesign._core.checks import DataWarning
 
 
 @functools.cache

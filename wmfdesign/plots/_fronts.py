@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from pymoo.core.result import Result as PymooResult
 
-from wmfdesign._checks import InputError
-from wmfdesign._result import COST, ESTIMATES, Result
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import COST, ESTIMATES, Result, best_alternative, evidence_of
 from wmfdesign.plots import _style
 
 _FAR = 4  # times the alternatives' range: a median beyond that would squeeze them into a corner
@@ -56,7 +56,7 @@ def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: s
 
 
 def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
-    front, medians = result.front, result._details.get("medians", {})
+    front, medians = result.front, evidence_of(result).details.medians
     kinds = {"mse": "true", "estimated_mse": "estimated"} if "mse" in front else {"estimated_mse": "estimated"}
     for i, column in enumerate(list(kinds)[: 1 if label else None]):
         look: dict[str, Any] = {"markerfacecolor": "white", "alpha": 0.6, "zorder": 1.9} if i else {}
@@ -98,7 +98,7 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(*points.T, "o-", color="#0072B2", markersize=5, linewidth=0.8, label="alternatives")
     for number, point in enumerate(points):
         ax.annotate(str(number), point, xytext=(5, 5), textcoords="offset points", fontsize="small")
-    ax.plot(*points[result._best_alternative], "*", label="recommended", zorder=5, **_STAR)
+    ax.plot(*points[best_alternative(result)], "*", label="recommended", zorder=5, **_STAR)
     ax.plot(*(table.attrs["median"][name] for name in names), "s", color="0.35", label="3x3 median")
     for name, top, set_scale in zip(names, points.max(axis=0), (ax.set_xscale, ax.set_yscale), strict=True):
         if table.attrs["median"][name] > _FAR * top > 0:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from wmfdesign._changes import Place
-from wmfdesign._checks import InputError
-from wmfdesign._result import Result
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.changes import Place
+from wmfdesign._design.result import Result, evidence_of
 from wmfdesign.plots import _style
 
 _GAP = 0.06  # of the width, for a grey scale and its numbers
@@ -17,9 +17,9 @@ def size_of(result: Result) -> tuple[float, float]:
 
 
 def _places(result: Result) -> tuple[Place, ...]:
-    if result._changes is None:
+    if (changes := evidence_of(result).changes) is None:
         raise InputError("This run does not record what was removed. Design with the family 'switching' or 'graph'.")
-    return result._changes.places
+    return changes.places
 
 
 def _draw(ax: Axes, place: Place, bottom: float, height: float, several: bool) -> None:
@@ -53,7 +53,8 @@ def plot_removed(result: Result, ax: Axes | None = None) -> Axes:
     """The places that changed most: the input, the result, their difference and the mask, in the input's own units."""
     places, ax = _places(result), _style.axes(ax, size_of(result))
     ax.set_axis_off()
-    several = bool(result._changes and result._changes.n_planes > 1)
+    changes = evidence_of(result).changes
+    several = bool(changes and changes.n_planes > 1)
     for i, place in enumerate(places, 1):
         _draw(ax, place, 1 - i / len(places), 1 / len(places), several)
     if not places:

@@ -1,65 +1,54 @@
 """Writing every figure that suits a run, or several runs."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
-from wmfdesign import _checks, _storage
-from wmfdesign._checks import InputError
-from wmfdesign._result import COST, Result
+from wmfdesign._core import checks, storage
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import COST, Result, evidence_of
+from wmfdesign._families import FAMILIES, family_of, resolved
 from wmfdesign.plots import _style
-from wmfdesign.plots._filters import plot_alternatives, plot_before_after, plot_masks, shown_alternatives
+from wmfdesign.plots._filters import plot_before_after
 from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front, plot_tradeoff
 from wmfdesign.plots._removed import plot_removed, size_of
-from wmfdesign.plots._tuning import plot_residuals, plot_surface
+from wmfdesign.plots._style import Panels
+from wmfdesign.plots._tuning import plot_surface
 
-_PANEL = (5.4, 4.2)
-NAMES = (
-    "front",
-    "convergence",
-    "before-after",
-    "removed",
-    "masks",
-    "errors",
-    "surface",
-    "residuals",
-    "tradeoff",
-    "alternatives",
-)
+_COMMON = ("front", "convergence", "before-after", "tradeoff", "removed", "errors", "surface")
 
 
-def _figures(result: Result) -> dict[str, tuple[tuple[float, float], list[Callable[..., Any]]]]:
-    """Each file's name, the size of a panel, and the panels."""
+def figure_names() -> list[str]:
+    """Of all that any run may have."""
+    return [*_COMMON, *(name for family in FAMILIES.values() for name in family.figures)]
+
+
+def _figures(result: Result) -> dict[str, Panels]:
     trade_off = len(result.objectives) > 1 and COST not in result.objectives  # a front of costs shows its own errors
-    figures: dict[str, tuple[tuple[float, float], list[Callable[..., Any]]]] = {
-        "front": (_PANEL, [plot_front, plot_estimate] if trade_off else [plot_front]),
-        "convergence": (_PANEL, [plot_convergence]),
-        "before-after": ((8, 4.2), [plot_before_after]),
+    evidence = evidence_of(result)
+    figures = {
+        "front": Panels([plot_front, plot_estimate] if trade_off else [plot_front]),
+        "convergence": Panels([plot_convergence]),
+        "before-after": Panels([plot_before_after], (8, 4.2)),
     }
     if len(result.alternatives) > 1:
-        figures["tradeoff"] = (_PANEL, [plot_tradeoff])
-        if result.best.family == "wmf":
-            figures["alternatives"] = ((1.9 * (len(shown_alternatives(result)) + 1), 4.3), [plot_alternatives])
-    if result._changes and result._changes.places:
-        figures["removed"] = (size_of(result), [plot_removed])
-    if result.best.family == "wmf":
-        figures["masks"] = ((1.9 * (len(_style.landmarks(result)) + 2), 4.3), [plot_masks])
+        figures["tradeoff"] = Panels([plot_tradeoff])
+    if evidence.changes and evidence.changes.places:
+        figures["removed"] = Panels([plot_removed], size_of(result))
     if trade_off and "mse" in result.front:
-        figures["errors"] = (_PANEL, [plot_front, plot_errors])
-    if len(result._details.get("parameters", ())) > 1:
-        figures["surface"] = (_PANEL, [plot_surface])
-    if "residuals" in result._details:
-        figures["residuals"] = (_PANEL, [plot_residuals])
-    return figures
+        figures["errors"] = Panels([plot_front, plot_errors])
+    if len(evidence.details.parameters) > 1:
+        figures["surface"] = Panels([plot_surface])
+    own = {name: resolved(code)(result) for name, code in family_of(result.best).figures.items()}
+    return figures | {name: panels for name, panels in own.items() if panels}
 
 
 def save_plots(
-    result: Result, folder: _storage.PathLike, *, formats: Iterable[str] = ("png",), overwrite: bool = False
+    result: Result, folder: storage.PathLike, *, formats: Iterable[str] = ("png",), overwrite: bool = False
 ) -> list[Path]:
     """Write every figure that suits the run into `folder`, as PNG, SVG or PDF, and return the paths."""
     figures, formats = _figures(result), check_names(folder, _figures(result), formats, overwrite)
     written = []
-    for name, ((width, height), panels) in figures.items():
+    for name, (panels, (width, height)) in figures.items():
         figure, axes = _style.new_figure(width * len(panels), height, len(panels))
         for draw, ax in zip(panels, axes, strict=True):
             draw(result, ax)
@@ -81,11 +70,11 @@ def save_overlay(results: Mapping[str, Result], folder: Path, formats: Iterable[
     return written
 
 
-def check_names(folder: _storage.PathLike, names: Iterable[str], formats: Iterable[str], overwrite: bool) -> list[str]:
+def check_names(folder: storage.PathLike, names: Iterable[str], formats: Iterable[str], overwrite: bool) -> list[str]:
     formats = [formats] if isinstance(formats, str) else list(dict.fromkeys(formats))
     for name in names:
         for suffix in formats:
-            _storage.check_free(
-                Path(folder, f"{name}.{_checks.choice('figure format', suffix, _style.FORMATS)}"), overwrite
+            storage.check_free(
+                Path(folder, f"{name}.{checks.choice('figure format', suffix, _style.FORMATS)}"), overwrite
             )
     return formats

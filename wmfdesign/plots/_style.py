@@ -1,17 +1,17 @@
 """Labels, colours and files, the same in every figure. No global matplotlib setting is left changed."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wmfdesign import _checks, _storage
-from wmfdesign._result import Result
+from wmfdesign._core import checks, storage
+from wmfdesign._design.result import Result
 from wmfdesign.plots._fonts import add_fallbacks
 
 FORMATS = ("png", "svg", "pdf")
@@ -37,6 +37,13 @@ _LABELS = {
     "l1": "$L_1$ distance",
     "linf": r"$L_\infty$ distance",
 }
+
+
+class Panels(NamedTuple):
+    """A figure: functions `(result, ax)` that each draw a panel, side by side; and the size of one, in inches."""
+
+    draws: Sequence[Callable[..., Any]]
+    size: tuple[float, float] = (5.4, 4.2)
 
 
 def literal(text: str) -> str:
@@ -83,10 +90,10 @@ def new_figure(width: float, height: float, columns: int = 1, rows: int = 1) -> 
 
 
 def write(figure: Figure, stem: Path, formats: Iterable[str], overwrite: bool) -> list[Path]:
-    paths = [stem.with_name(f"{stem.name}.{_checks.choice('figure format', name, FORMATS)}") for name in formats]
+    paths = [stem.with_name(f"{stem.name}.{checks.choice('figure format', name, FORMATS)}") for name in formats]
     add_fallbacks(figure)
     for path in paths:
-        with _storage.atomic(path, overwrite=overwrite) as partial, rc_context(_TRUE_TYPE), warnings.catch_warnings():
+        with storage.atomic(path, overwrite=overwrite) as partial, rc_context(_TRUE_TYPE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # that has been said, once
             figure.savefig(partial, dpi=150)
     return paths

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from wmfdesign._checks import InputError
-from wmfdesign._result import Result
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import Result, evidence_of
 from wmfdesign.plots import _style
 
 
@@ -15,12 +15,12 @@ def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | No
     It shows the points that were scored. To see the path on the whole surface, give the same design under the
     optimizer "grid" as `surface`. Where there are more parameters, each cell holds its best value.
     """
-    details = result._details
-    if len(details.get("parameters", ())) < 2:
+    details = evidence_of(result).details
+    if len(details.parameters) < 2:
         raise InputError("This run tuned fewer than two parameters, so it has no surface. Use plot_front.")
     if surface and (surface.objectives, surface.best.family) != (result.objectives, result.best.family):
         raise InputError("`surface` is a run of another family or objective. Change only the optimizer.")
-    ax, points = _style.axes(ax), details["scored"] + (surface._details["scored"] if surface else [])
+    ax, points = _style.axes(ax), details.scored + (evidence_of(surface).details.scored if surface else [])
     scored = pd.DataFrame([[row[0], row[1], row[-1]] for row in points], columns=["x", "y", "cost"])
     costs = scored.pivot_table("cost", "y", "x", "min")
     cells = ax.imshow(costs, origin="lower", aspect="auto", cmap="viridis_r", interpolation="nearest")
@@ -28,20 +28,24 @@ def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | No
     for axis, values in ((ax.xaxis, costs.columns), (ax.yaxis, costs.index)):
         ticks = np.arange(0, len(values), -(-len(values) // 8))
         axis.set_ticks(ticks, [f"{v:.3g}" if isinstance(v, float) else _style.literal(str(v)) for v in values[ticks]])
-    x = costs.columns.get_indexer([point[0] for point in details["path"]])
-    y = costs.index.get_indexer([point[1] for point in details["path"]])
+    x = costs.columns.get_indexer([point[0] for point in details.path])
+    y = costs.index.get_indexer([point[1] for point in details.path])
     ax.plot(x, y, "o-", color="black", markerfacecolor="white", markersize=4, linewidth=1, label="best so far")
     ax.plot(x[-1], y[-1], "*", markersize=15, color=_style.CHOSEN, markeredgecolor="white", label="chosen")
-    _style.finish(ax, *details["parameters"][:2]).grid(False)
+    _style.finish(ax, *details.parameters[:2]).grid(False)
     return ax
 
 
 def plot_residuals(result: Result, ax: Axes | None = None) -> Axes:
     """The histogram of what a bilateral filter removed, against the Gaussian noise that was assumed."""
-    if "residuals" not in result._details:
+    if (residuals := evidence_of(result).details.residuals) is None:
         raise InputError("Only a run of the family 'bilateral' has a residual histogram.")
-    ax, residuals = _style.axes(ax), result._details["residuals"]
-    ax.fill_between(residuals["values"], residuals["found"], step="mid", alpha=0.6, label="input minus output")
-    ax.plot(residuals["values"], residuals["assumed"], color=_style.CHOSEN, label="assumed noise")
+    ax = _style.axes(ax)
+    ax.fill_between(residuals.values, residuals.found, step="mid", alpha=0.6, label="input minus output")
+    ax.plot(residuals.values, residuals.assumed, color=_style.CHOSEN, label="assumed noise")
     ax.set_ylim(bottom=0)
     return _style.finish(ax, "grey levels", "share of pixels")
+
+
+def residuals_panels(result: Result) -> _style.Panels | None:
+    return _style.Panels([plot_residuals]) if evidence_of(result).details.residuals else None

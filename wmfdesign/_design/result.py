@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wmfdesign import _storage
-from wmfdesign._changes import Changes, read_pixels, stored_pixels
-from wmfdesign._checks import InputError
-from wmfdesign._version import VERSION as RELEASE
+from wmfdesign._core import storage
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.version import VERSION as RELEASE
+from wmfdesign._design.changes import Changes, read_pixels, stored_pixels
+from wmfdesign._families.details import Details
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._chain import Chain
+from wmfdesign.filters._chain import Chain, after_detector
+from wmfdesign.filters._layout import bare, layout_of
+from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 
 FORMAT, VERSION = "wmfdesign-run", 2
@@ -31,6 +34,15 @@ def tradeoff_table(errors: pd.DataFrame, best: int, median: Any) -> pd.DataFrame
     table["best"], table["beats_median"] = table.index == best, table["estimated_mse"] < median[2]
     table.attrs["median"] = dict(zip(ESTIMATES, map(float, median), strict=True))
     return table
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a run keeps for its figures. `preview` is the middle of the input."""
+
+    preview: np.ndarray
+    details: Details
+    changes: Changes | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,25 +97,13 @@ class Result:
     stopped: str
     alternatives: tuple[Filter, ...] = field(default=(), repr=False)
     tradeoff: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    _preview: np.ndarray = field(repr=False)
-    _details: dict[str, Any] = field(repr=False)
-    _changes: Changes | None = field(default=None, repr=False)
+    _evidence: Evidence = field(repr=False)
 
     def __post_init__(self) -> None:
         if not self.alternatives:
             best, median = ([math.nan, math.nan, self.estimated_mse[name]] for name in ("best", "median"))
             object.__setattr__(self, "alternatives", (self.best,))
             object.__setattr__(self, "tradeoff", tradeoff_table(pd.DataFrame([best], columns=ESTIMATES), 0, median))
-
-    @property
-    def _best_alternative(self) -> int:
-        return int(self.tradeoff["best"].argmax())
-
-    def _with_filters(self, **notes: Any) -> "Result":
-        """With those fields set in each of its filters."""
-        best, *others = (replace(member, **notes) for member in (self.best, *self.filters, *self.alternatives))
-        count = len(self.filters)
-        return replace(self, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
 
     def _repr_html_(self) -> str:
         table = self.tradeoff.to_html(float_format="{:.4g}".format) if len(self.alternatives) > 1 else ""
@@ -112,14 +112,7 @@ class Result:
     @property
     def changed(self) -> float | None:
         """The share of the input's pixels that `best`, or a chain's first stage, changes; None unless it flags them."""
-        return self._changes.share if self._changes else None
-
-    def _previewed(self, member: Filter) -> np.ndarray:
-        """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
-        ready = self._changes and member == self.best and self._changes.preview
-        if ready and isinstance(member, Chain):
-            return member._after_first(ready.after, None, False)
-        return ready.after if ready else member._bare().apply(self._preview)
+        return self._evidence.changes.share if self._evidence.changes else None
 
     def summary(self) -> str:
         """The noise, the filter, the expected gains and the advice, as text."""
@@ -130,15 +123,17 @@ class Result:
         lines = [
             f"Noise: {self.noise['description']}.",
             f"Filter: {kind}" + (f", {origin}" if len(self.filters) > 1 else ""),
-            *(f"    {line}" for line in self.best._described().splitlines()),
+            *(f"    {line}" for line in described(self.best).splitlines()),
             *self.noise.get("notes", ()),
         ]
         counted = COST in self.objectives or self.settings.get("max_operations") is not None
         if counted and isinstance(self.best, WeightedMedian):
             lines.append(self._about_cost(self.best))
-        if self._changes:
+        if self._evidence.changes:
             what = "Replaced as defects" if isinstance(self.best, Chain) else "Changed"
-            lines.append(f"{what}: {100 * self._changes.share:.3g}% of the pixels ({self._changes.count:,}).")
+            lines.append(
+                f"{what}: {100 * self._evidence.changes.share:.3g}% of the pixels ({self._evidence.changes.count:,})."
+            )
         if self.estimated_mse["noisy"] > 0:
             gain = "none, since it changes no pixel" if self.noise.get("unchanged") else self._gain("best")
             against = f" Both are estimates, against {self.noise['against']}." if "against" in self.noise else ""
@@ -160,7 +155,7 @@ class Result:
         return line
 
     def _about_alternatives(self) -> str:
-        place, parts = self._best_alternative, self.tradeoff[ESTIMATES[:2]].to_numpy()
+        place, parts = best_alternative(self), self.tradeoff[ESTIMATES[:2]].to_numpy()
         better = np.flatnonzero((parts < parts[place]).all(axis=1))
         beaten = f", and {better[-1]} should beat it on both counts" if len(better) else ""
         ends = f"0 keeps most detail and {parts[:, 1].argmin()} removes most noise"
@@ -170,58 +165,88 @@ class Result:
         ratio = self.estimated_mse[name] / self.estimated_mse["noisy"]
         return f"{-10 * math.log10(ratio) + 0.0:+.1f} dB" if ratio > 1e-6 else "over +60 dB"
 
-    def save(self, folder: _storage.PathLike, *, overwrite: bool = False) -> None:
+    def save(self, folder: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write `run.json`, which holds everything; and for convenience `filter.json` and the tables as CSV."""
         folder = Path(folder)
         files = {
-            FILE: _storage.to_json(self._document()) + "\n",
-            "front.csv": _storage.csv_text(self.front.reset_index(names="row")),
+            FILE: storage.to_json(run_document(self)) + "\n",
+            "front.csv": storage.csv_text(self.front.reset_index(names="row")),
         }
         if len(self.alternatives) > 1:
-            files["tradeoff.csv"] = _storage.csv_text(self.tradeoff.reset_index(names="alternative"))
+            files["tradeoff.csv"] = storage.csv_text(self.tradeoff.reset_index(names="alternative"))
         for name in (*files, "filter.json"):
-            _storage.check_free(folder / name, overwrite)
+            storage.check_free(folder / name, overwrite)
         self.best.save(folder / "filter.json", overwrite=overwrite)
         for name, text in files.items():
-            _storage.write_text(folder / name, text, overwrite=overwrite)
+            storage.write_text(folder / name, text, overwrite=overwrite)
 
-    def _document(self) -> dict[str, Any]:
-        plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
-        more = {"changes": self._changes.as_data()} if self._changes else {}
-        if self.tradeoff[ESTIMATES].notna().all(axis=None):
-            more["alternatives"] = {
-                "filters": [member._document() for member in self.alternatives],
-                "errors": self.tradeoff.drop(columns=_MARKS).to_dict("list"),
-                "best": self._best_alternative,
-                "median": list(self.tradeoff.attrs["median"].values()),
-            }
-        return {
-            "format": FORMAT,
-            "version": VERSION if more or self.best._layout() else 1,  # which earlier releases open too
-            "written_by": RELEASE,
-            **{name: getattr(self, name) for name in plain},
-            "best": self.best._document(),
-            "filters": [member._document() for member in self.filters],
-            **{name: getattr(self, name).to_dict("list") for name in _TABLES},
-            "details": self._details,
-            "preview": stored_pixels(self._preview),
-            **more,
+
+def evidence_of(result: Result) -> Evidence:
+    return result._evidence
+
+
+def with_evidence(result: Result, **changed: Any) -> Result:
+    return replace(result, _evidence=replace(result._evidence, **changed))
+
+
+def with_filters(result: Result, **notes: Any) -> Result:
+    """With those fields set in each of its filters."""
+    best, *others = (replace(member, **notes) for member in (result.best, *result.filters, *result.alternatives))
+    count = len(result.filters)
+    return replace(result, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
+
+
+def best_alternative(result: Result) -> int:
+    return int(result.tradeoff["best"].argmax())
+
+
+def previewed(result: Result, member: Filter) -> np.ndarray:
+    """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
+    preview, changes = result._evidence.preview, result._evidence.changes
+    ready = changes and member == result.best and changes.preview
+    return after_detector(member, ready.after) if ready else bare(member).apply(preview)
+
+
+def run_document(result: Result) -> dict[str, Any]:
+    """The content of its `run.json`."""
+    evidence = result._evidence
+    plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
+    more = {"changes": evidence.changes.as_data()} if evidence.changes else {}
+    if result.tradeoff[ESTIMATES].notna().all(axis=None):
+        more["alternatives"] = {
+            "filters": [document_of(member) for member in result.alternatives],
+            "errors": result.tradeoff.drop(columns=_MARKS).to_dict("list"),
+            "best": best_alternative(result),
+            "median": list(result.tradeoff.attrs["median"].values()),
         }
+    return {
+        "format": FORMAT,
+        "version": VERSION if more or layout_of(result.best) else 1,  # which earlier releases open too
+        "written_by": RELEASE,
+        **{name: getattr(result, name) for name in plain},
+        "best": document_of(result.best),
+        "filters": [document_of(member) for member in result.filters],
+        **{name: getattr(result, name).to_dict("list") for name in _TABLES},
+        "details": evidence.details.as_data(),
+        "preview": stored_pixels(evidence.preview),
+        **more,
+    }
 
 
-def load_result(folder: _storage.PathLike) -> Result:
+def load_result(folder: storage.PathLike) -> Result:
     """Read a run that `Result.save` or the command `design` wrote, in this release or an earlier one."""
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     if not path.exists():
         raise InputError(f"{folder} is not a run: there is no {FILE}. Give a folder that `design` wrote.")
-    return result_from(_storage.read_json(path), path)
+    return result_from(storage.read_json(path), path)
 
 
 def result_from(stored: Any, path: Path) -> Result:
     from wmfdesign.filters._file import from_document
 
-    _storage.check_format(stored, FORMAT, VERSION, path)
+    storage.check_format(stored, FORMAT, VERSION, path)
     try:
+        changes = Changes.from_data(stored["changes"]) if stored["version"] > 1 and "changes" in stored else None
         result = Result(
             best=from_document(stored["best"], path),
             filters=tuple(from_document(member, path) for member in stored["filters"]),
@@ -232,9 +257,7 @@ def result_from(stored: Any, path: Path) -> Result:
             advice=tuple(stored["advice"]),
             settings=dict(stored["settings"]),
             stopped=stored["stopped"],
-            _preview=read_pixels(stored["preview"]),
-            _changes=Changes.from_data(stored["changes"]) if stored["version"] > 1 and "changes" in stored else None,
-            _details=dict(stored["details"]),
+            _evidence=Evidence(read_pixels(stored["preview"]), Details.from_data(stored["details"]), changes),
             **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
         )
         if stored["version"] > 1 and (more := stored.get("alternatives")):

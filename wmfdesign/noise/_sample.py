@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _checks
-from wmfdesign._checks import InputError
-from wmfdesign._limits import MIN_DESIGN_PIXELS
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import MODES, fill_missing, source_indices
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, with_neighbours
 from wmfdesign.filters._invalid import marked
+from wmfdesign.filters._layout import process_plain
+from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
 
 DEFAULT_SIZE = 2**16
@@ -104,16 +106,16 @@ class Input:
 
     def filtered(self, chosen: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
         """The planes that are looked at, or `every` one: each one's number, and the plane under the filter."""
-        runs = self.runs() if every else self.series() if chosen._frame_reach else [self.looked_at()]
+        runs = self.runs() if every else self.series() if traits(chosen).compares_frames else [self.looked_at()]
         wanted = {i for run in runs for i in run}
         series: list[list[tuple[int, ...]]] = [[(i,) for i in run] for run in runs]
-        if chosen._joins_channels:
+        if traits(chosen).joins_channels:
             series = [[frame for frame in self.frames() if frame[0] in wanted]]
         for frames in series:
             images = (self.planes[f[0]][None] if len(f) == 1 else np.array([self.planes[i] for i in f]) for f in frames)
-            pairs = with_neighbours(images) if chosen._frame_reach else ((image, []) for image in images)
+            pairs = with_neighbours(images) if traits(chosen).compares_frames else ((image, []) for image in images)
             for frame, (image, others) in zip(frames, pairs, strict=True):
-                yield from zip(frame, chosen._apply_among(image, others, 0, False), strict=True)
+                yield from zip(frame, process_plain(chosen, image, others, 0, False, False), strict=True)
 
     def after(self, chosen: Filter) -> "Input":
         """The planes that are looked at, under the filter."""
@@ -168,7 +170,7 @@ def is_several(image: Any) -> bool:
 def frames_of(image: Any, name: str) -> list[np.ndarray]:
     """The arrays; masked ones as floats with NaN."""
     given = image if is_several(image) else [image]
-    frames = [_arrays.as_image(frame, name) for frame in given]
+    frames = [arrays.as_image(frame, name) for frame in given]
     if not any(map(np.ma.isMaskedArray, given)):
         return frames
     return [marked(one if np.ma.isMaskedArray(one) else bare, ()) for one, bare in zip(given, frames, strict=True)]
@@ -193,16 +195,16 @@ def input_of(image: Any, reference: Any = None, channel_axis: int | None = None,
         found = " and ".join(sorted({frame.dtype.name for frame in frames}))
         raise InputError(f"The frames mix {found}. Design from frames of one type and scale.")
 
-    def flatten(arrays: list[np.ndarray]) -> Input:
+    def flatten(frames: list[np.ndarray]) -> Input:
         planes: list[np.ndarray] = []
         channels, stacks = [], []
-        for array in arrays:
-            axis = _arrays.check_channel_axis(array.shape, channel_axis)
-            found = list(_arrays.planes(array, axis, _arrays.has_alpha(array.shape, axis, alpha)))
+        for array in frames:
+            axis = arrays.check_channel_axis(array.shape, channel_axis)
+            found = list(arrays.planes(array, axis, arrays.has_alpha(array.shape, axis, alpha)))
             stacks.append(tuple(size for i, size in enumerate(array.shape) if i != axis)[:-2])
             planes += found
             channels += [i // math.prod(stacks[-1]) for i in range(len(found))]
-        return Input(planes, None, channels, stacks[0], channel_axis, alpha, planes[0].shape, arrays[0].dtype)
+        return Input(planes, None, channels, stacks[0], channel_axis, alpha, planes[0].shape, frames[0].dtype)
 
     if reference is None:
         return flatten(frames)
@@ -221,7 +223,7 @@ def as_sample(image: Any, reference: Any = None, mode: str = "mirror") -> Sample
 
 
 def check_mode(mode: str) -> str:
-    if _checks.choice("mode", mode, MODES) == "constant":
+    if checks.choice("mode", mode, MODES) == "constant":
         raise InputError("Designing with mode 'constant' would fit the filter to its border. Use 'mirror'.")
     return mode
 

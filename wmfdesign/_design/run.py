@@ -10,22 +10,24 @@ import numpy as np
 import pandas as pd
 from pymoo.core.algorithm import Algorithm
 
-from wmfdesign import _checks, _sample
-from wmfdesign._changes import changes_under, preview_of
-from wmfdesign._checks import DataWarning, InputError
-from wmfdesign._combined import combine
-from wmfdesign._families import FAMILIES
+from wmfdesign._core import checks
+from wmfdesign._core.checks import DataWarning, InputError
+from wmfdesign._design.changes import changes_under, preview_of
+from wmfdesign._design.combined import combine
+from wmfdesign._design.recipe import Recipe, make_recipe
+from wmfdesign._design.result import COST, ESTIMATES, Evidence, Result, tradeoff_table, with_filters
+from wmfdesign._families import to_design
 from wmfdesign._families.base import SIGHTED, Designer
 from wmfdesign._families.bilateral import LOST_COUNTS
-from wmfdesign._recipe import Recipe, make_recipe
-from wmfdesign._result import COST, ESTIMATES, Result, tradeoff_table
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.filters._frames import with_neighbours
 from wmfdesign.filters._given import given_of
 from wmfdesign.filters._layout import process
+from wmfdesign.filters._traits import for_one_use, traits
 from wmfdesign.noise._channels import group_channels
 from wmfdesign.noise._input import ALPHA_LIKE_DATA, frames_with_masks, read_input
+from wmfdesign.noise._sample import Input, Sample, is_several
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem
 
@@ -94,8 +96,9 @@ def design(
     >>> result.noise["kind"], list(result.front)
     ('random-valued', ['f1', 'f2', 'estimated_mse'])
     """
-    designer = FAMILIES[_checks.choice("family", family, FAMILIES)]
-    recipe = make_recipe(designer, {"objective": objective, "optimizer": optimizer, "refine": refine, **options})
+    recipe = make_recipe(
+        to_design(family), {"objective": objective, "optimizer": optimizer, "refine": refine, **options}
+    )
     needs = {"across_frames": bool(options.get("across_frames")), "whole_frames": options.get("dark") is not None}
     given = read_input(image, reference, channel_axis, alpha, nodata=nodata, invalid=invalid, mosaic=mosaic, **needs)
     return run(recipe, given, seed, progress, per_channel)
@@ -129,15 +132,15 @@ def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | 
     if alpha is None and ALPHA_LIKE_DATA in result.noise.get("notes", ()):
         warnings.warn(ALPHA_LIKE_DATA, DataWarning, stacklevel=2)
     frames = frames_with_masks(image, options.get("invalid"))
-    if not (_sample.is_several(image) and best._compares_frames):
+    if not (is_several(image) and traits(best).compares_frames):
         outputs = [best.apply(frame, invalid=invalid, **how) for frame, invalid in frames]
-        return outputs if _sample.is_several(image) else outputs[0]
+        return outputs if is_several(image) else outputs[0]
     series = [given_of(frame, invalid=invalid, **how) for frame, invalid in frames]
     pairs = zip(series, with_neighbours(one.read() for one in series), strict=True)
     return [one.like(process(best, frame, others, one.axis, one.alpha, False)) for one, (frame, others) in pairs]
 
 
-def run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress, per_channel: bool | None = None) -> Result:
+def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel: bool | None = None) -> Result:
     if not isinstance(per_channel, bool | None):
         raise InputError(f"`per_channel` must be True or False, got {per_channel!r}.")
     if per_channel is False and given.mosaic > 1 and recipe.options.get("dark") is not None:
@@ -151,12 +154,12 @@ def run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress, per
         result = _run(recipe, given, seed, progress)
     note = f"{'x'.join(map(str, given.shape))} {given.dtype.name} data with {result.noise['description']}"
     noise = result.noise | ({"notes": list(given.notes)} if given.notes else {})
-    result = result._with_filters(designed_for=note, nodata=given.nodata, mosaic=given.mosaic)
+    result = with_filters(result, designed_for=note, nodata=given.nodata, mosaic=given.mosaic)
     return dataclasses.replace(result, noise=noise)
 
 
-def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) -> Result:
-    seed, stopped, planes, clean = _checks.seed(seed), False, given.planes, given.clean
+def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
+    seed, stopped, planes, clean = checks.seed(seed), False, given.planes, given.clean
 
     def report(stage: str, fraction: float | None) -> bool:
         nonlocal stopped
@@ -187,12 +190,14 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
     population = population.astype({COST: int}) if costed else population
     population["estimated_mse"] = designer.estimate(distinct)[member]
     if clean is not None:
-        population[_ERRORS] = np.array([_errors(candidate._for_one_use(), given) for candidate in members])[member]
+        population[_ERRORS] = np.array([_errors(for_one_use(candidate), given) for candidate in members])[member]
     noisy, median = designer.baselines(choice)
     detector = detector_of(choice.filter)
     changes = changes_under(detector, given) if detector else None
     # A filter that changes nothing gains nothing, whatever an estimate says.
     idle = not changes.count if changes and detector is choice.filter else _changes_nothing(choice.filter, sample)
+    preview = changes.preview.before if changes and changes.preview else preview_of(planes[len(planes) // 2])
+    details = dataclasses.replace(designer.details(search, choice.filter), medians=_yardsticks(designer, given))
     result = Result(
         best=dataclasses.replace(choice.filter, **notes),
         filters=tuple(members[i] for i in member[rows]),
@@ -206,35 +211,33 @@ def _run(recipe: Recipe, given: _sample.Input, seed: int, progress: Progress) ->
         history=_history(problem, search),
         settings={**recipe.settings(), "seed": seed, "n_pixels": sample.size},
         stopped="interrupted" if stopped else search.stopped,
-        _preview=changes.preview.before if changes and changes.preview else preview_of(planes[len(planes) // 2]),
-        _changes=changes,
-        _details=designer.details(search, choice.filter) | _yardsticks(designer, given),
+        _evidence=Evidence(preview, details, changes),
     )
     if found := designer.tradeoff(search, choice):
         errors = pd.DataFrame(np.maximum(found.errors, 0), columns=ESTIMATES)
         errors.loc[found.best, "estimated_mse"] = result.estimated_mse["best"]
         if clean is not None:
-            errors[_ERRORS] = [_errors(candidate._for_one_use(), given) for candidate in found.filters]
+            errors[_ERRORS] = [_errors(for_one_use(candidate), given) for candidate in found.filters]
         filters = tuple(dataclasses.replace(member, **notes) for member in found.filters)
         table = tradeoff_table(errors, found.best, np.maximum(found.median, 0))
         result = dataclasses.replace(result, alternatives=filters, tradeoff=table)
     return result
 
 
-def _yardsticks(designer: Designer, given: _sample.Input) -> dict[str, Any]:
-    """The details of a front of costs: by its name, each median's values for the front's columns."""
-    found = {}
+def _yardsticks(designer: Designer, given: Input) -> dict[str, dict[str, float]]:
+    """For a front of costs: by its name, each median's values for the front's columns."""
+    found: dict[str, dict[str, float]] = {}
     for name, (median, estimate) in designer.yardsticks().items():
         found[name] = {COST: median.operations, "estimated_mse": estimate}
         if given.clean is not None:
-            found[name]["mse"] = float(_errors(median._for_one_use(), given)[0])
-    return {"medians": found} if found else {}
+            found[name]["mse"] = float(_errors(for_one_use(median), given)[0])
+    return found
 
 
-def _changes_nothing(chosen: Filter, sample: _sample.Sample) -> bool:
-    if isinstance(chosen, Chain) or chosen._joins_channels:  # neither is chosen unless it gains
+def _changes_nothing(chosen: Filter, sample: Sample) -> bool:
+    if isinstance(chosen, Chain) or traits(chosen).joins_channels:  # neither is chosen unless it gains
         return False
-    return not np.any((chosen._for_one_use().apply(sample.pixels) != sample.pixels) & sample.core)
+    return not np.any((for_one_use(chosen).apply(sample.pixels) != sample.pixels) & sample.core)
 
 
 def _front_rows(scores: np.ndarray) -> np.ndarray:
@@ -245,7 +248,7 @@ def _front_rows(scores: np.ndarray) -> np.ndarray:
     return first[moocore.is_nondominated(distinct)]
 
 
-def _errors(candidate: Filter, given: _sample.Input) -> np.ndarray:
+def _errors(candidate: Filter, given: Input) -> np.ndarray:
     """MSE, MSE_O and MSE_N over the whole input."""
     sums, counts = np.zeros(2), np.zeros(2)
     assert given.clean is not None

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from wmfdesign._checks import InputError
+from wmfdesign._core.checks import InputError
 
 T = TypeVar("T")
 VARIABLE = "WMFDESIGN_THREADS"

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
-from wmfdesign import _checks
-from wmfdesign._checks import InputError
-from wmfdesign._families import FAMILIES, Designer
-from wmfdesign._limits import MAX_GENERATIONS, MAX_SAMPLE_PIXELS
-from wmfdesign._sample import check_mode
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_GENERATIONS, MAX_SAMPLE_PIXELS
+from wmfdesign._families import FAMILIES, Family
+from wmfdesign._families.base import Designer
+from wmfdesign.noise._sample import check_mode
 from wmfdesign.optimizers import (
     MOEAD,
     NSGA2,
@@ -36,7 +37,7 @@ _COMMON = ("objective", "optimizer", "refine", "budget", "sample_size", "mode", 
 
 @dataclass(frozen=True)
 class Recipe:
-    designer: type[Designer]
+    family: Family
     objective: str
     optimizer: Optimizer
     refine: bool | None
@@ -45,10 +46,14 @@ class Recipe:
     mode: str
     options: dict[str, Any]
 
+    @property
+    def designer(self) -> type[Designer]:
+        return self.family.designer_class
+
     def settings(self) -> dict[str, Any]:
         evolution = dataclasses.asdict(self.optimizer) if isinstance(self.optimizer, Evolution) else {}
         named = {
-            "family": self.designer.family,
+            "family": self.family.name,
             "objective": self.objective,
             "optimizer": self.optimizer.name,
         }
@@ -58,16 +63,15 @@ class Recipe:
         return {**named, **evolution, **common, **options}
 
 
-def _supported(designer: type[Designer], what: str, name: Any, names: tuple[str, ...]) -> str:
+def _supported(family: Family, what: str, name: Any, names: tuple[str, ...]) -> str:
     if name not in names:
-        raise InputError(f"The family {designer.family!r} has no {what} {name!r}. {_checks.suggest(name, names)}")
+        raise InputError(f"The family {family.name!r} has no {what} {name!r}. {checks.suggest(name, names)}")
     return str(name)
 
 
-def _optimizer(
-    designer: type[Designer], objective: str, given: Any, settings: dict[str, Any], budget: int | None
-) -> Optimizer:
+def _optimizer(family: Family, objective: str, given: Any, settings: dict[str, Any], budget: int | None) -> Optimizer:
     """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
+    designer = family.designer_class
     usual = designer.evolution_for(objective)
     if isinstance(given, type):
         raise InputError(f"`optimizer` is the class {given.__name__}. Give an instance of it, or a name.")
@@ -76,12 +80,12 @@ def _optimizer(
             raise InputError(f"`{name}` does not apply to a pymoo algorithm. Set it on that algorithm.")
         if "generations" not in settings:
             return PymooSearch(given, budget or usual["population"] * usual["generations"])
-        count = _checks.integer("generations", settings["generations"], 1, MAX_GENERATIONS)
+        count = checks.integer("generations", settings["generations"], 1, MAX_GENERATIONS)
         return PymooSearch(given, count * (getattr(given, "pop_size", None) or 1))
     kind = (
         None
         if isinstance(given, Optimizer)
-        else OPTIMIZERS[_supported(designer, "optimizer", given, designer.optimizers)]
+        else OPTIMIZERS[_supported(family, "optimizer", given, designer.optimizers)]
     )
     if kind and issubclass(kind, Evolution):
         made = kind(**{**usual, **settings})
@@ -94,36 +98,37 @@ def _optimizer(
     return kind() if kind else given
 
 
-def make_recipe(designer: type[Designer], given: dict[str, Any]) -> Recipe:
+def make_recipe(family: Family, given: dict[str, Any]) -> Recipe:
     """An option that is None takes its default."""
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items() if v is not None}
-    family, known = designer.family, (*designer.defaults, *_COMMON)
+    designer, known = family.designer_class, (*family.defaults, *_COMMON)
     for name in given:
         if name not in known:
             owners = " or ".join(repr(other) for other, kind in FAMILIES.items() if name in kind.defaults)
-            remedy = f"Leave it out, or use the family {owners}." if owners else _checks.suggest(name, known)
-            raise InputError(f"The family {family!r} has no option {name!r}. {remedy}")
+            remedy = f"Leave it out, or use the family {owners}." if owners else checks.suggest(name, known)
+            raise InputError(f"The family {family.name!r} has no option {name!r}. {remedy}")
 
-    objective = _supported(designer, "objective", given.get("objective", designer.objectives[0]), designer.objectives)
-    budget = _checks.integer("budget", given["budget"], 1, 2**62) if "budget" in given else None
+    objective = _supported(family, "objective", given.get("objective", family.objectives[0]), family.objectives)
+    budget = checks.integer("budget", given["budget"], 1, 2**62) if "budget" in given else None
     settings = {name: given[name] for name in _EVOLUTION if name in given}
     named = given.get("optimizer", designer.default_optimizer(objective))
-    optimizer = _optimizer(designer, objective, named, settings, budget)
+    optimizer = _optimizer(family, objective, named, settings, budget)
     if not isinstance(given.get("refine", True), bool):
         raise InputError(f"`refine` must be True or False, got {given['refine']!r}.")
-    options = {name: given.get(name, default) for name, default in designer.defaults_for(objective).items()}
+    defaults = family.defaults | designer.defaults_for(objective)
+    options = {name: given.get(name, default) for name, default in defaults.items()}
     if options.get("rate") is not None:
-        _checks.number("rate", options["rate"], 0, 0.9)
+        checks.number("rate", options["rate"], 0, 0.9)
     if options.get("sigma") is not None:
-        _checks.positive("sigma", options["sigma"])
+        checks.positive("sigma", options["sigma"])
     designer.check(objective, optimizer, options)
     return Recipe(
-        designer,
+        family,
         objective,
         optimizer,
         given.get("refine"),
         budget,
-        _checks.integer("sample_size", given.get("sample_size", designer.sample_size), 1024, MAX_SAMPLE_PIXELS),
+        checks.integer("sample_size", given.get("sample_size", designer.sample_size), 1024, MAX_SAMPLE_PIXELS),
         check_mode(given.get("mode", "mirror")),
         options,
     )

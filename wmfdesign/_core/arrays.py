@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _checks
-from wmfdesign._checks import DataWarning, InputError
+from wmfdesign._core import checks
+from wmfdesign._core.checks import DataWarning, InputError
 
 _MOST_CHANNELS = 8
 
@@ -44,7 +44,7 @@ def check_channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int 
         return None
     if len(shape) < 2:
         raise InputError(f"An array of shape {shape} has no room for channels. Leave out `channel_axis`.")
-    return _checks.integer("channel_axis", channel_axis, -len(shape), len(shape) - 1) % len(shape)
+    return checks.integer("channel_axis", channel_axis, -len(shape), len(shape) - 1) % len(shape)
 
 
 def has_alpha(shape: tuple[int, ...], axis: int | None, alpha: bool | None) -> bool:

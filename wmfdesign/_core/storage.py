@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
-from wmfdesign._checks import DiskFullError, InputError, OutputExistsError, suggest
-from wmfdesign._limits import MAX_DOCUMENT_BYTES
+from wmfdesign._core.checks import DiskFullError, InputError, OutputExistsError, suggest
+from wmfdesign._core.limits import MAX_DOCUMENT_BYTES
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._sample import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import comparable
+from wmfdesign.noise._sample import Input
 from wmfdesign.noise._windows import Window, tiles
 
 _PREVIEW_SIDE = 160

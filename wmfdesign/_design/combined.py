@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wmfdesign._changes import Changes, largest
-from wmfdesign._result import COST, Result, tradeoff_table
-from wmfdesign._sample import Input
+from wmfdesign._design.changes import Changes, largest
+from wmfdesign._design.result import COST, Result, best_alternative, evidence_of, tradeoff_table, with_evidence
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._channels import by_group, group_name
+from wmfdesign.noise._sample import Input
 
 
 def _rows_beside(lead: tuple[int, int], other: tuple[int, int]) -> np.ndarray:
@@ -32,16 +32,16 @@ def _mean(tables: Sequence[pd.DataFrame], rows: list[np.ndarray], weights: np.nd
 
 
 def _changes(runs: Sequence[Result], numbers: list[list[int]], weights: np.ndarray, lead: Result) -> Changes | None:
-    if lead._changes is None:
+    if (leading := evidence_of(lead).changes) is None:
         return None
-    parts = zip((run._changes for run in runs), numbers, weights, strict=True)
+    parts = zip((evidence_of(run).changes for run in runs), numbers, weights, strict=True)
     found = [(changes, planes, weight) for changes, planes, weight in parts if changes]
     places = [dataclasses.replace(p, plane=planes[p.plane]) for changes, planes, _ in found for p in changes.places]
     return Changes(
         sum(changes.count for changes, _, _ in found),
         float(sum(changes.share * weight for changes, _, weight in found)),
         sum(changes.n_planes for changes, _, _ in found),
-        lead._changes.preview,
+        leading.preview,
         largest(places),
     )
 
@@ -78,17 +78,19 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         return tuple(joined([own[i] for own, i in zip(filters, at, strict=True)]) for at in np.transpose(rows))
 
     front = _mean([run.front for run in runs], rows, weights)
-    details = lead._details
+    details = evidence_of(lead).details
     if COST in front:  # the costliest channel sets the cost
         front[COST] = np.max([run.front[COST].to_numpy()[at] for run, at in zip(runs, rows, strict=True)], axis=0)
-        medians = sum(weight * pd.DataFrame(run._details["medians"]) for run, weight in zip(runs, weights, strict=True))
-        details = details | {"medians": pd.DataFrame(medians).to_dict()}
-    places = [(run._best_alternative, len(run.alternatives)) for run in runs]
+        medians = sum(
+            weight * pd.DataFrame(evidence_of(run).details.medians) for run, weight in zip(runs, weights, strict=True)
+        )
+        details = dataclasses.replace(details, medians=pd.DataFrame(medians).to_dict())
+    places = [(best_alternative(run), len(run.alternatives)) for run in runs]
     longest = max(places, key=lambda place: place[1])
     others = [_rows_beside(longest, place) for place in places]
     median = np.dot(weights, [list(run.tradeoff.attrs["median"].values()) for run in runs])
     return dataclasses.replace(
-        lead,
+        with_evidence(lead, details=details, changes=_changes(runs, numbers, weights, lead)),
         best=joined([run.best for run in runs]),
         filters=paired([run.filters for run in runs], rows),
         alternatives=paired([run.alternatives for run in runs], others),
@@ -100,6 +102,4 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         advice=by_group([run.advice for run in runs], names),
         settings=lead.settings | {"n_pixels": sum(run.settings["n_pixels"] for run in runs)},
         stopped="interrupted" if any(run.stopped == "interrupted" for run in runs) else lead.stopped,
-        _details=details,
-        _changes=_changes(runs, numbers, weights, lead),
     )

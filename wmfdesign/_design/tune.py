@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign import _arrays, _design
-from wmfdesign._checks import InputError
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.recipe import make_recipe
+from wmfdesign._design.result import Result
+from wmfdesign._design.run import run
+from wmfdesign._families import DISTANCE_OBJECTIVES, RATE, SIGMA, Family
 from wmfdesign._families.mixed import MixedTuner
-from wmfdesign._recipe import make_recipe
-from wmfdesign._result import Result
 from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.noise._distances import DISTANCES, Residuals, grey_step
 from wmfdesign.noise._input import read_input
@@ -35,7 +37,7 @@ class FunctionFilter(Filter):
             raise InputError(f"The function made shape {values.shape} of {given.shape}. It must keep the shape.")
         if given.dtype.kind != "f" == values.dtype.kind and values.max() <= 1 and np.mean(given) > 2:
             raise InputError("The function rescales its output to 0..1. Give it a float image on that scale.")
-        out[:] = values if values.dtype == out.dtype else _arrays.cast(values.astype(float), out.dtype)
+        out[:] = values if values.dtype == out.dtype else arrays.cast(values.astype(float), out.dtype)
 
     def _summary(self) -> str:
         return "\n".join(f"{name} = {value}" for name, value in self.parameters.items())
@@ -88,8 +90,6 @@ def tune(
     grid = space if isinstance(space, GridSpace) else GridSpace(space)
 
     class FunctionDesigner(MixedTuner):
-        family = "function"
-        objectives = ("risk", *DISTANCES, "reference")
         threaded = False
 
         def space(self) -> GridSpace:
@@ -111,4 +111,5 @@ def tune(
     given = read_input(image, reference, channel_axis, **layout)
     if len(given.planes[0]) == 1:  # impulses are not looked for in a signal
         options.setdefault("rate", 0)
-    return _design.run(make_recipe(FunctionDesigner, options), given, seed, None, per_channel=False)
+    family = Family(name="function", designer=FunctionDesigner, objectives=DISTANCE_OBJECTIVES, options=(SIGMA, RATE))
+    return run(make_recipe(family, options), given, seed, None, per_channel=False)

@@ -1,0 +1,38 @@
+"""Flags and help from the families' records."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
+
+import typer
+
+from wmfdesign._families import WMF, Family, Option, designed
+
+
+def design_options() -> list[Option]:
+    """The choice of a family and an objective, and every family's own."""
+    by_noise: dict[str, list[str]] = {}
+    for name, family in designed().items():
+        by_noise.setdefault(family.removes, []).append(name)
+    families = " ".join(f"For {noise}: {', '.join(names)}." for noise, names in by_noise.items())
+    own = (f"{name}: {', '.join(f.objectives)}." for name, f in designed().items() if f.objectives != Family.objectives)
+    return [
+        Option("family", str, f"{families} Default: {WMF.name}."),
+        Option("objective", str, f"{' '.join(own)} Others: {', '.join(Family.objectives)}. Default: the first."),
+        *(option for family in designed().values() for option in family.options),
+    ]
+
+
+def _parameter(option: Option) -> inspect.Parameter:
+    flag = typer.Option(f"--{option.name.replace('_', '-')}", help=option.help)
+    kind, default = (bool, False) if option.kind is bool else (option.kind | None, None)
+    place = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(option.name, place, default=default, annotation=Annotated[kind, flag])
+
+
+def add_flags(command: Callable[..., Any], options: Iterable[Option]) -> None:
+    """Show typer a flag for each option, after the command's input and output, in place of its `**own`."""
+    vars(command).pop("__signature__", None)
+    source, output, *others, _ = inspect.signature(command).parameters.values()
+    flags = {option.name: _parameter(option) for option in options}
+    vars(command)["__signature__"] = inspect.Signature([source, output, *flags.values(), *others])

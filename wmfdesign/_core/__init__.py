@@ -1,0 +1,1 @@
+"""What every room needs: errors, limits, array checks, stored files and threads."""

@@ -1,0 +1,1 @@
+"""A design run: its settings, the run itself, and its result."""

@@ -1,0 +1,38 @@
+"""What a designer keeps for the figures of its run."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Histograms:
+    """At each of the `values`, the share of pixels that a filter moved by it; and that of a Gaussian of `sigma`."""
+
+    values: list[float]
+    found: list[float]
+    assumed: list[float]
+    sigma: float
+
+
+@dataclass(frozen=True)
+class Details:
+    """A row of `scored` has a value for each of the `parameters`, and its cost. `path` is the best after each step.
+
+    `medians` holds, for each plain median beside a front of costs, its values for the front's columns.
+    """
+
+    parameters: list[str] = field(default_factory=list)
+    scored: list[list[Any]] = field(default_factory=list)
+    path: list[list[Any]] = field(default_factory=list)
+    residuals: Histograms | None = None
+    medians: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def as_data(self) -> dict[str, Any]:
+        return {name: value for name, value in dataclasses.asdict(self).items() if value}
+
+    @classmethod
+    def from_data(cls, stored: Any) -> "Details":
+        given = dict(stored)
+        histograms = given.pop("residuals", None)
+        return cls(**given, residuals=histograms and Histograms(**histograms))

@@ -36,7 +36,7 @@ class WindowSpace(Space):
         self.upper = np.full(self.frame**2, self.max_weight)
         self.max_operations = max_operations
         if max_operations is not None:
-            self.max_operations = checks.integer("max_operations", max_operations, 0, 2**62)
+            self.max_operations = checks.integer("max_operations", max_operations, 0, checks.UNBOUNDED)
             while self.elements > 2 and length_of([1] * self.elements) > max_operations:
                 self.elements -= 1
 
@@ -94,7 +94,8 @@ class WindowSpace(Space):
         weights = np.array(list(itertools.product(range(1, self.max_weight + 1), repeat=self.elements)))
         found = np.zeros((len(windows), len(weights), size), np.int64)
         np.put_along_axis(found, windows[:, None], weights[None], axis=2)
-        return self.affordable(found.reshape(-1, size))
+        listed = self.affordable(found.reshape(-1, size))
+        return listed if len(listed) else self.start()[None]  # the identity, whose centre outweighs the rest
 
     def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
         """A step draws a new weight, or moves an element: mostly to a cell that the good windows use."""

@@ -168,3 +168,12 @@ def test_an_image_without_impulses_gets_the_identity(clean, tmp_path):
 def test_bad_options_are_refused(options, words, noisy):
     with pytest.raises(wd.InputError, match=words):
         wd.design(noisy, **options)
+
+
+def test_a_space_of_nothing_but_the_identity_is_searched(picture):
+    assert wd.design(picture[0], max_operations=0, max_weight=1, optimizer="archive").best.operations == 0
+
+
+def test_the_alternatives_of_a_front_of_costs_keep_to_its_elements(picture):
+    found = wd.design(picture[0], objective="cost", elements=5, budget=500)
+    assert max(np.count_nonzero(one.weights) for one in found.alternatives) == 5

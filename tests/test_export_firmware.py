@@ -21,6 +21,8 @@ FILTERS = {
     "median": lambda *_: MEDIAN,
     "wrapping median": lambda *_: dataclasses.replace(MEDIAN, mode="wrap"),
     "large median": lambda rng, _: wd.WeightedMedian(rng.integers(0, 40, (7, 7)), "constant", cval=70),
+    "a border of a half": lambda *_: wd.WeightedMedian(np.ones((3, 3)), "constant", cval=2.5, nodata=100),
+    "channels that fit no image": lambda *_: dataclasses.replace(MEDIAN, mosaic=2, channels=[SMOOTH] * 5),
     "bilateral": lambda *_: SMOOTH,
     "passes": lambda _, switching: switching,
     "fixed defects": lambda rng, switching: holding("places fill", rng, switching),
@@ -140,10 +142,10 @@ def test_a_header_in_the_way_stops_nothing_and_a_users_own_is_never_replaced(tmp
         wd.export(SMOOTH, code)
     assert "bilateral" in code.read_text() and "bilateral" not in header.read_text()
     wd.export(SMOOTH, code, overwrite=True)
-    assert code.read_text().startswith(header.read_text())
-    header.write_text("int mine(void);\n")
+    assert code.read_text().startswith(header.read_text().partition("\n")[2])
+    header.write_text(mine := code.read_text() + "int mine(void);\n")
     with pytest.warns(wd.DataWarning, match="Move it away"):
         wd.export(MEDIAN, code, overwrite=True)
-    assert header.read_text() == "int mine(void);\n"
+    assert header.read_text() == mine
     wd.export(MEDIAN, tmp_path / "single.h", to="c")
     assert (tmp_path / "single.h").read_text() == code.read_text()

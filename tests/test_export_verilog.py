@@ -77,6 +77,18 @@ def test_a_frame_waits_for_none_of_the_next_and_strays_are_dropped(weights, tmp_
         assert streamed(made, sent, (6, 8), 8, tmp_path, programs)[0][:96] == expected[:96]
 
 
+@pytest.mark.parametrize("n_sent", [1, 8, 30, 47])
+@pytest.mark.parametrize("stalls", [0, 50])
+def test_a_short_frame_is_filled_and_costs_no_other(n_sent, stalls, tmp_path, programs):
+    made, frames = wd.WeightedMedian(np.ones((5, 5))), np.random.default_rng(0).integers(0, 256, (3, 6, 8))
+    words = words_of(frames, 8)
+    found = streamed(
+        made, words[:n_sent] + words[48:], (6, 8), 8, tmp_path, programs, IN_STALLS=stalls, OUT_STALLS=stalls
+    )
+    frames[0].flat[n_sent:] = frames[1, 0, 0]
+    assert found[0] == words_of(made.apply(frames), 8)
+
+
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("sizes", [{}, {"WIDTH": 1, "HEIGHT": 2, "BITS": 1}, {"WIDTH": 3, "HEIGHT": 1, "BITS": 40}])
 def test_the_bench_passes(mode, sizes, tmp_path):
@@ -129,6 +141,8 @@ def test_what_yosys_makes_of_it_has_the_stated_memory_and_passes_the_bench(mode,
         (dataclasses.replace(CROSS, channels=[CROSS] * 3), "a", "each channel"),
         (wd.WeightedMedian(np.ones((31, 31))), "a", "smaller window"),
         (CROSS, "module", "keyword"),
+        (CROSS, "logic", "keyword"),
+        (CROSS, "3x3", "a letter, then"),
         (CROSS, "a b", "underscores"),
     ],
 )
@@ -138,8 +152,12 @@ def test_what_cannot_stream_is_refused_by_name(made, name, words, run, tmp_path)
     assert status == 2 and len(errors) == 1 and words in errors[0] and not list(tmp_path.glob("*.v"))
 
 
-def test_a_bench_in_the_way_stops_both_files(run, tmp_path):
+def test_a_users_own_bench_and_the_filter_are_never_replaced(run, tmp_path):
     CROSS.save("f.json")
     (tmp_path / "a_tb.v").write_text("mine")
-    assert run("export", "f.json", "-o", "a.v")[0] == 2 and not (tmp_path / "a.v").exists()
-    assert run("export", "f.json", "-o", "a.v", "--overwrite")[1] == "Written: a.v\nWritten: a_tb.v\n"
+    status, said, (warning,) = run("export", "f.json", "-o", "a.v", "--overwrite")
+    assert (status, said, (tmp_path / "a_tb.v").read_text()) == (0, "Written: a.v\n", "mine") and "Move it" in warning
+    for _ in range(2):
+        assert run("export", "f.json", "-o", "b.sv", "--overwrite")[1:] == ("Written: b.sv\nWritten: b_tb.sv\n", [])
+    assert run("export", "f.json", "-o", "f.json", "--to", "verilog", "--overwrite")[0] == 2
+    assert wd.load_filter("f.json") == CROSS

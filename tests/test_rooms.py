@@ -126,7 +126,7 @@ def test_a_new_family_needs_nothing_but_its_record(run, tmp_path, monkeypatch):
     assert "or export to python" in run("export", "run", "-o", "toy.c")[2][0]
 
     Path("study.toml").write_text(
-        """images = [{ sample = "camera", crop = 64 }]
+        """images = [{ sample = "camera", crop = [100, 100, 64, 64] }]
         noise = [{ sigma = 20.0 }]
         methods = [{ family = "toy" }, { filter = "toy", name = "fixed", options = { share = 1.0 } }]"""
     )

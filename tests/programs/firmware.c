@@ -25,7 +25,7 @@ static void *read_frame(size_t stride)
 }
 
 /* The output runs from the bottom up, unless it is the input. What lies between the rows must stay. */
-static void whole(clean_frame frame, int in_place)
+static void whole(clean_frame_t frame, int in_place)
 {
     const size_t line = values * size, stride = line + 3 * size, back = line + size, masked = values + 5;
     char *input = read_frame(stride), *block = junk((height - 1) * back + line);
@@ -39,7 +39,7 @@ static void whole(clean_frame frame, int in_place)
     frame.workspace = workspace + 1, frame.workspace_size = room - 1;
     CHECK(CALL(run, &frame, (void *)input, output) == CLEAN_NO_ROOM);
     frame.workspace_size = room;
-    CHECK(CALL(run, &frame, (void *)input, output) == CLEAN_OK);
+    CHECK(CALL(run, &frame, (void *)input, output) == CLEAN_SUCCESS);
     for (size_t y = 0; y < height; y++) {
         fwrite((char *)output + (ptrdiff_t)y * frame.output_stride, 1, line, stdout);
         fwrite(frame.mask + y * masked, 1, values, stdout);
@@ -52,7 +52,7 @@ static void whole(clean_frame frame, int in_place)
 
 #ifdef CLEAN_ROWS_WORKSPACE_U8
 /* The frame goes through twice, and the second time counts. */
-static void by_rows(clean_frame frame)
+static void by_rows(clean_frame_t frame)
 {
     const size_t line = values * size, overlap = frame.overlap;
     const size_t lag = overlap ? 3 * overlap + 3 : (size_t)BY_SIZE(CLEAN_LAG_U8, CLEAN_LAG_U16, CLEAN_LAG_F32);
@@ -64,13 +64,13 @@ static void by_rows(clean_frame frame)
     char *input = read_frame(line), *workspace = junk(room + 1);
     void *row = junk(line);
     uint8_t *mask = junk(values);
-    clean_rows rows;
+    clean_rows_t rows;
     frame.workspace = workspace + 1, frame.workspace_size = room;
-    CHECK(CALL(begin, &rows, &frame) == CLEAN_OK);
+    CHECK(CALL(begin, &rows, &frame) == CLEAN_SUCCESS);
     for (int turn = 0; turn < 2; turn++) {
         size_t n_given = 0;
         for (size_t y = 0; y < height; y++) {
-            CHECK(CALL(push, &rows, (void *)(input + (turn ? y : height - 1 - y) * line)) == CLEAN_OK);
+            CHECK(CALL(push, &rows, (void *)(input + (turn ? y : height - 1 - y) * line)) == CLEAN_SUCCESS);
             for (; CALL(pull, &rows, row, mask) == 1; n_given++)
                 if (turn)
                     fwrite(row, 1, line, stdout), fwrite(mask, 1, values, stdout);
@@ -81,15 +81,15 @@ static void by_rows(clean_frame frame)
     free(input), free(workspace), free(row), free(mask);
 }
 #else
-static void by_rows(clean_frame frame) { CHECK(!frame.height); }
+static void by_rows(clean_frame_t frame) { CHECK(!frame.height); }
 #endif
 
 int main(void)
 {
     for (int32_t job[N_FIELDS]; fread(job, sizeof job, 1, stdin);) {
-        clean_frame frame = {0};
+        clean_frame_t frame = {0};
         frame.height = height = (size_t)job[HEIGHT], frame.width = (size_t)job[WIDTH];
-        frame.channels = job[CHANNELS], frame.channel = job[CHANNEL], frame.n_others = job[N_OTHERS];
+        frame.channels = job[CHANNELS], frame.nth_channel = job[CHANNEL] + 1, frame.n_others = job[N_OTHERS];
         frame.overlap = (size_t)job[OVERLAP];
         size = (size_t)job[SIZE], values = frame.width * (size_t)(frame.channels ? frame.channels : 1);
         if (job[FORM] == ROWS)

@@ -92,7 +92,7 @@ def denoise(
     """Read the noise, design what it calls for, and write the cleaned images and the filter."""
     from wmfdesign._cli import denoising, opening
 
-    options = _given(own) | {"per_channel": per_channel}
+    options = own | {"dark": own["dark"] or None, "per_channel": per_channel}
     flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
     raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, overwrite))
 
@@ -209,6 +209,7 @@ def export(
     from wmfdesign import _export
     from wmfdesign._cli import console, inputs
 
+    inputs.check_not_source(output, source)
     written = _export.write_code(inputs.chosen_filter(source, row, alternative), output, to, name, overwrite)
     for path in written:
         console.say(f"Written: {path}")

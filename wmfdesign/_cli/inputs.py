@@ -45,6 +45,11 @@ def image_paths(arguments: list[Path]) -> list[Path]:
     return paths
 
 
+def check_not_source(output: Path, source: Path) -> None:
+    if output.resolve() in {path.resolve() for path in (source, source / "filter.json", source / "run.json")}:
+        raise InputError(f"{output} holds the filter itself. Give another output.")
+
+
 def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Filter:
     if row is not None and alternative is not None:
         raise InputError("--row picks from the front, and --alternative from the alternatives. Give one of them.")
@@ -52,6 +57,8 @@ def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Fil
     if not source.is_dir() and source.name != "run.json":
         if number is not None:
             raise InputError(f"{flag} needs a run's folder, and {source} is not one. Give the folder.")
+        if named_format(source):
+            raise InputError(f"{source} is an image. Give a filter file or a run's folder first; `design` makes them.")
         return load_filter(source)
     from wmfdesign._design.result import load_result
 

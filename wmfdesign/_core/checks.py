@@ -7,6 +7,8 @@ import reprlib
 from collections.abc import Iterable
 from typing import Any
 
+UNBOUNDED = 2**62
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that gives the cause and the remedy."""
@@ -45,7 +47,10 @@ def integer(name: str, value: Any, low: int, high: int, *, odd: bool = False) ->
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or not low <= value <= high or (odd and value % 2 == 0):
         kind = "an odd whole number" if odd else "a whole number"
-        raise InputError(f"`{name}` must be {kind} from {low:,} to {high:,}, got {reprlib.repr(value)}.")
+        span = (
+            f"of {low:,} or more" if high == UNBOUNDED and not (whole and value > high) else f"from {low:,} to {high:,}"
+        )
+        raise InputError(f"`{name}` must be {kind} {span}, got {reprlib.repr(value)}.")
     return int(value)
 
 

@@ -109,7 +109,7 @@ def make_recipe(family: Family, given: dict[str, Any]) -> Recipe:
             raise InputError(f"The family {family.name!r} has no option {name!r}. {remedy}")
 
     objective = _supported(family, "objective", given.get("objective", family.objectives[0]), family.objectives)
-    budget = checks.integer("budget", given["budget"], 1, 2**62) if "budget" in given else None
+    budget = checks.integer("budget", given["budget"], 1, checks.UNBOUNDED) if "budget" in given else None
     settings = {name: given[name] for name in _EVOLUTION if name in given}
     named = given.get("optimizer", designer.default_optimizer(objective))
     optimizer = _optimizer(family, objective, named, settings, budget)

@@ -150,7 +150,7 @@ class Result:
         plain = WeightedMedian(np.ones((3, 3))).operations
         line = f"Cost: {best.operations} minima and maxima a pixel; a plain 3x3 median: {plain}."
         rows = np.flatnonzero(self.front["estimated_mse"] <= self.estimated_mse["median"])
-        if COST in self.objectives and rows.size:
+        if COST in self.objectives and rows.size and self.estimated_mse["noisy"] > 0:
             line += f" Row {rows[0]} should do as well as that with {self.front[COST][rows[0]]}."
         return line
 

@@ -19,9 +19,9 @@ from wmfdesign._export import c, python
 from wmfdesign._export.rendering import exporter
 from wmfdesign.filters._base import Filter
 
-_LANGUAGES = {"python": ".py", "c": ".c", "verilog": ".v"}
+_LANGUAGES = {"python": (".py",), "c": (".c",), "verilog": (".v", ".sv")}
 _NAMES = {"c": "wmfdesign_apply", "verilog": "wmfdesign_filter"}
-_SIGNATURE = b"exported by wmfdesign"
+_REPLACEABLE = "/* wmfdesign replaces this file with the code beside it, unless this line is removed. */\n"
 
 
 def _comment(text: str) -> str:
@@ -30,15 +30,15 @@ def _comment(text: str) -> str:
     return escaped[:400] or "no particular image"
 
 
-def _may_write_header(path: Path, text: str, overwrite: bool) -> bool:
-    """The code needs no header, so one that is in the way does not stop it. A user's own is never replaced."""
+def _may_write_beside(path: Path, text: str, overwrite: bool) -> bool:
+    """The code needs no header or bench, so one that is in the way does not stop it. A user's own is never replaced."""
     if not path.exists():
         return True
     found = path.read_bytes() if path.is_file() else b""
-    ours = _SIGNATURE in found.partition(b"\n")[0]
+    ours = found.startswith(_REPLACEABLE.encode())
     if found != text.encode() and not (ours and overwrite):
         remedy = "Add --overwrite to replace it" if ours else "Move it away, and export again"
-        warnings.warn(f"{path} exists, so the header was not written. {remedy}.", DataWarning, stacklevel=4)
+        warnings.warn(f"{path} exists, so it was not written. {remedy}.", DataWarning, stacklevel=4)
     return ours and overwrite
 
 
@@ -46,26 +46,28 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
     """`export`, which gives the files that it wrote."""
     if not isinstance(chosen, Filter):
         raise InputError(f"`filter` must be a Filter, such as result.best, got {type(chosen).__name__}.")
-    to = to or next((key for key, suffix in _LANGUAGES.items() if path.suffix.lower() == suffix), None)
+    to = to or next((key for key, suffixes in _LANGUAGES.items() if path.suffix.lower() in suffixes), None)
     if to is None:
         raise InputError(f"The suffix of {path} names no language. Give --to python, --to c or --to verilog.")
     checks.choice("language", to, _LANGUAGES)
     if name is not None and (to not in _NAMES or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name)):
-        raise InputError(f"`name` is for C and Verilog, and must be letters, digits and underscores, got {name!r}.")
+        raise InputError(
+            f"`name` is for C and Verilog, and must be a letter, then letters, digits and underscores; got {name!r}."
+        )
     storage.check_free(path, overwrite)
     header = {"version": VERSION, "purpose": _comment(chosen.designed_for)}
+    beside, companion = None, ""
     if to == "python":
-        files = {path: python.source(chosen, header)}
+        code = python.source(chosen, header)
     elif to == "c":
-        code, declarations = c.sources(chosen, name or _NAMES[to], header)
-        files, beside = {path: code}, path.with_suffix(".h")
-        if path.suffix.lower() != ".h" and _may_write_header(beside, declarations, overwrite):
-            files[beside] = declarations
+        code, companion = c.sources(chosen, name or _NAMES[to], header)
+        beside = None if path.suffix.lower() == ".h" else path.with_suffix(".h")
     else:
-        module, bench = exporter(chosen, "verilog")(chosen, name or _NAMES[to], header)
-        files = {path: module, path.with_stem(f"{path.stem}_tb"): bench}
-    for target in files:
-        storage.check_free(target, overwrite)
+        code, companion = exporter(chosen, "verilog")(chosen, name or _NAMES[to], header)
+        beside = path.with_stem(f"{path.stem}_tb")
+    files = {path: code}
+    if beside and _may_write_beside(beside, _REPLACEABLE + companion, overwrite):
+        files[beside] = _REPLACEABLE + companion
     for target, text in files.items():
         storage.write_text(target, text, overwrite=overwrite)
     return list(files)

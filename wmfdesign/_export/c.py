@@ -1,7 +1,7 @@
 """A filter as C99 with no dependency, and its header: the public functions, around the part that filters."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wmfdesign._export.parts import DTYPES, TYPES, Part, part_of
 from wmfdesign._export.rendering import members_of, template
@@ -46,6 +46,8 @@ def _fixed_sizes(chosen: Filter) -> list[tuple[int, ...]]:
 
 def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str]:
     """The code, which holds its own declarations; and those as a header."""
+    if len(chosen.channels) % chosen.mosaic**2:  # they fit no image
+        chosen = replace(chosen, channels=())
     part, members = part_of(chosen), members_of(chosen)[0]
     stages = [stage for member in members for stage in stages_of(member)]
     wraps = any(stage.mode == "wrap" for stage in stages)

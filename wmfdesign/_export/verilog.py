@@ -21,6 +21,14 @@ _KEYWORDS = """always and assign automatic begin buf bufif0 bufif1 case casex ca
     scalared showcancelled signed small specify specparam strong0 strong1 supply0 supply1 table task time tran tranif0
     tranif1 tri tri0 tri1 triand trior trireg unsigned use uwire vectored wait wand weak0 weak1 while wire wor xnor
     xor"""
+# Most tools also reserve these, of SystemVerilog and of Icarus.
+_KEYWORDS += """ alias always_comb always_ff always_latch assert assume before bind bins binsof bit bool break byte
+    chandle checker class clocking const constraint context continue cover covergroup coverpoint cross dist do enum
+    eventually expect export extends extern final foreach global iff implements implies import inside int interconnect
+    interface intersect let local logic longint matches modport nettype new nexttime null package packed priority
+    program property protected pure rand randc ref restrict return sequence shortint shortreal soft solve static string
+    strong struct super tagged this throughout type typedef union unique until var virtual void weak wildcard with
+    within wone wreal"""
 _LAYOUTS = {
     "channels": "has settings for each channel. Design with --no-per-channel, or export one of its `channels`",
     "mosaic": "is for a colour mosaic. Design with --mosaic 1, or on one colour's pixels",

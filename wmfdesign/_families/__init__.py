@@ -88,7 +88,7 @@ WMF = Family(
     options=(
         Option("elements", int, "wmf: cells in the window. Default: 9; for cost, up to 15.", 9),
         Option("frame", int, "wmf: side of their square. Default: 9; for cost, 5.", 9),
-        Option("max_weight", int, "wmf: largest weight. Default: 5.", 5),
+        Option("max_weight", int, "wmf: largest weight, but for a refined or cost centre. Default: 5.", 5),
         Option("max_operations", int, "wmf: the most minima and maxima a pixel. A 3x3 median takes 30."),
         Option("trim", int, "f1f2: values dropped at each end of F2's mean. Default: 2 of 9."),
         Option("threshold", float, "rold: where a pixel counts as noisy. Default: 400."),

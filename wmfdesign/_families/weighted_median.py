@@ -78,7 +78,9 @@ class WeightedMedianDesigner(Designer):
             if options[name] != WMF.defaults[name] and objective != owner:
                 raise InputError(f"`{name}` belongs to the objective {owner!r}, not {objective!r}. Leave it out.")
         if options["trim"] is not None:
-            checks.integer("trim", options["trim"], 0, (space.elements - 1) // 2)
+            most = (space.elements - 1) // 2
+            if checks.integer("trim", options["trim"], 0, (options["elements"] - 1) // 2) > most:
+                raise InputError(f"`max_operations` leaves {space.elements} elements. Lower `trim` to {most}.")
         if options["threshold"] is not None:
             checks.number("threshold", options["threshold"], 0, 1020)
 
@@ -146,6 +148,8 @@ class WeightedMedianDesigner(Designer):
             return genomes[worth_choosing(errors, noisy)]
 
         windows = np.vstack([best, chosen()[::3], median, self._genome(_CROSS)])
+        if self.objective in _COSTS:
+            windows = windows[np.count_nonzero(windows, axis=1) <= self.space.elements]
         if len(swept := self.space.affordable(np.vstack([_under_every_centre(window) for window in windows]))):
             seen.append((swept, errors_of(self.judge, swept)))
         genomes = chosen()

@@ -97,7 +97,9 @@ class Optimizer(ABC):
                 f"The optimizer {self.name!r} minimises one objective, and this problem has "
                 f"{' and '.join(problem.objectives)}. Use 'nsga2', or another objective."
             )
-        evaluate = _Counter(problem, 2**62 if budget is None else checks.integer("budget", budget, 1, 2**62))
+        evaluate = _Counter(
+            problem, checks.integer("budget", checks.UNBOUNDED if budget is None else budget, 1, checks.UNBOUNDED)
+        )
         planned = self.n_evaluations(problem)
         history: list[tuple[int, np.ndarray, np.ndarray]] = []
         last, stopped = None, "finished"

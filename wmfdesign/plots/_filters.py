@@ -51,7 +51,8 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
     rows = _style.landmarks(result, checks.integer("count", count, 1, 20))
     costs = {row: f", {result.front[COST][row]} operations" if COST in result.front else "" for row in rows}
     shown = [(f"row {row}{costs[row]}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
-    shown.append(("chosen", result.best, result.estimated_mse["best"]))
+    cost = f", {result.best.operations} operations" * (COST in result.front)
+    shown.append((f"chosen{cost}", result.best, result.estimated_mse["best"]))
     return _draw_filters(result, shown, ax)
 
 

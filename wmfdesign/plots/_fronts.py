@@ -13,6 +13,7 @@ from wmfdesign.plots import _style
 
 _FAR = 4  # times the alternatives' range: a median beyond that would squeeze them into a corner
 _COST_TICKS = (0, 2, 4, 8, 16, 30, 60, 120, 240)
+_LEADER = {"arrowstyle": "-", "color": "0.4", "linewidth": 0.6, "shrinkA": 0}
 _STAR: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
 
 
@@ -24,7 +25,9 @@ def _mark_choice(result: Result, ax: Axes, x: Any, y: Any, *, named: bool = True
 
 def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
     for row in _style.landmarks(result):
-        ax.annotate(str(row), (x[row], y[row]), xytext=(6, 6), textcoords="offset points", fontsize="small")
+        ax.annotate(
+            str(row), (x[row], y[row]), (10, 14), textcoords="offset points", fontsize="small", arrowprops=_LEADER
+        )
     ax.margins(0.08)
 
 
@@ -60,7 +63,7 @@ def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
     kinds = {"mse": "true", "estimated_mse": "estimated"} if "mse" in front else {"estimated_mse": "estimated"}
     for i, column in enumerate(list(kinds)[: 1 if label else None]):
         look: dict[str, Any] = {"markerfacecolor": "white", "alpha": 0.6, "zorder": 1.9} if i else {}
-        own: dict[str, Any] = {"label": f"front, {kinds[column]}", "color": "#0072B2"}
+        own: dict[str, Any] = {"label": "hollow: estimated" if i else f"front, {kinds[column]}", "color": "#0072B2"}
         own = {"label": _style.literal(label)} if label else own
         ax.step(front[COST], front[column], "o:" if i else "o-", where="post", markersize=4, **own, **look)
         for (name, median), marker in zip(medians.items(), "sD", strict=False):

@@ -5,10 +5,16 @@ import platform
 import cv2
 import numba
 
-from benchmarks import exports, files, scaling, speed
+from benchmarks import commands, exports, files, scaling, speed
 from wmfdesign._core.threads import VARIABLE, n_cores
 
-GROUPS = {"speed": speed.cases, "scaling": scaling.cases, "files": files.cases, "exports": exports.cases}
+GROUPS = {
+    "speed": speed.cases,
+    "commands": commands.cases,
+    "scaling": scaling.cases,
+    "files": files.cases,
+    "exports": exports.cases,
+}
 
 
 def main():

@@ -1,9 +1,9 @@
 """Each job beside its fastest peer."""
 
-import subprocess
-import sys
+import os
 from functools import partial
 
+import astroscrappy
 import cv2
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -13,6 +13,7 @@ from scipy import ndimage
 
 import wmfdesign as wd
 from benchmarks.measure import MASK, Figure, picture, seconds, times
+from scoreboard import corpus
 
 
 def _numpy_scores(padded, masks):
@@ -47,6 +48,11 @@ def _designing():
     yield Figure("The default design: share of the same", refined / stock, most=0.6, note=times(refined, stock))
     ours, paper = seconds(lambda: wd.design(noisy, optimizer="archive"), lambda: wd.design(noisy), rounds=5)
     yield Figure("With the archive search: share of the default design", ours / paper, most=1, note=times(ours, paper))
+    shallow, deep = (
+        picture(512, dtype, sigma=2 * scale, rate=0.1)[1] for dtype, scale in ((np.uint8, 1), (np.uint16, 257))
+    )
+    ours, peer = seconds(partial(wd.design, deep), partial(wd.design, shallow), rounds=3)
+    yield Figure("The default design on 512x512 uint16: times uint8", ours / peer, most=1.5, note=times(ours, peer))
 
 
 def _medians():
@@ -69,11 +75,38 @@ def _medians():
         partial(made.apply, image), partial(cv2.medianBlur, image, 5), partial(cv2.medianBlur, image, 3)
     )
     yield Figure("9 elements on uint8: share of OpenCV's 5x5 median", ours / five, most=1, note=times(ours, five))
-    yield Figure("9 elements on uint8: share of OpenCV's 3x3 median", ours / three, note=times(ours, three))
+    yield Figure("9 elements on uint8: times OpenCV's 3x3 median", ours / three, most=1.5, note=times(ours, three))
+    frame = image[:480, :640].copy()
+    ours, three = seconds(partial(wd.WeightedMedian(MASK).apply, frame), partial(cv2.medianBlur, frame, 3))
+    yield Figure("The same on 640x480, in repeated use", ours / three, most=2.5, note=times(ours, three))
     switching = wd.design(image, family="switching").best
     ours, peer = seconds(partial(switching.apply, image), partial(ndimage.median_filter, image, 3), rounds=3)
     name = f"Switching, {len(switching.scales)} passes, on uint8: times as fast as SciPy's 3x3"
     yield Figure(name, peer / ours, least=3, note=times(ours, peer))
+
+
+def _thresholded_median(image, threshold=500):
+    median = cv2.medianBlur(image, 5)
+    return np.where(cv2.absdiff(image, median) > threshold, median, image)
+
+
+def _spots():
+    if "WMFDESIGN_DATA" not in os.environ:
+        print("  Real spots are skipped: WMFDESIGN_DATA is not set.")
+        return
+    for name, row in corpus.listed("spots").items():
+        crop = corpus.read(row["noisy"])
+        image = np.pad(crop, [(0, 2048 - side) for side in crop.shape], "symmetric").astype(np.uint16)
+        ours, peer, cosmic = seconds(
+            partial(wd.design(image, family="switching").best.apply, image),
+            partial(_thresholded_median, image),
+            partial(astroscrappy.detect_cosmics, image.astype(np.float32), satlevel=np.inf),
+            rounds=2,
+        )
+        yield Figure(
+            f"{name} at 2048x2048: times OpenCV's 5x5, thresholded", ours / peer, most=3, note=times(ours, peer)
+        )
+        yield Figure("The same: share of astroscrappy's", ours / cosmic, most=1, note=times(ours, cosmic))
 
 
 def _bilaterals():
@@ -100,13 +133,6 @@ def _bilaterals():
         )
 
 
-def _starting():
-    commands = (["-c", "import numpy"], ["-c", "import wmfdesign"], ["-m", "wmfdesign", "--help"])
-    bare, *ours = seconds(*(partial(subprocess.check_output, [sys.executable, *command]) for command in commands))
-    for name, value in zip(("import wmfdesign", "wmfdesign --help"), ours, strict=True):
-        yield Figure(f"{name}: times import numpy", value / bare, most=3, note=times(value, bare))
-
-
 def cases():
-    for group in (_designing, _medians, _bilaterals, _starting):
+    for group in (_designing, _medians, _spots, _bilaterals):
         yield from group()

@@ -14,14 +14,13 @@ import wmfdesign as wd
 MEDIANS = """
 import sys, numpy as np, wmfdesign as wd
 from numba.core import event
-wd.WeightedMedian._pixels_worth_unrolling = 1
-image = np.random.default_rng(0).integers(0, 256, (40, 40), np.uint8)
-windows = np.lib.stride_tricks.sliding_window_view(np.pad(image, 1, "reflect"), (3, 3)).reshape(40, 40, 9)
+image = np.random.default_rng(0).integers(0, 256, (64, 64), np.uint8)
+windows = np.lib.stride_tricks.sliding_window_view(np.pad(image, 1, "reflect"), (3, 3)).reshape(64, 64, 9)
 with event.install_recorder("numba:compile") as compiles:
     for centre in map(int, sys.argv[1:]):
         weights = np.array([1, 1, 1, 1, centre, 1, 1, 1, 1])
         expected = np.median(np.repeat(windows, weights, axis=2), axis=2)
-        assert (wd.WeightedMedian(weights.reshape(3, 3)).apply(image) == expected).all(), centre
+        assert (wd.WeightedMedian(weights.reshape(3, 3)).apply([image] * 256) == expected).all(), centre
 print("compiled" if compiles.buffer else "cached")
 """
 

@@ -60,8 +60,9 @@ def test_the_predictor_s_sums():
     targets, weights = rng.random((2, len(places)))
     terms = [image[places + step] + image[places - step] - 2 * mean[places] for step in pairs]
     terms = np.array([*terms, along[places] - mean[places], targets - mean[places]], float)
-    found = switching.moments(image, mean, along, pairs, places, targets, weights)
-    np.testing.assert_allclose(found[:, :26], ((terms * weights) @ terms.T)[:25], atol=1e-4)
+    found = np.zeros(switching.MOMENTS_SHAPE)
+    switching.moments(image, mean, along, pairs, places, targets, weights, found)
+    np.testing.assert_allclose(found[:25, :26], ((terms * weights) @ terms.T)[:25], atol=1e-4)
 
 
 @pytest.mark.parametrize("sigma", [5, 15, 30])

@@ -54,9 +54,20 @@ def test_the_unrolled_kernel_of_large_images(dtype, seed):
     rng = np.random.default_rng(seed)
     weights, tile = rng.integers(0, 3 + seed, (3, 5)), random_image(rng, (12, 13), dtype)
     expected = np.tile(oracles.weighted_median(tile, weights, "wrap"), (90, 80))
-    for order in "CF":  # a contiguous image is filtered where it lies, and any other in tiles
+    for order in "CF":
         image = np.array(np.tile(tile, (90, 80)), order=order)
         np.testing.assert_array_equal(wd.WeightedMedian(weights, "wrap").apply(image), expected)
+
+
+@pytest.mark.parametrize("dtype", ["u1", ">u2", "f2", "f8", "?"])
+def test_a_filter_in_repeated_use_gives_the_same_pixels(dtype):
+    rng, weights = np.random.default_rng(1), np.zeros((7, 9), int)
+    weights.flat[[0, 8, 22, 31, 32, 54, 62]] = [1, 2, 1, 3, 1, 1, 2]
+    wd.WeightedMedian(weights).apply(np.zeros((16, 256, 256), dtype))  # from here on it is compiled
+    for mode, shape in itertools.product(oracles.NUMPY_MODES, [(1, 64), (2, 65), (9, 127), (5, 8), (8, 3)]):
+        image = random_image(rng, (*shape, 2), dtype)
+        found = wd.WeightedMedian(weights, mode, cval=1).apply(image, channel_axis=-1)
+        np.testing.assert_array_equal(found[..., 1], oracles.weighted_median(image[..., 1], weights, mode, 1))
 
 
 @pytest.mark.parametrize("total", [253, 254, 255, 256, 257, 9999])

@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
+import wmfdesign
 from wmfdesign._cli import console, designs, inputs
 from wmfdesign._cli.batch import Batch
 from wmfdesign._cli.filtering import Job
@@ -14,7 +15,6 @@ from wmfdesign._design.result import FILE, Result
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._file import load_filter
 from wmfdesign.noise._report import diagnose_input
 from wmfdesign.noise._sample import picks
 
@@ -36,7 +36,7 @@ def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, 
 
 def _is_stored(chosen: Filter, path: Path) -> bool:
     with contextlib.suppress(InputError):
-        return load_filter(path) == chosen
+        return wmfdesign.load_filter(path) == chosen
     return False
 
 
@@ -62,7 +62,7 @@ def denoise(
         storage.check_free_folder(folder, free)
     # The marker is set only once the filter is stored, so a stored filter beside it is this command's own.
     if batch.resumed and stored.exists():
-        chosen, is_new = load_filter(stored), False
+        chosen, is_new = wmfdesign.load_filter(stored), False
     else:
         with console.progress_bar() as show:
             views = _readable(paths, flags, options["across_frames"])

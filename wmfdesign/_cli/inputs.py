@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
+import wmfdesign
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
 from wmfdesign._images.formats import SUFFIXES, is_store, named_format
 from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._file import load_filter
 
 _CONTAINERS = ("HDF5", "Zarr", "MRC", "CBF", "EDF", None)
 
@@ -59,7 +59,7 @@ def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Fil
             raise InputError(f"{flag} needs a run's folder, and {source} is not one. Give the folder.")
         if named_format(source):
             raise InputError(f"{source} is an image. Give a filter file or a run's folder first; `design` makes them.")
-        return load_filter(source)
+        return wmfdesign.load_filter(source)
     from wmfdesign._design.result import load_result
 
     result = load_result(source)

@@ -6,7 +6,7 @@ from typing import Any
 from wmfdesign._export.parts import FLOATS, Part, any_of, filling, render_c, sweep, windowed
 from wmfdesign._export.rendering import render_python
 from wmfdesign._export.room import Room, plane
-from wmfdesign._kernels import spots, switching
+from wmfdesign._kernels import fill, spots, switching
 from wmfdesign.filters import _frames, _spot_rule
 from wmfdesign.filters._switching import Switching, frame_shapes, plan_of
 from wmfdesign.filters._traits import traits
@@ -32,6 +32,7 @@ def _values(chosen: Switching) -> dict[str, Any]:
         # The modules whose constants the templates quote.
         "kernel": switching,
         "spots": spots,
+        "fill_kernel": fill,
         "spot_rule": _spot_rule,
         "frames": _frames,
     }

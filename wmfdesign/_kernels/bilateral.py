@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._kernels.jit import kernel
-from wmfdesign._kernels.simd import convert, exp2, fma, full_like, lanes_of, load, maximum, store
+from wmfdesign._kernels.simd import convert, exp2, fma, full_like, lanes_of, load, maximum, register_of, store
 
 
 @kernel
 def apply(pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, out: Any) -> None:
     """`offsets` leaves out the centre, whose weight is 1."""
-    lanes = lanes_of(pixels)
+    lanes = register_of(pixels)
     for at in range(start, stop, 2 * lanes):
         # Two vectors at once hide the polynomial's latency.
         first, second = load(pixels, at, lanes), load(pixels, at + lanes, lanes)

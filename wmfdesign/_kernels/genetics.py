@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wmfdesign._kernels.jit import kernel
+from wmfdesign._kernels.jit import allocating_kernel
 
 
-@kernel
+@allocating_kernel
 def cross(parents: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Two children for each pair of flat masks. `draws` is (2, pairs, elements)."""
     n_cells = parents.shape[2]
@@ -31,7 +31,7 @@ def cross(parents: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return children
 
 
-@kernel
+@allocating_kernel
 def _free_neighbour(mask: np.ndarray, side: int, banned: int, draw: float) -> int:
     """A random empty cell next to the window, other than `banned`; `banned` if there is none."""
     free = np.empty(mask.size, np.int64)
@@ -47,7 +47,7 @@ def _free_neighbour(mask: np.ndarray, side: int, banned: int, draw: float) -> in
     return free[int(draw * n_free)] if n_free else banned
 
 
-@kernel
+@allocating_kernel
 def grow(masks: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> None:
     """Fill empty masks with connected windows. `draws` is (masks, elements, 2)."""
     centre = masks.shape[1] // 2
@@ -57,7 +57,7 @@ def grow(masks: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> No
             masks[row, cell] = 1 + int(draws[row, i, 1] * max_weight)
 
 
-@kernel
+@allocating_kernel
 def mutate(masks: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> None:
     """Move and reweigh one element of each mask, in place. `draws` is (masks, 3)."""
     for row in range(masks.shape[0]):
@@ -69,7 +69,7 @@ def mutate(masks: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> 
         masks[row, cell] = 1 + int(draws[row, 2] * max_weight)
 
 
-@kernel
+@allocating_kernel
 def crowding(scores: np.ndarray, ranks: np.ndarray, orders: np.ndarray) -> np.ndarray:
     """NSGA-II's crowding distance within each rank. `orders[j]` sorts by rank, then by objective j."""
     n_points, n_objectives = scores.shape
@@ -89,7 +89,7 @@ def crowding(scores: np.ndarray, ranks: np.ndarray, orders: np.ndarray) -> np.nd
     return distance / n_objectives
 
 
-@kernel
+@allocating_kernel
 def heaviest(masks: np.ndarray, size: int) -> int:
     """The largest total weight; or 0 if a mask lacks its centre, `size` elements (unless 0), or weights of a byte."""
     most = 0

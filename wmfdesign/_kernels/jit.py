@@ -10,17 +10,24 @@ import numba
 from wmfdesign._kernels.cache import KernelCache
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
+def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
+    """Compile on first use, without the GIL, and cache on disk where a folder is writable.
+
+    Unless it `allocates`, it counts no references to arrays, which makes it quicker to compile.
+    """
     if function.__closure__:
         # numba tells closures of one name apart by a counter, which starts anew in each process. Two of them that
         # were cached by different processes could then share a symbol.
         values = repr([cell.cell_contents for cell in function.__closure__])
         function.__qualname__ += "_" + hashlib.sha256(values.encode()).hexdigest()[:20]
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)
     with contextlib.suppress(RuntimeError):
         compiled._cache = KernelCache(function)
     return compiled
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    return kernel(function, allocates=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.jit import allocating_kernel, inline
 
 _MOVED_SHARE = 0.5  # of the steps; the others draw a new weight
 
@@ -16,7 +16,7 @@ def _mixed(state: np.uint64, value: int) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@kernel
+@allocating_kernel
 def fingerprints(masks: np.ndarray, with_idle: bool) -> np.ndarray:
     """64 bits for each mask, the same for masks that give the same filter.
 
@@ -47,7 +47,7 @@ def fingerprints(masks: np.ndarray, with_idle: bool) -> np.ndarray:
     return found
 
 
-@kernel
+@allocating_kernel
 def step(masks: np.ndarray, n_steps: np.ndarray, targets: np.ndarray, max_weight: int, draws: np.ndarray) -> None:
     """Reweigh or move elements, in place. `draws` is (masks, steps, 4), and a move goes to one of the `targets`."""
     for row in range(len(masks)):

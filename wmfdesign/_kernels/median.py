@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._kernels.buffers import BLOCK_BYTES, flat
-from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.jit import allocating_kernel, inline, kernel
 from wmfdesign._kernels.simd import block_of, load, maximum, minimum, store
 
 
-@kernel
+@allocating_kernel
 def plan(weights: np.ndarray) -> np.ndarray:
     """The steps for a flat mask. Light cells come first, which keeps it short, and the centre last."""
     centre = weights.size // 2

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._kernels.buffers import BLOCK_BYTES, VECTOR_BYTES, flat
-from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.jit import allocating_kernel, inline
 from wmfdesign._kernels.simd import (
     convert,
     full_like,
@@ -80,7 +80,7 @@ def f1_f2(size: int, trim: int) -> Any:
     """The same sums as `objectives.f1_f2`."""
     kept = size - 2 * trim
 
-    @kernel
+    @allocating_kernel
     def score(masks: Any, windows: Any, n_pixels: int, offsets: Any, weights: Any, out: Any) -> None:
         lanes, bits = lanes_of(windows), 4 * VECTOR_BYTES // lanes_of(weights)
         used, centre = np.empty(size, np.int64), offsets[masks.shape[1] // 2]

@@ -1,4 +1,7 @@
-"""A weighted median's `Program` as straight-line code, with every value in a register."""
+"""A weighted median's `Program` as straight-line code, with every value in a register.
+
+It runs over a whole plane. Each row is copied once, with its border, into a ring of lines that stays in the cache.
+"""
 
 import functools
 import json
@@ -9,12 +12,12 @@ from numba.extending import intrinsic
 
 from wmfdesign._kernels.jit import inline, kernel
 from wmfdesign._kernels.program import Program
-from wmfdesign._kernels.simd import Vector, emit_maximum, emit_minimum, lanes_of, load, store
+from wmfdesign._kernels.simd import Vector, emit_maximum, emit_minimum, load, register_of, store
 
 
 @inline
 def _value(pixels: Any, at: int, offsets: Any, i: int) -> Any:
-    return load(pixels, at + offsets[i], lanes_of(pixels))
+    return load(pixels, at + offsets[i], register_of(pixels))
 
 
 @intrinsic(prefer_literal=True)
@@ -35,16 +38,49 @@ def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
     return vector(program, pixels, types.intp, offsets), lower
 
 
+@inline
+def _copy_line(pixels: Any, row: int, width: int, column_of: Any, fill: Any, lines: Any, start: int) -> None:
+    """One row and its border to `lines[start:]`. A row or a column of -1 shows `fill`."""
+    lanes, left = register_of(pixels), (column_of.size - width) // 2
+    if row < 0:
+        for x in range(column_of.size):
+            lines[start + x] = fill
+        return
+    for x in range(0, width, lanes):
+        at = min(x, width - lanes)
+        store(lines, start + left + at, load(pixels, row * width + at, register_of(pixels)))
+    for i in range(2 * left):
+        x = i if i < left else i + width
+        lines[start + x] = fill if column_of[x] < 0 else pixels[row * width + column_of[x]]
+
+
 @functools.lru_cache(maxsize=64)
 def _compiled(program: str) -> Any:
     @kernel
-    def apply(pixels: Any, start: int, stop: int, offsets: Any, out: Any) -> None:
-        for at in range(start, stop, lanes_of(pixels)):
-            store(out, at, _run(program, pixels, at, offsets))
+    def apply(pixels: Any, first: int, last: int, cells: Any, border: Any, ring: Any, out: Any) -> None:
+        (row_of, column_of, fill), (lines, stride, offsets) = border, ring
+        (height, width), lanes = out.shape, register_of(pixels)
+        n_lines, oldest = row_of.size - height + 1, 0
+        for y in range(first - n_lines + 1, last):
+            _copy_line(pixels, row_of[y + n_lines - 1], width, column_of, fill, lines, oldest * stride)
+            oldest = oldest + 1 if oldest + 1 < n_lines else 0
+            if y >= first:
+                for i in range(len(cells)):
+                    line = oldest + cells[i, 0]
+                    offsets[i] = (line if line < n_lines else line - n_lines) * stride + cells[i, 1]
+                for x in range(0, width, lanes):
+                    at = min(x, width - lanes)
+                    store(out, y * width + at, _run(program, lines, at, offsets))
 
     return apply
 
 
 def kernel_of(program: Program) -> Any:
-    """It takes the offsets of the program's cells. Windows of any shape with the same weights share it."""
+    """The kernel for rows `first` to `last` of `out`. Windows of any shape with the same weights share it.
+
+    `pixels` is the plane as a flat array, with rows of a vector or more. `cells` has the row and column of each of the
+    program's cells in the window. `border` is the row and the column that each place of the padded plane shows, and
+    the constant. `ring` is scratch space: a padded line for each of the window's rows, their stride, and an integer
+    for each cell.
+    """
     return _compiled(json.dumps([len(program.cells), program.operations]))

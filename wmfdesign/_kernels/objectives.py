@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.jit import allocating_kernel, inline
 from wmfdesign._kernels.median import plan, run
 from wmfdesign._kernels.simd import (
     block_of,
@@ -53,7 +53,7 @@ def f1_f2(size: int, trim: int) -> Any:
     """The kernel for F1 and F2 of masks with `size` elements."""
     kept = size - 2 * trim
 
-    @kernel
+    @allocating_kernel
     def score(masks: Any, windows: Any, n_pixels: int, offsets: Any, slots: Any, out: Any) -> None:
         lanes, block, used = lanes_of(windows), block_of(windows), np.empty(size, np.int64)
         for row in range(masks.shape[0]):
@@ -79,7 +79,7 @@ def f1_f2(size: int, trim: int) -> Any:
     return score
 
 
-@kernel
+@allocating_kernel
 def errors(
     masks: Any,
     windows: Any,
@@ -149,7 +149,7 @@ def rold_cost(size: int) -> Any:
     """
     n_gaps = size - 1
 
-    @kernel
+    @allocating_kernel
     def score(
         masks: Any,
         windows: Any,

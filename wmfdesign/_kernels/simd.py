@@ -3,7 +3,6 @@
 LLVM's auto-vectoriser sizes a loop by its widest type and gives up on possible aliasing, which costs 8-bit
 kernels most of their speed. Here kernels name their vectors, and LLVM splits them to fit any processor.
 Vectors take `+ - * / < > <= >= == & | >>`; a scalar operand is converted to the vector's type and broadcast.
-
 """
 
 import math
@@ -12,8 +11,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from wmfdesign._kernels.buffers import BLOCK_BYTES, VECTOR_BYTES
@@ -203,6 +202,13 @@ def lanes_of(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
+def register_of(typing: Any, array: Any) -> Any:
+    """How many fill a register, for kernels that would else run out of them. The result must not depend on it."""
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return _count(array, VECTOR_BYTES if "+avx512f" in features else VECTOR_BYTES // 2)
+
+
+@intrinsic
 def block_of(typing: Any, array: Any) -> Any:
     """How many fill a block, a vector of several registers."""
     return _count(array, BLOCK_BYTES)
@@ -233,6 +239,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values, vector), align=1)
 
     return (types.none(array, index, vector), lower) if vector.dtype == array.dtype else None
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for that item to be brought into the cache. The index may lie outside the array."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, values, array.dtype), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        to_read, every_level, data = _INDEX(0), _INDEX(3), _INDEX(1)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, to_read, every_level, data])
+
+    return types.none(array, index), lower
 
 
 def _conversion(source: Vector, dtype: Any) -> tuple[Vector, Callable[..., Any]]:
@@ -315,6 +335,21 @@ def total(typing: Any, vector: Any) -> Any:
         return builder.extract_element(value, _INDEX(0))
 
     return types.float64(vector), lower
+
+
+@intrinsic
+def bits(typing: Any, mask: Any) -> Any:
+    """A comparison's lanes as the bits of an integer, the first lane lowest."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.lanes)), ir.IntType(64))
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def count_ones(typing: Any, whole: Any) -> Any:
+    return whole(whole), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 @intrinsic

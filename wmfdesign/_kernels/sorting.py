@@ -4,11 +4,11 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from wmfdesign._kernels.jit import inline
-from wmfdesign._kernels.simd import maximum, minimum
+from wmfdesign._kernels.simd import emit_maximum, emit_minimum
 
 # The shortest network for the paper's size (Floyd 1964): the rows, the columns and then the diagonals of a 3x3.
 _NINE = [(3 * row + i, 3 * row + j) for i, j in ((0, 1), (1, 2), (0, 1)) for row in range(3)]
@@ -31,9 +31,15 @@ def comparators(size: int) -> Iterator[tuple[int, int]]:
         bit //= 2
 
 
-@inline
-def _ordered(a: Any, b: Any) -> Any:
-    return minimum(a, b), maximum(a, b)
+@functools.cache
+def selection(size: int, rank: int) -> np.ndarray:
+    """Those of the `comparators` that lead to that rank, one a row."""
+    needed, kept = {rank}, []
+    for pair in reversed(list(comparators(size))):
+        if needed.intersection(pair):
+            needed.update(pair)
+            kept.append(pair)
+    return np.array(kept[::-1])
 
 
 @functools.cache
@@ -48,17 +54,15 @@ def sorter(member: Any) -> Any:
         if not isinstance(size, types.IntegerLiteral):
             return None
         fetch = typing.resolve_function_type(types.Dispatcher(member), (types.intp, *arguments), {})
-        order = typing.resolve_function_type(types.Dispatcher(_ordered), (fetch.return_type,) * 2, {})
         result = types.UniTuple(fetch.return_type, size.literal_value)
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             given = [builder.extract_value(values[1], i) for i in range(len(arguments))]
             call = context.get_function(types.Dispatcher(member), fetch)
-            exchange = context.get_function(types.Dispatcher(_ordered), order)
             window = [call(builder, [context.get_constant(types.intp, i), *given]) for i in range(len(result))]
             for i, j in comparators(len(result)):
-                pair = exchange(builder, [window[i], window[j]])
-                window[i], window[j] = builder.extract_value(pair, 0), builder.extract_value(pair, 1)
+                pair = builder, fetch.return_type, window[i], window[j]
+                window[i], window[j] = emit_minimum(*pair), emit_maximum(*pair)
             return context.make_tuple(builder, result, window)
 
         return result(size, arguments), lower

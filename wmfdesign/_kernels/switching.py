@@ -36,6 +36,7 @@ PAIRS = np.array(
 )
 N_INNER = 12  # the pairs of the 5x5 window; a pass whose other weights are all zero skips them
 N_TERMS = len(PAIRS) + 1  # and the mean along the smoothest directions
+MOMENTS_SHAPE = (N_TERMS + 1, 32)
 T_PEAK = 0.3796066898  # the t density at 0
 LINE = 1.5  # a pixel is on no line unless two neighbours are this much nearer to it than the mean one
 MODE_GREY = 0.01  # of the range of values: a run of neighbours gains little by being narrower than this
@@ -248,12 +249,13 @@ def near_means(image: Any, start: int, stop: int, pairs: Any, softness: float, m
 
 
 @kernel
-def moments(image: Any, mean: Any, along: Any, pairs: Any, places: Any, targets: Any, weights: Any) -> Any:
+def moments(image: Any, mean: Any, along: Any, pairs: Any, places: Any, targets: Any, weights: Any, out: Any) -> None:
     """Weighted sums of products of the predictor's terms, with the target as one more term.
 
-    A BLAS would do this too, but its sums can depend on its number of threads.
+    `out` is zeros of `MOMENTS_SHAPE`, whose last row is scratch space. A BLAS would do this too, but its sums can
+    depend on its number of threads.
     """
-    sums, terms = np.zeros((N_TERMS, 32)), np.zeros(32)
+    sums, terms = out, out[N_TERMS]
     for n in range(places.size):
         at = places[n]
         for i in range(N_TERMS - 1):
@@ -262,4 +264,3 @@ def moments(image: Any, mean: Any, along: Any, pairs: Any, places: Any, targets:
         row = load(terms, 0, 32) * weights[n]
         for i in range(N_TERMS):
             store(sums, 32 * i, fma(row, terms[i], load(sums, 32 * i, 32)))
-    return sums

@@ -189,7 +189,6 @@ class Filter(ABC):
         cost: int,
         dtype: np.dtype | None = None,
         reach: tuple[int, int] | None = None,
-        regions: list[tuple[slice, slice]] | None = None,
     ) -> None:
         """Fill `out` from a kernel that works in `dtype`: by default, the float that holds the pixels."""
         rows, columns = reach or (self._reach, self._reach)
@@ -212,7 +211,6 @@ class Filter(ABC):
             fill=self._fill(plane.dtype),
             dtype=work,
             cost=cost,
-            regions=regions,
         )
 
     def _set(self, **values: Any) -> None:

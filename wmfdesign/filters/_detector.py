@@ -12,13 +12,20 @@ from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._layout import process, with_nodata
 from wmfdesign.filters._tiles import Tile, run_tiled
 
-Deliver = Callable[[tuple[slice, slice], np.ndarray], Any]
+Places = tuple[np.ndarray, np.ndarray]  # rows and columns
+Deliver = Callable[[Places, np.ndarray], Any]
+
+
+def deliver_flagged(deliver: Deliver, flagged: np.ndarray, new: np.ndarray, top: int, left: int) -> None:
+    """Those of a region with that corner."""
+    rows, columns = np.divmod(np.flatnonzero(flagged), flagged.shape[1])
+    deliver((rows + top, columns + left), new[rows, columns])
 
 
 class Detector(Filter):
     @abstractmethod
     def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
-        """Give `deliver` each region, with the new value of each flagged pixel and NaN for every other."""
+        """Give `deliver` the places of the flagged pixels and their new values, some at a time."""
 
     def detect(
         self,
@@ -37,16 +44,14 @@ class Detector(Filter):
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)
         for plane, target in zip(*(arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
-            # Not isfinite(out=...), which in NumPy 2.4 gives wrong values when `out` is strided, as a channel is.
-            self._scan(self._finite(plane), lambda region, new, t=target: np.copyto(t[region], np.isfinite(new)))  # type: ignore[misc]
+            self._scan(self._finite(plane), lambda places, _, t=target: t.__setitem__(places, True))  # type: ignore[misc]
         return mask & np.isfinite(image)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        def deliver(region: tuple[slice, slice], new: np.ndarray) -> None:
-            flagged = np.divmod(np.flatnonzero(np.isfinite(new)), new.shape[1])
-            out[region] = plane[region]
-            out[region][flagged] = arrays.cast(new[flagged], out.dtype)
+        def deliver(places: Places, new: np.ndarray) -> None:
+            out[places] = arrays.cast(new, out.dtype)
 
+        out[:] = plane
         self._scan(plane, deliver)
 
 
@@ -60,10 +65,13 @@ class TiledDetector(Detector):
         """The new value of each flagged pixel of a tile of floats, and NaN for every other."""
 
     def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
+        def listed(region: tuple[slice, slice], new: np.ndarray) -> None:
+            deliver_flagged(deliver, np.isfinite(new), new, region[0].start, region[1].start)
+
         run_tiled(
             plane,
             self._replacements,
-            deliver,
+            listed,
             reach=(self._tile_reach, self._tile_reach),
             mode=self.mode,
             fill=self._fill(plane.dtype),

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign._kernels import spots
+from wmfdesign._kernels import buffers, spots, summits
+from wmfdesign._kernels.sorting import selection
+from wmfdesign.filters._borders import source_indices
 
 _PAIRS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0))  # of opposite cells: the near ones, then two far ones
 # Which peaks to measure, from their rows, columns, values and backgrounds.
@@ -79,27 +81,54 @@ class Peaks:
 
 def padded(image: np.ndarray, sign: int) -> np.ndarray:
     """A float image, or with a `sign` of -1 its negative, as the kernels want it."""
-    wide = np.pad(image, spots.MARGIN, "reflect")
-    return wide if sign > 0 else np.negative(wide, out=wide)
+    (height, width), margin = image.shape, spots.MARGIN
+    rows, columns = (source_indices(side, margin, margin, "mirror") + margin for side in image.shape)
+    flat = buffers.flat(rows.size * columns.size, image.dtype, zeroed=False)
+    wide = flat[: rows.size * columns.size].reshape(rows.size, columns.size)
+    np.multiply(image, sign, out=wide[margin:-margin, margin:-margin])
+    for edge in (slice(margin), slice(margin + width, None)):
+        wide[margin:-margin, edge] = wide[margin:-margin, columns[edge]]
+    for edge in (slice(margin), slice(margin + height, None)):
+        wide[edge] = wide[rows[edge]]
+    return wide
 
 
-def find_peaks(image: np.ndarray, least: float, wanted: Wanted, ceiling: float = np.inf) -> Peaks:
-    """The `wanted` peaks of a `padded` image, among those higher than `least`.
+def _summits(image: np.ndarray, least: float, floor: float, ceiling: float) -> np.ndarray:
+    height, width = (side - 2 * spots.MARGIN for side in image.shape)
+    # No two are neighbours, but on the first row and column.
+    places = np.empty((height + 1) * (width + 1) // 4 + height + width, np.int64)
+    with np.errstate(over="ignore"):
+        limits = np.nextafter(np.array([least, max(least, floor), ceiling], image.dtype), -np.inf)
+    lows = buffers.flat(image.shape[1], image.dtype)
+    return places[: summits.find(image.ravel(), height, image.shape[1], limits, lows, places)].copy()
 
-    The footprint of a peak above `ceiling`, the scene's highest value, is cut no lower than that.
+
+def _upper_medians(image: np.ndarray, places: np.ndarray, cells: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    """Of the pixels at the offsets `cells` from each place; or of their distances from those at `bases`."""
+    dtype, rank = np.dtype(float) if bases.size else image.dtype, cells.size // 2
+    values = buffers.flat(cells.size * buffers.VECTOR_BYTES // dtype.itemsize, dtype)
+    out = buffers.flat(len(places), dtype, zeroed=False)
+    summits.ranked(image.ravel(), places, cells.ravel(), bases, selection(cells.size, rank), rank, values, out)
+    return out[: len(places)].astype(float)
+
+
+def find_peaks(image: np.ndarray, least: float, wanted: Wanted, ceiling: float = np.inf, floor: float = 0.0) -> Peaks:
+    """The `wanted` peaks of a `padded` image.
+
+    Those must be higher than `least`, and than `floor` too unless they are above `ceiling`, the scene's highest value.
+    The footprint of a peak above that is cut no lower.
     """
-    found = np.empty(tuple(side - 2 * spots.MARGIN for side in image.shape), bool)
-    spots.summits(image, float(least), found)
-    rows, columns = np.divmod(np.flatnonzero(found), found.shape[1])
-    bases = np.empty(len(rows))
-    spots.backgrounds(image, rows, columns, bases)
+    places, stride, pixels = _summits(image, least, floor, ceiling), image.shape[1], image.ravel()
+    rows, columns = np.divmod(places - spots.MARGIN * (stride + 1), stride)
+    window = buffers.offsets(np.ones((summits.SIDE,) * 2), stride).reshape(summits.SIDE, -1)
+    bases = _upper_medians(image, places, window, window[0, :0])
 
     def cell(down: int, right: int) -> np.ndarray:
-        return image[rows + (spots.MARGIN + down), columns + (spots.MARGIN + right)].astype(float)
+        return pixels[places + (down * stride + right)].astype(float)
 
     chosen = wanted(rows, columns, cell(0, 0), bases)
-    rows, columns, bases = rows[chosen], columns[chosen], bases[chosen]
-    values, roughness, shapes = cell(0, 0), np.empty(len(rows)), np.empty((3, len(rows)))
+    places, rows, columns, bases = places[chosen], rows[chosen], columns[chosen], bases[chosen]
+    values, shapes = cell(0, 0), np.empty((3, len(rows)))
     means = [(cell(down, right) + cell(-down, -right)) / 2 for down, right in _PAIRS]
     near, far = np.array(means[:4]), np.array(means[4:])
     shares = (near - bases) / (values - bases)
@@ -107,7 +136,9 @@ def find_peaks(image: np.ndarray, least: float, wanted: Wanted, ceiling: float =
     # The corner of something bright is explained by the pixels on its inner side, carried on or held level.
     inner = [np.minimum(cell(i, j), 2 * cell(i, j) - cell(2 * i, 2 * j)) for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0))]
     levels = np.maximum((values + bases) / 2, np.where(values > ceiling, ceiling, -np.inf))
-    spots.roughness(image, rows, columns, roughness)
-    spots.footprints(image, rows, columns, levels, bases, shapes)
+    # The median step between neighbouring pixels, which an edge does not move.
+    steps = np.append(window[1:], window[:, 1:]), np.append(window[:-1], window[:, :-1])
+    roughness = spots.GAP_TO_SIGMA * _upper_medians(image, places, *steps)
+    spots.footprints(image, rows, columns, levels, bases, spots.new_room(), shapes)
     tops = shares[:2].min(axis=0), shares.sum(axis=0) / 4, values - np.max([*near[:2], *inner], axis=0), spike
     return Peaks(rows, columns, values, bases, roughness, *tops, levels, shapes[0], shapes[1], shapes[2])

@@ -8,7 +8,7 @@ import numpy as np
 from wmfdesign._core import arrays, checks
 from wmfdesign.filters._base import EVERYWHERE
 from wmfdesign.filters._borders import pad
-from wmfdesign.filters._detector import Deliver, Detector, TiledDetector
+from wmfdesign.filters._detector import Deliver, Detector, TiledDetector, deliver_flagged
 from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import plain_median
 
@@ -42,7 +42,7 @@ class _Iterative(Detector):
 
     def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
         restored, flagged = self._restore(plane)
-        deliver((slice(None), slice(None)), np.where(flagged, restored, np.nan))
+        deliver_flagged(deliver, flagged, restored, 0, 0)
 
     def _windows(self, image: np.ndarray, cval: float) -> np.ndarray:
         """Each pixel's 3x3 window along a last axis."""

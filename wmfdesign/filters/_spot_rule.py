@@ -130,20 +130,22 @@ class SpotRule(Part):
             return high if allowed is None else high & allowed[rows, columns]
 
         wide, mask = padded(image, side), np.zeros(image.shape, bool)
-        peaks = find_peaks(wide, self.threshold * self.scales.min(), wanted, self.ceiling(side))
+        peaks = find_peaks(
+            wide, self.threshold * self.scales.min(), wanted, self.ceiling(side), self.floors_of(side).min()
+        )
         grain = grain_at(peaks.rows, peaks.columns, peaks.bases)
         chosen = self.stands_out(peaks, side, grain) & self.is_sharp(peaks, side, grain)
         spikes = self.is_spike(peaks, side, grain)
         mask[peaks.rows[spikes], peaks.columns[spikes]] = True
         halo = self.halo if self.halo < NO_HALO else np.inf
         peaks, least = peaks[chosen], halo * np.maximum(grain, peaks.roughness)[chosen]
-        spots.mark(wide, peaks.rows, peaks.columns, peaks.levels, peaks.bases, least, self.fall, mask)
+        spots.mark(wide, peaks.rows, peaks.columns, peaks.levels, peaks.bases, least, self.fall, spots.new_room(), mask)
         return mask
 
-    def _flag_both_sides(self, image: np.ndarray, flagged: np.ndarray) -> bool:
-        """Add one round's defects to `flagged`, a band of rows at a time, and say whether any is new."""
+    def _flag_both_sides(self, image: np.ndarray, flagged: np.ndarray) -> np.ndarray:
+        """Add one round's defects to `flagged`, a band of rows at a time, and give those that are new."""
         count = max(-(-image.size // _BAND_PIXELS), n_threads() if image.size >= _WORTH_SHARING else 1)
-        count, news = max(min(count, len(image) // (2 * _ROUND_REACH)), 1), []
+        count, new = max(min(count, len(image) // (2 * _ROUND_REACH)), 1), np.empty_like(flagged)
 
         def work(bands: Sequence[int]) -> None:
             for band in bands:
@@ -151,17 +153,17 @@ class SpotRule(Part):
                 top = max(first - _ROUND_REACH, 0)
                 part = image[top : last + _ROUND_REACH]
                 mask = (self.flag(part, 1) | self.flag(part, -1))[first - top : last - top]
-                news.append((mask > flagged[first:last]).any())
+                np.greater(mask, flagged[first:last], out=new[first:last])
                 flagged[first:last] |= mask
 
         share(work, range(count))
-        return any(news)
+        return new
 
     def remove(self, image: np.ndarray, fill: Fill) -> np.ndarray:
         """Replace the spots of a contiguous float image, in place, and give their mask."""
         flagged = np.zeros(image.shape, bool)
-        for _ in range(self.rounds):
-            if not self._flag_both_sides(image, flagged):
+        for done in range(self.rounds):
+            if not (new := self._flag_both_sides(image, flagged)).any():
                 break
-            fill.replace(image, flagged)
+            fill.replace(image, flagged, new if done else None)
         return flagged

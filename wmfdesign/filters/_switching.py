@@ -9,10 +9,10 @@ import numpy as np
 
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
-from wmfdesign._kernels import spots as spot_kernels
 from wmfdesign._kernels import switching
+from wmfdesign._kernels.fill import FILL_RADIUS
 from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
-from wmfdesign.filters._detector import Deliver, TiledDetector
+from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, remove_passing, with_neighbours
 from wmfdesign.filters._known import KnownDefects
@@ -135,7 +135,7 @@ class Switching(TiledDetector):
 
     @property
     def _gap_reach(self) -> int:
-        return self._tile_reach if self._passes_only else max(self._tile_reach, 2 * spot_kernels.FILL_RADIUS)
+        return self._tile_reach if self._passes_only else max(self._tile_reach, 2 * FILL_RADIUS)
 
     @property
     def _frame_reach(self) -> int:
@@ -167,16 +167,15 @@ class Switching(TiledDetector):
         if len(self.predictors):
             before = image.copy()
 
-            def take(region: tuple[slice, slice], new: np.ndarray) -> None:
-                np.copyto(image[region], new, where=np.isfinite(new))
-                flagged[region] |= np.isfinite(new)
+            def take(places: Places, new: np.ndarray) -> None:
+                image[places], flagged[places] = new, True
 
             super()._scan(before, take)
         if self.spots:
             flagged |= self.spots.remove(image, self._filler)
         for top in range(0, len(image), _DELIVERED_ROWS):
             rows = slice(top, top + _DELIVERED_ROWS)
-            deliver((rows, slice(None)), np.where(flagged[rows], image[rows], np.nan))
+            deliver_flagged(deliver, flagged[rows], image[rows], top, 0)
 
     def _among(
         self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool, *, mask: bool
@@ -286,6 +285,6 @@ def frame_shapes(stages: Sequence[Filter]) -> list[list[int]]:
     return [defects.shape.tolist() for defects in known if defects and len(defects.places)]
 
 
-def _deliver(target: np.ndarray, plane: np.ndarray, mask: bool, region: tuple[slice, slice], new: np.ndarray) -> None:
-    flagged = np.isfinite(new) & np.isfinite(plane[region])
-    target[region][flagged] = True if mask else arrays.cast(new[flagged], target.dtype)
+def _deliver(target: np.ndarray, plane: np.ndarray, mask: bool, places: Places, new: np.ndarray) -> None:
+    valid = np.isfinite(plane[places])
+    target[places[0][valid], places[1][valid]] = True if mask else arrays.cast(new[valid], target.dtype)

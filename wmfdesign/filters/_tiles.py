@@ -62,19 +62,14 @@ def run_tiled(
     fill: np.generic,
     dtype: np.dtype,
     cost: int,
-    regions: Sequence[tuple[slice, slice]] | None = None,
 ) -> None:
-    """Give `compute` each tile, padded by `reach`, as `dtype`; give `deliver` its region and result.
-
-    By default the regions cover the plane.
-    """
+    """Give `compute` each tile, padded by `reach`, as `dtype`; give `deliver` its region and result."""
     (height, width), (up, left) = plane.shape, reach
     row_of, column_of = source_indices(height, up, up, mode), source_indices(width, left, left, mode)
     worthwhile = plane.size * cost >= _WORTH_SHARING
-    if regions is None:
-        columns = _split(width, max(4096 // dtype.itemsize, 16 * left, _TILE_BYTES // 16 // height))
-        most_rows = max(_TILE_BYTES // (dtype.itemsize * (columns[0].stop + 2 * left)), 20 * up, 1)
-        regions = [(r, c) for r in _split(height, most_rows, n_threads() if worthwhile else 1) for c in columns]
+    columns = _split(width, max(4096 // dtype.itemsize, 16 * left, _TILE_BYTES // 16 // height))
+    most_rows = max(_TILE_BYTES // (dtype.itemsize * (columns[0].stop + 2 * left)), 20 * up, 1)
+    regions = [(r, c) for r in _split(height, most_rows, n_threads() if worthwhile else 1) for c in columns]
 
     def work(part: Sequence[tuple[slice, slice]]) -> None:
         for rows, cols in part:

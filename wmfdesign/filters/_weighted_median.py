@@ -1,5 +1,7 @@
 """The weighted median filter."""
 
+import functools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +14,13 @@ from wmfdesign._core.threads import share
 from wmfdesign._kernels import buffers, median, median_unrolled
 from wmfdesign._kernels.program import Program, program_of
 from wmfdesign.filters._base import Filter, frozen_array
+from wmfdesign.filters._borders import source_indices
 from wmfdesign.filters._layout import layout_of
 from wmfdesign.filters._tiles import Tile
 
+# The compiled program runs several times as fast as the steps, but each pattern of weights takes 0.3 s, once.
+_PIXELS_WORTH_COMPILING = 2**20
+_WORTH_SHARING = 2**25  # bytes times steps: about a tenth of a millisecond
 _MOST_UNROLLED_STEPS = 500
 _MOST_SHORTENED_STEPS = 250_000  # the plain 31x31 median's fit; longer ones would take many seconds to shorten
 
@@ -38,8 +44,7 @@ class WeightedMedian(Filter):
 
     family = "wmf"
     _in_grey_levels = False
-    # The compiled program runs about three times as fast as the steps, but each pattern of weights takes 0.2 s, once.
-    _pixels_worth_unrolling = 2**20
+    _compiles = True
 
     weights: np.ndarray
 
@@ -77,6 +82,7 @@ class WeightedMedian(Filter):
     def _reach(self) -> int:
         return max(self.weights.shape) // 2
 
+    @functools.cached_property
     def _cropped(self) -> np.ndarray:
         """The weights without their empty outer rings."""
         up, left = (size // 2 for size in self.weights.shape)
@@ -85,39 +91,32 @@ class WeightedMedian(Filter):
         return self.weights[up - down : up + down + 1, left - right : left + right + 1]
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        weights = self._cropped()
-        reach, dtype = (weights.shape[0] // 2, weights.shape[1] // 2), comparable(plane.dtype)
-        steps, frame = median.plan(weights.flatten()), np.ones(weights.shape, bool)
-        cells, run = [], None
-        if plane.size >= self._pixels_worth_unrolling and len(steps) <= _MOST_UNROLLED_STEPS:
-            program = program_of(weights.ravel().tolist())
-            cells, run = list(program.cells), median_unrolled.kernel_of(program)
+        weights, dtype = self._cropped, comparable(plane.dtype)
+        plan = _plan(weights.tobytes(), weights.shape)
+        if self._compiles and plan.is_worth_compiling(plane.shape, dtype):
+            fill = self._fill(plane.dtype) if self.mode == "constant" else 0
+            _filter_compiled(plan, plane, out, self.mode, dtype.type(fill))
+            return
 
         def compute(tile: Tile) -> np.ndarray:
-            result, span, offsets = tile.blank(zeroed=False), tile.span(*reach), tile.offsets(frame)
-            if run:
-                run(tile.pixels, *span, offsets[cells], result)
-            else:
-                median.apply(tile.pixels, *span, steps, offsets, median.new_slots(dtype, int(weights.sum())), result)
+            result, offsets = tile.blank(zeroed=False), tile.offsets(np.ones(weights.shape, bool))
+            slots = median.new_slots(dtype, int(weights.sum()))
+            median.apply(tile.pixels, *tile.span(*plan.reach), plan.steps, offsets, slots, result)
             return result
 
-        cost, regions = len(steps) * dtype.itemsize // 16 + 1, None
-        plain = plane.dtype == dtype and plane.flags.c_contiguous and out.flags.c_contiguous
-        if run and plain and min(plane.shape) > 4 * buffers.VECTOR_BYTES:
-            cost, regions = 0, _filter_interior(plane, out, run, buffers.offsets(frame, plane.shape[1])[cells], reach)
-        self._run(plane, out, compute, cost=cost, dtype=dtype, reach=reach, regions=regions)
+        self._run(plane, out, compute, cost=len(plan.steps) * dtype.itemsize // 16 + 1, dtype=dtype, reach=plan.reach)
 
     def _for_one_use(self) -> Filter:
         return _Interpreted(self.weights, self.mode, cval=self.cval, **layout_of(self))
 
     def _summary(self) -> str:
-        weights = self._cropped()
+        weights = self._cropped
         width = len(str(weights.max()))
         return "\n".join(" ".join(str(weight or ".").rjust(width) for weight in row) for row in weights)
 
 
 class _Interpreted(WeightedMedian):
-    _pixels_worth_unrolling = 2**62
+    _compiles = False
 
 
 def short_program(weights: np.ndarray) -> Program | None:
@@ -131,16 +130,51 @@ def offsets_of(weights: np.ndarray, cells: Sequence[int] | np.ndarray) -> np.nda
     return np.transpose(np.unravel_index(cells, weights.shape)) - np.array(weights.shape) // 2
 
 
-def _filter_interior(
-    plane: np.ndarray, out: np.ndarray, run: Any, offsets: np.ndarray, reach: tuple[int, int]
-) -> list[tuple[slice, slice]]:
-    """Filter without copying into tiles, which would take longer than the kernel; return the edges that are left."""
-    (height, width), (up, left) = plane.shape, reach
-    # A spare row at each end leaves room for the sideways reach, and for the last vector.
-    vectors = range((up + 1) * width, (height - up - 1) * width, buffers.VECTOR_BYTES // plane.itemsize)
-    share(lambda part: run(plane.ravel(), part[0], part[-1] + 1, offsets, out.ravel()), vectors)
-    edges = [(slice(0, up + 1), slice(0, width)), (slice(height - up - 1, height), slice(0, width))]
-    return edges + [(slice(0, height), slice(x, x + left)) for x in (0, width - left) if left]
+class _Plan:
+    """What is worked out once for a window, and how much use it has had."""
+
+    def __init__(self, weights: np.ndarray) -> None:
+        self.weights, self.steps = weights, median.plan(weights.flatten())
+        self.reach = weights.shape[0] // 2, weights.shape[1] // 2
+        self._pixels_seen: Counter[np.dtype] = Counter()
+
+    def is_worth_compiling(self, shape: tuple[int, ...], dtype: np.dtype) -> bool:
+        """Count one more plane, and say whether to give it to the compiled program."""
+        self._pixels_seen[dtype] += shape[0] * shape[1]
+        fits = len(self.steps) <= _MOST_UNROLLED_STEPS and shape[1] * dtype.itemsize >= buffers.VECTOR_BYTES
+        return fits and self._pixels_seen[dtype] >= _PIXELS_WORTH_COMPILING
+
+    @functools.cached_property
+    def compiled(self) -> tuple[Any, np.ndarray]:
+        """The kernel, and the row and column of each cell that it reads."""
+        program = program_of(self.weights.ravel().tolist())
+        return median_unrolled.kernel_of(program), np.column_stack(np.unravel_index(program.cells, self.weights.shape))
+
+
+@functools.lru_cache(maxsize=64)
+def _plan(weights: bytes, shape: tuple[int, ...]) -> _Plan:
+    return _Plan(np.frombuffer(weights, np.int64).reshape(shape))
+
+
+_source_indices = functools.lru_cache(maxsize=8)(source_indices)
+
+
+def _filter_compiled(plan: _Plan, plane: np.ndarray, out: np.ndarray, mode: str, fill: np.generic) -> None:
+    (kernel, cells), (height, width), (up, left), dtype = plan.compiled, plane.shape, plan.reach, fill.dtype
+    pixels = np.ascontiguousarray(plane, dtype).ravel()
+    pixels.flags.writeable = False  # or else numba compiles it once for each
+    target = out if out.dtype == dtype and out.flags.c_contiguous else np.empty(out.shape, dtype)
+    border = _source_indices(height, up, up, mode), _source_indices(width, left, left, mode), fill
+    lanes = buffers.VECTOR_BYTES // dtype.itemsize
+    stride = -(-(width + 2 * left) // lanes) * lanes
+
+    def work(rows: Sequence[int]) -> None:
+        ring = buffers.flat((2 * up + 1) * stride, dtype, zeroed=False), stride, np.empty(len(cells), np.int64)
+        kernel(pixels, rows[0], rows[-1] + 1, cells, border, ring, target)
+
+    share(work, range(height), worthwhile=pixels.nbytes * len(plan.steps) >= _WORTH_SHARING)
+    if target is not out:
+        out[:] = target
 
 
 def plain_median(tile: Tile, radius: int) -> np.ndarray:

@@ -9,7 +9,6 @@ they give the curve. Otherwise the image is mostly texture, and only its very fl
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from wmfdesign.noise._patches import RINGS, Patches, flattest
 
@@ -53,9 +52,12 @@ def bands_of(patches: Patches) -> list[np.ndarray]:
 
 
 def _slope(levels: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
-    if len(levels) < 3:
+    """Theil and Sen's line. scipy.stats has it too, but takes half a second to import."""
+    if len(levels) < 3 or not np.ptp(levels):
         return 0.0, float(variances.mean())
-    slope, intercept, *_ = stats.theilslopes(variances, levels, method="joint")
+    rises, runs = np.subtract.outer(variances, variances), np.subtract.outer(levels, levels)
+    slope = np.median(rises[runs > 0] / runs[runs > 0])
+    intercept = np.median(variances - slope * levels)
     return (float(slope), float(intercept)) if slope > 0 else (0.0, float(variances.mean()))
 
 

@@ -8,7 +8,7 @@ parts of the image. A dark field has no room for pits, so there only the last tw
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from wmfdesign._kernels.spots import LONGEST
 from wmfdesign.filters._spot_rule import CLIFF, DARK_BLUR, SOFT, WIDE
@@ -50,7 +50,7 @@ def _filaments(bright: Listing) -> Listing:
 
 
 def _avoid_calm_parts(sharp: Listing) -> bool:
-    return bool(stats.binom.cdf(sharp.calm.sum(), len(sharp.calm), CALM_SHARE) < _FALSE_ALARM)
+    return bool(special.bdtr(sharp.calm.sum(), len(sharp.calm), CALM_SHARE) < _FALSE_ALARM)
 
 
 def read_detail(found: Survey, sharp: Listing | None = None) -> Detail:

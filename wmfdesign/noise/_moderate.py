@@ -5,7 +5,7 @@ What lies beyond a limit, less the Gaussian's own share, is the impulses that la
 """
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from wmfdesign.noise._distances import MAD_TO_SIGMA
 from wmfdesign.noise._pilot import Pilot, fit_pilot
@@ -24,7 +24,7 @@ def _rate_beyond_the_grain(pilot: Pilot) -> float:
     limit = _LIMIT * MAD_TO_SIGMA * float(np.median(residuals)) if calm.any() else 0.0
     if not _USEFUL_LIMITS[0] * span < limit < _USEFUL_LIMITS[1] * span:
         return 0.0
-    return min(float(np.mean(residuals > limit) - 2 * stats.norm.sf(_LIMIT)) / (1 - 2 * limit / span), _MOST_RATE)
+    return min(float(np.mean(residuals > limit) - 2 * special.ndtr(-_LIMIT)) / (1 - 2 * limit / span), _MOST_RATE)
 
 
 def fit_pilot_under_grain(sample: Sample, rate: float | None) -> Pilot:

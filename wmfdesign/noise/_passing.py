@@ -8,7 +8,7 @@ flickers too much, which shows as "spots" that the next frame has too, all shift
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from wmfdesign.filters._frames import expected_from, remove_passing, with_neighbours
 from wmfdesign.filters._spot_rule import SpotRule
@@ -48,6 +48,8 @@ def read_passing(series: Sequence[Sequence[np.ndarray]]) -> SpotRule:
 
 def scene_moves(rule: SpotRule, frames: Sequence[np.ndarray]) -> bool:
     """Whether, at the ends or the middle, one shift lays most of a frame's spots on its neighbour's peaks."""
+    from scipy import signal  # half a second to import
+
     shape, pairs = frames[0].shape, list(with_neighbours(frames))
     window = Window.about(shape[0] // 2, shape[1] // 2, _TRIED_SIDE, shape)
     for place in sorted({0, len(pairs) // 2 - 1, len(pairs) // 2, len(pairs) - 1}):

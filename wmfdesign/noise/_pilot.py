@@ -234,12 +234,13 @@ class _Fit:
         mean, along = (buffers.flat(self.size, np.float32) for _ in range(2))
         switching.near_means(image, *self.inside, self.pairs, softness, mean, along)
         targets = self.values.flat[self.chosen]
-        sums = switching.moments(image, mean, along, self.pairs, self.places, targets, weights)
+        sums = np.zeros(switching.MOMENTS_SHAPE)
+        switching.moments(image, mean, along, self.pairs, self.places, targets, weights, sums)
         n, terms = switching.N_TERMS, np.zeros(switching.N_TERMS, np.float32)
         # On a large image the early passes leave out the window's outer ring, which costs more than it gains.
         lean = self.sample.size > DEFAULT_SIZE and ridge > _RIDGES[-2]
         used = np.r_[: switching.N_INNER, n - 1] if lean else np.arange(n)
-        stiffness = ridge * np.trace(sums[:, :n]) / n + 1e-30
+        stiffness = ridge * np.trace(sums[:n, :n]) / n + 1e-30
         terms[used] = np.linalg.solve(sums[np.ix_(used, used)] + stiffness * np.eye(len(used)), sums[used, n])
         return terms.clip(-10, 10)  # an almost empty image leaves the fit ill-posed
 

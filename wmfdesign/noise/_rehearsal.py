@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._kernels.spots import PAIRS
+from wmfdesign._kernels.fill import PAIRS
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._spot_rule import SIDES
 from wmfdesign.noise._sample import Sample

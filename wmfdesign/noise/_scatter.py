@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage, special
 
 from wmfdesign._kernels.spots import GAP_TO_SIGMA, MARGIN
 from wmfdesign.filters._traits import for_one_use
@@ -17,7 +17,7 @@ from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._windows import read_window, sample_windows
 
 FALSE_ALARMS = 0.1  # the pixels of a megapixel that grain alone lifts over the threshold
-THRESHOLD = float(stats.norm.isf(FALSE_ALARMS / 2**20))
+THRESHOLD = -float(special.ndtri(FALSE_ALARMS / 2**20))
 SAMPLE_SIZE = 2**17
 _N_BANDS = 12
 _LEAST_IN_BAND = 2000  # for a sigma good to 5%
@@ -108,12 +108,12 @@ def fit_scatter(
         members = np.flatnonzero(bands == band)
         calm = members[activity[members] <= np.median(activity[members])]
         # By Cornish and Fisher, the quantile z sigmas down lies sigma z - quantum z^2 / 6 below the median.
-        middle, *lower = np.quantile(residual[calm], stats.norm.cdf([0, -1, -2]))
+        middle, *lower = np.quantile(residual[calm], special.ndtr([0, -1, -2]))
         near, far = (float(middle - value) for value in lower)
         quantum = max(3 * (2 * near - far), 0.0)
         sigma = max(near + quantum / 6, far / 2)
-        if np.mean(at_black[calm]) > stats.norm.cdf(-1):  # clipping has taken the dark side, so the bright one must do
-            upper = np.diff(np.quantile(residual[calm], stats.norm.cdf([0, 1, 1.5])))
+        if np.mean(at_black[calm]) > special.ndtr(-1):  # clipping has taken the dark side, so the bright one must do
+            upper = np.diff(np.quantile(residual[calm], special.ndtr([0, 1, 1.5])))
             rows.append((float(np.median(level[members])), max(sigma, upper[0], 2 * upper[1]), 0.0))
             continue
         most = _OVER_STEPS * (GAP_TO_SIGMA * min(float(np.median(gaps[calm])) for gaps in steps) + step)

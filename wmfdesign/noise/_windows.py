@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign._kernels.spots import FILL_RADIUS
+from wmfdesign._kernels.fill import FILL_RADIUS
 from wmfdesign.filters._borders import all_finite, fill_missing
 
 WINDOW_SIDE = 128  # of a sample's windows: twice the longest track

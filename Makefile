@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench scoreboard
+.PHONY: demo test test-oldest lint bench scoreboard
 
 demo: .venv/installed
 	$(BIN)/wmfdesign demo
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest -q -n 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -30,3 +33,10 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
 	touch $@ .venv/installed
+
+# Every lower bound of pyproject.toml, up to the developers' tools, as an exact version.
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	sed -n '/^dependencies/,/^dev = /p' $< | grep -o '"[^"]*>=[^"]*"' | sed 's/"//g; s/>=/==/' > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet --disable-pip-version-check -r .venv-oldest/bounds.txt -e ".[dev]"
+	touch $@

@@ -16,6 +16,7 @@ from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._window_space import WindowSpace
 
 _WORTH_SHARING = 2**19  # candidates times bytes of pixels: about a third of a millisecond
+_WORTH_REMEMBERING = 2**13  # bytes of pixels: a few microseconds a candidate
 
 
 class Windows:
@@ -127,6 +128,7 @@ class WeightedMedianProblem(WindowProblem):
         elements = self.space.elements
         self.trim = elements // 4 if trim is None else checks.integer("trim", trim, 0, (elements - 1) // 2)
         self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
+        self._worth_remembering = sample.size * self._windows.data.itemsize >= _WORTH_REMEMBERING
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         heaviest = self._heaviest(genomes)

@@ -96,3 +96,23 @@ def test_the_cache_is_bounded_and_drops_what_was_used_longest_ago(cache):
     assert [path.name for path in entries(cache) if path.suffix != ".kernel"] == ["median.pyc"]
     assert sum(path.stat().st_size for path in folder.glob("*.kernel")) <= size
     assert finish(start(cache, 3, 7)) == "cached"
+
+
+def test_a_second_process_compiles_what_a_first_design_needs_later(tmp_path):
+    script = """
+import sys, numpy as np, wmfdesign as wd
+from numba.core import event
+with event.install_recorder("numba:compile") as compiles:
+    wd.denoise(wd.noise.add_noise(np.full((96, 96), 99, np.uint8), rate=0.05, sigma=9))
+print(*{happening.data["dispatcher"].__name__ for _, happening in compiles.buffer})
+"""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-m", "wmfdesign._cli.compiling"], env=environment, check=True)
+    compiled = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
+    assert "off_line" in compiled and not {"find", "footprints", "advance", "apply_with_slope"} & set(compiled)
+
+
+def test_without_the_compiler_a_command_says_so_in_one_line(tmp_path):
+    command, environment = [sys.executable, "-m", "wmfdesign", "demo"], {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "NUMBA_DISABLE_JIT" in done.stderr

@@ -64,6 +64,14 @@ def test_it_finds_the_bottom_of_a_bowl(optimizer):
     assert problem.decode(found.X[found.F.argmin()]) == {"x": 22, "y": 3}
 
 
+def test_a_genome_that_recurs_keeps_its_own_scores(clean):
+    problem = WeightedMedianProblem(wd.noise.add_noise(clean.astype(np.uint16), rate=0.1))
+    search = NSGA2(population=10, generations=40).minimize(problem)
+    assert search.n_evaluations == 400 and len(np.unique(search.X, axis=0)) < 10
+    for _, genomes, scores in search.history:
+        np.testing.assert_array_equal(scores, problem.score(genomes))
+
+
 def test_both_evolutions_spend_the_same():
     kinds = (NSGA2, ElitistRecombination)
     assert {kind(population=10, generations=7).minimize(bowl()).n_evaluations for kind in kinds} == {70}

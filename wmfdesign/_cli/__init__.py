@@ -1,8 +1,11 @@
 """The command line. It parses, calls the library and prints; exit status 2 means bad input."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import typer
 
@@ -10,9 +13,21 @@ from wmfdesign._cli.app import complete_app
 from wmfdesign._cli.console import complain
 from wmfdesign._core.checks import DataWarning, InputError
 
+# Later releases of typer have their own copy of click, so its class for bad arguments is found by descent.
+_USAGE_ERROR: Any = next(kind for kind in typer.BadParameter.__mro__[::-1] if hasattr(kind, "format_message"))
+_YOUNG_OBJECTS = 10_000  # between two collections; Python's own 700 would take a tenth of a command's time
+
+
+def _collect_rarely() -> None:
+    """The libraries and the compiler make a million lasting objects, which are not worth searching for garbage."""
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours
+        _collect_rarely()
+        arguments = sys.argv[1:]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
@@ -26,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         status = 2
     except (KeyboardInterrupt, typer.Abort):
         status = 130
-    except typer.TyperException as error:
+    except _USAGE_ERROR as error:
         command = getattr(getattr(error, "ctx", None), "command_path", "wmfdesign")
         complain(f"{error.format_message().rstrip('.')}. See '{command} --help'.")
         status = 2

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._cli import inputs, opening
+from wmfdesign._cli import compiling, inputs, opening
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
@@ -99,4 +99,5 @@ def design(
     noisy = [view for parts in views.values() for view in parts]
     given = read(noisy, clean, flags, bool(recipe.options.get("across_frames")))
     first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
-    return _named(run(recipe, given, seed, progress, per_channel), first + others)
+    with compiling.with_help():
+        return _named(run(recipe, given, seed, progress, per_channel), first + others)

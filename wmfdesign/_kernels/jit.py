@@ -7,7 +7,11 @@ from typing import Any
 
 import numba
 
+from wmfdesign._core.checks import InputError
 from wmfdesign._kernels.cache import KernelCache
+
+if numba.config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, and wmfdesign's vector kernels run only when compiled. Unset it.")
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign.problems import FilterProblem
+from wmfdesign.problems._base import scorer_of
 
 Population = tuple[np.ndarray, np.ndarray]
 _HISTORY_SPACING = 1.08
@@ -48,13 +49,13 @@ class Exhausted(Exception):
 
 class _Counter:
     def __init__(self, problem: FilterProblem, budget: int) -> None:
-        self._problem, self.budget, self.spent = problem, budget, 0
+        self._score, self.budget, self.spent = scorer_of(problem), budget, 0
 
     def __call__(self, genomes: np.ndarray) -> np.ndarray:
         if self.spent + len(genomes) > self.budget:
             raise OutOfBudget
         self.spent += len(genomes)
-        return self._problem.score(np.ascontiguousarray(genomes, np.int64))
+        return self._score(np.ascontiguousarray(genomes, np.int64))
 
 
 class Optimizer(ABC):

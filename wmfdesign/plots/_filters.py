@@ -32,6 +32,7 @@ def _draw_mask(ax: Axes, weights: np.ndarray, side: int) -> None:
             va="center",
             color=colour,
             fontsize=72 / max(side, 7),
+            in_layout=False,
         )
     edges = np.arange(side + 1) - 0.5
     ax.hlines(edges, edges[0], edges[-1], color="0.85", linewidth=0.5)

@@ -3,8 +3,11 @@
 import contextlib
 import functools
 import warnings
+from collections.abc import Iterator
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
@@ -35,9 +38,18 @@ def _family_with(letter: str) -> str | None:
     return None
 
 
+def _texts(artist: Artist) -> Iterator[Text]:
+    """Like `findobj`, but it makes no ticks for the axes of a picture, which are off."""
+    if isinstance(artist, Text):
+        yield artist
+    for child in artist.get_children():
+        if not isinstance(child, Axis) or child.axes.axison:
+            yield from _texts(child)
+
+
 def add_fallbacks(figure: Figure) -> None:
     lacking = set()
-    for text in figure.findobj(Text):
+    for text in _texts(figure):
         if not text.get_text().isascii():
             own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
             letters = {c for c in text.get_text() if c.isprintable() and not own.get_char_index(ord(c))}

@@ -18,6 +18,8 @@ FORMATS = ("png", "svg", "pdf")
 CHOSEN = "#D55E00"
 GREYS = colormaps["gray"].with_extremes(bad="#CC79A7")  # so that invalid pixels do not pass for white ones
 _TRUE_TYPE: Any = {"pdf.fonttype": 42}  # publishers refuse the default, Type 3
+_DPI = 150
+_OPTIONS: Any = {".png": {"pil_kwargs": {"compress_level": 3}}}  # much quicker than the default, and hardly larger
 _LABELS = {
     "f1": "$F_1$: change to the image",
     "f2": "$F_2$: distance from the trimmed mean",
@@ -92,8 +94,13 @@ def new_figure(width: float, height: float, columns: int = 1, rows: int = 1) -> 
 def write(figure: Figure, stem: Path, formats: Iterable[str], overwrite: bool) -> list[Path]:
     paths = [stem.with_name(f"{stem.name}.{checks.choice('figure format', name, FORMATS)}") for name in formats]
     add_fallbacks(figure)
-    for path in paths:
-        with storage.atomic(path, overwrite=overwrite) as partial, rc_context(_TRUE_TYPE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # that has been said, once
-            figure.savefig(partial, dpi=150)
+    with rc_context(_TRUE_TYPE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # that has been said, once
+        if engine := figure.get_layout_engine():  # once; `savefig` would draw the whole figure twice for each format
+            figure.set_dpi(_DPI)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        for path in paths:
+            with storage.atomic(path, overwrite=overwrite) as partial:
+                figure.savefig(partial, dpi=_DPI, **_OPTIONS.get(path.suffix, {}))
     return paths

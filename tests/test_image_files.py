@@ -15,6 +15,7 @@ from PIL import Image, ImageOps
 
 import wmfdesign as wd
 from wmfdesign._images import lossless_suffix
+from wmfdesign._images.tiff_pages import can_pack
 
 RNG = np.random.default_rng(0)
 GREY = RNG.integers(0, 256, (10, 11), np.uint8)
@@ -56,10 +57,13 @@ def test_public_files_read_as_displayed_and_survive_a_round_trip(data, name, tmp
         found = found[0]
     np.testing.assert_allclose(found, expected, atol=1.01 / 255)
     for suffix in {lossless_suffix(image._source), ".tif"}:
-        wd.write_image(tmp_path / f"copy{suffix}", image.pixels, like=image)
+        with warnings.catch_warnings(record=True, action="always") as said:
+            wd.write_image(tmp_path / f"copy{suffix}", image.pixels, like=image)
         copy = wd.read_image(tmp_path / f"copy{suffix}")
         np.testing.assert_array_equal(copy.pixels, image.pixels, strict=True)
-        assert (copy.max_value, copy.channel_axis, copy.alpha) == (image.max_value, image.channel_axis, image.alpha)
+        assert (copy.channel_axis, copy.alpha) == (image.channel_axis, image.alpha)
+        unpacked = not can_pack() and any("upgrade imagecodecs" in str(one.message) for one in said)
+        assert copy.max_value == image.max_value or unpacked
 
 
 @pytest.mark.parametrize(

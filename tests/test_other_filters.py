@@ -6,6 +6,8 @@ import oracles
 import pytest
 
 import wmfdesign as wd
+from wmfdesign.filters._bilateral import with_slope
+from wmfdesign.filters._graph import scores_of
 from wmfdesign.filters._tiles import Tile
 
 
@@ -31,7 +33,7 @@ def test_bilateral_agrees_with_opencv_where_the_corners_weigh_nothing(grainy):
 def test_bilateral_slope_is_the_derivative_along_the_noise(alike, patch):
     made, nudged = wd.Bilateral(1, 25), patch.copy()
     nudged[5:8, 7:10] += 1e-5 * np.array(alike)[np.ix_([1, 0, 1], [1, 0, 1])]
-    output, slope = made._with_slope(patch, np.array(alike, float))
+    output, slope = with_slope(made, patch, np.array(alike, float))
     np.testing.assert_allclose(output, oracles.bilateral(patch, 1, 25, 3))
     assert slope[6, 8] == pytest.approx((oracles.bilateral(nudged, 1, 25, 3)[6, 8] - output[6, 8]) / 1e-5, rel=1e-4)
 
@@ -70,7 +72,7 @@ def test_graph_scores(patch, self_weight, dtype):
     made, tile = wd.GraphSwitchingMedian(2, 5, 15, self_weight), Tile.around(patch.astype(dtype), 2, "mirror")
     expected = oracles.graph_scores(patch, 2, 5, self_weight)
     # A mirrored window is symmetric, and can have repeated eigenvalues; their vectors are arbitrary.
-    np.testing.assert_allclose(tile.inside(made._scores(tile), 2)[2:-2, 2:-2], expected[2:-2, 2:-2], atol=0.02)
+    np.testing.assert_allclose(tile.inside(scores_of(made, tile), 2)[2:-2, 2:-2], expected[2:-2, 2:-2], atol=0.02)
     made = dataclasses.replace(made, threshold=float(np.quantile(expected, 0.8)) + 0.03)
     wanted = np.where(expected > made.threshold, oracles.each(np.median, patch, (3, 3)), patch)
     np.testing.assert_array_equal(made.apply(patch)[2:-2, 2:-2], wanted[2:-2, 2:-2])
@@ -78,7 +80,7 @@ def test_graph_scores(patch, self_weight, dtype):
 
 def test_graph_scores_of_a_flat_image_are_the_same_everywhere():
     tile = Tile.around(np.full((20, 40), 9, np.float32), 2, "mirror")
-    assert len(np.unique(tile.inside(wd.GraphSwitchingMedian()._scores(tile), 2))) == 1
+    assert len(np.unique(tile.inside(scores_of(wd.GraphSwitchingMedian(), tile), 2))) == 1
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -48,6 +49,13 @@ def test_the_export_examples_run(tmp_path, monkeypatch):
     script = "\n".join(blocks(page, "sh"))
     said = subprocess.check_output(["bash", "-ec", script], cwd=tmp_path, text=True)
     assert all(words in said for words in ("uint8 (256, 256)", "flagged: 1", "rows: 480", "PASS", "SB_LUT4"))
+
+
+@pytest.mark.parametrize("page", ["first-cleaning.md", "first-study.md", "first-export.md"])
+def test_a_walk_through_runs_and_makes_its_pictures(page, tmp_path):
+    need(*["gcc", "iverilog"] * (page == "first-export.md"))
+    made = runpy.run_path(str(ROOT / "docs/pictures.py"))["follow"](page, tmp_path)
+    assert list(made) == re.findall(r"\(([\w-]+\.png)\)", (ROOT / "docs" / page).read_text(encoding="utf-8"))
 
 
 def test_the_file_examples_load(tmp_path):

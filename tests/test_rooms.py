@@ -115,7 +115,9 @@ def test_a_new_family_needs_nothing_but_its_record(run, tmp_path, monkeypatch):
     np.save("noisy.npy", noisy)
 
     said = " ".join(run("design", "--help")[1].split())
-    assert "similar-bilateral, toy." in said and "--largest-share <float> toy: how far" in said
+    assert "similar-bilateral, toy." in said and "--largest-share <float> toy: how far" in said.replace(
+        "FLOAT", "<float>"
+    )
     assert run("design", "noisy.npy", "-o", "run", "--family", "toy", "--largest-share", 0.25)[::2] == (0, [])
     assert wd.load_result("run").best == Blend(0.25) and Path("run/share.png").exists()
     assert "the family 'toy'" in run("design", "noisy.npy", "-o", "other", "--largest-share", 0.25)[2][0]

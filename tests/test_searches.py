@@ -15,6 +15,7 @@ from pymoo.core.repair import Repair
 from pymoo.optimize import minimize
 
 import wmfdesign as wd
+from wmfdesign._kernels import masks
 from wmfdesign.operators import (
     GridCrossover,
     GridMutation,
@@ -193,3 +194,19 @@ def test_deap_s_own_algorithms_statistics_and_hall_of_fame_run(kind, noisy, monk
     for one in (*members, *fame, pickle.loads(pickle.dumps(fame[0]))):
         assert one.fitness.values == toolbox.evaluate(one) and np.count_nonzero(toolbox.decode(one).weights) == 9
     assert min(one.fitness.values[0] for one in fame) == problem.score(np.vstack(batches))[:, 0].min()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_step_moves_or_reweighs_one_element(seed):
+    rng, start = np.random.default_rng(seed), {12: 3, 6: 1, 7: 5, 18: 2}
+    targets, draws, n_steps = rng.integers(0, 25, 9), rng.random((1, 6, 4)), rng.integers(1, 7, 1)
+    elements = [[cell, weight] for cell, weight in sorted(start.items())]
+    for which, where, whether, weight in draws[0, : n_steps[0]]:
+        element, target = elements[int(4 * which)], targets[int(9 * where)]
+        if whether < 0.5 and element[0] != 12 and target not in dict(elements):
+            element[0] = target
+        else:
+            element[1] = 1 + int(5 * weight)
+    found = np.array([[start.get(cell, 0) for cell in range(25)]])
+    masks.step(found, n_steps, targets, 5, draws)
+    assert {cell: weight for cell, weight in enumerate(found[0]) if weight} == dict(elements)

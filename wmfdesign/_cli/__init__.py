@@ -24,6 +24,11 @@ def _collect_rarely() -> None:
     atexit.register(gc.freeze)
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    if not issubclass(category, DeprecationWarning):  # those are from one library to another
+        complain(message, "Warning")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         _collect_rarely()
@@ -31,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
-            warnings.showwarning = lambda message, *_, **__: complain(message, "Warning")
+            warnings.showwarning = _show_warning
             status = complete_app()(list(arguments) or ["--help"], prog_name="wmfdesign", standalone_mode=False)
     except InputError as error:
         complain(error)

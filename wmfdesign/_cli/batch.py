@@ -39,7 +39,7 @@ class Batch:
             storage.check_free_folder(output.parent, overwrite=True)
         self.paths, self.output, self.overwrite = paths, output, overwrite
         self.targets = [output] if self.to_file else [output / Path(os.path.abspath(path)).name for path in paths]
-        self.in_place = [is_same(path, target) for path, target in zip(paths, self.targets, strict=True)]
+        self.in_place = [storage.is_same(path, target) for path, target in zip(paths, self.targets, strict=True)]
         for path, target, same in zip(paths, self.targets, self.in_place, strict=True):
             if same and not overwrite:
                 raise input_error(target)
@@ -118,10 +118,6 @@ class Batch:
         ):
             Source.warn(f"{target.name} is one file of a set, and needs {listed(absent)} beside it. Give the folder.")
         return True
-
-
-def is_same(path: Path, other: Path) -> bool:
-    return path.exists() and other.exists() and path.samefile(other)
 
 
 def input_error(target: Path) -> InputError:

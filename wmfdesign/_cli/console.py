@@ -51,8 +51,9 @@ def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     with (
-        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar,
+        bar if console.is_terminal else contextlib.nullcontext(),  # older releases of rich end even a hidden one's line
         event.install_listener("numba:compile", Announcer()),
     ):
         current: list[Any] = []

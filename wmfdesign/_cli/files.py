@@ -8,9 +8,10 @@ import numpy as np
 
 from wmfdesign import _images, metrics
 from wmfdesign._cli import console, inputs
-from wmfdesign._cli.batch import Batch, input_error, is_same
+from wmfdesign._cli.batch import Batch, input_error
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core import storage
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
@@ -29,7 +30,7 @@ def apply(chosen: Filter, images: list[Path], output: Path, flags: Flags, mask: 
 def noise(path: Path, output: Path, overwrite: bool, **settings: Any) -> None:
     from wmfdesign.noise import add_noise
 
-    if is_same(path, output) and not overwrite:
+    if storage.is_same(path, output) and not overwrite:
         raise input_error(output)
     image = _images.read_image(path)
     if settings["max_value"] is None and image.max_value < 2**16 - 1 and image.pixels.dtype.kind == "u":

@@ -20,10 +20,9 @@ _NONE = "none"
 
 
 def _number(text: str) -> float:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
-    raise InputError(f"--nodata must be a number, or {_NONE}; got {text!r}.")
+    if (value := checks.parsed(text)) is None:
+        raise InputError(f"--nodata must be a number, or {_NONE}; got {text!r}.")
+    return value
 
 
 @dataclass(frozen=True)

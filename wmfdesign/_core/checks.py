@@ -1,5 +1,6 @@
 """The package's error types, and checks of single arguments."""
 
+import contextlib
 import difflib
 import math
 import numbers
@@ -59,6 +60,16 @@ def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> f
         span = f" from {low:g} to {high:g}" if math.isfinite(high) and high < 1e300 else ""
         raise InputError(f"`{name}` must be a finite number{span}, got {reprlib.repr(value)}.")
     return float(value)
+
+
+def parsed(text: str) -> float | None:
+    """The number in a text, if it is one. A whole one stays an int, which keeps all 64 bits of a pixel's value."""
+    with contextlib.suppress(ValueError):
+        if -(2**63) <= int(text) < 2**64:
+            return int(text)
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return None
 
 
 def positive(name: str, value: Any, high: float = 1e30) -> float:

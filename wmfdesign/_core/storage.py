@@ -55,6 +55,10 @@ def check_free_folder(path: Path, overwrite: bool) -> None:
         raise OutputExistsError(f"{path} is not empty. Choose another folder, or overwrite (--overwrite).")
 
 
+def is_same(path: Path, other: Path) -> bool:
+    return path.exists() and other.exists() and path.samefile(other)
+
+
 def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:12]
 

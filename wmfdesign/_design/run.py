@@ -29,6 +29,7 @@ from wmfdesign.noise._channels import group_channels
 from wmfdesign.noise._input import ALPHA_LIKE_DATA, frames_with_masks, read_input
 from wmfdesign.noise._sample import Input, Sample, is_several
 from wmfdesign.optimizers import Optimizer, Search
+from wmfdesign.optimizers._base import front_rows
 from wmfdesign.problems import FilterProblem
 
 Progress = Callable[[str, float | None], bool | None] | None
@@ -180,7 +181,7 @@ def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
         problem, seed=seed, budget=recipe.budget, progress=lambda fraction: report("searching", fraction)
     )
     costed = COST in problem.objectives
-    rows = _front_rows(search.F)[:: -1 if costed else 1]
+    rows = front_rows(search.F)[:: -1 if costed else 1]
     choice = designer.choose(search, search.X[rows], recipe.refine, lambda fraction: report("refining", fraction))
 
     notes: dict[str, Any] = {"designed_range": (float(sample.pixels.min()), float(sample.pixels.max()))}
@@ -238,14 +239,6 @@ def _changes_nothing(chosen: Filter, sample: Sample) -> bool:
     if isinstance(chosen, Chain) or traits(chosen).joins_channels:  # neither is chosen unless it gains
         return False
     return not np.any((for_one_use(chosen).apply(sample.pixels) != sample.pixels) & sample.core)
-
-
-def _front_rows(scores: np.ndarray) -> np.ndarray:
-    """The non-dominated rows, by rising first objective. Filters that score alike count as one."""
-    if scores.shape[1] == 1:
-        return scores.argmin(axis=0)
-    distinct, first = np.unique(scores, axis=0, return_index=True)
-    return first[moocore.is_nondominated(distinct)]
 
 
 def _errors(candidate: Filter, given: Input) -> np.ndarray:

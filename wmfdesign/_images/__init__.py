@@ -159,9 +159,9 @@ def lossless_suffix(source: Source) -> str:
 
 
 def _check_apart(path: Path, source: Source) -> None:
-    if source.origin and path.exists() and not (source.origin.path.exists() and path.samefile(source.origin.path)):
+    if source.origin and not storage.is_same(path, source.origin.path):
         names = (*source.metadata.get("linked", ()), *source.metadata.get("companions", ()))
-        if any(held.exists() and path.samefile(held) for held in map(source.origin.path.parent.joinpath, names)):
+        if any(storage.is_same(path, held) for held in map(source.origin.path.parent.joinpath, names)):
             raise InputError(f"{path} holds a part of the input, and the output would replace it. Choose another name.")
 
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import ome, tiff_copy
 from wmfdesign._images.source import Source, check_size, listed, pick
@@ -135,10 +136,7 @@ def _description(file: Any, stack: _Stack, display: Display) -> dict[str, Any]:
 
 def _nodata(key: Any) -> tuple[float, ...]:
     text = str(key.tags.valueof(_GDAL_NODATA, "")).strip().replace(",", ".")
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return checked_nodata(kind(text))
-    return ()
+    return checked_nodata(checks.parsed(text))
 
 
 def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) -> Source:

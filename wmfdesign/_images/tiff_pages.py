@@ -7,7 +7,7 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._images.source import upright
+from wmfdesign._images.source import Source, upright
 
 _ORIENTATION, _SOFTWARE = 274, 305
 # Tags that hold places in the old file, and would point at nothing in the new one.
@@ -93,10 +93,21 @@ class Display:
         return options
 
 
+def can_pack() -> bool:
+    """Whether samples can be written in fewer bits than their type has."""
+    import imagecodecs
+
+    try:
+        imagecodecs.packints_encode(np.zeros(2, np.uint8), 4)
+    except NotImplementedError:
+        return False
+    return True
+
+
 def with_layout(
     options: dict[str, Any], shape: tuple[int, ...], dtype: np.dtype, alpha: bool, white: int | None
 ) -> Any:
-    """The arguments, completed for slices of that kind; the type to store; and how a slice becomes a page."""
+    """The arguments, completed for slices of that kind; and how a slice becomes a page."""
     options, count = dict(options), shape[2] if len(shape) > 2 else 1
     n_colours = 3 if count - len(options.get("extrasamples", [0] * alpha)) == 3 else 1
     if count > 1:
@@ -111,6 +122,10 @@ def with_layout(
     if dtype.kind == "u" and white == 2**bits - 1 and 0 < bits < 8 * dtype.itemsize and count == 1:
         if bits == 1:
             dtype = np.dtype(bool)
+        elif bits > 8 * dtype.itemsize - 8 and not can_pack():
+            Source.warn(
+                f"The {bits}-bit values are stored in {8 * dtype.itemsize} bits. To pack them, upgrade imagecodecs."
+            )
         elif bits > 8 * dtype.itemsize - 8:
             options.update(bitspersample=bits, compression=None, tile=None)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._kernels.jit import inline, kernel
+from wmfdesign._kernels.jit import allocating_kernel, inline
 from wmfdesign._kernels.simd import exp2, fma, full_like, lanes_of, load, maximum, store, where
 
 
@@ -18,7 +18,7 @@ def _other(pixels: Any, at: int, place: int, everywhere: bool) -> Any:
     return full_like(load(pixels, at, lanes), pixels[place]) if everywhere else load(pixels, at + place, lanes)
 
 
-@kernel
+@allocating_kernel
 def apply(
     pixels: Any, start: int, stop: int, window: Any, regions: Any, everywhere: bool, model: Any, mean: Any, out: Any
 ) -> None:

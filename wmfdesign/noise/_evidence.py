@@ -21,6 +21,13 @@ _THIN_BIN = 0.25  # of the mean bin. Dense impulses of which a quarter of the bi
 _ONE_SIDED = 5  # times as many raised outliers as lowered ones, for added amounts to be tried
 _FAR_RAISED = 9  # scales, which a clean residual passes once in 7,000 pixels
 _ROOM = 8  # times a calm residual: a scene that stays nearer to a value could reach it by grain
+_CALM = 0.3  # the quantile of a calm residual, which is still a clean pixel's under dense impulses
+_FAR_PARTS = (
+    0.75,
+    0.95,
+    0.99,
+)  # quantiles of distance: a large part, a more remote one, and the scene's end
+_SURE = 4  # Poisson deviations above a count, and as many pixels again for a count of none
 _LINE_RATE = 0.02  # a value of this share falls three in a row as often as a picture has a thin line
 
 
@@ -133,11 +140,11 @@ class Evidence:
         Clipping and low counts also give the range's ends, but only near them. Impulses fall everywhere alike.
         """
         distance = np.abs(self.guess - value)
-        *limits, farthest = np.quantile(distance, [0.75, 0.95, 0.99])
-        if farthest <= _ROOM * max(self.step, np.quantile(np.abs(self.residual), 0.3)):
+        *limits, farthest = np.quantile(distance, _FAR_PARTS)
+        if farthest <= _ROOM * max(self.step, np.quantile(np.abs(self.residual), _CALM)):
             return 0.0
         counts = [(hit[distance >= least].sum(), np.sum(distance >= least)) for least in limits]
-        return min((found + 4 * np.sqrt(found) + 4) / size for found, size in counts)
+        return min((found + _SURE * np.sqrt(found) + _SURE) / size for found, size in counts)
 
     def _end_share(self, share: float, value: float, outliers: Outliers, exposure: float) -> float:
         hit = self.values == value

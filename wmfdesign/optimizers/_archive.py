@@ -4,11 +4,10 @@ import contextlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
-import moocore
 import numpy as np
 
 from wmfdesign._core.checks import InputError
-from wmfdesign.optimizers._base import Exhausted, OutOfBudget, Population
+from wmfdesign.optimizers._base import Exhausted, OutOfBudget, Population, front_rows
 from wmfdesign.optimizers._evolution import Breeder, Evolution
 from wmfdesign.problems import FilterProblem
 from wmfdesign.problems._free_space import FreeWindowSpace
@@ -101,10 +100,5 @@ class ArchiveSearch(Evolution):
 
 
 def _front(genomes: np.ndarray, scores: np.ndarray) -> Population:
-    """In the order of the first objective. Of those that score alike, the first stays."""
-    if scores.shape[1] == 1:
-        rows = scores.argmin(axis=0)
-    else:
-        rows = np.flatnonzero(moocore.is_nondominated(scores))
-        rows = rows[np.argsort(scores[rows, 0], kind="stable")]
+    rows = front_rows(scores)
     return genomes[rows], scores[rows]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+import moocore
 import numpy as np
 
 from wmfdesign._core import checks
@@ -37,6 +38,14 @@ class Search:
     n_evaluations: int
     history: tuple[tuple[int, np.ndarray, np.ndarray], ...]
     stopped: str
+
+
+def front_rows(scores: np.ndarray) -> np.ndarray:
+    """The non-dominated rows, by rising first objective. Of those that score alike, the first stays."""
+    if scores.shape[1] == 1:
+        return scores.argmin(axis=0)
+    order = np.lexsort(scores.T[::-1])
+    return order[moocore.is_nondominated(scores[order])]
 
 
 class OutOfBudget(Exception):

@@ -26,7 +26,8 @@ def _draw(ax: Axes, place: Place, bottom: float, height: float, several: bool) -
     rows, columns = place.before.shape
     extent = (place.left - 0.5, place.left + columns - 0.5, place.top + rows - 0.5, place.top - 0.5)
     difference, (black, white) = place.difference, _style.grey_limits(place.after)
-    greys = black, white + (white - black) * 0.7 * (difference.max() > 0)  # so that a spot outshines the scene
+    brighter = min(white + (white - black) * 0.7, float(np.nanmax(place.before)))  # so that a spot outshines the scene
+    greys = black, max(white, brighter) if difference.max() > 0 else white
     # One huge spot would turn all the others black.
     top = float(np.quantile(np.abs(difference[difference != 0]), 0.75))
     panels = (

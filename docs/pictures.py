@@ -18,8 +18,8 @@ DOCS = Path(__file__).parent
 PICTURES = {
     "first-cleaning.md": {
         "first-noise.png": "noise.png",
-        "first-before-after.png": "clean-run/before-after.png",
-        "first-removed.png": "clean-run/removed.png",
+        "first-before-after.png": "result-run/before-after.png",
+        "first-removed.png": "result-run/removed.png",
     },
     "first-study.md": {
         "first-fronts.png": "optimizers/figures/*-fronts.png",

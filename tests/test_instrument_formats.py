@@ -348,12 +348,12 @@ def test_a_write_that_fails_inside_a_library_is_one_line(apply, given, output):
     frames = np.tile(STACK, (1, 10, 10))
     wd.write_image("a.tif", frames)
     zarr.create_array("a.zarr", data=frames, chunks=(1, 40, 48), compressors=None)
-    MEDIAN.apply(frames)  # so that its kernels are cached
     done = subprocess.run(
         [sys.executable, "-m", "wmfdesign", "apply", "f.json", given, "-o", output],
         capture_output=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
         check=False,
     )
-    assert (done.returncode, done.stderr.count(b"\n")) == (2, 1) and b"Make room" in done.stderr
+    (line,) = (line for line in done.stderr.splitlines() if not line.startswith(b"Compiling"))
+    assert done.returncode == 2 and b"Make room" in line
     assert sorted(os.listdir()) == ["a.tif", "a.zarr", "f.json"]

@@ -7,6 +7,7 @@ import pytest
 import spot_cases as cases
 import spot_oracles
 
+import wmfdesign as wd
 from wmfdesign.filters import _spot_rule
 
 STAGES = ["passing", "known", "spots", "all"]
@@ -143,3 +144,12 @@ def test_detect_gives_the_pixels_that_apply_changes(stage, switching):
     changed = output.view(np.int64) != colour.view(np.int64)
     np.testing.assert_array_equal(changed | (mask & (colour == cases.DEAD)), mask)
     assert mask.any() and not mask[..., 3].any() and not mask[~np.isfinite(colour)].any()
+
+
+def test_a_fill_that_overflows_leaves_its_pixel():
+    rng = np.random.default_rng(0)
+    image = rng.normal(1000, 20, (96, 96)) + 5000 * (rng.random((96, 96)) < 0.003)
+    made = wd.design(image, family="switching").best
+    image[20:40], image[30, 30] = np.finfo(float).max, 0
+    with np.errstate(all="ignore"):
+        assert np.isfinite(made.apply(image)).all()

@@ -59,7 +59,7 @@ def test_the_unrolled_kernel_of_large_images(dtype, seed):
         np.testing.assert_array_equal(wd.WeightedMedian(weights, "wrap").apply(image), expected)
 
 
-@pytest.mark.parametrize("dtype", ["u1", ">u2", "f2", "f8", "?"])
+@pytest.mark.parametrize("dtype", ["u1", ">u2", "i8", "?"])
 def test_a_filter_in_repeated_use_gives_the_same_pixels(dtype):
     rng, weights = np.random.default_rng(1), np.zeros((7, 9), int)
     weights.flat[[0, 8, 22, 31, 32, 54, 62]] = [1, 2, 1, 3, 1, 1, 2]
@@ -68,6 +68,12 @@ def test_a_filter_in_repeated_use_gives_the_same_pixels(dtype):
         image = random_image(rng, (*shape, 2), dtype)
         found = wd.WeightedMedian(weights, mode, cval=1).apply(image, channel_axis=-1)
         np.testing.assert_array_equal(found[..., 1], oracles.weighted_median(image[..., 1], weights, mode, 1))
+
+
+def test_earlier_use_does_not_change_the_sign_of_a_zero():
+    image = np.random.default_rng(0).normal(size=(300, 300)).round()
+    made = wd.WeightedMedian([[0, 2, 0], [2, 6, 2], [0, 2, 0]])
+    assert len({made.apply(image).tobytes() for _ in range(14)}) == 1
 
 
 @pytest.mark.parametrize("total", [253, 254, 255, 256, 257, 9999])

@@ -19,7 +19,9 @@ Deliver = Callable[[Places, np.ndarray], Any]
 def deliver_flagged(deliver: Deliver, flagged: np.ndarray, new: np.ndarray, top: int, left: int) -> None:
     """Those of a region with that corner."""
     rows, columns = np.divmod(np.flatnonzero(flagged), flagged.shape[1])
-    deliver((rows + top, columns + left), new[rows, columns])
+    values = new[rows, columns]
+    usable = np.isfinite(values)  # a mean of pixels near the largest float overflows
+    deliver((rows[usable] + top, columns[usable] + left), values[usable])
 
 
 class Detector(Filter):

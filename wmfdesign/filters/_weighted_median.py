@@ -140,6 +140,8 @@ class _Plan:
 
     def is_worth_compiling(self, shape: tuple[int, ...], dtype: np.dtype) -> bool:
         """Count one more plane, and say whether to give it to the compiled program."""
+        if dtype.kind == "f":  # the two ways can differ in the sign of a zero, which must not hang on earlier use
+            self._pixels_seen[dtype] = 0
         self._pixels_seen[dtype] += shape[0] * shape[1]
         fits = len(self.steps) <= _MOST_UNROLLED_STEPS and shape[1] * dtype.itemsize >= buffers.VECTOR_BYTES
         return fits and self._pixels_seen[dtype] >= _PIXELS_WORTH_COMPILING

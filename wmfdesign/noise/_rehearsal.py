@@ -46,20 +46,22 @@ class Rehearsal:
         assert sample.reference is not None
         return cls((Scene(sample.pixels, sample.reference, sample.pixels != sample.reference, sample.core),))
 
+    def _residuals(self, apply: Callable[[np.ndarray], np.ndarray]) -> list[tuple[Scene, np.ndarray]]:
+        return [(scene, np.subtract(apply(scene.noisy), scene.clean, dtype=float)) for scene in self.scenes]
+
     def error(self, apply: Callable[[np.ndarray], np.ndarray]) -> float:
         return self.score(apply)[0]
 
     def errors(self, apply: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean squared error on the clean pixels, on the corrupted ones, and on all."""
-        squares = np.concatenate([np.subtract(apply(s.noisy), s.clean, dtype=float)[s.valid] ** 2 for s in self.scenes])
+        squares = np.concatenate([errors[scene.valid] ** 2 for scene, errors in self._residuals(apply)])
         hit = np.concatenate([scene.flagged[scene.valid] for scene in self.scenes])
         return np.r_[np.bincount(hit, squares, 2) / np.maximum(np.bincount(hit, minlength=2), 1), squares.mean()]
 
     def score(self, apply: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
         """The mean squared error, and the share of the point sources that lose a tenth of their height."""
         squares, lost, n_points = [], 0, 0
-        for scene in self.scenes:
-            errors = np.subtract(apply(scene.noisy), scene.clean, dtype=float)
+        for scene, errors in self._residuals(apply):
             squares.append(errors[scene.valid] ** 2)
             if count := np.count_nonzero(scene.peaks):
                 lost, n_points = (

@@ -28,7 +28,7 @@ def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
         ax.annotate(
             str(row), (x[row], y[row]), (10, 14), textcoords="offset points", fontsize="small", arrowprops=_LEADER
         )
-    ax.margins(0.08)
+    ax.margins(0.08, 0.12)
 
 
 def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: str | None = None) -> Axes:

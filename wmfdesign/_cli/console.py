@@ -30,8 +30,6 @@ def list_files(folder: Path, paths: Iterable[Path]) -> None:
 def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
     """Yield `show(stage, fraction)`, which draws on a terminal only. Compiling is announced once."""
     from numba.core import event
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     class Announcer(event.Listener):
         announced = False
@@ -44,18 +42,23 @@ def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
         def on_end(self, happening: Any) -> None:
             pass
 
-    console = Console(stderr=True)
+    bar = _drawn_bar() if sys.stderr.isatty() else contextlib.nullcontext(lambda stage, fraction: None)
+    with bar as show, event.install_listener("numba:compile", Announcer()):
+        yield show
+
+
+@contextlib.contextmanager
+def _drawn_bar() -> Iterator[Callable[[str, float | None], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    with (
-        bar if console.is_terminal else contextlib.nullcontext(),  # older releases of rich end even a hidden one's line
-        event.install_listener("numba:compile", Announcer()),
-    ):
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         current: list[Any] = []
 
         def show(stage: str, fraction: float | None) -> None:

@@ -139,9 +139,8 @@ def write_ome_zarr(rng, path):
     levels = [image, image[:, ::shrunk, ::2, ::2]]
     for number, level in enumerate(levels):
         shards = (1, 4, 16, 16) if version == 3 and pick(rng, True, False) else None
-        root.create_array(str(number), shape=level.shape, dtype=level.dtype, chunks=(1, 2, 8, 8), shards=shards)[:] = (
-            level
-        )
+        array = root.create_array(str(number), shape=level.shape, dtype=level.dtype, chunks=(1, 2, 8, 8), shards=shards)
+        array[:] = level
     axes = [{"name": "c", "type": "channel"}, *({"name": name, "type": "space"} for name in "zyx")]
     scales = {"multiscales": [{"axes": axes, "datasets": [{"path": "0"}, {"path": "1"}]}]}
     root.attrs.update({"ome": scales} if version == 3 else scales)

@@ -25,8 +25,9 @@ from wmfdesign.problems import GridSpace
 _LOSS_THAT_DOUBLES = 0.03
 _HALOS = (1, 1.5, 2, 3, 5, 10, NO_HALO)  # scales: from the grain's own level up to no halo at all
 _FALLS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)  # from the edge of a hot pixel to the wings of a wide, blurred spot
-# On the thresholds, for the alternatives. Under the least for spots, the grain itself would be a field of them.
-_GAINS, _SPOT_GAINS = (0.35, 0.5, 0.7, 1.25, 1.55, 1.9, 2.4, 3, 4), (0.7, 1.5, 2.5, 5)
+# Factors on the thresholds, for the alternatives.
+_GAINS = (0.35, 0.5, 0.7, 1.25, 1.55, 1.9, 2.4, 3, 4)  # about evenly spread in ratio, on both sides of the design's 1
+_SPOT_GAINS = (0.7, 1.5, 2.5, 5)  # under the least, the grain itself would be a field of spots
 
 
 class SwitchingDesigner(Tuner):

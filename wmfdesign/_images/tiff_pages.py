@@ -122,12 +122,11 @@ def with_layout(
     if dtype.kind == "u" and white == 2**bits - 1 and 0 < bits < 8 * dtype.itemsize and count == 1:
         if bits == 1:
             dtype = np.dtype(bool)
-        elif bits > 8 * dtype.itemsize - 8 and not can_pack():
-            Source.warn(
-                f"The {bits}-bit values are stored in {8 * dtype.itemsize} bits. To pack them, upgrade imagecodecs."
-            )
-        elif bits > 8 * dtype.itemsize - 8:
-            options.update(bitspersample=bits, compression=None, tile=None)
+        elif bits > (stored := 8 * dtype.itemsize) - 8:
+            if can_pack():
+                options.update(bitspersample=bits, compression=None, tile=None)
+            else:
+                Source.warn(f"The {bits}-bit values are stored in {stored} bits. To pack them, upgrade imagecodecs.")
 
     def page(values: np.ndarray) -> np.ndarray:
         values = values[..., 0] if len(shape) > 2 and count == 1 else values

@@ -17,7 +17,7 @@ LARGEST = 256  # and so does one of more pixels than this
 OUTSHONE = 1.5  # a peak is not judged while its footprint holds a pixel this many times as high
 HALO_STEPS = 4  # a Gaussian spot of 50 pixels sinks into the grain this far from its footprint
 GAP_TO_SIGMA = 1.0483  # the median distance between two samples of Gaussian noise is 1 / this, in sigmas
-_SIDE = 2 * MARGIN + 1
+SIDE = 2 * MARGIN + 1
 _BOX = LONGEST + HALO_STEPS + 2  # how far from its peak a spot's pixels and their neighbours can lie
 _MOST_MEMBERS = (2 * _BOX + 1) ** 2
 
@@ -37,7 +37,7 @@ def _flood(image: Any, y0: int, x0: int, level: float, owner: Any, stamp: int, m
     """List the footprint in `members`, and stamp it in `owner`. Give its area, and its length or 0 if it is scene."""
     members[0, 0], members[0, 1], owner[_BOX, _BOX] = y0, x0, stamp
     top, bottom, left, right = y0, y0, x0, x0
-    tallest, widest = min(LONGEST, image.shape[0] - _SIDE), min(LONGEST, image.shape[1] - _SIDE)
+    tallest, widest = min(LONGEST, image.shape[0] - SIDE), min(LONGEST, image.shape[1] - SIDE)
     done, area = 0, 1
     while done < area:
         for y in range(members[done, 0] - 1, members[done, 0] + 2):

@@ -10,9 +10,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from wmfdesign._kernels.jit import inline, kernel
 from wmfdesign._kernels.simd import bits, count_ones, full_like, lanes_of, load, maximum, minimum, store
-from wmfdesign._kernels.spots import MARGIN
+from wmfdesign._kernels.spots import MARGIN, SIDE
 
-SIDE = 2 * MARGIN + 1
 _MIDDLE = SIDE * SIDE // 2
 _LANES = 16  # room for a row of the window
 _ROW = 2**SIDE - 1

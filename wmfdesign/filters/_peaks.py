@@ -120,7 +120,7 @@ def find_peaks(image: np.ndarray, least: float, wanted: Wanted, ceiling: float =
     """
     places, stride, pixels = _summits(image, least, floor, ceiling), image.shape[1], image.ravel()
     rows, columns = np.divmod(places - spots.MARGIN * (stride + 1), stride)
-    window = buffers.offsets(np.ones((summits.SIDE,) * 2), stride).reshape(summits.SIDE, -1)
+    window = buffers.offsets(np.ones((spots.SIDE,) * 2), stride).reshape(spots.SIDE, -1)
     bases = _upper_medians(image, places, window, window[0, :0])
 
     def cell(down: int, right: int) -> np.ndarray:

@@ -22,11 +22,8 @@ _ONE_SIDED = 5  # times as many raised outliers as lowered ones, for added amoun
 _FAR_RAISED = 9  # scales, which a clean residual passes once in 7,000 pixels
 _ROOM = 8  # times a calm residual: a scene that stays nearer to a value could reach it by grain
 _CALM = 0.3  # the quantile of a calm residual, which is still a clean pixel's under dense impulses
-_FAR_PARTS = (
-    0.75,
-    0.95,
-    0.99,
-)  # quantiles of distance: a large part, a more remote one, and the scene's end
+_FAR_PARTS = (0.75, 0.95)  # quantiles of distance: a part with many pixels, and a more remote one
+_FARTHEST = 0.99  # the quantile that stands for the scene's end, since the very last pixels may be impulses
 _SURE = 4  # Poisson deviations above a count, and as many pixels again for a count of none
 _LINE_RATE = 0.02  # a value of this share falls three in a row as often as a picture has a thin line
 
@@ -140,7 +137,7 @@ class Evidence:
         Clipping and low counts also give the range's ends, but only near them. Impulses fall everywhere alike.
         """
         distance = np.abs(self.guess - value)
-        *limits, farthest = np.quantile(distance, _FAR_PARTS)
+        *limits, farthest = np.quantile(distance, [*_FAR_PARTS, _FARTHEST])
         if farthest <= _ROOM * max(self.step, np.quantile(np.abs(self.residual), _CALM)):
             return 0.0
         counts = [(hit[distance >= least].sum(), np.sum(distance >= least)) for least in limits]

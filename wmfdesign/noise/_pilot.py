@@ -28,8 +28,10 @@ _RIDGES = np.geomspace(0.3, 0.01, PASSES)
 # From this rate of random values on, a median can lean so far towards them that the passes never recover, and the
 # window's mode is tried as the first guess. From the second, too few of a 5x5 window's pixels are clean even for that.
 _MODE_RATES = (0.44, 0.54)
-# After a median start the first scale is widened by a factor that falls with the rate, between these bounds.
-_OPENING, _OPENING_FALL, _OPENINGS = 1.4, 2.2, (0.5, 1.3)
+# After a median start the first scale is widened by a factor that falls with the rate.
+_OPENING = 1.4  # with no impulses, where a wide scale spares the picture's detail
+_OPENING_FALL = 2.2  # for each unit of rate, since a missed impulse shelters more neighbours the denser they are
+_OPENINGS = (0.5, 1.3)  # the factor's bounds, which it meets at rates of about 41% and 5%
 _SCENE = (0.01, 0.99)  # the quantiles between which added impulses do not count
 # Under added impulses, a scale is at most this share of that range, plus so many typical spreads.
 _CEILING_SHARE, _CEILING_SPREADS = 0.1, 4

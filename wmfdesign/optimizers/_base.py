@@ -107,9 +107,8 @@ class Optimizer(ABC):
                 f"The optimizer {self.name!r} minimises one objective, and this problem has "
                 f"{' and '.join(problem.objectives)}. Use 'nsga2', or another objective."
             )
-        evaluate = _Counter(
-            problem, checks.integer("budget", checks.UNBOUNDED if budget is None else budget, 1, checks.UNBOUNDED)
-        )
+        budget = None if budget is None else checks.integer("budget", budget, 1, checks.UNBOUNDED)
+        evaluate = _Counter(problem, budget or checks.UNBOUNDED)
         planned = self.n_evaluations(problem)
         history: list[tuple[int, np.ndarray, np.ndarray]] = []
         last, stopped = None, "finished"

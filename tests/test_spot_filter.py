@@ -8,7 +8,7 @@ import spot_cases as cases
 import spot_oracles
 
 import wmfdesign as wd
-from wmfdesign.filters import _spot_rule
+from wmfdesign.filters import _canvas, _fill, _spot_rule
 
 STAGES = ["passing", "known", "spots", "all"]
 
@@ -58,6 +58,27 @@ def test_known_defects_and_their_fill(seed):
     check(cases.staged(known=known, fill=fill), image, *spot_oracles.known(image, known, fill))
 
 
+@pytest.mark.parametrize("rate", [0.03, 0.12])
+def test_many_clusters_are_each_filled_as_if_all_were_at_once(rate):
+    rng = np.random.default_rng(0)
+    image = rng.uniform(1, 254, (120, 130)).astype("f4")
+    image[rng.random(image.shape) < rate] = cases.DEAD
+    known, fill = cases.known(rng), cases.fill(rng) | {"passes": 4}
+    check(cases.staged(known=known, fill=fill), image, *spot_oracles.known(image, known, fill))
+
+
+@pytest.mark.parametrize("scales", [[1, 4, 9], [9, 4, 1], [1, 9, 2], [5, 1, 8]])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_peak_just_over_its_threshold_is_found_at_every_brightness(side, scales):
+    levels, brightness = [400, 700, 1200], np.arange(200, 1500, 50)
+    rule = cases.rule(np.random.default_rng(0), levels=levels, scales=scales, threshold=5, rounds=1)
+    made = cases.staged(spots=rule | {"floors": [0] * 4, "scene_range": [0, 9000]})
+    for share in (0.999, 1.001):
+        frames = np.ones((len(brightness), 12, 12), "f4") * brightness[:, None, None].astype("f4")
+        frames[:, 5, 6] += side * share * 5 * np.interp(brightness, levels, scales)
+        assert made.detect(frames).sum(axis=(1, 2)).tolist() == [int(share > 1)] * len(frames)
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_passing_spots(seed):
     rng = np.random.default_rng(seed)
@@ -96,11 +117,14 @@ def test_threads_and_bands_change_nothing(threads, band_pixels, switching, monke
     monkeypatch.setenv("WMFDESIGN_THREADS", "1")
     expected = [made.apply(image) for made in filters]
     monkeypatch.setenv("WMFDESIGN_THREADS", str(threads))
-    monkeypatch.setattr(_spot_rule, "_WORTH_SHARING", 1)
-    monkeypatch.setattr(_spot_rule, "_BAND_PIXELS", band_pixels)
+    monkeypatch.setattr(_canvas, "_WORTH_SHARING", 1)
+    monkeypatch.setattr(_fill, "_WORTH_SHARING", 1)
+    monkeypatch.setattr(_canvas, "_BAND_PIXELS", band_pixels)
     heights, flag = [], _spot_rule.SpotRule.flag
     monkeypatch.setattr(
-        _spot_rule.SpotRule, "flag", lambda self, part, side: heights.append(len(part)) or flag(self, part, side)
+        _spot_rule.SpotRule,
+        "flag",
+        lambda self, on, band: heights.append(band.stop - band.start) or flag(self, on, band),
     )
     np.testing.assert_array_equal([made.apply(image) for made in filters], expected)
     assert max(heights) < len(image)

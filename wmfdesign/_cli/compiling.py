@@ -16,6 +16,8 @@ from numba.core import event
 from wmfdesign._core.threads import n_threads
 from wmfdesign._kernels import switching
 from wmfdesign.filters._bilateral import Bilateral, with_slope
+from wmfdesign.filters._canvas import Canvas
+from wmfdesign.filters._fill import PLAIN_FILL
 from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.filters._switching import Switching
 
@@ -49,8 +51,9 @@ def with_help() -> Iterator[None]:
 def _use_the_later_kernels() -> None:
     """Any settings do, since a kernel is compiled for its types."""
     image, pair = np.zeros((16, 16), np.float32), np.array([1.0, 2.0])
+    image[8, 8] = 10
     rule: Any = {"levels": [0], "scales": [1], "floors": [0] * 4, "scene_range": pair}
-    SpotRule(**rule, threshold=5, blur=1, halo=1, fall=1, rounds=1).flag(image, 1)
+    SpotRule(**rule, threshold=5, blur=1, halo=1, fall=1, rounds=1).remove(Canvas(image), PLAIN_FILL)
     passes: Any = {"predictors": np.zeros((1, switching.N_TERMS)), "scales": np.ones((1, 3))}
     passes |= dict.fromkeys(("start_scale", "value_range", "value_odds", "end_odds", "added"), pair)
     Switching(**passes, start_radius=1, start_rank=0, max_scale=1, softness=1, line_odds=1, threshold=1).apply(image)

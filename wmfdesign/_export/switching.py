@@ -6,13 +6,13 @@ from typing import Any
 from wmfdesign._export.parts import FLOATS, Part, any_of, filling, render_c, sweep, windowed
 from wmfdesign._export.rendering import render_python
 from wmfdesign._export.room import Room, plane
-from wmfdesign._kernels import fill, spots, switching
+from wmfdesign._kernels import canvas, fill, spots, switching
 from wmfdesign.filters import _frames, _spot_rule
 from wmfdesign.filters._switching import Switching, frame_shapes, plan_of
 from wmfdesign.filters._traits import traits
 
 # A Field of the peaks' template: its sizes and members, and a float and a state for each pixel.
-_FIELD = Room(fixed=8 * (8 + (spots.LONGEST + 2 * spots.HALO_STEPS) ** 2)) + plane(0) + plane(5, spots.MARGIN)
+_FIELD = Room(fixed=8 * (8 + (spots.LONGEST + 2 * spots.HALO_STEPS) ** 2)) + plane(0) + plane(5, canvas.MARGIN)
 
 
 def _values(chosen: Switching) -> dict[str, Any]:
@@ -31,6 +31,7 @@ def _values(chosen: Switching) -> dict[str, Any]:
         "rules": {name: rule for name, rule in (("PASSING", chosen.passing), ("SPOTS", chosen.spots)) if rule},
         # The modules whose constants the templates quote.
         "kernel": switching,
+        "canvas": canvas,
         "spots": spots,
         "fill_kernel": fill,
         "spot_rule": _spot_rule,

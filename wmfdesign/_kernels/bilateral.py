@@ -8,35 +8,60 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._kernels.jit import kernel
-from wmfdesign._kernels.simd import convert, exp2, fma, full_like, lanes_of, load, maximum, register_of, store
+from wmfdesign._kernels.simd import convert, exp2, fma, full_like, lanes_of, load, maximum, registers_of, store
 
 
 @kernel
-def apply(pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, out: Any) -> None:
-    """`offsets` leaves out the centre, whose weight is 1."""
-    lanes = register_of(pixels)
-    for at in range(start, stop, 2 * lanes):
-        # Two vectors at once hide the polynomial's latency.
-        first, second = load(pixels, at, lanes), load(pixels, at + lanes, lanes)
-        weights1 = weights2 = full_like(first, 1)
-        moves1 = moves2 = full_like(first, 0)
-        for i in range(offsets.size):
-            step1, step2 = (
-                load(pixels, at + offsets[i], lanes) - first,
-                load(pixels, at + lanes + offsets[i], lanes) - second,
-            )
-            weight1, weight2 = exp2(fma(step1 * step1, gain, spatial[i])), exp2(fma(step2 * step2, gain, spatial[i]))
-            weights1, moves1 = weights1 + weight1, fma(weight1, step1, moves1)
-            weights2, moves2 = weights2 + weight2, fma(weight2, step2, moves2)
-        store(out, at, first + moves1 / weights1)
-        store(out, at + lanes, second + moves2 / weights2)
+def apply(pixels: Any, n_rows: int, stride: int, spatial: Any, gain: float, room: Any, out: Any) -> None:
+    """`spatial` is the window from its middle row down. The tile needs one more row below its `n_rows`.
+
+    Two pixels weigh each other alike, so a row also adds its weights to the sums of the rows below. Each sum still
+    takes its terms in reading order. `room` is rows that are a block longer than the tile's: two for each row of
+    `spatial`, which hold those sums, and then one for each of its columns.
+    """
+    lanes, (n_sums, side), pitch = registers_of(pixels), spatial.shape, room.shape[1]
+    radius = n_sums - 1
+    for y in range(n_rows - radius):
+        for down in range(max(radius - y, 0), radius + 1):
+            here, there, own = y * stride, (y + down) * stride, y % n_sums * 2 * pitch
+            for x in range(0, stride, lanes):
+                centre = load(pixels, here + x, lanes)
+                weights, moves = load(room, own + x, lanes), load(room, own + pitch + x, lanes)
+                for i in range(side):
+                    if down or i != radius:  # the centre's weight is 1, with which a sum starts
+                        step = load(pixels, there + x + i - radius, lanes) - centre
+                        weight = exp2(fma(step * step, gain, spatial[down, i]))
+                        weights, moves = weights + weight, fma(weight, step, moves)
+                        store(room, (2 * n_sums + i) * pitch + x, weight)
+                if down == radius:
+                    store(out, here + x, centre + moves / weights)
+                else:
+                    store(room, own + x, weights)
+                    store(room, own + pitch + x, moves)
+            theirs = (y + down) % n_sums * 2 * pitch
+            for x in range(radius, stride - radius if down else 0, lanes):
+                centre = load(pixels, there + x, lanes)
+                weights, moves = full_like(centre, 1), full_like(centre, 0)
+                if down < radius:
+                    weights, moves = load(room, theirs + x, lanes), load(room, theirs + pitch + x, lanes)
+                for right in range(-radius, radius + 1):
+                    weight = load(room, (2 * n_sums + radius - right) * pitch + x + right, lanes)
+                    weights, moves = (
+                        weights + weight,
+                        fma(weight, load(pixels, here + x + right, lanes) - centre, moves),
+                    )
+                store(room, theirs + x, weights)
+                store(room, theirs + pitch + x, moves)
 
 
 @kernel
 def apply_with_slope(
     pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, alike: Any, out: Any, slope: Any
 ) -> None:
-    """Also each output's derivative, when its own input moves by 1 and each neighbour by its value in `alike`."""
+    """Also each output's derivative, when its own input moves by 1 and each neighbour by its value in `alike`.
+
+    `offsets` leaves out the centre, whose weight is 1.
+    """
     lanes = lanes_of(pixels)
     for at in range(start, stop, lanes):
         centre = load(pixels, at, lanes)

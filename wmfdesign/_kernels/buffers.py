@@ -15,6 +15,13 @@ def flat(size: int, dtype: DTypeLike, *, zeroed: bool = True) -> np.ndarray:
     return raw[start : start + n_bytes].view(dtype)
 
 
+def rows(count: int, size: int, dtype: DTypeLike) -> np.ndarray:
+    """Zeroed rows of `size` items and at least a block more, which each start on a cache line."""
+    lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
+    pitch = (-(-size // lanes) + BLOCK_BYTES // VECTOR_BYTES) * lanes
+    return flat(count * pitch, dtype)[: count * pitch].reshape(count, pitch)
+
+
 def offsets(mask: np.ndarray, stride: int) -> np.ndarray:
     """How far each true cell of `mask` lies from its centre, in rows of `stride` items."""
     rows, columns = np.nonzero(mask)

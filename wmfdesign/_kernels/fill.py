@@ -1,103 +1,174 @@
-"""New values for marked pixels, from the pixels around them. Stored filters depend on every constant here.
+"""New values for the flagged pixels of a `canvas`, from those around them. Stored filters depend on every constant.
 
-The image and its mask are flat, with rows of `width` items and no margin. `places` lists marked pixels.
+A pixel's value hangs on the flagged pixels of its 5x5 window, and theirs on others. Such a cluster hangs on no other
+flagged pixel, so a *batch* of whole clusters is filled to the end while it is in the cache, a vector of places at a
+time. A place's *pattern* has a bit for each cell of its window that is not clean, then one for each that is outside.
 """
 
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
+from wmfdesign._kernels.canvas import CLEAN, FILLED, NEW, OUTSIDE, QUEUED, fetch_ahead
 from wmfdesign._kernels.jit import inline, kernel
-from wmfdesign._kernels.simd import prefetch
+from wmfdesign._kernels.simd import bits, convert, full_like, load, maximum, minimum, prefetch, store, take, where
 
 FILL_RADIUS = 8  # at 90% salt and pepper, one window of this radius in 10^13 has no clean pixel
 # One of each two opposite cells of the 5x5 window.
 PAIRS = np.array([(row, column) for row in range(3) for column in range(-2, 3) if (row, column) > (0, 0)])
+LANES = 8  # a batch repeats its last place up to a multiple of this
+BATCH = 128  # the fewest places in any but the last: their windows about fill the nearest cache
 _REACH = 2
-_AHEAD = 12  # places: about as long as memory takes to answer
+_SIDE = 2 * _REACH + 1
+_CELLS = _SIDE**2
+# The window's cells but the centre, in the order of the predictor's sum: down, right, and its bit in a pattern.
+_ORDER = np.array([(*cell, 1 << cell @ (_SIDE, 1) + _CELLS // 2) for pair in PAIRS for cell in (-pair, pair)])
+_SCANNED = 64  # states at a time
 _SHARES = 1.0 / np.arange(2 * FILL_RADIUS**2 + 1).clip(1) ** 2  # by the squared distance
 
 
 @inline
-def _fetch_ahead(image: Any, width: int, places: Any, n: int) -> None:
-    """The places are scattered, so that waiting for their windows would take most of the time."""
-    if n + _AHEAD < places.size:
-        for i in range(-_REACH, _REACH + 1):
-            prefetch(image, places[n + _AHEAD] + i * width - _REACH)
-            prefetch(image, places[n + _AHEAD] + i * width + _REACH)
+def _round_up(places: Any, patterns: Any, count: int) -> int:
+    while count % LANES:
+        places[count], patterns[count] = places[count - 1], patterns[count - 1]
+        count += 1
+    return count
 
 
 @kernel
-def spread(mask: Any, reached: Any, width: int, places: Any, count: int) -> None:
-    """Add to `reached`, whose `count` pixels begin `places`, each marked pixel whose value hangs on one of them."""
-    height, done = mask.size // width, 0
-    while done < count:
-        y0, x0 = divmod(places[done], width)
-        for y in range(max(y0 - _REACH, 0), min(y0 + _REACH + 1, height)):
-            for x in range(max(x0 - _REACH, 0), min(x0 + _REACH + 1, width)):
-                at = np.uint64(y * width + x)
-                if mask[at] and not reached[at]:
-                    reached[at], places[count] = True, at
-                    count += 1
-        done += 1
+def batches(states: Any, stride: int, places: Any, patterns: Any, ends: Any) -> int:
+    """List each cluster that has a `NEW` pixel, and give the number of batches. `ends` begins with a 0 before them."""
+    count = n_batches = 0
+    for scanned in range(0, states.size, _SCANNED):
+        for i in range(1, 4):
+            prefetch(states, scanned + i * stride + 8 * _SCANNED)
+        while bits(load(states, scanned, _SCANNED) == NEW):
+            done, seed = count, scanned + trailing_zeros(bits(load(states, scanned, _SCANNED) == NEW))
+            places[count], states[seed] = seed, QUEUED
+            count += 1
+            while done < count:
+                corner, pattern, waiting = places[done] - _REACH * (stride + 1), 0, 0
+                for i in range(_SIDE):
+                    row = load(states, corner + i * stride, LANES)
+                    unclean, outside = bits(row > CLEAN) & 2**_SIDE - 1, bits(row == OUTSIDE) & 2**_SIDE - 1
+                    pattern |= (unclean | outside << _CELLS) << i * _SIDE
+                    waiting |= (unclean & bits(row < QUEUED)) << i * LANES
+                while waiting:
+                    cell = trailing_zeros(waiting)
+                    place = corner + cell // LANES * stride + cell % LANES
+                    places[np.uint64(count)], states[np.uint64(place)] = place, QUEUED
+                    count, waiting = count + 1, waiting & waiting - 1
+                patterns[done] = pattern
+                done += 1
+            if count - ends[n_batches] >= BATCH:
+                n_batches += 1
+                ends[n_batches] = count = _round_up(places, patterns, count)
+    if count > ends[n_batches]:
+        n_batches += 1
+        ends[n_batches] = _round_up(places, patterns, count)
+    return n_batches
 
 
-@kernel
-def start(image: Any, mask: Any, width: int, places: Any, weights: Any, out: Any) -> None:
-    """Rows of `out`: for each place its first value, its least and its greatest, and its step.
+@inline
+def _from_afar(pixels: Any, states: Any, stride: int, place: int) -> Any:
+    """The first value, and the lowest and highest clean one, where the 5x5 window has none."""
+    (y0, x0), total, weight, low, high = divmod(place, stride), 0.0, 0.0, np.inf, -np.inf
+    for radius in range(_REACH + 1, FILL_RADIUS + 1):
+        for y in range(max(y0 - radius, 0), min(y0 + radius + 1, states.size // stride)):
+            for x in range(max(x0 - radius, 0), min(x0 + radius + 1, stride)):
+                at = np.uint64(y * stride + x)
+                if states[at] == CLEAN:
+                    value, share = np.float64(pixels[at]), _SHARES[np.uint64((y - y0) ** 2 + (x - x0) ** 2)]
+                    total, weight = total + share * value, weight + share
+                    low, high = min(low, value), max(high, value)
+        if weight:
+            return total / weight, low, high
+    value = np.float64(pixels[place])
+    return value, value, value
 
-    The first is the mean of the unmarked pixels, weighted by distance^-4, in the least window from 5x5 up that has any.
-    With none within `FILL_RADIUS` it stays. A value keeps between the least of that window's unmarked pixels and as far
-    above the greatest, which leaves room for a star's peak. The step shrinks with the weight on other marked pixels,
-    which makes the passes converge.
+
+@inline
+def _start(pixels: Any, states: Any, stride: int, places: Any, patterns: Any, weights: Any, room: Any) -> None:
+    """For each place its first value, the lowest and the highest clean one that it comes from, and its step.
+
+    The first is the mean of the clean pixels, weighted by distance^-4, in the least window from 5x5 up that has any.
+    With none within `FILL_RADIUS` it stays. The step shrinks with the weight on other flagged pixels, which makes the
+    passes converge.
     """
-    height = image.size // width
+    values, lows, highs, steps = room
+    for n in range(0, places.size, LANES):
+        for lane in range(LANES):
+            fetch_ahead(pixels, stride, places, n + lane, _REACH)
+        at, pattern = load(places, n, LANES), load(patterns, n, LANES)
+        total = weight = shared = full_like(load(values, n, LANES), 0)
+        low, high = total + np.inf, total - np.inf
+        for dy in range(-_REACH, _REACH + 1):
+            for dx in range(-_REACH, _REACH + 1):
+                value, share = convert(take(pixels, dy * stride + dx, at), np.float64), _SHARES[dy * dy + dx * dx]
+                clean = pattern & 1 << dy * _SIDE + dx + _CELLS // 2 == 0
+                total, weight = where(clean, total + value * share, total), where(clean, weight + share, weight)
+                low, high = where(clean, minimum(value, low), low), where(clean, maximum(value, high), high)
+        for i in range(len(_ORDER)):
+            shared = where(pattern & _ORDER[i, 2] == 0, shared, shared + abs(weights[i >> 1]))
+        store(values, n, total / weight)
+        store(lows, n, low)
+        store(highs, n, high)
+        store(steps, n, 1 / (1 + shared))
+        enclosed = bits(weight == 0)
+        while enclosed:
+            m = n + trailing_zeros(enclosed)
+            values[m], lows[m], highs[m] = _from_afar(pixels, states, stride, places[m])
+            enclosed &= enclosed - 1
+
+
+@inline
+def _refine(pixels: Any, stride: int, places: Any, patterns: Any, count: int, weights: Any, room: Any) -> None:
+    """Move each value a step towards the prediction by `weights`. A cell beyond the edge counts as the pixel itself.
+
+    It keeps between the lowest clean value and as far above the highest, which leaves room for a star's peak.
+    """
+    values, lows, highs, steps = room
+    for n in range(0, count, LANES):
+        at, outside = load(places, n, LANES), load(patterns, n, LANES) >> _CELLS
+        here = convert(take(pixels, 0, at), np.float64)
+        change = full_like(here, 0)
+        for i in range(len(_ORDER)):
+            step = convert(take(pixels, _ORDER[i, 0] * stride + _ORDER[i, 1], at), np.float64) - here
+            change = where(outside & _ORDER[i, 2] == 0, change + step * weights[i >> 1], change)
+        value, low = here + load(steps, n, LANES) * change, load(lows, n, LANES)
+        store(values, n, where(value < low, low, minimum(load(highs, n, LANES) * 2 - low, value)))
+
+
+@inline
+def _keep_the_unsettled(places: Any, patterns: Any, room: Any) -> int:
+    """One pass settles a pixel with no flagged neighbour. Move the others to the front, and count them."""
+    _, lows, highs, steps = room
+    count = 0
     for n in range(places.size):
-        _fetch_ahead(image, width, places, n)
-        _fetch_ahead(mask, width, places, n)
-        y0, x0 = divmod(places[n], width)
-        total, weight, low, high, radius = 0.0, 0.0, np.inf, -np.inf, _REACH
-        while not weight and radius <= FILL_RADIUS:
-            for y in range(max(y0 - radius, 0), min(y0 + radius + 1, height)):
-                for x in range(max(x0 - radius, 0), min(x0 + radius + 1, width)):
-                    at = np.uint64(y * width + x)
-                    if not mask[at]:
-                        value, down, right = np.float64(image[at]), y - y0, x - x0
-                        share = _SHARES[np.uint64(down * down + right * right)]
-                        total, weight = total + share * value, weight + share
-                        low, high = value if value < low else low, value if value > high else high
-            radius += 1
-        if not weight:
-            total = low = high = np.float64(image[places[n]])
-            weight = 1.0
-        shared = 0.0
-        for i in range(2 * weights.size):
-            y, x = y0 + (2 * (i & 1) - 1) * PAIRS[i >> 1, 0], x0 + (2 * (i & 1) - 1) * PAIRS[i >> 1, 1]
-            inside = 0 <= y < height and 0 <= x < width
-            shared += abs(weights[i >> 1]) * (mask[np.uint64(y * width + x)] if inside else 1)
-        out[n, 0], out[n, 1], out[n, 2], out[n, 3] = total / weight, low, 2 * high - low, 1 / (1 + shared)
+        places[count], patterns[count], unsettled = places[n], patterns[n], steps[n] < 1
+        lows[count], highs[count], steps[count] = lows[n], highs[n], steps[n]
+        count += unsettled
+    return count
 
 
 @kernel
-def refine(image: Any, width: int, places: Any, weights: Any, rows: Any) -> None:
-    """Move the value in each of `start`'s rows a step towards the prediction by `weights`.
+def settle(frame: Any, listed: Any, ends: Any, weights: Any, passes: int, room: Any) -> None:
+    """Fill the batches between those `ends`, and spoil their part of `listed`, the places and their patterns.
 
-    A cell beyond the edge counts as the pixel itself.
+    `frame` is the pixels, their states and the stride. `room` is four arrays as long as the longest batch.
     """
-    height = image.size // width
-    for n in range(places.size):
-        _fetch_ahead(image, width, places, n)
-        place = places[n]
-        (y0, x0), here, change = divmod(place, width), np.float64(image[place]), 0.0
-        if _REACH <= y0 < height - _REACH and _REACH <= x0 < width - _REACH:
-            for i in range(len(PAIRS)):
-                apart = PAIRS[i, 0] * width + PAIRS[i, 1]
-                change += weights[i] * (image[np.uint64(place - apart)] - here)
-                change += weights[i] * (image[np.uint64(place + apart)] - here)
-        else:
-            for i in range(2 * weights.size):
-                y, x = y0 + (2 * (i & 1) - 1) * PAIRS[i >> 1, 0], x0 + (2 * (i & 1) - 1) * PAIRS[i >> 1, 1]
-                if 0 <= y < height and 0 <= x < width:
-                    change += weights[i >> 1] * (image[np.uint64(y * width + x)] - here)
-        value = here + rows[n, 3] * change
-        rows[n, 0] = rows[n, 1] if value < rows[n, 1] else rows[n, 2] if value > rows[n, 2] else value
+    pixels, states, stride = frame
+    for batch in range(ends.size - 1):
+        places, patterns = listed[0][ends[batch] : ends[batch + 1]], listed[1][ends[batch] : ends[batch + 1]]
+        count = places.size
+        for n in range(count):
+            states[np.uint64(places[n])] = FILLED
+        _start(pixels, states, stride, places, patterns, weights, room)
+        for done in range(passes + 1):
+            if done == 2:
+                count = _keep_the_unsettled(places, patterns, room)
+            if done:
+                _refine(pixels, stride, places, patterns, count, weights, room)
+            for n in range(count):
+                pixels[np.uint64(places[n])] = room[0][n]

@@ -108,7 +108,7 @@ def errors(
             medians = run(windows, at, offsets, steps, slots)
             sum1 = sum2 = sum3 = full_like(load(terms, 0, 16), 0)
             for j in range(0, block, 16):
-                output = take(levels, load(slots, medians + j, 16))
+                output = take(levels, 0, load(slots, medians + j, 16))
                 change = output - load(terms, stride + at + j, 16)
                 error = output - load(terms, 3 * stride + at + j, 16)
                 sum1 = fma(change * change, load(terms, at + j, 16), sum1)

@@ -201,11 +201,21 @@ def lanes_of(typing: Any, array: Any) -> Any:
     return _count(array, VECTOR_BYTES)
 
 
+def _register_bytes() -> int:
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return VECTOR_BYTES if "+avx512f" in features else VECTOR_BYTES // 2
+
+
 @intrinsic
 def register_of(typing: Any, array: Any) -> Any:
     """How many fill a register, for kernels that would else run out of them. The result must not depend on it."""
-    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return _count(array, VECTOR_BYTES if "+avx512f" in features else VECTOR_BYTES // 2)
+    return _count(array, _register_bytes())
+
+
+@intrinsic
+def registers_of(typing: Any, array: Any) -> Any:
+    """The same for two registers, of which each hides the other's latency."""
+    return _count(array, 2 * _register_bytes())
 
 
 @intrinsic
@@ -353,16 +363,16 @@ def count_ones(typing: Any, whole: Any) -> Any:
 
 
 @intrinsic
-def take(typing: Any, table: Any, indices: Any) -> Any:
-    """`table[indices]`, for indices that are not negative."""
+def take(typing: Any, table: Any, offset: Any, indices: Any) -> Any:
+    """`table[offset + indices]`, for indices that are not negative."""
     vector = Vector(table.dtype, indices.lanes)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(table)(context, builder, values[0]).data
+        data = _address(context, builder, signature, values, table.dtype)
         result = ir.Constant(context.get_value_type(vector), ir.Undefined)
         for lane in map(_INDEX, range(vector.lanes)):
-            index = builder.zext(builder.extract_element(values[1], lane), ir.IntType(64))
+            index = builder.zext(builder.extract_element(values[2], lane), ir.IntType(64))
             result = builder.insert_element(result, builder.load(builder.gep(data, [index])), lane)
         return result
 
-    return vector(table, indices), lower
+    return vector(table, offset, indices), lower

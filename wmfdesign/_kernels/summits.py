@@ -1,6 +1,6 @@
-"""Finding the peaks of an image, and the level and the roughness of the window about each.
+"""Finding the peaks of a `canvas`, and the level and the roughness of the window about each.
 
-The image is mirrored out by `spots.MARGIN`, and flat, with rows of `stride` items. A place is an index into it.
+With a `side` of -1 the pixels are negated, so that pits are peaks.
 """
 
 from typing import Any
@@ -8,86 +8,155 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from wmfdesign._kernels.canvas import MARGIN, SIDE, fetch_ahead
 from wmfdesign._kernels.jit import inline, kernel
-from wmfdesign._kernels.simd import bits, count_ones, full_like, lanes_of, load, maximum, minimum, store
-from wmfdesign._kernels.spots import MARGIN, SIDE
+from wmfdesign._kernels.simd import (
+    absolute,
+    bits,
+    block_of,
+    convert,
+    count_ones,
+    lanes_of,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    store,
+)
+from wmfdesign._kernels.sorting import sorter
 
-_MIDDLE = SIDE * SIDE // 2
-_LANES = 16  # room for a row of the window
-_ROW = 2**SIDE - 1
+N_CELLS = SIDE * SIDE
+N_STEPS = 2 * SIDE * (SIDE - 1)  # between neighbours in a row or a column of the window
+_ROW_LANES = 16  # room for a row of the window
+_STRIP = 3  # rows that share one bound on their medians: with more it is looser, and with fewer it costs more
+_SHARED_ROWS = SIDE + 1 - _STRIP  # by the windows of a strip's pixels
 
 
 @inline
-def _is_high(image: Any, stride: int, place: int, least: Any) -> bool:
+def _cell(row: int, pixels: Any, at: int, stride: int) -> Any:
+    return load(pixels, at + row * stride, lanes_of(pixels))
+
+
+_sorted_column = sorter(_cell)
+
+
+@inline
+def _summits(pixels: Any, at: int, stride: int, side: int, may_tie: int) -> int:
+    """A bit for each pixel of the vector that tops its 8 neighbours."""
+    lanes = lanes_of(pixels)
+    value, earlier, later = load(pixels, at, lanes), load(pixels, at - 1, lanes), load(pixels, at + 1, lanes)
+    value, earlier, later = value * side, earlier * side, later * side
+    for i in range(-1, 2):
+        earlier = maximum(earlier, load(pixels, at - stride + i, lanes) * side)
+        later = maximum(later, load(pixels, at + stride + i, lanes) * side)
+    return bits(value >= later) & (bits(value > earlier) | bits(value == earlier) & may_tie)
+
+
+@inline
+def _is_high(pixels: Any, place: int, stride: int, side: int, height: Any) -> bool:
     """Whether most of the window is that far below the pixel."""
-    value, count = image[np.uint64(place)], 0
-    cut = value - (least[0] if value > least[2] else least[1])
+    cut, count = pixels[np.uint64(place)] * side - height, 0
     for i in range(-MARGIN, MARGIN + 1):
-        count += count_ones(bits(load(image, place + i * stride - MARGIN, _LANES) <= cut) & _ROW)
-    return count > _MIDDLE
+        count += count_ones(bits(load(pixels, place + i * stride - MARGIN, _ROW_LANES) * side <= cut) & 2**SIDE - 1)
+    return count > N_CELLS // 2
 
 
-@kernel
-def find(image: Any, height: int, stride: int, least: Any, lows: Any, out: Any) -> int:
-    """List the pixels that top their 8 neighbours and are high enough above their window's median; and count them.
+@inline
+def _set_bars(pixels: Any, top: int, stride: int, limits: Any, bars: Any, heights: Any) -> None:
+    """For each side, the value and the height that a peak needs in the strip whose windows share those from `top`.
 
-    `least` is the height that a pixel above a ceiling needs, the height that any other does, and that ceiling. Of equal
-    neighbours the first in reading order counts; and any on the first row or column, whose earlier neighbours are
-    mirror images. `lows` is room for a row.
+    Five of each column are most of a window, so the lowest of those is no higher than its median.
     """
-    width, count = stride - 2 * MARGIN, 0
-    for y in range(height):
-        start = (y + MARGIN) * stride
-        # Five rows are most of the window, so their lowest is no higher than its median. Few peaks clear even that.
-        for x in range(0, stride, _LANES):
-            low = load(image, start + x, _LANES)
-            for i in range(1, 3):
-                low = minimum(low, load(image, start + x - i * stride, _LANES))
-                low = minimum(low, load(image, start + x + i * stride, _LANES))
-            store(lows, x, low)
-        for x in range(0, width, _LANES):
-            at = start + MARGIN + x
-            value, low = load(image, at, _LANES), load(lows, x, _LANES)
+    lanes, half = lanes_of(pixels), bars.size // 2
+    for x in range(0, stride, lanes):
+        column = _sorted_column(_SHARED_ROWS, (pixels, top + x, stride))
+        store(bars, x, column[_SHARED_ROWS - 1 - MARGIN])
+        store(bars, half + x, column[MARGIN] * -1)
+    for s in range(2):
+        least, level, slope = limits[s, 0], limits[s, 1], limits[s, 2]
+        most, floor, ceiling = limits[s, 3], limits[s, 4], limits[s, 5]
+        for x in range(0, stride - 2 * MARGIN, lanes):
+            low = load(bars, s * half + x, lanes)
             for i in range(1, SIDE):
-                low = minimum(low, load(lows, x + i, _LANES))
-            earlier, later = load(image, at - 1, _LANES), load(image, at + 1, _LANES)
-            for i in range(-1, 2):
-                earlier = maximum(earlier, load(image, at - stride + i, _LANES))
-                later = maximum(later, load(image, at + stride + i, _LANES))
-            may_tie = -1 if y == 0 else 1 if x == 0 else 0
-            found = bits(value >= later) & (bits(value > earlier) | bits(value == earlier) & may_tie)
-            found &= bits(low <= value - least[1]) | bits(value > full_like(value, least[2]))
-            if width - x < _LANES:
-                found &= (1 << width - x) - 1
-            while found:
-                place = at + trailing_zeros(found)
-                if _is_high(image, stride, place, least):
-                    out[count] = place
-                    count += 1
-                found &= found - 1
-    return count
+                low = minimum(low, load(bars, s * half + x + i, lanes))
+            height = minimum(maximum((low - level) * slope, 0) + least, most)
+            store(heights, s * half + x, height)
+            store(bars, s * half + x, maximum(low + height, minimum(low + floor, ceiling)))
 
 
 @kernel
-def ranked(image: Any, places: Any, cells: Any, bases: Any, network: Any, rank: int, values: Any, out: Any) -> None:
-    """That rank among the pixels at the offsets `cells` from each place; or among their distances from `bases`.
+def find(pixels: Any, stride: int, first: int, last: int, limits: Any, room: Any, out: Any, counts: Any) -> None:
+    """List and count the pixels of those rows that top their neighbours, and may be high enough above their median.
 
-    `values` has a vector for each cell, with a place in each lane, and `network` is a `sorting.selection`.
+    `limits`, `out`, `counts` and both arrays of `room` have a row for peaks and one for pits. The limits are the least
+    height, the median from which that rises, how steeply, and how far; then a floor under the height, and the value
+    above which that is waived. Of equal neighbours the first in reading order counts; and any on the first row or
+    column, whose earlier neighbours are mirror images.
     """
-    lanes = lanes_of(values)
+    lanes, width, (bars, heights) = lanes_of(pixels), stride - 2 * MARGIN, room
+    for y in range(first, last):
+        if (y - first) % _STRIP == 0:
+            _set_bars(pixels, (y + _STRIP - 1) * stride, stride, limits, bars, heights)
+        for s in range(2):
+            side, start, own = 1 - 2 * s, (y + MARGIN) * stride + MARGIN, s * (bars.size // 2)
+            for x in range(0, width, lanes):
+                prefetch(pixels, start + (_STRIP + MARGIN - 2) * stride + x)
+                found = bits(load(pixels, start + x, lanes) * side >= load(bars, own + x, lanes))
+                if found:
+                    found &= _summits(pixels, start + x, stride, side, -1 if y == 0 else 1 if x == 0 else 0)
+                    found &= (1 << min(width - x, lanes)) - 1
+                    while found:
+                        place = start + x + trailing_zeros(found)
+                        height = heights[own + place - start]
+                        if pixels[place] * side < limits[s, 5]:
+                            height = max(height, limits[s, 4])
+                        out[s, counts[s]] = place
+                        counts[s] += _is_high(pixels, place, stride, side, height)
+                        found &= found - 1
+
+
+@inline
+def _gather(pixels: Any, stride: int, places: Any, first: int, cells: Any) -> None:
+    """A vector for each cell of the window, with a place in each lane."""
+    lanes = block_of(cells)
+    for lane in range(min(lanes, places.size - first)):
+        fetch_ahead(pixels, stride, places, first + lane, MARGIN)
+        corner = places[first + lane] - MARGIN * (stride + 1)
+        for i in range(SIDE):
+            for j in range(SIDE):
+                cells[np.uint64((i * SIDE + j) * lanes + lane)] = pixels[np.uint64(corner + i * stride + j)]
+
+
+@inline
+def _ranked(values: Any, network: Any, rank: int) -> Any:
+    """That one of the vectors, lane by lane. `network` is a `sorting.selection`."""
+    lanes = block_of(values)
+    for i in range(len(network)):
+        low, high = network[i, 0] * lanes, network[i, 1] * lanes
+        a, b = load(values, low, lanes), load(values, high, lanes)
+        store(values, low, minimum(a, b))
+        store(values, high, maximum(a, b))
+    return load(values, rank * lanes, lanes)
+
+
+@kernel
+def medians(pixels: Any, stride: int, places: Any, network: Any, cells: Any, out: Any) -> None:
+    """Of the window about each place. `cells` is room for `N_CELLS` vectors."""
+    for first in range(0, places.size, block_of(cells)):
+        _gather(pixels, stride, places, first, cells)
+        store(out, first, convert(_ranked(cells, network, N_CELLS // 2), np.float64))
+
+
+@kernel
+def median_steps(pixels: Any, stride: int, places: Any, network: Any, cells: Any, steps: Any, out: Any) -> None:
+    """The upper median of the distances between neighbours in each window. `cells` and `steps` are float64 room."""
+    lanes = block_of(cells)
     for first in range(0, places.size, lanes):
-        for lane in range(min(lanes, places.size - first)):
-            place = places[first + lane]
-            if bases.size:
-                for i in range(cells.size):
-                    step = np.float64(image[np.uint64(place + cells[i])]) - image[np.uint64(place + bases[i])]
-                    values[np.uint64(i * lanes + lane)] = abs(step)
-            else:
-                for i in range(cells.size):
-                    values[np.uint64(i * lanes + lane)] = image[np.uint64(place + cells[i])]
-        for i in range(len(network)):
-            low, high = network[i, 0] * lanes, network[i, 1] * lanes
-            a, b = load(values, low, lanes), load(values, high, lanes)
-            store(values, low, minimum(a, b))
-            store(values, high, maximum(a, b))
-        store(out, first, load(values, rank * lanes, lanes))
+        _gather(pixels, stride, places, first, cells)
+        for i in range(N_STEPS // 2):
+            upper, left = i * lanes, (i + i // (SIDE - 1)) * lanes
+            down = load(cells, upper + SIDE * lanes, lanes) - load(cells, upper, lanes)
+            across = load(cells, left + lanes, lanes) - load(cells, left, lanes)
+            store(steps, 2 * i * lanes, absolute(down))
+            store(steps, (2 * i + 1) * lanes, absolute(across))
+        store(out, first, _ranked(steps, network, N_STEPS // 2))

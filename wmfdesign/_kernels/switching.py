@@ -72,7 +72,7 @@ def prior(pixels: Any, start: int, stop: int, pairs: Any, limits: Any, table: An
     for at in range(start, stop, lanes):
         value = load(pixels, at, lanes)
         position = minimum(maximum((value - limits[0]) * limits[2], 0), table.size - 1)
-        odds = take(table, convert(position, np.int32))
+        odds = take(table, 0, convert(position, np.int32))
         odds = where(value == limits[0], odds + limits[3], odds)
         odds = where(value == limits[1], odds + limits[4], odds)
         store(out, at, odds * _off_line(pixels, at, pairs, limits[5]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from wmfdesign._core import checks
 from wmfdesign._core.limits import MAX_RADIUS
-from wmfdesign._kernels import bilateral
+from wmfdesign._kernels import bilateral, buffers
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._tiles import Tile
 
@@ -63,19 +63,21 @@ class Bilateral(Filter):
     def _reach(self) -> int:
         return self.radius or 0
 
-    def _arguments(self, tile: Tile) -> tuple[object, ...]:
-        distances = squared_distances(self._reach)
-        spatial = (distances[distances > 0] * exponent(0.5 / self.sigma_spatial**2)).astype(tile.pixels.dtype)
-        gain = exponent(0.5 / self.sigma_range**2)
-        return tile.pixels, *tile.span(self._reach), tile.offsets(distances > 0), spatial, gain
+    def _exponents(self, dtype: np.dtype) -> tuple[np.ndarray, float]:
+        """Those of the window's cells, and the gain on a squared difference."""
+        spatial = squared_distances(self._reach) * exponent(0.5 / self.sigma_spatial**2)
+        return spatial.astype(dtype), exponent(0.5 / self.sigma_range**2)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        radius = self._reach
+
         def compute(tile: Tile) -> np.ndarray:
-            result = tile.blank(zeroed=False)
-            bilateral.apply(*self._arguments(tile), result)
+            dtype, result = tile.pixels.dtype, tile.blank(zeroed=False)
+            (spatial, gain), room = self._exponents(dtype), buffers.rows(4 * radius + 3, tile.stride, dtype)
+            bilateral.apply(tile.pixels, tile.n_rows - 1, tile.stride, spatial[radius:], gain, room, result)
             return result
 
-        self._run(plane, out, compute, cost=8 * (2 * self._reach + 1) ** 2)
+        self._run(plane, out, compute, cost=5 * (2 * radius + 1) ** 2, reach=(radius + 1, radius))
 
 
 def with_slope(chosen: Bilateral, plane: np.ndarray, correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +86,8 @@ def with_slope(chosen: Bilateral, plane: np.ndarray, correlations: np.ndarray) -
     `correlations` are the noise's, by rows and columns apart.
     """
     tile, lags = Tile.around(plane, chosen._reach, chosen.mode), np.abs(np.arange(-chosen._reach, chosen._reach + 1))
-    alike = np.pad(correlations, (0, chosen._reach))[np.ix_(lags, lags)][squared_distances(chosen._reach) > 0]
-    out, slope = tile.blank(zeroed=False), tile.blank(zeroed=False)
-    bilateral.apply_with_slope(*chosen._arguments(tile), alike.astype(tile.pixels.dtype), out, slope)
+    others, (spatial, gain) = squared_distances(chosen._reach) > 0, chosen._exponents(tile.pixels.dtype)
+    alike = np.pad(correlations, (0, chosen._reach))[np.ix_(lags, lags)][others].astype(spatial.dtype)
+    out, slope, span = tile.blank(zeroed=False), tile.blank(zeroed=False), tile.span(chosen._reach)
+    bilateral.apply_with_slope(tile.pixels, *span, tile.offsets(others), spatial[others], gain, alike, out, slope)
     return tile.inside(out, chosen._reach), tile.inside(slope, chosen._reach)

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from wmfdesign._core.threads import share
 from wmfdesign._kernels import fill
+from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._parts import Part
 
-_WORTH_SHARING = 2**13  # pixels: about a tenth of a millisecond a pass
+_WORTH_SHARING = 2**11  # pixels: about a tenth of a millisecond
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,32 +31,28 @@ class Fill(Part):
     def reach(self) -> int:
         return fill.FILL_RADIUS + 2 * self.passes
 
-    def replace(self, image: np.ndarray, mask: np.ndarray, new: np.ndarray | None = None) -> None:
-        """Fill the masked pixels of a contiguous float image, in place.
+    def replace(self, canvas: Canvas) -> bool:
+        """Fill the newly flagged pixels, and again those that hang on them. Say whether there were any."""
+        most = int(np.count_nonzero(canvas.states))
+        ends = np.zeros(most // fill.BATCH + 2, np.int64)
+        listed = tuple(np.empty(most + fill.LANES * len(ends), np.int64) for _ in range(2))
+        count = fill.batches(canvas.states, canvas.stride, *listed, ends)
 
-        If all but the `new` ones are filled already, only those that would change are filled again.
-        """
-        pixels, width, places = image.ravel(), image.shape[1], np.flatnonzero(mask if new is None else new)
-        if new is not None:
-            reached, queue = new.flatten(), np.resize(places, np.count_nonzero(mask))
-            fill.spread(mask.ravel(), reached, width, queue, len(places))
-            places = np.flatnonzero(reached)
-        rows = np.empty((len(places), 4))
+        def work(batches: Sequence[int]) -> None:
+            own = ends[batches[0] : batches[-1] + 2]
+            room = tuple(np.empty((4, np.diff(own).max())))
+            fill.settle((canvas.pixels, canvas.states, canvas.stride), listed, own, self.weights, self.passes, room)
 
-        def deliver(kernel: Any, *given: np.ndarray) -> None:
-            def work(numbers: Sequence[int]) -> None:
-                part = slice(numbers[0], numbers[-1] + 1)
-                kernel(*given, width, places[part], self.weights, rows[part])
+        if count:
+            share(work, range(count), worthwhile=ends[count] >= _WORTH_SHARING)
+            canvas.mirror()
+        return bool(count)
 
-            if len(places):
-                share(work, range(len(places)), worthwhile=len(places) >= _WORTH_SHARING)
-                pixels[places] = rows[:, 0]
-
-        deliver(fill.start, pixels, mask.ravel())
-        for done in range(self.passes):
-            deliver(fill.refine, pixels)
-            if not done:  # one pass settles a pixel with no marked neighbour
-                places, rows = places[rows[:, 3] < 1], rows[rows[:, 3] < 1]
+    def replace_masked(self, canvas: Canvas, mask: np.ndarray) -> None:
+        """Fill just these pixels, and leave none flagged."""
+        canvas.flag_only(mask)
+        self.replace(canvas)
+        canvas.flag_only(False)
 
 
 PLAIN_FILL = Fill(np.zeros(len(fill.PAIRS)), 0)

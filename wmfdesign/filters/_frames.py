@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from wmfdesign._core.checks import InputError
+from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import PLAIN_FILL
 from wmfdesign.filters._spot_rule import SpotRule
 
@@ -87,13 +88,14 @@ def remove_passing(rule: SpotRule, image: np.ndarray, others: Sequence[np.ndarra
     """
     expected = expected_from(others)
     allowed = image > functools.reduce(np.minimum, map(_highest_explained, others[:2]))
-    difference, flagged = np.ascontiguousarray(image - expected), np.zeros(image.shape, bool)
-    middle = difference.size // 2
+    canvas, flagged = Canvas(image - expected), np.zeros(image.shape, bool)
+    difference, middle = canvas.image, image.size // 2
     raised = difference > np.partition(difference, middle, axis=None)[middle] + rule.halo * rule.scale_at(expected)
     for _ in range(rule.rounds):
-        mask = _with_skirts(rule.flag(difference, 1, expected, allowed), raised)
+        canvas.in_bands(lambda band: rule.flag(canvas, band, expected, allowed))
+        mask = _with_skirts(canvas.flagged(), raised)
         if not mask.any():
             break
         flagged |= mask
-        PLAIN_FILL.replace(difference, flagged)
+        PLAIN_FILL.replace_masked(canvas, flagged)
     return np.where(flagged, expected + difference, image), flagged

@@ -3,14 +3,16 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wmfdesign._kernels import buffers, spots, summits
 from wmfdesign._kernels.sorting import selection
-from wmfdesign.filters._borders import source_indices
+from wmfdesign.filters._canvas import Canvas
 
-_PAIRS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0))  # of opposite cells: the near ones, then two far ones
+_SHORT = 1 - 2**-16  # keeps a bound on the safe side when it is rounded to float32
 # Which peaks to measure, from their rows, columns, values and backgrounds.
 Wanted = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
@@ -79,66 +81,80 @@ class Peaks:
         return cls(*(np.concatenate([getattr(t, item.name) for t in tables]) for item in dataclasses.fields(cls)))
 
 
-def padded(image: np.ndarray, sign: int) -> np.ndarray:
-    """A float image, or with a `sign` of -1 its negative, as the kernels want it."""
-    (height, width), margin = image.shape, spots.MARGIN
-    rows, columns = (source_indices(side, margin, margin, "mirror") + margin for side in image.shape)
-    flat = buffers.flat(rows.size * columns.size, image.dtype, zeroed=False)
-    wide = flat[: rows.size * columns.size].reshape(rows.size, columns.size)
-    np.multiply(image, sign, out=wide[margin:-margin, margin:-margin])
-    for edge in (slice(margin), slice(margin + width, None)):
-        wide[margin:-margin, edge] = wide[margin:-margin, columns[edge]]
-    for edge in (slice(margin), slice(margin + height, None)):
-        wide[edge] = wide[rows[edge]]
-    return wide
+_NO_PEAKS = Peaks(
+    *(np.empty(0, int if item.name in ("rows", "columns") else float) for item in dataclasses.fields(Peaks))
+)
 
 
-def _summits(image: np.ndarray, least: float, floor: float, ceiling: float) -> np.ndarray:
-    height, width = (side - 2 * spots.MARGIN for side in image.shape)
-    # No two are neighbours, but on the first row and column.
-    places = np.empty((height + 1) * (width + 1) // 4 + height + width, np.int64)
-    with np.errstate(over="ignore"):
-        limits = np.nextafter(np.array([least, max(least, floor), ceiling], image.dtype), -np.inf)
-    lows = buffers.flat(image.shape[1], image.dtype)
-    return places[: summits.find(image.ravel(), height, image.shape[1], limits, lows, places)].copy()
+@dataclass(frozen=True)
+class Search:
+    """Which peaks to look for; or with a `side` of -1, which pits.
 
-
-def _upper_medians(image: np.ndarray, places: np.ndarray, cells: np.ndarray, bases: np.ndarray) -> np.ndarray:
-    """Of the pixels at the offsets `cells` from each place; or of their distances from those at `bases`."""
-    dtype, rank = np.dtype(float) if bases.size else image.dtype, cells.size // 2
-    values = buffers.flat(cells.size * buffers.VECTOR_BYTES // dtype.itemsize, dtype)
-    out = buffers.flat(len(places), dtype, zeroed=False)
-    summits.ranked(image.ravel(), places, cells.ravel(), bases, selection(cells.size, rank), rank, values, out)
-    return out[: len(places)].astype(float)
-
-
-def find_peaks(image: np.ndarray, least: float, wanted: Wanted, ceiling: float = np.inf, floor: float = 0.0) -> Peaks:
-    """The `wanted` peaks of a `padded` image.
-
-    Those must be higher than `least`, and than `floor` too unless they are above `ceiling`, the scene's highest value.
-    The footprint of a peak above that is cut no lower.
+    One must rise above its background by the height for that brightness, which is linear between the `levels`. It must
+    also rise by `floor`, unless it is above `ceiling`, the scene's highest value. Its footprint is then cut no lower.
     """
-    places, stride, pixels = _summits(image, least, floor, ceiling), image.shape[1], image.ravel()
-    rows, columns = np.divmod(places - spots.MARGIN * (stride + 1), stride)
-    window = buffers.offsets(np.ones((spots.SIDE,) * 2), stride).reshape(spots.SIDE, -1)
-    bases = _upper_medians(image, places, window, window[0, :0])
 
-    def cell(down: int, right: int) -> np.ndarray:
-        return pixels[places + (down * stride + right)].astype(float)
+    side: int
+    levels: np.ndarray
+    heights: np.ndarray
+    floor: float = 0.0
+    ceiling: float = np.inf
 
-    chosen = wanted(rows, columns, cell(0, 0), bases)
-    places, rows, columns, bases = places[chosen], rows[chosen], columns[chosen], bases[chosen]
-    values, shapes = cell(0, 0), np.empty((3, len(rows)))
-    means = [(cell(down, right) + cell(-down, -right)) / 2 for down, right in _PAIRS]
-    near, far = np.array(means[:4]), np.array(means[4:])
-    shares = (near - bases) / (values - bases)
-    spike = np.divide(near[:2] - far, values - far, out=np.ones_like(far), where=values > far).max(axis=0)
-    # The corner of something bright is explained by the pixels on its inner side, carried on or held level.
-    inner = [np.minimum(cell(i, j), 2 * cell(i, j) - cell(2 * i, 2 * j)) for i, j in ((0, 1), (1, 0), (0, -1), (-1, 0))]
+    def limits(self) -> list[float]:
+        """As `summits.find` takes them: a ramp that is nowhere above the heights."""
+        levels, heights = self.side * self.levels[:: self.side], self.heights[:: self.side] * _SHORT
+        slope = np.min((heights[1:] - heights.min()) / (levels[1:] - levels[0]), initial=1)
+        return [
+            heights.min(),
+            levels[0] + abs(levels[0]) * (1 - _SHORT),
+            slope,
+            heights[-1],
+            self.floor * _SHORT,
+            self.ceiling,
+        ]
+
+
+def find_summits(canvas: Canvas, searches: Sequence[Search], band: slice = slice(None)) -> list[np.ndarray]:
+    """For each search, the places in that band of rows that may be its peaks. One pass serves a search a side."""
+    (first, last, _), stride, dtype = band.indices(len(canvas.image)), canvas.stride, canvas.pixels.dtype
+    limits, counts = np.full((2, 6), np.inf), np.zeros(2, np.int64)
+    rows = [int(search.side < 0) for search in searches]
+    limits[rows] = [search.limits() for search in searches]
+    # Only on the first row and column are two of them neighbours.
+    places = np.empty((2, (last - first + 1) * (stride + 4) // 4 + stride), np.int64)
+    room = tuple(buffers.rows(2, stride, dtype).ravel() for _ in range(2))
+    with np.errstate(over="ignore"):
+        summits.find(canvas.pixels, stride, first, last, limits.astype(dtype), room, places, counts)
+    return [places[row, : counts[row]].copy() for row in rows]
+
+
+def _vectors(count: int, dtype: DTypeLike) -> np.ndarray:
+    return buffers.flat(count * buffers.BLOCK_BYTES // np.dtype(dtype).itemsize, dtype)
+
+
+def _of_windows(kernel: Any, count: int, canvas: Canvas, places: np.ndarray, *room: np.ndarray) -> np.ndarray:
+    """What a kernel gives for each place, as the upper median of `count` values."""
+    out = np.empty(len(places) + buffers.BLOCK_BYTES)
+    kernel(canvas.pixels, canvas.stride, places, selection(count, count // 2), *room, out)
+    return out[: len(places)]
+
+
+def peaks_at(canvas: Canvas, search: Search, places: np.ndarray, wanted: Wanted) -> Peaks:
+    """The `wanted` ones among a search's summits."""
+    side, ceiling = search.side, search.ceiling
+    if not len(places):
+        return _NO_PEAKS
+    cells = _vectors(summits.N_CELLS, canvas.pixels.dtype)
+    bases = side * _of_windows(summits.medians, summits.N_CELLS, canvas, places, cells)
+    found = (*canvas.rows_and_columns(places), side * canvas.pixels[places].astype(float), bases)
+    chosen = np.flatnonzero(wanted(*found))
+    places, rows, columns, values, bases = (column[chosen] for column in (places, *found))
     levels = np.maximum((values + bases) / 2, np.where(values > ceiling, ceiling, -np.inf))
     # The median step between neighbouring pixels, which an edge does not move.
-    steps = np.append(window[1:], window[:, 1:]), np.append(window[:-1], window[:, :-1])
-    roughness = spots.GAP_TO_SIGMA * _upper_medians(image, places, *steps)
-    spots.footprints(image, rows, columns, levels, bases, spots.new_room(), shapes)
-    tops = shares[:2].min(axis=0), shares.sum(axis=0) / 4, values - np.max([*near[:2], *inner], axis=0), spike
-    return Peaks(rows, columns, values, bases, roughness, *tops, levels, shapes[0], shapes[1], shapes[2])
+    room = _vectors(summits.N_CELLS, float), _vectors(summits.N_STEPS, float)
+    roughness = spots.GAP_TO_SIGMA * _of_windows(summits.median_steps, summits.N_STEPS, canvas, places, *room)
+    shapes = np.empty((len(spots.MEASURES), len(places)))
+    spots.measure(canvas.seen_from(side), places, levels, bases, spots.new_room(), shapes)
+    return Peaks(
+        rows, columns, values, bases, roughness, levels=levels, **dict(zip(spots.MEASURES, shapes, strict=True))
+    )

@@ -3,18 +3,18 @@
 Stored filters depend on every constant here.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._core.threads import n_threads, share
 from wmfdesign._kernels import spots
+from wmfdesign._kernels.canvas import CLEAN, MARGIN, NEW
+from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import Fill
 from wmfdesign.filters._parts import Part
-from wmfdesign.filters._peaks import Peaks, find_peaks, padded
+from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at
 
 SIDES = (1, -1)  # bright defects, then dark ones
 SMALL = 2  # pixels: a hot pixel or a pair
@@ -27,9 +27,7 @@ DOUBT = 2.0  # times (grain / height)^2, in a peak's favour: grain hardly spread
 SPIKE = 0.2  # a star 1.5 pixels wide has 0.29
 NO_HALO = 1000.0  # the value of `halo` that stands for none
 # A pixel hangs on a peak at one end of a footprint, and that on what lies as far again beyond it.
-_ROUND_REACH = 2 * spots.LONGEST + 2 * spots.HALO_STEPS + spots.MARGIN
-_BAND_PIXELS = 2**21
-_WORTH_SHARING = 2**20
+_ROUND_REACH = 2 * spots.LONGEST + 2 * spots.HALO_STEPS + MARGIN
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -114,12 +112,24 @@ class SpotRule(Part):
         high = peaks.rise > np.maximum(self.threshold * np.maximum(grain, peaks.roughness), self.floors_of(side)[0])
         return high & (peaks.spike + DOUBT * (grain / np.maximum(peaks.rise, grain)) ** 2 < min(self.blur, SPIKE))
 
-    def flag(self, image: np.ndarray, side: int, brightness: Any = None, allowed: Any = None) -> np.ndarray:
-        """One round's defects on one side, in a float image.
+    def flag(self, canvas: Canvas, band: slice, brightness: Any = None, allowed: Any = None) -> None:
+        """Flag one round's defects, of those whose peak is in that band of rows.
 
-        Where the image is a difference, `brightness` gives each pixel's level for the grain, and a peak counts
-        only where `allowed`.
+        Where the image is a difference, `brightness` gives each pixel's level for the grain. Then only peaks count,
+        and only where `allowed`.
         """
+        sides, scales = (
+            (SIDES, self.scales) if brightness is None else ((1,), np.full_like(self.scales, self.scales.min()))
+        )
+        searches = [
+            Search(side, self.levels, self.threshold * scales, self.floors_of(side).min(), self.ceiling(side))
+            for side in sides
+        ]
+        for search, places in zip(searches, find_summits(canvas, searches, band), strict=True):
+            self._flag_among(canvas, search, places, brightness, allowed)
+
+    def _flag_among(self, canvas: Canvas, search: Search, places: np.ndarray, brightness: Any, allowed: Any) -> None:
+        side = search.side
 
         def grain_at(rows: np.ndarray, columns: np.ndarray, bases: np.ndarray) -> np.ndarray:
             return self.scale_at(side * bases if brightness is None else brightness[rows, columns])
@@ -129,41 +139,20 @@ class SpotRule(Part):
             high &= values - bases > self.threshold * grain_at(rows, columns, bases)
             return high if allowed is None else high & allowed[rows, columns]
 
-        wide, mask = padded(image, side), np.zeros(image.shape, bool)
-        peaks = find_peaks(
-            wide, self.threshold * self.scales.min(), wanted, self.ceiling(side), self.floors_of(side).min()
-        )
-        grain = grain_at(peaks.rows, peaks.columns, peaks.bases)
-        chosen = self.stands_out(peaks, side, grain) & self.is_sharp(peaks, side, grain)
-        spikes = self.is_spike(peaks, side, grain)
-        mask[peaks.rows[spikes], peaks.columns[spikes]] = True
-        halo = self.halo if self.halo < NO_HALO else np.inf
-        peaks, least = peaks[chosen], halo * np.maximum(grain, peaks.roughness)[chosen]
-        spots.mark(wide, peaks.rows, peaks.columns, peaks.levels, peaks.bases, least, self.fall, spots.new_room(), mask)
-        return mask
+        peaks = peaks_at(canvas, search, places, wanted)
+        if not len(peaks):
+            return
+        grain, places = grain_at(peaks.rows, peaks.columns, peaks.bases), canvas.places(peaks.rows, peaks.columns)
+        spikes = places[self.is_spike(peaks, side, grain)]
+        canvas.states[spikes[canvas.states[spikes] == CLEAN]] = NEW
+        chosen = np.flatnonzero(self.stands_out(peaks, side, grain) & self.is_sharp(peaks, side, grain))
+        lowest = (self.halo if self.halo < NO_HALO else np.inf) * np.maximum(grain, peaks.roughness)
+        columns = (column[chosen] for column in (places, peaks.levels, peaks.bases, lowest))
+        spots.mark(canvas.seen_from(side), *columns, self.fall, spots.new_room())
 
-    def _flag_both_sides(self, image: np.ndarray, flagged: np.ndarray) -> np.ndarray:
-        """Add one round's defects to `flagged`, a band of rows at a time, and give those that are new."""
-        count = max(-(-image.size // _BAND_PIXELS), n_threads() if image.size >= _WORTH_SHARING else 1)
-        count, new = max(min(count, len(image) // (2 * _ROUND_REACH)), 1), np.empty_like(flagged)
-
-        def work(bands: Sequence[int]) -> None:
-            for band in bands:
-                first, last = (len(image) * i // count for i in (band, band + 1))
-                top = max(first - _ROUND_REACH, 0)
-                part = image[top : last + _ROUND_REACH]
-                mask = (self.flag(part, 1) | self.flag(part, -1))[first - top : last - top]
-                np.greater(mask, flagged[first:last], out=new[first:last])
-                flagged[first:last] |= mask
-
-        share(work, range(count))
-        return new
-
-    def remove(self, image: np.ndarray, fill: Fill) -> np.ndarray:
-        """Replace the spots of a contiguous float image, in place, and give their mask."""
-        flagged = np.zeros(image.shape, bool)
-        for done in range(self.rounds):
-            if not (new := self._flag_both_sides(image, flagged)).any():
+    def remove(self, canvas: Canvas, fill: Fill) -> None:
+        """Flag and fill the spots of a canvas that has no flags yet."""
+        for _ in range(self.rounds):
+            canvas.in_bands(lambda band: self.flag(canvas, band))
+            if not fill.replace(canvas):
                 break
-            fill.replace(image, flagged, new if done else None)
-        return flagged

@@ -10,8 +10,10 @@ import numpy as np
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import switching
+from wmfdesign._kernels.canvas import MARGIN
 from wmfdesign._kernels.fill import FILL_RADIUS
 from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
+from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, remove_passing, with_neighbours
@@ -21,7 +23,6 @@ from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.filters._tiles import Tile
 
 MAX_PASSES = 16
-_DELIVERED_ROWS = 256
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -156,26 +157,27 @@ class Switching(TiledDetector):
         if self._passes_only:
             super()._scan(plane, deliver)
             return
-        work = np.promote_types(plane.dtype, np.float32)
-        image, flagged = np.array(plane, work, order="C"), np.zeros(plane.shape, bool)
+        masks = []  # of the stages before the spots
         if self.passing and others:
-            image, flagged = remove_passing(self.passing, image, [other.astype(work, copy=False) for other in others])
+            work = np.promote_types(plane.dtype, np.float32)
+            plane, *others = (frame.astype(work, copy=False) for frame in (plane, *others))
+            plane, passed = remove_passing(self.passing, plane, others)
+            masks.append(passed)
+        canvas = Canvas(plane)
         if self.known:
-            mask = self.known.mask(image)
-            self._filler.replace(image, mask)
-            flagged |= mask
+            masks.append(self.known.mask(canvas.image))
+            self._filler.replace_masked(canvas, masks[-1])
         if len(self.predictors):
-            before = image.copy()
+            masks.append(hit := np.zeros(plane.shape, bool))
 
             def take(places: Places, new: np.ndarray) -> None:
-                image[places], flagged[places] = new, True
+                canvas.image[places], hit[places] = new, True
 
-            super()._scan(before, take)
+            super()._scan(canvas.image.copy(), take)
+            canvas.mirror()
         if self.spots:
-            flagged |= self.spots.remove(image, self._filler)
-        for top in range(0, len(image), _DELIVERED_ROWS):
-            rows = slice(top, top + _DELIVERED_ROWS)
-            deliver_flagged(deliver, flagged[rows], image[rows], top, 0)
+            self.spots.remove(canvas, self._filler)
+        canvas.in_bands(lambda band: deliver_flagged(deliver, *canvas.filled(band, masks), band.start, -MARGIN))
 
     def _among(
         self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool, *, mask: bool

@@ -15,6 +15,7 @@ from scipy import ndimage
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import switching
+from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import PLAIN_FILL
 from wmfdesign.filters._known import KnownDefects
 from wmfdesign.filters._spot_rule import SpotRule
@@ -141,11 +142,12 @@ def _harms_points(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots) -> b
 
 def _hide_in_texture(pilot: Pilot, spots: Spots) -> bool:
     """Whether the spot rule leaves lone impulses that stand well clear of the grain, as it does among fine detail."""
-    pixels = pilot.sample.pixels.astype(np.promote_types(pilot.sample.pixels.dtype, np.float32))
-    stark = np.abs(pixels - pilot.guess) > THRESHOLD * spots.rule.scale_at(pilot.guess)
+    canvas = Canvas(pilot.sample.pixels)
+    stark = np.abs(canvas.image - pilot.guess) > THRESHOLD * spots.rule.scale_at(pilot.guess)
     stark &= pilot.sample.core & (pilot.chance > 0.5)
     alone = ndimage.correlate(stark.astype(np.uint8), np.ones((3, 3)), mode="constant") == 1
-    return bool(np.sum(stark & alone & ~spots.rule.remove(pixels, PLAIN_FILL)) > _HIDDEN * stark.sum())
+    spots.rule.remove(canvas, PLAIN_FILL)
+    return bool(np.sum(stark & alone & ~canvas.flagged()) > _HIDDEN * stark.sum())
 
 
 def _calls_for_passes(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots, points: str | None) -> bool:

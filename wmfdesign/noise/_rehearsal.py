@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from wmfdesign._kernels.fill import PAIRS
+from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._spot_rule import SIDES
 from wmfdesign.noise._sample import Sample
@@ -143,8 +144,11 @@ def rehearse(planes: Sequence[np.ndarray], spots: Spots, size: int) -> tuple[Reh
         peaks[held.rows - window.top, held.columns - window.left] = held.heights * spots.keeps_points
 
     def cleaned(fill: Fill) -> list[Scene]:
-        parts = zip(images, [image.copy() for image, _ in images], heights, strict=True)
-        return [Scene(image, out, spots.rule.remove(out, fill), valid, peaks) for (image, valid), out, peaks in parts]
+        scenes = []
+        for (image, valid), peaks in zip(images, heights, strict=True):
+            spots.rule.remove(canvas := Canvas(image), fill)
+            scenes.append(Scene(image, canvas.image.copy(), canvas.flagged(), valid, peaks))
+        return scenes
 
     fill = _fit_fill(cleaned(PLAIN_FILL))
     scenes, rng = cleaned(fill), np.random.default_rng(0)

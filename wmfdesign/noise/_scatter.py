@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from wmfdesign._kernels.spots import GAP_TO_SIGMA, MARGIN
+from wmfdesign._kernels.canvas import MARGIN
+from wmfdesign._kernels.spots import GAP_TO_SIGMA
 from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._windows import read_window, sample_windows

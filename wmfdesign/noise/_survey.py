@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmfdesign._core.threads import share
-from wmfdesign._kernels.spots import LONGEST, MARGIN
-from wmfdesign.filters._peaks import Peaks, find_peaks, padded
+from wmfdesign._kernels.canvas import MARGIN
+from wmfdesign._kernels.spots import LONGEST
+from wmfdesign.filters._canvas import Canvas
+from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at
 from wmfdesign.filters._spot_rule import SIDES
 from wmfdesign.noise._scatter import THRESHOLD, Scatter
 from wmfdesign.noise._windows import Window, read_window, tiles
@@ -70,14 +72,16 @@ def _look(plane: np.ndarray, tile: Window, scatter: Scatter) -> _Found:
     unrest = quartiles[..., 2] - quartiles[..., 0]
     own, scales = np.zeros(image.shape, bool), scatter.scales
     own[inside] = counted
-    peaks, unrests = {}, {}
-    for side in SIDES:
-        threshold = THRESHOLD if side > 0 else _PIT_THRESHOLD
+    canvas, peaks, unrests = Canvas(image), {}, {}
+    thresholds = {1: THRESHOLD, -1: _PIT_THRESHOLD}
+    searches = [Search(side, np.array(scatter.levels), thresholds[side] * scales) for side in SIDES]
+    for search, places in zip(searches, find_summits(canvas, searches), strict=True):
+        side, threshold = search.side, thresholds[search.side]
 
         def wanted(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, bases: np.ndarray) -> np.ndarray:
             return own[rows, columns] & (values - bases > threshold * np.interp(side * bases, scatter.levels, scales))  # noqa: B023
 
-        found = find_peaks(padded(image, side), threshold * scales.min(), wanted)
+        found = peaks_at(canvas, search, places, wanted)
         peaks[side] = dataclasses.replace(found, rows=found.rows + wider.top, columns=found.columns + wider.left)
         unrests[side] = unrest[(peaks[side].rows - tile.top) // _CELL, (peaks[side].columns - tile.left) // _CELL]
     with_data = counted[::_CELL, ::_CELL] if counted[::_CELL, ::_CELL].any() else np.full(unrest.shape, counted.any())

@@ -1,5 +1,6 @@
 """Whole commands, from the start of Python to the last file, beside a script that does the least."""
 
+import compileall
 import itertools
 import os
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+import wmfdesign
 from benchmarks.measure import Figure, picture, seconds
 
 _SCRIPT = """
@@ -48,13 +50,13 @@ def _files(folder):
         tifffile.imwrite(noisy := folder / "noisy.tif", picture(512, dtype, **noise)[1])
         denoise, design = (("-m", "wmfdesign", command, noisy, "-o") for command in ("denoise", "design"))
         calls = _runner(folder, "-c", _SCRIPT, noisy), _runner(folder, *denoise), _runner(folder, *design, suffix="")
-        script, *ours = seconds(*calls, rounds=3, each=0.01)
-        ours += seconds(_runner(folder, *denoise, cold=True), rounds=1, each=0.01)
+        script, *ours = seconds(*calls, _runner(folder, *denoise, cold=True), rounds=3, each=0.01)
         for job, value, most in zip(("denoise", "design", "denoise, empty cache"), ours, (5, 8, 20), strict=True):
             note = f"{value:.2f} s against {script:.2f} s"
             yield Figure(f"{job} on 512x512 {name}: times the script", value / script, most=most, note=note)
 
 
 def cases():
+    compileall.compile_dir(Path(wmfdesign.__file__).parent, quiet=1)  # as pip does, and has done for the script's peers
     with tempfile.TemporaryDirectory() as folder:
         yield from itertools.chain(_imports(), _files(Path(folder)))

@@ -13,14 +13,21 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.sampling import Sampling
 from pymoo.core.variable import Real
 
+from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import genetics
+
+
+def _space_of(problem: Any) -> Any:
+    if not hasattr(getattr(problem, "space", None), "frame"):
+        raise InputError("The window operators need a problem with a WindowSpace. For a grid, use the Grid operators.")
+    return problem.space
 
 
 class WindowSampling(Sampling):
     """Grow a connected window from the centre, one 8-neighbour at a time, with uniform weights."""
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
-        space = problem.space
+        space = _space_of(problem)
         masks = np.zeros((n_samples, space.frame**2), np.int64)
         genetics.grow(masks, space.frame, space.max_weight, random_state.random((n_samples, space.elements, 2)))
         return np.asarray(space.cheapened(masks))
@@ -37,7 +44,7 @@ class WindowCrossover(Crossover):
         super().__init__(n_parents=2, n_offsprings=2, prob=prob, repair=repair)
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
-        draws = random_state.random((2, X.shape[1], problem.space.elements))
+        draws = random_state.random((2, X.shape[1], _space_of(problem).elements))
         children = genetics.cross(np.ascontiguousarray(X, np.int64), draws)
         return np.asarray(problem.space.cheapened(children.reshape(-1, X.shape[2])).reshape(X.shape))
 
@@ -64,9 +71,9 @@ class WindowMutation(Mutation):
         return super().do(problem, pop, *args, **kwargs)
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
-        masks = np.array(X, np.int64, order="C")
-        genetics.mutate(masks, problem.space.frame, problem.space.max_weight, random_state.random((len(X), 3)))
-        return np.asarray(problem.space.cheapened(masks))
+        space, masks = _space_of(problem), np.array(X, np.int64, order="C")
+        genetics.mutate(masks, space.frame, space.max_weight, random_state.random((len(X), 3)))
+        return np.asarray(space.cheapened(masks))
 
 
 def with_chance(mutation: Any, chance: float | None, population: int) -> Any:

@@ -99,11 +99,7 @@ def _about_auto(scores):
     )
     lead, error = gains - rivals, np.abs(expected - gains)
     yield _PAGE, "Over these {} cases it is {} dB ahead of the best family on average", [len(cases), lead.mean()]
-    yield (
-        _PAGE,
-        "more than 1 dB behind on {}, and worse than its input on {}",
-        [np.sum(lead < -1), np.sum(gains < -0.1)],
-    )
+    yield _PAGE, "At worst it is {} dB behind, and its least gain is {} dB", [-lead.min(), gains.min()]
     yield _PAGE, "within 3 dB of the true one on {}%", [100 * np.mean(error <= 3)]
     rates = [cases[f"auto on {name}"]["impulses changed"] for name in _of(scores, "grain")]
     yield _PAGE, "reports defects in more than {}% of the pixels", [max(rates)]
@@ -137,7 +133,7 @@ def claims(scores):
     yield from _about_auto(scores)
     frames, grain = scores["frames", "stars and passing spots"], _of(scores, "grain")
     yield _PAGE, "{}% of the spot pixels go, and the stars keep {}%", [frames["gone"], frames["flux"]]
-    yield _PAGE, "the most that changes in any is {}%", [max(one["changed"] for one in _of(scores, "clean").values())]
+    yield _PAGE, "It leaves {} of the 12 pictures", [sum(not one["changed"] for one in _of(scores, "clean").values())]
     radiographs = [scores["spots", name] for name in ("neutron-wedge", "neutron-repeats")]
     yield "README.md", "leaves {}% and {}% of the gamma", [one["left"] for one in radiographs]
     lost = [found["lost"] for case, found in _of(scores, "keep").items() if case.endswith("alone")]

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from matplotlib.figure import Figure
 
 import wmfdesign as wd
 from wmfdesign import _families
@@ -176,3 +178,17 @@ def test_ctrl_c_under_the_progress_bar_keeps_the_front(tmp_path, noisy):
         assert b"interrupted" in process.stdout.read()
     result = wd.load_result(tmp_path / "run")
     assert process.returncode == 0 and result.stopped == "interrupted" and len(result.filters) > 1
+
+
+def test_apply_decodes_an_image_once(run, noisy, monkeypatch):
+    wd.write_image("a.tif", noisy)
+    wd.WeightedMedian([[1, 1, 1]]).save("f.json")
+    calls, read = [], tifffile.TiffPage.asarray
+    monkeypatch.setattr(tifffile.TiffPage, "asarray", lambda *given, **named: calls.append(1) or read(*given, **named))
+    assert run("apply", "f.json", "a.tif", "-o", "b.npy")[0] == 0 and len(calls) == 1
+
+
+def test_masks_shows_a_chosen_row_once(noisy):
+    result = wd.design(noisy, objective="cost", generations=20)
+    titles = [panel.get_title() for panel in wd.plots.plot_masks(result, Figure().subplots(), count=20).child_axes]
+    assert [title.split()[0] for title in titles if f"row {result.best_row}," in title] == ["chosen:"]

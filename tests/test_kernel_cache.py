@@ -107,9 +107,12 @@ with event.install_recorder("numba:compile") as compiles:
 print(*{happening.data["dispatcher"].__name__ for _, happening in compiles.buffer})
 """
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.run([sys.executable, "-m", "wmfdesign._cli.compiling"], env=environment, check=True)
+    helping = [sys.executable, "-m", "wmfdesign._cli.compiling"]
+    with subprocess.Popen(helping, env=environment, stdin=subprocess.PIPE) as helper:
+        assert helper.wait() == 0
     compiled = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
-    assert "off_line" in compiled and not {"find", "footprints", "advance", "apply_with_slope"} & set(compiled)
+    assert "off_line" in compiled
+    assert not {"medians", "measure", "mark", "plan", "advance", "apply_with_slope"} & set(compiled)
 
 
 def test_without_the_compiler_a_command_says_so_in_one_line(tmp_path):

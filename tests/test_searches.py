@@ -210,3 +210,13 @@ def test_a_step_moves_or_reweighs_one_element(seed):
     found = np.array([[start.get(cell, 0) for cell in range(25)]])
     masks.step(found, n_steps, targets, 5, draws)
     assert {cell: weight for cell, weight in enumerate(found[0]) if weight} == dict(elements)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"sampling": WindowSampling()}, {"crossover": WindowCrossover()}, {"mutation": WindowMutation()}]
+)
+def test_a_window_operator_on_a_grid_is_refused(wrong, noisy):
+    operators = {"sampling": GridSampling(), "crossover": GridCrossover(), "mutation": GridMutation()}
+    algorithm = ga.GA(pop_size=4, **operators | wrong)
+    with pytest.raises(wd.InputError, match="use the Grid operators"):
+        wd.tune(lambda plane, by: plane // by, noisy, {"by": range(1, 30)}, optimizer=algorithm, generations=3)

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -93,6 +94,12 @@ def test_the_summary_has_spread_a_paired_test_and_marks(alone):
     line = next(line for line in (alone.folder / "summary.md").read_text().splitlines() if line.startswith("| psm †"))
     assert "±" in line and line.endswith(f" {stats.wilcoxon(means['psm'], means['wmf']).pvalue:.2g} |")
     assert r"psm $\dagger$" in (alone.folder / "summary.tex").read_text()
+
+
+def test_whole_numbers_are_written_as_such_beside_empty_cells(alone):
+    text = pd.read_csv(alone.folder / "results.csv", dtype=str, keep_default_na=False)
+    for name in ("seed", "evaluations"):
+        assert {cell.isdecimal() if cell else None for cell in text[name]} == {True, None}
 
 
 def test_two_workers_give_the_same_results(alone, here):

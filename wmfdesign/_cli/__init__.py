@@ -17,12 +17,14 @@ from wmfdesign._core.checks import DataWarning, InputError
 # Later releases of typer have their own copy of click, so its class for bad arguments is found by descent.
 _USAGE_ERROR: Any = next(kind for kind in typer.BadParameter.__mro__[::-1] if hasattr(kind, "format_message"))
 _REUSED_BYTES = 2**24
-_YOUNG_OBJECTS = 10_000  # between two collections; Python's own 700 would take a tenth of a command's time
+# New objects between two collections, and collections between two deeper ones. Python's own 700 and 10 would take a
+# tenth of a command's time.
+_COLLECTING = (10_000, 100)
 
 
-def _tune_the_process() -> None:
+def tune_the_process() -> None:
     # The libraries and the compiler make a million lasting objects, which are not worth searching for garbage.
-    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.set_threshold(*_COLLECTING)
     atexit.register(gc.freeze)
     # Our matrices are tiny, and idle BLAS threads would spin on the cores that the kernels want.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,7 +39,7 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:  # the process is ours
-        _tune_the_process()
+        tune_the_process()
         arguments = sys.argv[1:]
     try:
         with warnings.catch_warnings():

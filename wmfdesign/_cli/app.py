@@ -68,9 +68,12 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Design a filter for a built-in noisy picture."""
-    from wmfdesign._cli import runs
+    from wmfdesign._cli import drawing
 
-    runs.demo(output, seed, overwrite)
+    with drawing.painter() as painter:
+        from wmfdesign._cli import runs
+
+        runs.demo(output, seed, overwrite, painter)
 
 
 @app.command(epilog=_examples("denoise noisy.tif -o clean.tif", "denoise frames/ -o clean/ --only impulses"))
@@ -156,11 +159,13 @@ def design(
     options: dict[str, Any] = dict(locals()) | {"family": WMF.name} | _given(own)
     for name in ("images", "output", "reference", "seed", "formats", "overwrite", "own"):
         del options[name]
-    from wmfdesign._cli import opening, runs
+    from wmfdesign._cli import drawing
 
-    names = ("dataset", "channel_axis", "alpha", "nodata", "invalid", "mosaic")
-    flags = opening.Flags(*map(options.pop, names))
-    runs.design(images, reference or [], output, options, flags, seed, formats or ["png"], overwrite)
+    with drawing.painter() as painter:  # first, so that it loads beside the rest
+        from wmfdesign._cli import opening, runs
+
+        flags = opening.Flags(*map(options.pop, ("dataset", "channel_axis", "alpha", "nodata", "invalid", "mosaic")))
+        runs.design(images, reference or [], output, options, flags, seed, formats or ["png"], overwrite, painter)
 
 
 @app.command(

@@ -5,32 +5,29 @@ compiles those that come later into the cache. The design never waits for it, an
 """
 
 import contextlib
-import subprocess
-import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
-from wmfdesign._core.threads import n_threads
-from wmfdesign._kernels import switching
+from wmfdesign._cli import helpers, tune_the_process
+from wmfdesign._kernels import spots, switching
 from wmfdesign.filters._bilateral import Bilateral, with_slope
 from wmfdesign.filters._canvas import Canvas
-from wmfdesign.filters._fill import PLAIN_FILL
-from wmfdesign.filters._spot_rule import SpotRule
+from wmfdesign.filters._peaks import Search, peaks_at
 from wmfdesign.filters._switching import Switching
 
 
 class _Starter(event.Listener):
-    process: subprocess.Popen[bytes] | None = None
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        self._stack, self._started = stack, False
 
     def on_start(self, happening: Any) -> None:
         # Reading the noise begins with this kernel, so the cache lacks the others too.
-        if happening.data["dispatcher"] is switching.off_line and not self.process and n_threads() > 1:
-            quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            with contextlib.suppress(OSError):
-                self.process = subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet)
+        if happening.data["dispatcher"] is switching.off_line and not self._started:
+            self._started = True
+            self._stack.enter_context(helpers.running(__name__))
 
     def on_end(self, happening: Any) -> None:
         pass
@@ -38,22 +35,20 @@ class _Starter(event.Listener):
 
 @contextlib.contextmanager
 def with_help() -> Iterator[None]:
-    starter = _Starter()
-    try:
-        with event.install_listener("numba:compile", starter):
-            yield
-    finally:
-        if starter.process:
-            starter.process.kill()
-            starter.process.wait()
+    with contextlib.ExitStack() as stack, event.install_listener("numba:compile", _Starter(stack)):
+        yield
 
 
 def _use_the_later_kernels() -> None:
-    """Any settings do, since a kernel is compiled for its types."""
+    """Any settings do, since a kernel is compiled for its types.
+
+    The search for summits and the fill are left to the design, so that the two seldom compile the same kernel.
+    """
     image, pair = np.zeros((16, 16), np.float32), np.array([1.0, 2.0])
-    image[8, 8] = 10
-    rule: Any = {"levels": [0], "scales": [1], "floors": [0] * 4, "scene_range": pair}
-    SpotRule(**rule, threshold=5, blur=1, halo=1, fall=1, rounds=1).remove(Canvas(image), PLAIN_FILL)
+    canvas = Canvas(image)
+    places = canvas.places(np.array([8]), np.array([8]))
+    peaks = peaks_at(canvas, Search(1, pair, pair), places, lambda rows, *_: rows < 0)
+    spots.mark(canvas.seen_from(1), places[:0], peaks.levels, peaks.bases, peaks.bases, 1.0, spots.new_room())
     passes: Any = {"predictors": np.zeros((1, switching.N_TERMS)), "scales": np.ones((1, 3))}
     passes |= dict.fromkeys(("start_scale", "value_range", "value_odds", "end_odds", "added"), pair)
     Switching(**passes, start_radius=1, start_rank=0, max_scale=1, softness=1, line_odds=1, threshold=1).apply(image)
@@ -63,4 +58,6 @@ def _use_the_later_kernels() -> None:
 
 
 if __name__ == "__main__":
+    helpers.orders()
+    tune_the_process()
     _use_the_later_kernels()

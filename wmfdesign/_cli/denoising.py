@@ -11,6 +11,7 @@ from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import storage
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._design.result import FILE, Result
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source
@@ -44,7 +45,8 @@ def _write_plots(result: Result, folder: Path) -> None:
     from wmfdesign._cli import runs
 
     with console.progress_bar() as show:
-        runs.write_run(result, folder, ["png"], True, show)
+        show("drawing", None)
+        runs.write_run(result, folder, ["png"], True)()
 
 
 def denoise(
@@ -95,9 +97,9 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
         from wmfdesign.plots import _diagnosis, _style
 
         output = output / "diagnosis.png" if output.is_dir() or not output.suffix else output
-        if output.suffix[1:] not in _style.FORMATS:
+        if output.suffix[1:] not in FIGURE_FORMATS:
             raise InputError(f"The suffix of {output} names no figure format. Use .png, .svg or .pdf.")
-        if output.resolve() in {path.resolve() for path in paths}:
+        if any(storage.is_same(output, path) for path in paths):
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
         storage.check_free(output, overwrite)
     chosen = picks(len(paths), 1, len(paths), options["across_frames"])

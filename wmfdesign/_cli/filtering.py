@@ -44,11 +44,15 @@ class Job:
         outputs = []
         for number, part in enumerate(parts):
             view = self.flags.view(part, self.paths[place])
-            chosen = self._fitted(view, first=place == number == 0)
+            with opening.masked_reader(view) as get:
+                held = {0: get(0)}
+            chosen = self._fitted(view, held[0], first=place == number == 0)
+            if number:  # a slice of each of many parts would fill the memory
+                held.clear()
             tick = functools.partial(
                 lambda share: step(min(next(done) * share, 1)), part.n_slices / view.n_slices / total
             )
-            slices = functools.partial(self._slices, chosen, view, place, number, tick)
+            slices = functools.partial(self._slices, chosen, view, place, number, held, tick)
             if self.mask:
                 shape = view.shape[: len(view.shape) - view.colour]
                 outputs.append(Source(shape, np.dtype(np.uint8), slices, max_value=255, name=part.name))
@@ -59,13 +63,11 @@ class Job:
                 outputs.append(dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata))
         return outputs
 
-    def _fitted(self, view: Source, first: bool) -> Filter:
-        """The filter, with the invalid values and the mosaic of this image."""
+    def _fitted(self, view: Source, values: np.ndarray, first: bool) -> Filter:
+        """The filter, with the invalid values and the mosaic of this image, whose first slice is `values`."""
         chosen = with_nodata(self.chosen, view.nodata, only=self.flags.all_valid)
         if self.flags.mosaic not in (None, chosen.mosaic):
             chosen = dataclasses.replace(chosen, mosaic=self.flags.mosaic or 1, channels=())
-        with opening.masked_reader(view) as get:
-            values = get(0)
         planes = list(np.moveaxis(values, -1, 0)) if view.colour else [np.atleast_2d(values)]
         if markers := () if self.flags.all_valid else find_markers(planes, chosen.nodata):
             chosen = with_nodata(chosen, markers)
@@ -88,8 +90,16 @@ class Job:
             self._said.add(line)
 
     def _slices(
-        self, chosen: Filter, view: Source, place: int, part: int, tick: Callable[[], None], wanted: Iterable[int]
+        self,
+        chosen: Filter,
+        view: Source,
+        place: int,
+        part: int,
+        held: dict[int, np.ndarray],
+        tick: Callable[[], None],
+        wanted: Iterable[int],
     ) -> Iterator[np.ndarray]:
+        """`held` has the slices that are read already. Each is let go when it is used."""
         numbers, compares = opening.slice_numbers(view), traits(chosen).compares_frames
         (n_frames, n_channels), joins = numbers.shape, traits(chosen).joins_channels and view.channel_axis is not None
         if compares:
@@ -100,7 +110,10 @@ class Job:
         ]
         where = np.argsort(numbers, axis=None)
         with opening.masked_reader(view) as read:
-            get = functools.lru_cache((N_NEIGHBOURS + 1) * n_channels if compares else 0)(read)
+
+            @functools.lru_cache((N_NEIGHBOURS + 1) * n_channels if compares else 0)
+            def get(number: int) -> np.ndarray:
+                return held.pop(number) if number in held else read(number)
 
             @functools.lru_cache(int(joins))
             def one(frame: int, channel: int | None) -> np.ndarray:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import wmfdesign
-from wmfdesign._core import checks
+from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
 from wmfdesign._images.formats import SUFFIXES, is_store, named_format
@@ -46,7 +46,7 @@ def image_paths(arguments: list[Path]) -> list[Path]:
 
 
 def check_not_source(output: Path, source: Path) -> None:
-    if output.resolve() in {path.resolve() for path in (source, source / "filter.json", source / "run.json")}:
+    if any(storage.is_same(output, path) for path in (source, source / "filter.json", source / "run.json")):
         raise InputError(f"{output} holds the filter itself. Give another output.")
 
 

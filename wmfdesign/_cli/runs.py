@@ -8,31 +8,34 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import wmfdesign
 from wmfdesign import _images, metrics
-from wmfdesign._cli import console, designs, inputs
+from wmfdesign._cli import console, designs, drawing, helpers, inputs
 from wmfdesign._cli.filtering import Job
+from wmfdesign._cli.helpers import Helper
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import DiskFullError, InputError
+from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._core.pictures import picture
 from wmfdesign._design.result import FILE, Result, load_result
-from wmfdesign._export.report import write_report
+from wmfdesign._families import figure_names
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source, from_array
 from wmfdesign.filters._similar_bilateral import check_search_size
 from wmfdesign.noise import add_noise
-from wmfdesign.plots import _save, _style
 
 _REPORT = "report.html"
 
 
-def demo(output: Path | None, seed: int, overwrite: bool) -> None:
+def demo(output: Path | None, seed: int, overwrite: bool, painter: Helper | None) -> None:
     names = (Path("demo" if number == 1 else f"demo-{number}") for number in itertools.count(1))
     output = output or next(name for name in names if overwrite or not name.exists())
     clean = picture("camera")[60:316, 130:386]
     noisy = add_noise(clean, rate=0.2, seed=seed)
     source, truth = (dataclasses.replace(from_array(a, colour=False), format="PNG") for a in (noisy, clean))
-    result = _run({Path("camera"): [source]}, [truth], output, {"family": "wmf"}, Flags(), seed, ["png"], overwrite)
+    files = {Path("camera"): [source]}
+    result = _run(files, [truth], output, {"family": "wmf"}, Flags(), seed, ["png"], overwrite, painter)
     for name, pixels in (("noisy.png", noisy), ("clean.png", clean)):
         _images.write_image(output / name, pixels, overwrite=overwrite)
     before, after = metrics.psnr(noisy, clean), metrics.psnr(result.best.apply(noisy), clean)
@@ -49,21 +52,23 @@ def design(
     seed: int,
     formats: list[str],
     overwrite: bool,
+    painter: Helper | None,
 ) -> None:
     files = {path: flags.parts(path) for path in inputs.image_paths(images)}
     clean = [view for path in inputs.image_paths(references) for view in flags.views(path)]
     if clean and [view.shape for view in clean] != [part.shape for parts in files.values() for part in parts]:
         raise InputError("The references do not match the images in number and shape. Give one twin for each.")
-    _run(files, clean, output, options, flags, seed, formats, overwrite)
+    _run(files, clean, output, options, flags, seed, formats, overwrite, painter)
 
 
 @contextlib.contextmanager
-def _undone_if_the_disk_fills(folder: Path) -> Iterator[None]:
+def _undone_if_the_disk_fills(folder: Path, painter: Helper | None) -> Iterator[None]:
     """Half a run would block the next try."""
     before = set(folder.iterdir()) if folder.exists() else set()
     try:
         yield
     except DiskFullError:
+        helpers.stop(painter)
         for path in set(folder.glob("*")) - before:
             storage.remove(path)
         raise
@@ -78,10 +83,11 @@ def _run(
     seed: int,
     formats: list[str],
     overwrite: bool,
+    painter: Helper | None,
 ) -> Result:
     recipe = designs.recipe_of(options, flags)
     for name in formats:
-        checks.choice("figure format", name, _style.FORMATS)
+        checks.choice("figure format", name, FIGURE_FORMATS)
     targets, inputs_given = _targets(files, output), {path.resolve() for path in files}
     for target in targets:
         if target.resolve() in inputs_given:
@@ -91,7 +97,11 @@ def _run(
     if recipe.options.get("search_radius") == 0:  # the design reads only some of them
         sizes = (math.prod(view.slice_shape[:2]) for parts in views.values() for view in parts)
         check_search_size(max(sizes) // (flags.mosaic or 1) ** 2)
-    with console.progress_bar() as show, console.gentle_interrupt() as pressed, _undone_if_the_disk_fills(output):
+    with (
+        console.progress_bar() as show,
+        console.gentle_interrupt() as pressed,
+        _undone_if_the_disk_fills(output, painter),
+    ):
 
         def progress(stage: str, fraction: float | None) -> bool:
             show(stage, fraction)
@@ -102,13 +112,17 @@ def _run(
             for old in output.glob("restored.*"):
                 if old.suffix in _images.SUFFIXES and old.stem == "restored" and old.resolve() not in inputs_given:
                     storage.remove(old)
-        written = write_run(result, output, formats, overwrite, show)
-        storage.clear_partials(targets[0].parent, [path.name for path in (*targets, *written)])
+        show("drawing", None)
+        finish_run = write_run(result, output, formats, overwrite, painter)
+        storage.clear_partials(targets[0].parent, [path.name for path in targets])
         job = Job(result.best, list(files), flags, designed_here=True)
         for i, (parts, target) in enumerate(zip(files.values(), targets, strict=True)):
             _images.write_parts(
                 target, job.outputs(i, parts, lambda part: show("filtering", part)), overwrite=overwrite
             )
+        show("drawing", None)
+        written = finish_run()
+        storage.clear_partials(output, [path.name for path in written])
         written.insert(3, targets[0] if len(targets) == 1 else targets[0].parent)
     console.say(result.summary())
     console.list_files(output, written)
@@ -116,19 +130,18 @@ def _run(
 
 
 def write_run(
-    result: Result, folder: Path, formats: list[str], overwrite: bool, show: Callable[[str, float | None], None]
-) -> list[Path]:
-    """The stored run, its figures and its report, in place of any earlier run's."""
+    result: Result, folder: Path, formats: list[str], overwrite: bool, painter: Helper | None = None
+) -> Callable[[], list[Path]]:
+    """Write the run and its report, in place of any earlier one. The function given adds the figures, and lists all."""
     if (folder / FILE).exists():
-        for name, suffix in itertools.product(_save.figure_names(), _style.FORMATS):
+        for name, suffix in itertools.product(figure_names(), FIGURE_FORMATS):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
         (folder / "tradeoff.csv").unlink(missing_ok=True)
     result.save(folder, overwrite=overwrite)
-    show("drawing", None)
-    figures = _save.save_plots(result, folder, formats=formats, overwrite=overwrite)
-    write_report(result, folder / _REPORT, overwrite=overwrite)
+    figures = drawing.begin(painter, result, folder, formats, overwrite)
+    wmfdesign.write_report(result, folder / _REPORT, overwrite=overwrite)
     names = ["filter.json", "front.csv", FILE, *["tradeoff.csv"] * (len(result.alternatives) > 1)]
-    return [*(folder / name for name in names), *figures, folder / _REPORT]
+    return lambda: [*(folder / name for name in names), *figures(), folder / _REPORT]
 
 
 def _targets(files: dict[Path, list[Source]], output: Path) -> list[Path]:
@@ -141,6 +154,9 @@ def _targets(files: dict[Path, list[Source]], output: Path) -> list[Path]:
 
 
 def plot(folders: list[Path], output: Path | None, formats: list[str], overwrite: bool) -> None:
+    from wmfdesign._export.report import write_report
+    from wmfdesign.plots import _save
+
     results = {str(folder): load_result(folder) for folder in folders}
     with console.progress_bar() as show:
         show("drawing", None)

@@ -155,12 +155,13 @@ def write_text(path: PathLike, text: str, *, overwrite: bool) -> None:
 
 def csv_text(table: "pd.DataFrame", *, header: bool = True) -> str:
     """A table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    import pandas as pd
 
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
     text = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{name: text[name].map(inert) for name in text.columns})
+    safe = table.assign(**{name: pd.Series(map(inert, text[name]), table.index, object) for name in text.columns})
     return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
 
 

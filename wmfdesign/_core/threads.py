@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -59,7 +60,8 @@ def share(work: Callable[[Sequence[T]], None], items: Sequence[T], *, worthwhile
         with serial():
             work(run)
 
-    runs = [items[len(items) * i // n_runs : len(items) * (i + 1) // n_runs] for i in range(n_runs)]
+    ends = [-(-len(items) * i // n_runs) for i in range(n_runs + 1)]  # this thread starts first, so rounding is up
+    runs = [items[first:last] for first, last in itertools.pairwise(ends)]
     pool = _pool(n_threads() - 1, os.getpid())
     futures = [pool.submit(marked, run) for run in runs[1:]]
     try:

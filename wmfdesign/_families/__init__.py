@@ -180,3 +180,9 @@ def to_design(name: Any) -> Family:
 def family_of(chosen: "Filter") -> Family:
     """A user's own kind of filter has an empty record."""
     return FAMILIES.get(chosen.family) or Family(name=chosen.family)
+
+
+def figure_names() -> list[str]:
+    """Of all the figures that any run may have."""
+    common = ("front", "convergence", "before-after", "tradeoff", "removed", "errors", "surface")
+    return [*common, *(name for family in FAMILIES.values() for name in family.figures)]

@@ -22,6 +22,7 @@ BATCH = 128  # the fewest places in any but the last: their windows about fill t
 _REACH = 2
 _SIDE = 2 * _REACH + 1
 _CELLS = _SIDE**2
+_WINDOW = np.argwhere(np.ones((_SIDE, _SIDE))).copy() - _REACH
 # The window's cells but the centre, in the order of the predictor's sum: down, right, and its bit in a pattern.
 _ORDER = np.array([(*cell, 1 << cell @ (_SIDE, 1) + _CELLS // 2) for pair in PAIRS for cell in (-pair, pair)])
 _SCANNED = 64  # states at a time
@@ -73,13 +74,13 @@ def batches(states: Any, stride: int, places: Any, patterns: Any, ends: Any) -> 
 @inline
 def _from_afar(pixels: Any, states: Any, stride: int, place: int) -> Any:
     """The first value, and the lowest and highest clean one, where the 5x5 window has none."""
-    (y0, x0), total, weight, low, high = divmod(place, stride), 0.0, 0.0, np.inf, -np.inf
+    y0, x0, total, weight, low, high = place // stride, place % stride, 0.0, 0.0, np.inf, -np.inf
     for radius in range(_REACH + 1, FILL_RADIUS + 1):
         for y in range(max(y0 - radius, 0), min(y0 + radius + 1, states.size // stride)):
             for x in range(max(x0 - radius, 0), min(x0 + radius + 1, stride)):
                 at = np.uint64(y * stride + x)
                 if states[at] == CLEAN:
-                    value, share = np.float64(pixels[at]), _SHARES[np.uint64((y - y0) ** 2 + (x - x0) ** 2)]
+                    value, share = np.float64(pixels[at]), _SHARES[np.uint64((y - y0) * (y - y0) + (x - x0) * (x - x0))]
                     total, weight = total + share * value, weight + share
                     low, high = min(low, value), max(high, value)
         if weight:
@@ -103,12 +104,15 @@ def _start(pixels: Any, states: Any, stride: int, places: Any, patterns: Any, we
         at, pattern = load(places, n, LANES), load(patterns, n, LANES)
         total = weight = shared = full_like(load(values, n, LANES), 0)
         low, high = total + np.inf, total - np.inf
-        for dy in range(-_REACH, _REACH + 1):
-            for dx in range(-_REACH, _REACH + 1):
-                value, share = convert(take(pixels, dy * stride + dx, at), np.float64), _SHARES[dy * dy + dx * dx]
-                clean = pattern & 1 << dy * _SIDE + dx + _CELLS // 2 == 0
-                total, weight = where(clean, total + value * share, total), where(clean, weight + share, weight)
-                low, high = where(clean, minimum(value, low), low), where(clean, maximum(value, high), high)
+        for i in range(_CELLS):
+            dy, dx = _WINDOW[i, 0], _WINDOW[i, 1]
+            value, share = (
+                convert(take(pixels, dy * stride + dx, at), np.float64),
+                _SHARES[np.uint64(dy * dy + dx * dx)],
+            )
+            clean = pattern & 1 << i == 0
+            total, weight = where(clean, total + value * share, total), where(clean, weight + share, weight)
+            low, high = where(clean, minimum(value, low), low), where(clean, maximum(value, high), high)
         for i in range(len(_ORDER)):
             shared = where(pattern & _ORDER[i, 2] == 0, shared, shared + abs(weights[i >> 1]))
         store(values, n, total / weight)

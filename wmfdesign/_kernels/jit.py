@@ -37,4 +37,8 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is compiled into its callers. It may not allocate."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(function, forceinline=True, error_model="numpy", **options)
+    helper = numba.njit(function, forceinline=True, error_model="numpy", **options)
+    typed = helper.get_call_template
+    # numba would compile it anew for each constant argument, and LLVM folds those in any case.
+    helper.get_call_template = lambda args, kws: typed(tuple(map(numba.types.unliteral, args)), kws)
+    return helper

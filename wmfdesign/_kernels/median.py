@@ -17,6 +17,8 @@ from wmfdesign._kernels.buffers import BLOCK_BYTES, flat
 from wmfdesign._kernels.jit import allocating_kernel, inline, kernel
 from wmfdesign._kernels.simd import block_of, load, maximum, minimum, store
 
+_LIGHT = 81**2  # cells times their total weight: the 9x9 median, which takes a few milliseconds
+
 
 @allocating_kernel
 def plan(weights: np.ndarray) -> np.ndarray:
@@ -74,6 +76,12 @@ def plan(weights: np.ndarray) -> np.ndarray:
                 steps[first, 2 + side] = slot_of[key]
         n_ranks = n_below
     return steps[first:]
+
+
+def steps_of(weights: np.ndarray) -> np.ndarray:
+    """The `plan` of one mask. A light one is planned by the interpreter, so that a first run need not compile that."""
+    light = not plan.signatures and np.count_nonzero(weights) * weights.sum() <= _LIGHT
+    return np.asarray((plan.py_func if light else plan)(weights))
 
 
 def n_operations(steps: np.ndarray) -> int:

@@ -16,7 +16,7 @@ from scipy import ndimage
 
 from wmfdesign._core import arrays, checks, pictures
 from wmfdesign._core.checks import InputError
-from wmfdesign._core.limits import MAX_TRIALS
+from wmfdesign._core.limits import FIGURE_FORMATS, MAX_TRIALS
 from wmfdesign._design.recipe import make_recipe
 from wmfdesign._families import to_design
 from wmfdesign._images import read_image
@@ -26,7 +26,6 @@ from wmfdesign._study.figures import FIGURES
 from wmfdesign._study.tables import TABLES
 from wmfdesign._study.trial import Method, Noise, Picture, Trial, digest
 from wmfdesign.noise._models import IMPULSES
-from wmfdesign.plots._style import FORMATS
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def make_plan(path: Path, data: Path | None) -> Plan:
         return found
 
     methods, noises = expand("methods", lambda entry: _methods(entry, study.trials)), expand("noise", _noises)
-    for key, valid in (("tables", TABLES), ("figures", FIGURES), ("formats", FORMATS)):
+    for key, valid in (("tables", TABLES), ("figures", FIGURES), ("formats", FIGURE_FORMATS)):
         with under(key):
             for name in getattr(study, key):
                 checks.choice("name", name, valid)

@@ -24,6 +24,18 @@ def deliver_flagged(deliver: Deliver, flagged: np.ndarray, new: np.ndarray, top:
     deliver((rows[usable] + top, columns[usable] + left), values[usable])
 
 
+def delivering(target: np.ndarray, plane: np.ndarray, *, mask: bool) -> Deliver:
+    """Into a copy of the plane, or into its mask. Its missing pixels stay."""
+
+    def deliver(places: Places, new: np.ndarray) -> None:
+        if plane.dtype.kind == "f":
+            valid = np.isfinite(plane[places])
+            places, new = (places[0][valid], places[1][valid]), new[valid]
+        target[places] = True if mask else arrays.cast(new, target.dtype)
+
+    return deliver
+
+
 class Detector(Filter):
     @abstractmethod
     def _scan(self, plane: np.ndarray, deliver: Deliver) -> None:
@@ -46,15 +58,12 @@ class Detector(Filter):
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)
         for plane, target in zip(*(arrays.planes(a, axis, alpha) for a in (image, mask)), strict=True):
-            self._scan(self._finite(plane), lambda places, _, t=target: t.__setitem__(places, True))  # type: ignore[misc]
-        return mask & np.isfinite(image)
+            self._scan(self._finite(plane), delivering(target, plane, mask=True))
+        return mask
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        def deliver(places: Places, new: np.ndarray) -> None:
-            out[places] = arrays.cast(new, out.dtype)
-
         out[:] = plane
-        self._scan(plane, deliver)
+        self._scan(plane, delivering(out, plane, mask=False))
 
 
 class TiledDetector(Detector):

@@ -1,6 +1,5 @@
 """The switching filter: find the defects, and replace only them."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from wmfdesign._kernels.canvas import MARGIN
 from wmfdesign._kernels.fill import FILL_RADIUS
 from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
 from wmfdesign.filters._canvas import Canvas
-from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged
+from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged, delivering
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, remove_passing, with_neighbours
 from wmfdesign.filters._known import KnownDefects
@@ -186,7 +185,7 @@ class Switching(TiledDetector):
         out = np.zeros(frame.shape, bool) if mask else frame.copy()
         for target, *given in zip(*(arrays.planes(a, axis, alpha) for a in (out, frame, *others)), strict=True):
             plane, *neighbours = map(self._finite, given)
-            self._scan(plane, functools.partial(_deliver, target, given[0], mask), neighbours)
+            self._scan(plane, delivering(target, given[0], mask=mask), neighbours)
         return out
 
     def _apply_among(
@@ -285,8 +284,3 @@ def frame_shapes(stages: Sequence[Filter]) -> list[list[int]]:
     """Of those that hold fixed defects."""
     known = (stage.known for stage in stages if isinstance(stage, Switching))
     return [defects.shape.tolist() for defects in known if defects and len(defects.places)]
-
-
-def _deliver(target: np.ndarray, plane: np.ndarray, mask: bool, places: Places, new: np.ndarray) -> None:
-    valid = np.isfinite(plane[places])
-    target[places[0][valid], places[1][valid]] = True if mask else arrays.cast(new[valid], target.dtype)

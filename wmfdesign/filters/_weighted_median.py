@@ -75,7 +75,7 @@ class WeightedMedian(Filter):
         (30, 8)
         """
         program = short_program(self.weights)
-        own = len(program.operations) if program else median.n_operations(median.plan(self.weights.flatten()))
+        own = len(program.operations) if program else median.n_operations(median.steps_of(self.weights.flatten()))
         return max([own, *(one.operations for one in self.channels if isinstance(one, WeightedMedian))])
 
     @property
@@ -122,7 +122,7 @@ class _Interpreted(WeightedMedian):
 def short_program(weights: np.ndarray) -> Program | None:
     """Its cells are those of `weights`, row by row. The very largest windows have none."""
     flat = weights.flatten()
-    return program_of(flat.tolist()) if len(median.plan(flat)) <= _MOST_SHORTENED_STEPS else None
+    return program_of(flat.tolist()) if len(median.steps_of(flat)) <= _MOST_SHORTENED_STEPS else None
 
 
 def offsets_of(weights: np.ndarray, cells: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -134,7 +134,7 @@ class _Plan:
     """What is worked out once for a window, and how much use it has had."""
 
     def __init__(self, weights: np.ndarray) -> None:
-        self.weights, self.steps = weights, median.plan(weights.flatten())
+        self.weights, self.steps = weights, median.steps_of(weights.flatten())
         self.reach = weights.shape[0] // 2, weights.shape[1] // 2
         self._pixels_seen: Counter[np.dtype] = Counter()
 
@@ -183,7 +183,7 @@ def plain_median(tile: Tile, radius: int) -> np.ndarray:
     """The unweighted median of a square window, for other filters to build on."""
     square, out = np.ones((2 * radius + 1,) * 2, np.int64), tile.blank()
     slots = median.new_slots(out.dtype, square.size)
-    median.apply(tile.pixels, *tile.span(radius), median.plan(square.ravel()), tile.offsets(square), slots, out)
+    median.apply(tile.pixels, *tile.span(radius), median.steps_of(square.ravel()), tile.offsets(square), slots, out)
     return out
 
 

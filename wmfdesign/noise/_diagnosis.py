@@ -153,14 +153,14 @@ def _hide_in_texture(pilot: Pilot, spots: Spots) -> bool:
 def _calls_for_passes(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots, points: str | None) -> bool:
     # Values drawn from the whole range lie at every distance from the scene, and the nearer ones make no peak.
     # On a dark field, though, hot pixels look like such values too.
-    hidden, sure = _hide_in_texture(pilot, spots), pilot.sample.core & (pilot.chance > 0.5)
+    sure, even = pilot.sample.core & (pilot.chance > 0.5), pilot.noise.kind == "random-valued"
     dark = np.sum(sure & (pilot.sample.pixels < pilot.guess)) > _SOME_DARK * sure.sum()
     if spots.spread_out and not dark:
         return False
-    if (pilot.noise.kind == "random-valued" and hidden) or (dark and pilot.noise.rate > _BEYOND_A_DETECTOR):
+    if (dark and pilot.noise.rate > _BEYOND_A_DETECTOR) or (even and _hide_in_texture(pilot, spots)):
         return points != "keep" or not _harms_points(pilot, planes, spots)
-    hidden = hidden or (dark and pilot.noise.kind == "random-valued")
-    return hidden and (points == "remove" or not _harms_points(pilot, planes, spots))
+    hidden = dark if even else _hide_in_texture(pilot, spots)
+    return bool(hidden) and (points == "remove" or not _harms_points(pilot, planes, spots))
 
 
 def check_options(points: Any, across_frames: Any) -> None:

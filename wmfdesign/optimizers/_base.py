@@ -57,8 +57,8 @@ class Exhausted(Exception):
 
 
 class _Counter:
-    def __init__(self, problem: FilterProblem, budget: int) -> None:
-        self._score, self.budget, self.spent = scorer_of(problem), budget, 0
+    def __init__(self, score: Callable[[np.ndarray], np.ndarray], budget: int) -> None:
+        self._score, self.budget, self.spent = score, budget, 0
 
     def __call__(self, genomes: np.ndarray) -> np.ndarray:
         if self.spent + len(genomes) > self.budget:
@@ -73,6 +73,7 @@ class Optimizer(ABC):
     name: ClassVar[str]
     multi_objective: ClassVar[bool] = False
     _records_every_step: ClassVar[bool] = False
+    _repeats: ClassVar[bool] = True  # whether it may score a genome again
 
     @abstractmethod
     def steps(
@@ -108,7 +109,7 @@ class Optimizer(ABC):
                 f"{' and '.join(problem.objectives)}. Use 'nsga2', or another objective."
             )
         budget = None if budget is None else checks.integer("budget", budget, 1, checks.UNBOUNDED)
-        evaluate = _Counter(problem, budget or checks.UNBOUNDED)
+        evaluate = _Counter(scorer_of(problem) if self._repeats else problem.score, budget or checks.UNBOUNDED)
         planned = self.n_evaluations(problem)
         history: list[tuple[int, np.ndarray, np.ndarray]] = []
         last, stopped = None, "finished"

@@ -1,5 +1,7 @@
 """What filters look like, and what they do to the image."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -14,9 +16,17 @@ from wmfdesign.plots import _style
 def _show(ax: Axes, image: np.ndarray, limits: tuple[float, float]) -> None:
     if len(image) == 1:
         ax.plot(image[0], linewidth=0.7)
+        ax.set_in_layout(True)  # for its ticks
     else:
         ax.imshow(image, cmap=_style.GREYS, vmin=limits[0], vmax=limits[1], interpolation="nearest")
         ax.set_axis_off()
+
+
+def _inset(ax: Axes, bounds: tuple[float, float, float, float], title: str = "", **font: Any) -> Axes:
+    """A panel that lies within the axes, title and all. matplotlib would take long to find that out."""
+    panel = ax.inset_axes(bounds, in_layout=False)
+    panel.set_title(title, y=1, **font)
+    return panel
 
 
 def _draw_mask(ax: Axes, weights: np.ndarray, side: int) -> None:
@@ -42,18 +52,25 @@ def _draw_mask(ax: Axes, weights: np.ndarray, side: int) -> None:
         side // 2 + np.array([-1, -1, 1, 1, -1]) / 2,
         _style.CHOSEN,
     )
-    ax.set(xticks=[], yticks=[])
+    ax.xaxis.set_visible(False)
+    ax.yaxis.set_visible(False)
+
+
+def _shown_rows(result: Result, count: int = 5) -> list[int]:
+    """Beside the chosen filter, which may be one of the front's."""
+    return [row for row in _style.landmarks(result, count) if result.filters[row] != result.best]
 
 
 def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axes:
     """`count` masks along the front and the chosen one, each above its output: the paper's figure 4."""
     if not isinstance(result.best, WeightedMedian):
         raise InputError(f"The family {result.best.family!r} has no masks. Use plot_before_after.")
-    rows = _style.landmarks(result, checks.integer("count", count, 1, 20))
+    rows = _shown_rows(result, checks.integer("count", count, 1, 20))
     costs = {row: f", {result.front[COST][row]} operations" if COST in result.front else "" for row in rows}
     shown = [(f"row {row}{costs[row]}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
+    own = f": row {result.best_row}" * (result.best == result.filters[result.best_row])
     cost = f", {result.best.operations} operations" * (COST in result.front)
-    shown.append((f"chosen{cost}", result.best, result.estimated_mse["best"]))
+    shown.append((f"chosen{own}{cost}", result.best, result.estimated_mse["best"]))
     return _draw_filters(result, shown, ax)
 
 
@@ -84,17 +101,14 @@ def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Ax
     ax.set_axis_off()
     width, limits = 1 / (len(shown) + 1), _style.grey_limits(previewed(result, result.best))
 
-    def panel(column: int, bottom: float) -> Axes:
-        return ax.inset_axes((width * (column + 0.03), bottom, width * 0.94, 0.43))
+    def panel(column: int, bottom: float, name: str = "", error: float = 0) -> Axes:
+        title = name and f"{name}\nest. MSE {error:.4g}"
+        return _inset(ax, (width * (column + 0.03), bottom, width * 0.94, 0.43), title, fontsize="small")
 
-    noisy = panel(0, 0.0)
-    _show(noisy, evidence_of(result).preview, limits)
-    noisy.set_title(f"input\nest. MSE {result.estimated_mse['noisy']:.4g}", fontsize="small")
+    _show(panel(0, 0.0, "input", result.estimated_mse["noisy"]), evidence_of(result).preview, limits)
     masks = [member.weights for _, member, _ in shown if isinstance(member, WeightedMedian)]
     for column, (name, member, error) in enumerate(shown, 1):
-        top = panel(column, 0.46)
-        _draw_mask(top, masks[column - 1], max(max(mask.shape) for mask in masks))
-        top.set_title(f"{name}\nest. MSE {error:.4g}", fontsize="small")
+        _draw_mask(panel(column, 0.46, name, error), masks[column - 1], max(max(mask.shape) for mask in masks))
         _show(panel(column, 0.0), previewed(result, member), limits)
     return ax
 
@@ -105,14 +119,12 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
     restored = previewed(result, result.best)
     for left, title, image in ((0.0, "input", evidence_of(result).preview), (0.52, "filtered", restored)):
-        panel = ax.inset_axes((left, 0.0, 0.48, 0.93))
-        _show(panel, image, _style.grey_limits(restored))
-        panel.set_title(title)
+        _show(_inset(ax, (left, 0.0, 0.48, 0.93), title), image, _style.grey_limits(restored))
     return ax
 
 
 def masks_panels(result: Result) -> _style.Panels:
-    return _style.Panels([plot_masks], _size(len(_style.landmarks(result)) + 1))
+    return _style.Panels([plot_masks], _size(len(_shown_rows(result)) + 1))
 
 
 def alternatives_panels(result: Result) -> _style.Panels | None:

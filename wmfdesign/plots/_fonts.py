@@ -43,7 +43,7 @@ def _texts(artist: Artist) -> Iterator[Text]:
     if isinstance(artist, Text):
         yield artist
     for child in artist.get_children():
-        if not isinstance(child, Axis) or child.axes.axison:
+        if not isinstance(child, Axis) or (child.axes.axison and child.get_visible()):
             yield from _texts(child)
 
 

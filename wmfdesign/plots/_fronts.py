@@ -14,6 +14,7 @@ from wmfdesign.plots import _style
 _FAR = 4  # times the alternatives' range: a median beyond that would squeeze them into a corner
 _COST_TICKS = (0, 2, 4, 8, 16, 30, 60, 120, 240)
 _LEADER = {"arrowstyle": "-", "color": "0.4", "linewidth": 0.6, "shrinkA": 0}
+_NUMBER: dict[str, Any] = {"fontsize": "small", "arrowprops": _LEADER, "in_layout": False}
 _STAR: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
 
 
@@ -25,9 +26,7 @@ def _mark_choice(result: Result, ax: Axes, x: Any, y: Any, *, named: bool = True
 
 def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
     for row in _style.landmarks(result):
-        ax.annotate(
-            str(row), (x[row], y[row]), (10, 14), textcoords="offset points", fontsize="small", arrowprops=_LEADER
-        )
+        ax.annotate(str(row), (x[row], y[row]), (10, 14), textcoords="offset points", **_NUMBER)
     ax.margins(0.08, 0.12)
 
 
@@ -122,7 +121,8 @@ def _plot_gain(result: Result, ax: Axes, label: str | None) -> Axes:
     values = [result.estimated_mse[key] for key in names]
     bars = ax.barh(list(names.values()), values, color=["0.7", "0.7", _style.CHOSEN])
     ax.bar_label(bars, [f"{value:.4g}" for value in values], padding=3)
-    ax.margins(x=0.18)
+    ax.margins(x=0.25)
+    ax.xaxis.set_major_locator(MaxNLocator(4))  # few enough for numbers of six digits
     ax.set_xlabel(_style.label("estimated_mse"))
     return ax
 

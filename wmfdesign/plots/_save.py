@@ -5,21 +5,15 @@ from pathlib import Path
 
 from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._design.result import COST, Result, evidence_of
-from wmfdesign._families import FAMILIES, family_of, resolved
+from wmfdesign._families import family_of, resolved
 from wmfdesign.plots import _style
 from wmfdesign.plots._filters import plot_before_after
 from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front, plot_tradeoff
 from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._style import Panels
 from wmfdesign.plots._tuning import plot_surface
-
-_COMMON = ("front", "convergence", "before-after", "tradeoff", "removed", "errors", "surface")
-
-
-def figure_names() -> list[str]:
-    """Of all that any run may have."""
-    return [*_COMMON, *(name for family in FAMILIES.values() for name in family.figures)]
 
 
 def _figures(result: Result) -> dict[str, Panels]:
@@ -75,6 +69,6 @@ def check_names(folder: storage.PathLike, names: Iterable[str], formats: Iterabl
     for name in names:
         for suffix in formats:
             storage.check_free(
-                Path(folder, f"{name}.{checks.choice('figure format', suffix, _style.FORMATS)}"), overwrite
+                Path(folder, f"{name}.{checks.choice('figure format', suffix, FIGURE_FORMATS)}"), overwrite
             )
     return formats

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from wmfdesign._core import checks, storage
+from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._design.result import Result
 from wmfdesign.plots._fonts import add_fallbacks
 
-FORMATS = ("png", "svg", "pdf")
 CHOSEN = "#D55E00"
 GREYS = colormaps["gray"].with_extremes(bad="#CC79A7")  # so that invalid pixels do not pass for white ones
 _TRUE_TYPE: Any = {"pdf.fonttype": 42}  # publishers refuse the default, Type 3
@@ -70,7 +71,7 @@ def finish(ax: Axes, x: str, y: str) -> Axes:
     ax.grid(alpha=0.25, linewidth=0.5)
     ax.set_axisbelow(True)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
+        ax.legend(fontsize="small").set_in_layout(False)  # it lies within the axes
     return ax
 
 
@@ -88,11 +89,12 @@ def grey_limits(*images: np.ndarray) -> tuple[float, float]:
 
 def new_figure(width: float, height: float, columns: int = 1, rows: int = 1) -> tuple[Figure, Any]:
     figure = Figure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)  # so that the layout and the drawing measure each text once between them
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
 def write(figure: Figure, stem: Path, formats: Iterable[str], overwrite: bool) -> list[Path]:
-    paths = [stem.with_name(f"{stem.name}.{checks.choice('figure format', name, FORMATS)}") for name in formats]
+    paths = [stem.with_name(f"{stem.name}.{checks.choice('figure format', name, FIGURE_FORMATS)}") for name in formats]
     add_fallbacks(figure)
     with rc_context(_TRUE_TYPE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # that has been said, once

@@ -1,0 +1,66 @@
+"""The second processes of a command change nothing but its time, and do not outlive it."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import wmfdesign as wd
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the helper is stood in for by a shell script")
+# It ends by saying whether it drew any figure itself.
+COMMAND = """
+import sys
+from wmfdesign._cli import main
+sys.executable = sys.argv[1]
+drawn = []
+sys.addaudithook(lambda event, given: event == "os.rename" and drawn.append(str(given[1]).endswith("front.png")))
+try: main(sys.argv[2:])
+finally: print(any(drawn))
+"""
+
+
+def design(folder, name, python, threads):
+    command = [sys.executable, "-c", COMMAND, str(python), "design", "a.tif", "-o", name, "--generations", "20"]
+    environment = {**os.environ, "WMFDESIGN_THREADS": str(threads)}
+    return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
+    wd.write_image(tmp_path / "a.tif", noisy)
+    failing = tmp_path / "failing"
+    failing.write_text("#!/bin/sh\nread order\necho half > broken/front.png\n")
+    failing.chmod(0o755)
+    ways = {"helped": (sys.executable, 2), "alone": (sys.executable, 1), "broken": (failing, 2), "none": ("absent", 2)}
+    files = {}
+    for name, way in ways.items():
+        with design(tmp_path, name, *way) as process:
+            lines = process.communicate()[0].splitlines()
+        assert (process.returncode, lines[-1]) == (0, str(name != "helped"))
+        assert "front.png, convergence.png" in lines[-2]
+        files[name] = {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
+    assert files["helped"] == files["alone"] == files["broken"] == files["none"]
+
+
+@pytest.mark.parametrize("module", ["compiling", "drawing"])
+def test_a_helper_ends_when_its_command_is_killed(module, tmp_path):
+    script = f"""
+from wmfdesign._cli import helpers
+with helpers.running("wmfdesign._cli.{module}") as helper:
+    print(helper.pid, flush=True)
+    helper.wait()
+"""
+    environment = {**os.environ, "WMFDESIGN_THREADS": "2", "NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE) as command:
+        helper = psutil.Process(int(command.stdout.readline()))
+        command.kill()
+    deadline = time.monotonic() + 60
+    with contextlib.suppress(psutil.NoSuchProcess):
+        while helper.status() != psutil.STATUS_ZOMBIE:  # in a container, nothing may reap an orphan
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    assert len(list(tmp_path.rglob("*.kernel"))) < 3

@@ -1,0 +1,75 @@
+"""Drawing a run's figures on a second core.
+
+matplotlib takes as long to load and warm up as to draw. So a helper, which is this module, does that during the design,
+and then draws the stored run while the command writes the rest. If it fails, the command draws the figures itself.
+"""
+
+import contextlib
+import io
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wmfdesign._cli import console, helpers, tune_the_process
+from wmfdesign._core.checks import DataWarning
+from wmfdesign._families import figure_names
+
+if TYPE_CHECKING:
+    from wmfdesign._design.result import Result
+
+
+def painter() -> contextlib.AbstractContextManager[helpers.Helper | None]:
+    return contextlib.nullcontext() if "matplotlib" in sys.modules else helpers.running(__name__)
+
+
+def begin(
+    helper: helpers.Helper | None, result: "Result", folder: Path, formats: list[str], overwrite: bool
+) -> Callable[[], list[Path]]:
+    """Start on the figures of the run that is stored in `folder`. Give a function that ends them, and lists them."""
+    # Where no figure stands yet, any that a failed helper leaves may be replaced.
+    overwrite |= not any((folder / f"{name}.{suffix}").exists() for name in figure_names() for suffix in formats)
+    if helper and helper.stdin:
+        with contextlib.suppress(OSError):
+            helper.stdin.write(json.dumps([str(folder), formats, overwrite]).encode() + b"\n")
+
+    def finish() -> list[Path]:
+        if helper and helper.stdout and (reply := helper.stdout.readline()).endswith(b"\n"):
+            names, messages = json.loads(reply)
+            for message in messages:
+                warnings.warn(message, DataWarning, stacklevel=2)
+            return [folder / name for name in names]
+        from wmfdesign.plots import save_plots
+
+        helpers.stop(helper)
+        return save_plots(result, folder, formats=formats, overwrite=overwrite)
+
+    return finish
+
+
+def _serve() -> None:
+    orders = helpers.orders()
+    tune_the_process()
+    import numpy as np
+
+    from wmfdesign._design.result import load_result
+    from wmfdesign.filters._weighted_median import WeightedMedian
+    from wmfdesign.plots import _style, save_plots
+
+    figure, (ax,) = _style.new_figure(3, 3)
+    ax.imshow(WeightedMedian(np.ones((3, 3))).apply(np.eye(3, dtype=np.uint8)))
+    _style.finish(ax, "f1", "f2")
+    figure.savefig(io.BytesIO())
+
+    folder, formats, overwrite = json.loads(orders.get())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default", DataWarning)
+        written = save_plots(load_result(folder), folder, formats=formats, overwrite=overwrite)
+    messages = [str(one.message) for one in caught if not issubclass(one.category, DeprecationWarning)]
+    console.say(json.dumps([[path.name for path in written], messages]))
+
+
+if __name__ == "__main__":
+    _serve()

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import wmfdesign as wd
+from wmfdesign._cli import helpers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the helper is stood in for by a shell script")
 # It ends by saying whether it drew any figure itself.
@@ -35,7 +36,10 @@ def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
     failing = tmp_path / "failing"
     failing.write_text("#!/bin/sh\nread order\necho half > broken/front.png\n")
     failing.chmod(0o755)
-    ways = {"helped": (sys.executable, 2), "alone": (sys.executable, 1), "broken": (failing, 2), "none": ("absent", 2)}
+    chatty = tmp_path / "chatty"
+    chatty.write_text(f'#!/bin/sh\nprintf "a banner\\nand more"\nexec "{sys.executable}" "$@"\n')
+    chatty.chmod(0o755)
+    ways = {"helped": (chatty, 2), "alone": (sys.executable, 1), "broken": (failing, 2), "none": ("absent", 2)}
     files = {}
     for name, way in ways.items():
         with design(tmp_path, name, *way) as process:
@@ -64,3 +68,16 @@ with helpers.running("wmfdesign._cli.{module}") as helper:
             assert time.monotonic() < deadline
             time.sleep(0.05)
     assert len(list(tmp_path.rglob("*.kernel"))) < 3
+
+
+def test_a_helper_that_is_stopped_clears_up(tmp_path, monkeypatch):
+    """Without a folder for its settings, matplotlib makes a temporary one, which it removes at exit."""
+    (tmp_path / "file").touch()
+    for name, value in {"MPLCONFIGDIR": tmp_path / "file/x", "TMPDIR": tmp_path, "WMFDESIGN_THREADS": 2}.items():
+        monkeypatch.setenv(name, str(value))
+    deadline = time.monotonic() + 120
+    with helpers.running("wmfdesign._cli.drawing"):
+        while not list(tmp_path.glob("matplotlib*/fontlist*.json")):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    assert not list(tmp_path.glob("matplotlib*"))

@@ -7,6 +7,7 @@ and then draws the stored run while the command writes the rest. If it fails, th
 import contextlib
 import io
 import json
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -19,6 +20,8 @@ from wmfdesign._families import figure_names
 
 if TYPE_CHECKING:
     from wmfdesign._design.result import Result
+
+_DONE = "wmfdesign drew: "
 
 
 def painter() -> contextlib.AbstractContextManager[helpers.Helper | None]:
@@ -36,20 +39,21 @@ def begin(
             helper.stdin.write(json.dumps([str(folder), formats, overwrite]).encode() + b"\n")
 
     def finish() -> list[Path]:
-        if helper and helper.stdout and (reply := helper.stdout.readline()).endswith(b"\n"):
-            names, messages = json.loads(reply)
-            for message in messages:
-                warnings.warn(message, DataWarning, stacklevel=2)
-            return [folder / name for name in names]
+        for line in helper.stdout if helper and helper.stdout else ():
+            if _DONE.encode() in line:  # a library may have printed too
+                names, messages = json.loads(line.partition(_DONE.encode())[2])
+                for message in messages:
+                    warnings.warn(message, DataWarning, stacklevel=2)
+                return [folder / name for name in names]
         from wmfdesign.plots import save_plots
 
-        helpers.stop(helper)
         return save_plots(result, folder, formats=formats, overwrite=overwrite)
 
     return finish
 
 
 def _serve() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that it leaves no partial file
     orders = helpers.orders()
     tune_the_process()
     import numpy as np
@@ -68,7 +72,7 @@ def _serve() -> None:
         warnings.simplefilter("default", DataWarning)
         written = save_plots(load_result(folder), folder, formats=formats, overwrite=overwrite)
     messages = [str(one.message) for one in caught if not issubclass(one.category, DeprecationWarning)]
-    console.say(json.dumps([[path.name for path in written], messages]))
+    console.say(_DONE + json.dumps([[path.name for path in written], messages]))
 
 
 if __name__ == "__main__":

@@ -4,14 +4,17 @@ import contextlib
 import io
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 
 from wmfdesign._core.threads import n_threads
 
 Helper = subprocess.Popen[bytes]
+_GRACE = 3.0  # seconds in which a helper may clear away what it has half written
 
 
 @contextlib.contextmanager
@@ -38,6 +41,9 @@ def running(module: str) -> Iterator[Helper | None]:
 
 def stop(helper: Helper | None) -> None:
     if helper:
+        helper.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            helper.wait(_GRACE)
         helper.kill()
         helper.wait()
 
@@ -49,6 +55,8 @@ def orders() -> "queue.SimpleQueue[bytes]":
     def listen() -> None:
         for line in io.FileIO(sys.stdin.fileno(), closefd=False):  # a buffer's lock would stop a clean exit
             lines.put(line)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(_GRACE)
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()

@@ -111,7 +111,8 @@ def find(pixels: Any, stride: int, first: int, last: int, limits: Any, room: Any
                         if pixels[place] * side < limits[s, 5]:
                             height = max(height, limits[s, 4])
                         out[s, counts[s]] = place
-                        counts[s] += _is_high(pixels, place, stride, side, height)
+                        has_room = counts[s] + 1 < out.shape[1]  # among NaNs, even neighbours can pass for summits
+                        counts[s] += has_room & _is_high(pixels, place, stride, side, height)
                         found &= found - 1
 
 

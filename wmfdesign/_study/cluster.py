@@ -17,6 +17,7 @@ from wmfdesign._study.workers import Outcome, attempt
 
 _POLL = 1.0  # seconds between looks at who is there
 _PATIENCE = 3.0  # seconds without a worker, before that is said
+_GONE = "The Dask scheduler went away. Start it again, and run the same command to resume."
 
 
 def connect(address: str) -> Any:
@@ -59,11 +60,14 @@ class _Crew:
     def look(self, *, now: bool, has_worked: bool) -> None:
         if not now and time.monotonic() < self._looked + _POLL:
             return
-        if self._client.status != "running":
-            raise ConnectionError
-        threads = self._client.nthreads()
-        new = [address for address in threads if address not in self._verdicts]
-        found = self._client.run(_guarded(), RELEASE, workers=new, on_error="ignore") if new else {}
+        try:
+            if self._client.status != "running":
+                raise InputError(_GONE)
+            threads = self._client.nthreads()
+            new = [address for address in threads if address not in self._verdicts]
+            found = self._client.run(_guarded(), RELEASE, workers=new, on_error="ignore") if new else {}
+        except (OSError, RuntimeError):
+            raise InputError(_GONE) from None
         self._verdicts |= {address: fault for address, (fault, _) in found.items()}
         self._looked = time.monotonic()
         self.fit = {address: count for address, count in threads.items() if self._verdicts.get(address) == ""}
@@ -90,10 +94,9 @@ def on_dask(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | 
     try:
         yield from _outcomes(tasks, client, report)
     except (Exception, asyncio.CancelledError) as error:  # each call has an error of its own for a lost scheduler
-        lost = client.status != "running" or isinstance(error, OSError | RuntimeError)
-        if not lost or isinstance(error, InputError):
+        if client.status == "running" or isinstance(error, InputError):
             raise
-        raise InputError("The Dask scheduler went away. Start it again, and run the same command to resume.") from None
+        raise InputError(_GONE) from None
 
 
 def _outcomes(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | None], Any]) -> Iterator[Outcome]:

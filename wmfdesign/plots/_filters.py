@@ -119,7 +119,10 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
     restored = previewed(result, result.best)
     for left, title, image in ((0.0, "input", evidence_of(result).preview), (0.52, "filtered", restored)):
-        _show(_inset(ax, (left, 0.0, 0.48, 0.93), title), image, _style.grey_limits(restored))
+        panel = _inset(ax, (left, 0.0, 0.48, 0.93), title)
+        _show(panel, image, _style.grey_limits(restored))
+        if left and len(image) == 1:
+            panel.yaxis.tick_right()
     return ax
 
 

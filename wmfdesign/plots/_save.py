@@ -15,6 +15,8 @@ from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._style import Panels
 from wmfdesign.plots._tuning import plot_surface
 
+_LONGEST_LABEL = 60  # characters that fit a legend; it is the end of a path that tells runs apart
+
 
 def _figures(result: Result) -> dict[str, Panels]:
     trade_off = len(result.objectives) > 1 and COST not in result.objectives  # a front of costs shows its own errors
@@ -59,7 +61,7 @@ def save_overlay(results: Mapping[str, Result], folder: Path, formats: Iterable[
     for name, draw in figures.items():
         figure, (ax,) = _style.new_figure(6.4, 4.6)
         for label, result in results.items():
-            draw(result, ax, label=label)
+            draw(result, ax, label=label if len(label) <= _LONGEST_LABEL else "…" + label[-_LONGEST_LABEL:])
         written += _style.write(figure, folder / name, formats, overwrite)
     return written
 

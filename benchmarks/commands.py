@@ -50,7 +50,8 @@ def _files(folder):
         tifffile.imwrite(noisy := folder / "noisy.tif", picture(512, dtype, **noise)[1])
         denoise, design = (("-m", "wmfdesign", command, noisy, "-o") for command in ("denoise", "design"))
         calls = _runner(folder, "-c", _SCRIPT, noisy), _runner(folder, *denoise), _runner(folder, *design, suffix="")
-        script, *ours = seconds(*calls, _runner(folder, *denoise, cold=True), rounds=3, each=0.01)
+        # Means, since on a shared machine a short script's best run falls in a lull that no long command fits.
+        script, *ours = seconds(*calls, _runner(folder, *denoise, cold=True), rounds=4, each=1.5, summary=np.mean)
         for job, value, most in zip(("denoise", "design", "denoise, empty cache"), ours, (5, 8, 20), strict=True):
             note = f"{value:.2f} s against {script:.2f} s"
             yield Figure(f"{job} on 512x512 {name}: times the script", value / script, most=most, note=note)

@@ -36,18 +36,18 @@ class Figure:
         return f"  {self.name:68}{self.value:9.3g}  {bound:9}{verdict:8}{self.note}"
 
 
-def seconds(*calls, rounds=5, each=0.15):
+def seconds(*calls, rounds=5, each=0.15, summary=min):
     """Each call's best time, after one run to warm up. The calls take turns, so that they share any drift."""
-    best = [math.inf] * len(calls)
+    found = [[] for _ in calls]
     for call in calls:
         call()
     for _ in range(rounds):
-        for i, call in enumerate(calls):
+        for taken, call in zip(found, calls, strict=True):
             end = time.perf_counter() + each
             while (start := time.perf_counter()) < end:
                 call()
-                best[i] = min(best[i], time.perf_counter() - start)
-    return best
+                taken.append(time.perf_counter() - start)
+    return [summary(taken) for taken in found]
 
 
 def command(*arguments):

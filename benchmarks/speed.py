@@ -97,14 +97,13 @@ def _spots():
     for name, row in corpus.listed("spots").items():
         crop = corpus.read(row["noisy"])
         image = np.pad(crop, [(0, 2048 - side) for side in crop.shape], "symmetric").astype(np.uint16)
-        ours, peer, cosmic = seconds(
-            partial(wd.design(image, family="switching").best.apply, image),
-            partial(_thresholded_median, image),
-            partial(astroscrappy.detect_cosmics, image.astype(np.float32), satlevel=np.inf),
-            rounds=2,
-        )
+        removing = partial(wd.design(image, family="switching").best.apply, image)
+        ours, peer = seconds(removing, partial(_thresholded_median, image), rounds=10)
         yield Figure(
             f"{name} at 2048x2048: times OpenCV's 5x5, thresholded", ours / peer, most=3, note=times(ours, peer)
+        )
+        ours, cosmic = seconds(
+            removing, partial(astroscrappy.detect_cosmics, image.astype("f4"), satlevel=np.inf), rounds=1
         )
         yield Figure("The same: share of astroscrappy's", ours / cosmic, most=1, note=times(ours, cosmic))
 

@@ -163,5 +163,5 @@ def plot_convergence(result: Result, ax: Axes | None = None, *, label: str | Non
     if result.history[x].iloc[-1] > 50 * result.history[x].iloc[0]:
         ax.set_xscale("log")
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))  # a search may end where it starts
     return _style.finish(ax, x, y)

@@ -44,6 +44,7 @@ def plot_residuals(result: Result, ax: Axes | None = None) -> Axes:
     ax.fill_between(residuals.values, residuals.found, step="mid", alpha=0.6, label="input minus output")
     ax.plot(residuals.values, residuals.assumed, color=_style.CHOSEN, label="assumed noise")
     ax.set_ylim(bottom=0)
+    ax.locator_params("x", nbins=5)  # few enough for numbers of six digits
     return _style.finish(ax, "grey levels", "share of pixels")
 
 

@@ -1,7 +1,7 @@
 """Drawing a run's figures on a second core.
 
-matplotlib takes as long to load and warm up as to draw. So a helper, which is this module, does that during the design,
-and then draws the stored run while the command writes the rest. If it fails, the command draws the figures itself.
+matplotlib is slow to load and to warm up. So a helper, which is this module, does that during the design, and then
+draws the stored run while the command writes the rest. If it fails, the command draws the figures itself.
 """
 
 import contextlib

@@ -182,8 +182,8 @@ def _filter_compiled(plan: _Plan, plane: np.ndarray, out: np.ndarray, mode: str,
 def plain_median(tile: Tile, radius: int) -> np.ndarray:
     """The unweighted median of a square window, for other filters to build on."""
     square, out = np.ones((2 * radius + 1,) * 2, np.int64), tile.blank()
-    slots = median.new_slots(out.dtype, square.size)
-    median.apply(tile.pixels, *tile.span(radius), median.steps_of(square.ravel()), tile.offsets(square), slots, out)
+    slots, steps = median.new_slots(out.dtype, square.size), _plan(square.tobytes(), square.shape).steps
+    median.apply(tile.pixels, *tile.span(radius), steps, tile.offsets(square), slots, out)
     return out
 
 

@@ -1,5 +1,6 @@
 """Each job beside its fastest peer."""
 
+import importlib.util
 import os
 from functools import partial
 
@@ -13,7 +14,7 @@ from scipy import ndimage
 
 import wmfdesign as wd
 from benchmarks.measure import MASK, Figure, picture, seconds, times
-from scoreboard import corpus
+from scoreboard import corpus, smoothers
 
 
 def _numpy_scores(padded, masks):
@@ -132,6 +133,18 @@ def _bilaterals():
         )
 
 
+def _blocks():
+    image = picture(512, sigma=25)[1]
+    made = wd.design(image, family="dct").best
+    if not importlib.util.find_spec("bm3d"):
+        print("  BM3D is skipped: it is not installed.")
+        return
+    calls = partial(made.apply, image), lambda: wd.design(image, family="dct").best.apply(image)
+    *ours, peer = seconds(*calls, partial(smoothers.bm3d, image, 25), rounds=2)
+    for name, own in zip(("dct on 512x512: share of BM3D's", "The same, with its blind design"), ours, strict=True):
+        yield Figure(name, own / peer, most=0.05, note=times(own, peer))
+
+
 def cases():
-    for group in (_designing, _medians, _spots, _bilaterals):
+    for group in (_designing, _medians, _spots, _bilaterals, _blocks):
         yield from group()

@@ -7,7 +7,7 @@ import wmfdesign as wd
 from scoreboard import defects, measures, simulated
 from scoreboard.corpus import Outcome, cleaned, generator, listed, read
 
-_RIVALS = ("switching", "bilateral", "robust-bilateral", "similar-bilateral", "wmf", "graph")
+_RIVALS = ("switching", "dct", "bilateral", "robust-bilateral", "similar-bilateral", "wmf", "graph")
 _PICTURES_A_NOISE = 2
 
 
@@ -60,7 +60,7 @@ def _score(noisy, truth, rivals):
     output = result.best.apply(noisy, channel_axis=axis)
     scores = {
         "gain": measures.gain(output, noisy, truth),
-        "expected gain": 10 * np.log10((result.estimated_mse["noisy"] or 1) / (result.estimated_mse["best"] or 1)),
+        "expected gain": measures.expected_gain(result),
         "impulses changed": 100 * result.noise["rate"],
     }
     if rivals:
@@ -83,8 +83,8 @@ def clean(row):
 
 
 def cases(rivals):
-    """The rivals take minutes, so they are designed only for a new record."""
-    for name, row in (listed("spots") | listed("grain")).items():
+    """The rivals take minutes, so they are designed only on request."""
+    for name, row in listed("spots").items():
         yield "auto", f"auto on {name}", real, (row, rivals), {}
     pictures = list(listed("clean").items())
     for i, noise in enumerate(_noises()):

@@ -25,16 +25,6 @@ def listed(kind):
         return {row["case"]: row for row in csv.DictReader(file) if row["kind"] == kind}
 
 
-def sets_constants(name):
-    """Whether a real grain case or a clean picture is in the half of the sources that constants are set on.
-
-    The halves share no data set of real noise. Each has microscopes and cameras, and every other clean picture.
-    """
-    if name.startswith("bsd-"):
-        return int(name[-3:]) // 6 % 2 == 0
-    return name.startswith(("widefield-fmd", "confocal-fish", "confocal-mice", "oct", "camera-"))
-
-
 def generator(*names):
     """A case's noise follows its name, so that adding a case changes no other."""
     return np.random.default_rng(zlib.crc32(" ".join(names).encode()))

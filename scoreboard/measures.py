@@ -13,10 +13,16 @@ def robust_sigma(residual):
     return 1.4826 * float(np.median(np.abs(residual)))
 
 
-def gain(output, noisy, truth):
-    """The fall in squared error, in dB."""
+def gain(output, noisy, truth, n_frames=None):
+    """The fall in squared error, in dB. A truth that is the mean of so few other frames has its own noise taken off."""
     before, after = (np.sum(np.subtract(image, truth, dtype=float) ** 2) for image in (noisy, output))
-    return float(10 * np.log10(before / max(after, 1e-6 * before)))
+    own = before / (1 + n_frames) if n_frames else 0
+    return float(10 * np.log10((before - own) / max(after - own, 1e-6 * before)))
+
+
+def expected_gain(result):
+    noisy, best = result.estimated_mse["noisy"], result.estimated_mse["best"]
+    return float(10 * np.log10(noisy / max(best, 1e-6 * noisy))) if noisy else 0.0
 
 
 def percent(hits):

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from scoreboard import alternatives, published
-from scoreboard.corpus import sets_constants
 
 ROOT = Path(__file__).parents[1]
 _PAGE = "docs/scoreboard.md"
@@ -53,17 +52,16 @@ def _grain(cases):
     return _table(["PSNR (dB)", "Noisy", "`bilateral`", "The best †", "`calibrate_denoiser`"], rows)
 
 
-def _halves(scores):
-    def behind(cases, setting):
-        chosen = [found for case, found in cases.items() if sets_constants(case.split(": ")[-1]) == setting]
-        losses = [found["best psnr"] - found["psnr"] for found in chosen]
-        return f"{np.mean(losses):.2f}; {max(losses):.2f}"
+def _best_peer(found):
+    return max(found[f"{name} gain"] for name in ("gaussian", "nlm", "bm3d"))
 
+
+def _denoise(cases):
+    names = ("gain", "expected gain", "gaussian gain", "nlm gain", "bm3d gain")
     rows = [
-        [name, behind(_of(scores, group), True), behind(_of(scores, group), False)]
-        for name, group in (("Real grain", "grain"), ("White noise", "white"))
+        [case.removeprefix("denoise on "), *(f"{found[name]:.1f}" for name in names)] for case, found in cases.items()
     ]
-    return _table(["Behind the best: mean; worst (dB)", "The setting half", "The other half"], rows)
+    return _table(["Gain (dB)", "`denoise`", "It expected", "Gaussian †", "Non-local means †", "BM3D †"], rows)
 
 
 def _auto(cases):
@@ -94,15 +92,22 @@ def _alternatives(scores):
 
 def _about_auto(scores):
     cases = _of(scores, "auto")
-    gains, rivals, expected = (
-        np.array([one[name] for one in cases.values()]) for name in ("gain", "rival gain", "expected gain")
-    )
-    lead, error = gains - rivals, np.abs(expected - gains)
+    lead = np.array([one["gain"] - one["rival gain"] for one in cases.values()])
     yield _PAGE, "Over these {} cases it is {} dB ahead of the best family on average", [len(cases), lead.mean()]
-    yield _PAGE, "At worst it is {} dB behind, and its least gain is {} dB", [-lead.min(), gains.min()]
-    yield _PAGE, "within 3 dB of the true one on {}%", [100 * np.mean(error <= 3)]
-    rates = [cases[f"auto on {name}"]["impulses changed"] for name in _of(scores, "grain")]
-    yield _PAGE, "reports defects in more than {}% of the pixels", [max(rates)]
+    yield _PAGE, "at worst it is {} dB behind", [-lead.min()]
+    real = _of(scores, "denoise").values()
+    behind = np.mean([_best_peer(one) - one["gain"] for one in real])
+    yield _PAGE, "On average it is {} dB behind the best of the three", [behind]
+    yield "README.md", "`denoise` is on average {} dB behind", [behind]
+    yield _PAGE, "moves no mean by more than {}%", [max(abs(one["shift"]) for one in real)]
+    white = [one["bm3d gain"] - one["gain"] for one in _of(scores, "sigma 25").values()]
+    yield _PAGE, "`dct` is {} dB behind BM3D on average, and {} dB at worst", [np.mean(white), max(white)]
+    over = np.array([one["expected gain"] - one["gain"] for one in (*cases.values(), *real)])
+    yield (
+        _PAGE,
+        "at most 2 dB over the true one on {}%, and within 3 dB on {}%",
+        [100 * np.mean(over <= 2), 100 * np.mean(abs(over) <= 3)],
+    )
     psnrs = np.array([one["psnr"] for one in _of(scores, "untouched").values()])
     yield _PAGE, "leaves {} of the twelve clean pictures", [np.sum(psnrs >= 99)]
     yield _PAGE, "the lowest PSNR against its input is {} dB", [psnrs.min()]
@@ -120,7 +125,7 @@ def tables(scores):
             keep | {"lone gone": "{:.0f}"},
         ),
         "defects": _defects(_of(scores, "defects")),
-        "halves": _halves(scores),
+        "denoise": _denoise(_of(scores, "denoise")),
         "layouts": _layouts(_of(scores, "invalid") | _of(scores, "split")),
         "alternatives": _alternatives(scores),
         "auto": _auto(_of(scores, "auto")),

@@ -15,13 +15,14 @@ _MEASURES = {
     "lost": (-1, 0.35),
     "gone": (1, 0.35),
     "flux": (1, 0.1),
+    "shift": (0, 0.1),
     "changed": (0, 0.03),
     "winners": (1, 1),
     "correlation": (1, 0.02),
     "mse": (-1, 0.02),
 }
-# No estimate of ours moves a peer, and `auto` is checked by its own score. So these are measured only for a new record.
-_SLOW_PEERS = {"rival gain", "peer psnr", "best psnr", "calibrated psnr"}
+# No estimate of ours moves a peer, and `auto` is checked by its own score. So these are measured only on request.
+_SLOW_PEERS = {"rival gain", "peer psnr", "best psnr", "calibrated psnr", "gaussian gain", "nlm gain", "bm3d gain"}
 
 
 def read(path=FILE):
@@ -31,6 +32,12 @@ def read(path=FILE):
         for row in csv.DictReader(file):
             scores.setdefault((row["group"], row["case"]), {})[row["measure"]] = float(row["value"])
     return scores
+
+
+def updated(recorded, scores):
+    """The slow peers keep their scores, unless they were measured again."""
+    kept = {case: {name: v for name, v in recorded.get(case, {}).items() if name in _SLOW_PEERS} for case in scores}
+    return recorded | {case: found | kept[case] | found for case, found in scores.items()}
 
 
 def write(scores, path=FILE):

@@ -259,3 +259,48 @@ def colour_bilateral(image, for_mean, for_colour, mode="mirror"):
     green = mean - lack_of_green / 3
     red_and_blue = 3 * mean - green
     return np.dstack([(red_and_blue + red_less_blue) / 2, green, (red_and_blue - red_less_blue) / 2])
+
+
+def _dct_stage(image, guide, variance_at, spectrum, strength, power, step):
+    """Only the pixels that all 64 blocks hold are right."""
+    basis = np.array(
+        [[math.cos(math.pi * k * (i + 0.5) / 8) * math.sqrt((2 - (k == 0)) / 8) for i in range(8)] for k in range(8)]
+    )
+    window = np.outer(*[[0.44, 0.68, 0.88, 1, 1, 0.88, 0.68, 0.44]] * 2)
+    sums, weights = np.zeros(image.shape), np.full(image.shape, 1e-300)
+    for y, x in np.ndindex(image.shape[0] - 7 * step, image.shape[1] - 7 * step):
+        block = np.s_[y : y + 8 * step : step, x : x + 8 * step : step]
+        half = strength * np.sqrt(variance_at(image[block].mean()) * spectrum)
+        size = np.abs(basis @ guide[block] @ basis.T) ** power
+        kept = size / (size + half**power)
+        kept[0, 0] = 1
+        sums[block] += window * (basis.T @ (kept * (basis @ image[block] @ basis.T)) @ basis) / np.sum(kept**2)
+        weights[block] += window / np.sum(kept**2)
+    return sums / weights
+
+
+def dct_shrinkage(image, variance_at, threshold, wiener, spectrum, wide_spectrum=None, mode="mirror", cval=0):
+    def both(values, spectrum, step):
+        guide = _dct_stage(values, values, variance_at, spectrum, threshold, 8, step)
+        return _dct_stage(values, guide, variance_at, spectrum, wiener, 2, step)
+
+    def blurred(values):
+        return each(lambda cells: np.average(cells, weights=np.outer([1, 2, 1], [1, 2, 1])), values, (3, 3))
+
+    wide = padded(image.astype(float), 32, mode, cval)
+    result = both(wide, spectrum, 1)
+    if wide_spectrum is not None:
+        result += blurred(blurred(both(blurred(wide), wide_spectrum, 2) - blurred(result)))
+    return result[32:-32, 32:-32]
+
+
+def noiseless(image):
+    height, width = image.shape
+    centres = np.zeros(image.shape, bool)
+    for y, x in np.ndindex(image.shape):
+        shapes = [(1, 1), *[(0, 4)] * (y in (0, height - 1)), *[(4, 0)] * (x in (0, width - 1))]
+        for down, across in shapes:
+            if down <= y < height - down and across <= x < width - across:
+                centres[y, x] |= (image[y - down : y + down + 1, x - across : x + across + 1] == image[y, x]).all()
+    near = np.array([cells.any() for _, cells in windows(centres, (17, 17), "constant", False)]).reshape(image.shape)
+    return np.array([cells.all() for _, cells in windows(near, (15, 15), "constant", True)]).reshape(image.shape)

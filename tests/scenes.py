@@ -1,7 +1,9 @@
-"""Small detector frames with known contents."""
+"""Small detector frames with known contents, and a filter with arbitrary settings."""
 
 import numpy as np
 from scipy import ndimage
+
+import wmfdesign as wd
 
 SKY = 200
 
@@ -22,3 +24,9 @@ def exposed(rng, light=0.0, side=160):
 
 def hot_pixels(rng, rate=0.003, side=160):
     return ((rng.random((side, side)) < rate) * 10 ** rng.uniform(2.4, 3.8, (side, side))).astype(np.uint16)
+
+
+def any_shrinkage(rng, wide=True, **settings):
+    strengths = rng.uniform([5, 2, 0.5], [30, 4, 1.5])
+    spectra = {"spectrum": rng.uniform(0.2, 2, 64), "wide_spectrum": rng.uniform(0.05, 0.3, 64 * wide)}
+    return wd.DctShrinkage(*strengths, [20, 90, 200], rng.uniform(0.3, 2, 3), **spectra, **settings)

@@ -117,7 +117,7 @@ def test_channels_with_unlike_impulses_keep_one_front(clean):
 
 def test_like_channels_share_one_filter():
     noisy = wd.noise.add_noise(data.chelsea()[:128, 150:278], sigma=10)
-    assert wd.design(noisy, family="auto", channel_axis=-1).best.family == "colour-bilateral"
+    assert wd.design(noisy, family="auto", channel_axis=-1).best.colour
     assert len(wd.design(noisy, family="bilateral", channel_axis=-1, per_channel=True).best.channels) == 3
 
 

@@ -38,7 +38,7 @@ def test_defects_and_grain_get_a_chain_that_keeps_its_promise(mixed, tmp_path):
     noisy, scene, hot = mixed
     result = wd.design(noisy, family="auto", reference=scene)
     output = result.best.apply(noisy)
-    assert [stage.family for stage in result.best.stages] == ["switching", "bilateral"]
+    assert [stage.family for stage in result.best.stages] == ["switching", "dct"]
     assert mse(output, scene) < 0.45 * mse(noisy[~hot], scene[~hot])
     assert expected_gain(result) == pytest.approx(gain(output, noisy, scene), abs=2)
     assert "against all the noise" in result.summary() and result.front["mse"][0] == pytest.approx(mse(output, scene))
@@ -154,7 +154,7 @@ def test_a_photograph_s_colour_is_smoothed_apart_and_stains_are_not():
     gains = [gain(result.best.apply(noisy, channel_axis=-1), noisy, photograph) for result in (apart, alike)]
     assert gains[0] > gains[1] + 0.8 and expected_gain(apart) == pytest.approx(gains[0], abs=2)
     stains = wd.noise.add_noise(np.dstack([PICTURE, PICTURE.T, PICTURE[::-1]]), sigma=12)
-    assert wd.design(stains, family="auto", channel_axis=-1).best.family == "bilateral"
+    assert wd.design(stains, family="auto", channel_axis=-1).best.colour is None
 
 
 def test_a_signal_and_a_list_of_frames(mixed):
@@ -256,7 +256,7 @@ def test_beads_on_a_black_ground_keep_their_light_and_the_promise(peak):
     assert abs(10 * np.log10(expected["noisy"] / expected["best"]) - gain(output, noisy, scene)) < 3
     assert result.noise["sigma"] == pytest.approx(np.sqrt(scene.mean()), rel=0.05) and not result.noise["spectrum"]
     sighted = wd.design(noisy, family="bilateral", objective="reference", reference=scene)
-    assert gain(sighted.best.apply(noisy), noisy, scene) > gain(output, noisy, scene) - 0.3
+    assert gain(output, noisy, scene) > gain(sighted.best.apply(noisy), noisy, scene) - 0.5
 
 
 def test_a_fourth_stain_that_is_taken_for_alpha_is_warned_of(mixed):

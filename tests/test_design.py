@@ -59,7 +59,7 @@ def test_a_reference_never_changes_a_blind_design(family, noisy, clean):
 def test_every_objective_removes_noise_and_its_run_is_stored_whole(
     family, objective, optimizer, noisy, grainy, clean, tmp_path
 ):
-    image = grainy if "bilateral" in family else noisy
+    image = grainy if "bilateral" in family or family == "dct" else noisy
     short = {"generations": 20} if family == "wmf" and optimizer != "local" else {}
     found = wd.design(image, family=family, objective=objective, optimizer=optimizer, reference=clean, **short)
     assert mse(found.best.apply(image), clean) < 0.65 * mse(image, clean)

@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import oracles
 import pytest
+import scenes
 
 import wmfdesign as wd
 
@@ -69,7 +70,7 @@ def images(rng, noisy):
 
 @pytest.mark.parametrize("build", [in_python, in_c])
 @pytest.mark.parametrize("mode", oracles.NUMPY_MODES)
-@pytest.mark.parametrize("family", ["wmf", "bilateral", "switching"])
+@pytest.mark.parametrize("family", ["wmf", "bilateral", "dct", "switching"])
 def test_an_export_equals_the_library(family, mode, build, switching, noisy, tmp_path):
     rng = np.random.default_rng(list(f"{family}{mode}{build.__name__}".encode()))
     if family == "wmf":
@@ -78,6 +79,8 @@ def test_an_export_equals_the_library(family, mode, build, switching, noisy, tmp
         made = wd.WeightedMedian(weights)
     elif family == "bilateral":
         made = wd.Bilateral(rng.uniform(0.5, 2), rng.uniform(5, 80))
+    elif family == "dct":
+        made = scenes.any_shrinkage(rng, wide=mode != "reflect")
     else:
         passes = rng.integers(1, len(switching.scales) + 1)
         changes = {

@@ -7,6 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import scenes
 import spot_cases as cases
 from test_export import FLAGS, SANITIZERS, need
 from test_export_chain import COLOUR
@@ -24,6 +25,8 @@ FILTERS = {
     "a border of a half": lambda *_: wd.WeightedMedian(np.ones((3, 3)), "constant", cval=2.5, nodata=100),
     "channels that fit no image": lambda *_: dataclasses.replace(MEDIAN, mosaic=2, channels=[SMOOTH] * 5),
     "bilateral": lambda *_: SMOOTH,
+    "blocks": lambda rng, _: scenes.any_shrinkage(rng, wide=False),
+    "colours beside plain areas": lambda *_: dataclasses.replace(COLOUR, keep_noiseless=True),
     "passes": lambda _, switching: switching,
     "fixed defects": lambda rng, switching: holding("places fill", rng, switching),
     "every stage": lambda rng, switching: wd.Chain(
@@ -61,10 +64,18 @@ class Job:
 def jobs_for(case, made, rng, lag):
     """Each image in every form. The tall ones take several bands."""
     tall = (lag + lag // 3 + 9, 11)
-    for shape in [SHAPE] if case == "fixed defects" else [(1, 1), (2, 5), (7, 1), (18, 67), tall]:
+    for shape in {"fixed defects": [SHAPE], "blocks": [(1, 1), (2, 5), tall]}.get(case) or [
+        (1, 1),
+        (2, 5),
+        (7, 1),
+        (18, 67),
+        tall,
+    ]:
         for dtype in ("u1", "u2", "f4") if shape != tall or lag < 100 else ["f4"]:
             planes = cases.series(rng, shape, 9).astype(dtype) * (3 if dtype == "u2" else 1)
             planes[rng.random(planes.shape) < 0.03] = 100
+            if made.keep_noiseless:
+                planes[:, 4:9, 3:8] = planes[:, 14:, :4] = planes[:, :1, 20:] = 7
             if dtype == "f4":
                 planes[rng.random(planes.shape) < 0.05], planes[0, 3:16, 2:7] = np.nan, np.inf
             for frames in (planes[:3, ..., None], np.stack(np.split(planes, 3), axis=-1))[: 2 - (shape[0] > 200)]:

@@ -6,6 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
+import scenes
 import spot_cases as cases
 from test_export import in_c, in_python, under_sanitizers
 from test_export_stages import holding
@@ -17,6 +18,8 @@ CASES = {
     "nodata": lambda *_: dataclasses.replace(SMOOTH, nodata=[-1, 100, 0.5, 2**32 - 1]),
     "deep nodata": lambda *_: dataclasses.replace(MEDIAN, nodata=300),
     "colour": lambda *_: wd.Chain([MEDIAN, wd.ColourBilateral(0.6, 30, 1.3, 18)], nodata=100),
+    "blocks in colour": lambda rng, _: scenes.any_shrinkage(rng, colour=scenes.any_shrinkage(rng, wide=False)),
+    "noiseless": lambda *_: dataclasses.replace(SMOOTH, keep_noiseless=True),
     "mosaic": lambda *_: dataclasses.replace(MEDIAN, mosaic=3),
     "colours": lambda *_: dataclasses.replace(SMOOTH, mosaic=2, channels=[MEDIAN, SMOOTH, SMOOTH, wd.Bilateral(2, 9)]),
     "channels": lambda rng, switching: dataclasses.replace(
@@ -48,6 +51,8 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
     rng = np.random.default_rng(0)
     made, frames = CASES[case](rng, switching), cases.series(rng, (31, 38), 5).astype(dtype)
     frames[rng.random(frames.shape) < 0.05] = 100
+    if made.keep_noiseless:
+        frames[:, 4:9, 3:8] = frames[:, 14:20, :4] = frames[:, :1, 20:] = 7
     python, c, colour = in_python(made, tmp_path), in_c(made, tmp_path, "-O0"), np.dstack(frames[:3])
 
     def check(found, image, **how):
@@ -59,7 +64,7 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
         check(python(image), image)
         check(c(image), image)
     check(python(colour, -1), colour, channel_axis=-1)
-    if case == "colour":
+    if case.endswith("colour"):
         check(c(colour, channel_axis=-1), colour, channel_axis=-1)
     if case == "channels":
         both, function = np.array([frames, frames]), f"clean_channel_series_{dtype[0]}{8 * frames.itemsize}"
@@ -71,9 +76,9 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
         check(output, both, channel_axis=0)
 
 
-@pytest.mark.parametrize("case", ["nodata", "mosaic", "colours"])
+@pytest.mark.parametrize("case", ["nodata", "noiseless", "blocks in colour", "mosaic", "colours"])
 def test_the_c_stays_within_its_arrays(case, tmp_path):
-    wd.export(CASES[case](), tmp_path / "exported.c", name="clean")
+    wd.export(CASES[case](np.random.default_rng(0), None), tmp_path / "exported.c", name="clean")
     subprocess.run(under_sanitizers(PROGRAM, tmp_path), check=True)
 
 

@@ -69,8 +69,8 @@ def test_the_predictor_s_sums():
 def test_one_sigma_is_found(sigma):
     image = add_noise(PICTURE, sigma=sigma)
     found = estimate_gaussian(image)
-    # The strongest is clipped at black, where the variance is truly less.
-    assert (len(found.levels) == 1) == (sigma < 30) and max(found.variances) ** 0.5 == pytest.approx(sigma, rel=0.08)
+    # The stronger two are clipped at black, where the variance is truly less.
+    assert (len(found.levels) == 1) == (sigma < 15) and max(found.variances) ** 0.5 == pytest.approx(sigma, rel=0.08)
     assert block_mad(add_noise(PICTURE * 1.0, sigma=sigma)) == pytest.approx(sigma, rel=0.25)
 
 

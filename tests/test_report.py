@@ -39,7 +39,7 @@ def test_stepping_along_the_front_and_downloading(page, run, noisy):
     result = wd.load_result("run")
     page.goto(Path("run/report.html").absolute().as_uri())
     assert page.inner_text("h1").startswith(NAME) and NAME in page.title()
-    assert page.locator("img").count() == 2 and page.locator("circle").count() == len(result.filters)
+    assert page.locator("img").count() == 3 and page.locator("circle").count() == len(result.filters)
     assert downloaded(page) == result.best
 
     number = int(result.tradeoff["best"].argmax()) - 1

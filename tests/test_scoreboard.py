@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scoreboard import measures, pages, record
+from scoreboard import generator, measures, pages, record
 
 
 @pytest.mark.parametrize(
@@ -49,3 +49,22 @@ def test_left_and_stray_count_the_right_pixels():
     output[5, 5] = output[5, 6] = output[0, 19] = 0
     found = measures.SpotTruth(noisy, truth).score(output)
     assert (found["left"], found["stray"]) == (50, pytest.approx(100 / (400 - 2 * 13)))
+
+
+def test_slow_peers_keep_their_scores_in_a_new_record():
+    recorded = {("g", "a"): {"gain": 1, "bm3d gain": 2, "nlm gain": 3, "gone": 4}}
+    assert record.updated(recorded, {("g", "a"): {"gain": 5, "nlm gain": 6}}) == {
+        ("g", "a"): {"gain": 5, "bm3d gain": 2, "nlm gain": 6}
+    }
+
+
+def test_a_noisy_truth_has_its_own_noise_taken_off():
+    noise, own = np.random.default_rng(0).normal(size=(2, 10**5))
+    assert measures.gain(noise / 2, noise, own / 2, n_frames=4) == pytest.approx(6.02, abs=0.1)
+
+
+def test_the_generator_crosses_every_scene_with_every_noise():
+    cases = [generator.draw(3, number) for number in range(56)]
+    assert len({(case.scene, case.noise) for case in cases}) == 56 and len({case.noisy.dtype for case in cases}) == 5
+    assert all(np.array_equal(case.noisy, case.truth) == (case.noise == "none") for case in cases)
+    assert np.array_equal(generator.draw(3, 9).noisy, cases[9].noisy)

@@ -42,6 +42,15 @@ def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
     assert np.mean(stored.apply(noisy, channel_axis=-1) != expected) <= 0.01 < np.mean(noisy != expected)
 
 
+@pytest.mark.parametrize("name", ["filters/dct", "layout/noiseless"])
+def test_stored_filters_of_version_3_give_the_same_pixels(name):
+    path = FIXTURES.with_name("v3") / f"{name}.json"
+    stored, (noisy, expected) = wd.load_filter(path), np.load(path.with_suffix(".npy"))
+    found = stored.apply(noisy, channel_axis=-1 if noisy.ndim == 3 else None)
+    assert np.mean(found != expected) <= 0.01 < np.mean(noisy != expected)
+    assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
+
+
 def test_a_stored_mosaic_with_marks_and_settings_for_each_colour_gives_the_same_pixels():
     folder = FIXTURES.with_name("v2") / "layout"
     stored, (noisy, expected) = wd.load_filter(folder / "mosaic.json"), np.load(folder / "mosaic.npy")
@@ -116,7 +125,7 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
     for name, value in document["parameters"].items():
         others = {key: item for key, item in document["parameters"].items() if key != name}
         wrong = [float("nan"), float("inf"), 1e200, 10**400, "many", {}, [[1, 2], [3]], -7e40]
-        if name != "stages":
+        if name not in ("stages", "colour"):
             wrong += [(np.array(value) * 0 - 1e35).tolist()] if isinstance(value, list) else [-2] * (name != "cval")
         for parameters in [others, *({**others, name: bad} for bad in wrong)]:
             (tmp_path / "a.json").write_text(json.dumps({**document, "parameters": parameters}))
@@ -128,7 +137,7 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "wmfdesign-filter version 3.*Upgrade"),
+        ({"version": 4}, "wmfdesign-filter version 4.*Upgrade"),
         ({"version": "1"}, "no valid format version"),
         ({"format": "wmfdesign-run"}, "not a wmfdesign-filter file"),
         ({"family": "wfm"}, "Did you mean 'wmf'"),

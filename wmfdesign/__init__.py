@@ -10,6 +10,7 @@ from wmfdesign._core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
+    from wmfdesign._core.advice import Advice, Topic
     from wmfdesign._core.checks import DataWarning, InputError
     from wmfdesign._design.result import Result, load_result
     from wmfdesign._design.run import denoise, design
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from wmfdesign.filters._bilateral import Bilateral
     from wmfdesign.filters._chain import Chain
     from wmfdesign.filters._colour_bilateral import ColourBilateral
+    from wmfdesign.filters._dct import DctShrinkage
     from wmfdesign.filters._file import load_filter
     from wmfdesign.filters._graph import GraphSwitchingMedian
     from wmfdesign.filters._robust_bilateral import RobustBilateral
@@ -33,10 +35,12 @@ if TYPE_CHECKING:
 
 _PACKAGES = ("metrics", "noise", "operators", "optimizers", "plots", "problems", "rivals")
 _HOMES = {
+    "Advice": "_core.advice",
     "Bilateral": "filters._bilateral",
     "Chain": "filters._chain",
     "ColourBilateral": "filters._colour_bilateral",
     "DataWarning": "_core.checks",
+    "DctShrinkage": "filters._dct",
     "Filter": "filters._base",
     "GraphSwitchingMedian": "filters._graph",
     "Image": "_images.source",
@@ -46,6 +50,7 @@ _HOMES = {
     "SimilarBilateral": "filters._similar_bilateral",
     "Study": "_study.store",
     "Switching": "filters._switching",
+    "Topic": "_core.advice",
     "WeightedMedian": "filters._weighted_median",
     "denoise": "_design.run",
     "design": "_design.run",
@@ -61,10 +66,12 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advice",
     "Bilateral",
     "Chain",
     "ColourBilateral",
     "DataWarning",
+    "DctShrinkage",
     "Filter",
     "GraphSwitchingMedian",
     "Image",
@@ -74,6 +81,7 @@ __all__ = [
     "SimilarBilateral",
     "Study",
     "Switching",
+    "Topic",
     "WeightedMedian",
     "__version__",
     "denoise",

@@ -88,6 +88,9 @@ def denoise(
     mosaic: Mosaic = None,
     per_channel: PerChannel = None,
     plots: Annotated[bool, Option("--plots", help="Also write the run, with its figures and report.")] = False,
+    report: Annotated[
+        bool, Option("--report", help="Also write a page with before, after and what was removed.")
+    ] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,
     **own: Any,
@@ -97,7 +100,7 @@ def denoise(
 
     options = own | {"dark": own["dark"] or None, "per_channel": per_channel}
     flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
-    raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, overwrite))
+    raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, report, overwrite))
 
 
 @app.command(epilog=_examples("diagnose noisy.tif", "diagnose frames/ --across-frames -o noise.png"))

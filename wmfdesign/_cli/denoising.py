@@ -16,6 +16,7 @@ from wmfdesign._design.result import FILE, Result
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._traits import described
 from wmfdesign.noise._report import diagnose_input
 from wmfdesign.noise._sample import picks
 
@@ -49,15 +50,32 @@ def _write_plots(result: Result, folder: Path) -> None:
         runs.write_run(result, folder, ["png"], True)()
 
 
+def _page(job: Job, path: Path, summary: str) -> str:
+    from wmfdesign._export.cleaning import cleaning_page
+
+    title = path.name.encode(errors="replace").decode()
+    return cleaning_page(title, summary, *job.before_and_after(job.paths.index(path)))
+
+
 def denoise(
-    images: list[Path], output: Path, options: dict[str, Any], flags: Flags, seed: int, plots: bool, overwrite: bool
+    images: list[Path],
+    output: Path,
+    options: dict[str, Any],
+    flags: Flags,
+    seed: int,
+    plots: bool,
+    report: bool,
+    overwrite: bool,
 ) -> int:
     recipe, paths = designs.recipe_of({"family": "auto", **options}, flags), inputs.image_paths(images)
     batch = Batch(images, paths, output, overwrite, (options, flags, seed, plots))
     stem = stem_of(output)
     stored = output.with_name(f"{stem}.filter.json") if batch.to_file else output / "filter.json"
     folder = output.with_name(f"{stem}-run") if batch.to_file else output / "run"
+    page = output.with_name(f"{stem}.report.html") if batch.to_file else output / "report.html"
     free = overwrite or batch.resumed
+    if report:
+        storage.check_free(page, free)
     if batch.to_file:
         storage.check_free(output, free or (output.is_dir() and not any(output.iterdir())), store=output.is_dir())
     if plots and not (folder / FILE).exists():
@@ -65,6 +83,7 @@ def denoise(
     # The marker is set only once the filter is stored, so a stored filter beside it is this command's own.
     if batch.resumed and stored.exists():
         chosen, is_new = wmfdesign.load_filter(stored), False
+        summary, shown = described(chosen), next(iter(_readable(paths, flags, False))) if report else paths[0]
     else:
         with console.progress_bar() as show:
             views = _readable(paths, flags, options["across_frames"])
@@ -77,15 +96,23 @@ def denoise(
             )
         if plots and is_new and (folder / FILE).exists():
             storage.check_free_folder(folder, overwrite)
-        console.say(result.summary())
+        summary, shown = result.summary(), next(iter(views))
+        console.say(summary)
         if is_new:
             chosen.save(stored, overwrite=overwrite)
         if plots:
             _write_plots(result, folder)
-    with batch.running([stored]):
-        n_done = batch.run(Job(chosen, paths, flags, designed_here=True))
+    job = Job(chosen, paths, flags, designed_here=True)
+    with batch.running([stored, page]):
+        # Before the batch, which may filter the file in place.
+        text = _page(job, shown, summary) if report and not (batch.resumed and page.exists()) else None
+        n_done = batch.run(job)
+        if text and n_done:
+            storage.write_text(page, text, overwrite=free)
     if n_done:
-        console.say(f"The filter: {stored}" + f"; its plots and report: {folder}" * plots)
+        console.say(
+            f"The filter: {stored}" + f"; its plots and report: {folder}" * plots + f"; the page: {page}" * report
+        )
     elif is_new:  # it would only stand in the way of a try with other options
         stored.unlink()
     return 0 if n_done == len(paths) else 2
@@ -106,7 +133,7 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
     views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:
         show("reading the noise", None)
-        given = designs.read(views, [], flags, options["across_frames"])
+        given = designs.read(views, [], flags, options["across_frames"], for_grain=True)
         found = diagnose_input(given, **designs.with_darks(options, flags))
     console.say(str(found))
     if output:

@@ -49,7 +49,7 @@ def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = Fals
     return [p for v, frame in frames for p in arrays.planes(frame, 2 if opening.has_channels(v) else None, v.alpha)]
 
 
-def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool) -> Input:
+def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool, for_grain: bool) -> Input:
     if across_frames:
         for view in noisy:
             check_series(opening.frame_axes(view))
@@ -61,7 +61,9 @@ def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: 
         "nodata": nodata or ([] if flags.all_valid else None),
         "mosaic": flags.mosaic or noisy[0].mosaic,
     }
-    return read_input(frames, truths, *_layout(noisy), **how, across_frames=across_frames, whole_frames=True)
+    return read_input(
+        frames, truths, *_layout(noisy), **how, across_frames=across_frames, whole_frames=True, for_grain=for_grain
+    )
 
 
 def with_darks(options: dict[str, Any], flags: Flags) -> dict[str, Any]:
@@ -97,7 +99,7 @@ def design(
     per_channel: bool | None,
 ) -> Result:
     noisy = [view for parts in views.values() for view in parts]
-    given = read(noisy, clean, flags, bool(recipe.options.get("across_frames")))
+    given = read(noisy, clean, flags, recipe.needs["across_frames"], recipe.needs["for_grain"])
     first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
     with compiling.with_help():
         return _named(run(recipe, given, seed, progress, per_channel), first + others)

@@ -12,16 +12,21 @@ import numpy as np
 
 from wmfdesign._cli import console, opening
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION
 from wmfdesign._images.source import Source
 from wmfdesign._images.views import regrouped
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import stages_of
+from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, nearest
-from wmfdesign.filters._invalid import marked, needs_marking
-from wmfdesign.filters._layout import of_channel, process, with_nodata
+from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
+from wmfdesign.filters._layout import of_channel, process, with_nodata, without_noiseless
 from wmfdesign.filters._traits import traits
-from wmfdesign.noise._lattice import is_mosaic
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._brief import about_other_noise, brief_of
+from wmfdesign.noise._lattice import mosaic_period
 from wmfdesign.noise._markers import about_markers, find_markers
 
 _OTHER_SCALE = (1 / 50, 10)  # times the range that a filter was designed on; a calm frame of the same data has more
@@ -46,7 +51,7 @@ class Job:
             view = self.flags.view(part, self.paths[place])
             with opening.masked_reader(view) as get:
                 held = {0: get(0)}
-            chosen = self._fitted(view, held[0], first=place == number == 0)
+            chosen = self._fitted(view, held[0], leading=number == 0, first=place == number == 0)
             if number:  # a slice of each of many parts would fill the memory
                 held.clear()
             tick = functools.partial(
@@ -63,7 +68,18 @@ class Job:
                 outputs.append(dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata))
         return outputs
 
-    def _fitted(self, view: Source, values: np.ndarray, first: bool) -> Filter:
+    def before_and_after(self, place: int) -> tuple[np.ndarray, np.ndarray]:
+        """The middle frame of that file's first image, with the channels last."""
+        path, frames = self.paths[place], []
+        part = self.flags.parts(path)[0]
+        for one in (part, self.outputs(place, [part], lambda _: None)[0]):
+            numbers = opening.slice_numbers(view := self.flags.view(one, path))
+            with opening.masked_reader(view) as get:
+                frame = opening.frame_of(view, get, numbers[len(numbers) // 2])
+            frames.append(marked(frame, checked_nodata(view.nodata, self.chosen.nodata)))
+        return frames[0], frames[1]
+
+    def _fitted(self, view: Source, values: np.ndarray, leading: bool, first: bool) -> Filter:
         """The filter, with the invalid values and the mosaic of this image, whose first slice is `values`."""
         chosen = with_nodata(self.chosen, view.nodata, only=self.flags.all_valid)
         if self.flags.mosaic not in (None, chosen.mosaic):
@@ -76,13 +92,25 @@ class Job:
             self._say_once(view.note)
         values = marked(values, chosen.nodata) if needs_marking(values, chosen.nodata) else values
         if not self.designed_here:
-            _warn_of_scale(chosen, values)
+            if not _warn_of_scale(chosen, values) and leading:
+                self._warn_of_noise(chosen, values[..., 0] if view.colour else np.atleast_2d(values))
             plain = first and chosen.mosaic == 1 and not (view.colour or self.flags.mosaic) and values.ndim == 2
-            if plain and is_mosaic([values], float(view.dtype.kind != "f")):
+            if plain and mosaic_period([values], float(view.dtype.kind != "f")) > 1:
                 Source.warn(
                     "The image looks like a raw colour mosaic, and this filter mixes its colours. See --mosaic."
                 )
         return chosen
+
+    def _warn_of_noise(self, chosen: Filter, plane: np.ndarray) -> None:
+        """It is said once, of the first file that it holds for. The design kept the noise of the first channel."""
+        if not chosen.designed_noise or Topic.OTHER_NOISE in self._said:
+            return
+        plane = without_noiseless(marked(plane, ()), None, False) if chosen.keep_noiseless else plane
+        smooths = not all(isinstance(stage, Detector | WeightedMedian) for stage in stages_of(chosen))
+        found = brief_of([plane[:: chosen.mosaic, :: chosen.mosaic]])
+        if advice := found and about_other_noise(chosen.designed_noise, found, smooths):
+            Source.warn(advice)
+            self._said.add(Topic.OTHER_NOISE)
 
     def _say_once(self, line: str) -> None:
         if line not in self._said:
@@ -150,7 +178,7 @@ class Job:
         return frames
 
 
-def _warn_of_scale(chosen: Filter, values: np.ndarray) -> None:
+def _warn_of_scale(chosen: Filter, values: np.ndarray) -> bool:
     finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
     if traits(chosen).in_grey_levels and chosen.designed_range and finite.size:
         (low, high), span = chosen.designed_range, float(finite.max()) - float(finite.min())
@@ -160,3 +188,5 @@ def _warn_of_scale(chosen: Filter, values: np.ndarray) -> None:
                 f"This filter is in grey levels of {low:g} to {high:g}, and an image runs from "
                 f"{finite.min():g} to {finite.max():g}. If its scale differs, design a filter for it."
             )
+            return True
+    return False

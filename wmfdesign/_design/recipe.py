@@ -50,6 +50,17 @@ class Recipe:
     def designer(self) -> type[Designer]:
         return self.family.designer_class
 
+    @property
+    def needs(self) -> dict[str, bool]:
+        """How the input is to be read. The papers' objectives take it as it is, and so does a user who gives a rate."""
+        return {
+            "across_frames": bool(self.options.get("across_frames")),
+            "whole_frames": self.options.get("dark") is not None,
+            "for_grain": self.family.removes in ("grain", "both")
+            and self.objective == "risk"
+            and not self.options.get("rate"),
+        }
+
     def settings(self) -> dict[str, Any]:
         evolution = dataclasses.asdict(self.optimizer) if isinstance(self.optimizer, Evolution) else {}
         named = {

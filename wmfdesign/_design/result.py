@@ -1,6 +1,7 @@
 """The result of a design run, and the folder that it is stored in."""
 
 import html
+import itertools
 import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from wmfdesign._core import storage
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._design.changes import Changes, read_pixels, stored_pixels
@@ -74,7 +76,8 @@ class Result:
     noise : dict
         The noise that was found: a `description`, and numbers such as `rate` or `sigma`. If the channels were designed
         for apart, `channels` lists each one's.
-    advice : tuple of str
+    advice : tuple of Advice
+        Strings, each with a `topic`.
     population : DataFrame
         The columns of `front` for the whole last population, repeats included.
     history : DataFrame
@@ -90,7 +93,7 @@ class Result:
     objectives: tuple[str, ...]
     estimated_mse: dict[str, float]
     noise: dict[str, Any] = field(repr=False)
-    advice: tuple[str, ...]
+    advice: tuple[Advice, ...]
     population: pd.DataFrame = field(repr=False)
     history: pd.DataFrame = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
@@ -224,6 +227,7 @@ def run_document(result: Result) -> dict[str, Any]:
         "version": VERSION if more or layout_of(result.best) else 1,  # which earlier releases open too
         "written_by": RELEASE,
         **{name: getattr(result, name) for name in plain},
+        "topics": [getattr(line, "topic", Topic.OTHER).value for line in result.advice],
         "best": document_of(result.best),
         "filters": [document_of(member) for member in result.filters],
         **{name: getattr(result, name).to_dict("list") for name in _TABLES},
@@ -247,6 +251,7 @@ def result_from(stored: Any, path: Path) -> Result:
     storage.check_format(stored, FORMAT, VERSION, path)
     try:
         changes = Changes.from_data(stored["changes"]) if stored["version"] > 1 and "changes" in stored else None
+        topics = stored.get("topics", [Topic.OTHER] * len(stored["advice"]))
         result = Result(
             best=from_document(stored["best"], path),
             filters=tuple(from_document(member, path) for member in stored["filters"]),
@@ -254,7 +259,7 @@ def result_from(stored: Any, path: Path) -> Result:
             objectives=tuple(stored["objectives"]),
             estimated_mse={name: float(stored["estimated_mse"][name]) for name in ("noisy", "median", "best")},
             noise=dict(stored["noise"]),
-            advice=tuple(stored["advice"]),
+            advice=tuple(itertools.starmap(Advice, zip(stored["advice"], topics, strict=True))),
             settings=dict(stored["settings"]),
             stopped=stored["stopped"],
             _evidence=Evidence(read_pixels(stored["preview"]), Details.from_data(stored["details"]), changes),

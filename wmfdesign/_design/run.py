@@ -11,22 +11,23 @@ import pandas as pd
 from pymoo.core.algorithm import Algorithm
 
 from wmfdesign._core import checks
+from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._design.changes import changes_under, preview_of
 from wmfdesign._design.combined import combine
 from wmfdesign._design.recipe import Recipe, make_recipe
 from wmfdesign._design.result import COST, ESTIMATES, Evidence, Result, tradeoff_table, with_filters
 from wmfdesign._families import to_design
-from wmfdesign._families.base import SIGHTED, Designer
-from wmfdesign._families.bilateral import LOST_COUNTS
+from wmfdesign._families.base import SIGHTED, Designer, Searcher
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.filters._frames import with_neighbours
 from wmfdesign.filters._given import given_of
 from wmfdesign.filters._layout import process
 from wmfdesign.filters._traits import for_one_use, traits
+from wmfdesign.noise._brief import brief_of
 from wmfdesign.noise._channels import group_channels
-from wmfdesign.noise._input import ALPHA_LIKE_DATA, frames_with_masks, read_input
+from wmfdesign.noise._input import frames_with_masks, read_input
 from wmfdesign.noise._sample import Input, Sample, is_several
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.optimizers._base import front_rows
@@ -61,8 +62,8 @@ def design(
     image : array of any real dtype, or a list of them
         An image, a stack or several frames; one filter is designed for all their slices. Of a Dask, Zarr or HDF5 array
         over 128 MB, only that much is fetched.
-    family : {"wmf", "switching", "bilateral", "robust-bilateral", "similar-bilateral", "graph", "auto"}
-        "auto" reads the noise, and designs a switching filter, a bilateral filter or a `Chain` of both.
+    family : {"wmf", "switching", "bilateral", "dct", "robust-bilateral", "similar-bilateral", "graph", "auto"}
+        "auto" reads the noise, and designs a filter for the defects, one for the grain, or a `Chain` of both.
     objective, optimizer : optional
         By default the family's first. `optimizer` may also be an `Optimizer`, or a pymoo `Algorithm`. For "wmf", the
         objective "cost" gives the front of `estimated_mse` against `operations`, from the identity upwards.
@@ -100,8 +101,8 @@ def design(
     recipe = make_recipe(
         to_design(family), {"objective": objective, "optimizer": optimizer, "refine": refine, **options}
     )
-    needs = {"across_frames": bool(options.get("across_frames")), "whole_frames": options.get("dark") is not None}
-    given = read_input(image, reference, channel_axis, alpha, nodata=nodata, invalid=invalid, mosaic=mosaic, **needs)
+    layout = {"nodata": nodata, "invalid": invalid, "mosaic": mosaic}
+    given = read_input(image, reference, channel_axis, alpha, **layout, **recipe.needs)
     return run(recipe, given, seed, progress, per_channel)
 
 
@@ -128,10 +129,10 @@ def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | 
     result = design(image, **{"family": "auto", **options}, channel_axis=channel_axis, alpha=alpha)
     best = result.best
     how: dict[str, Any] = {"channel_axis": channel_axis, "alpha": alpha, "nodata": options.get("nodata")}
-    if any(LOST_COUNTS in line for line in result.advice):
-        warnings.warn(LOST_COUNTS, DataWarning, stacklevel=2)
-    if alpha is None and ALPHA_LIKE_DATA in result.noise.get("notes", ()):
-        warnings.warn(ALPHA_LIKE_DATA, DataWarning, stacklevel=2)
+    warned = {Topic.LOST_COUNTS, Topic.WRAPPED_PHASE, *[Topic.ALPHA] * (alpha is None)}
+    for advice in (*result.noise.get("notes", ()), *result.advice):
+        if advice.topic in warned:
+            warnings.warn(DataWarning(advice), stacklevel=2)
     frames = frames_with_masks(image, options.get("invalid"))
     if not (is_several(image) and traits(best).compares_frames):
         outputs = [best.apply(frame, invalid=invalid, **how) for frame, invalid in frames]
@@ -155,7 +156,9 @@ def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel
         result = _run(recipe, given, seed, progress)
     note = f"{'x'.join(map(str, given.shape))} {given.dtype.name} data with {result.noise['description']}"
     noise = result.noise | ({"notes": list(given.notes)} if given.notes else {})
-    result = with_filters(result, designed_for=note, nodata=given.nodata, mosaic=given.mosaic)
+    brief = brief_of([given.planes[i] for i in given.runs()[0]])
+    layout = {name: getattr(given, name) for name in ("nodata", "mosaic", "keep_noiseless")}
+    result = with_filters(result, designed_for=note, designed_noise=brief, **layout)
     return dataclasses.replace(result, noise=noise)
 
 
@@ -176,10 +179,8 @@ def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
     shown = given if sighted else dataclasses.replace(given, clean=None)
     sample = recipe.designer.draw(shown, recipe.mode, recipe.sample_size)
     designer = recipe.designer(sample, recipe.objective, recipe.optimizer, recipe.options)
+    search = designer.search(Searcher(recipe.optimizer, seed, recipe.budget, report))
     problem = designer.problem
-    search = recipe.optimizer.minimize(
-        problem, seed=seed, budget=recipe.budget, progress=lambda fraction: report("searching", fraction)
-    )
     costed = COST in problem.objectives
     rows = front_rows(search.F)[:: -1 if costed else 1]
     choice = designer.choose(search, search.X[rows], recipe.refine, lambda fraction: report("refining", fraction))

@@ -78,8 +78,8 @@ def export(
 ) -> None:
     """Write a filter as source code. The comment at its top says how to use it.
 
-    It can be a weighted median, switching, bilateral or colour bilateral filter, or a chain of those. Verilog is for
-    weighted medians.
+    It can be a weighted median, switching, DCT, bilateral or colour bilateral filter, or a chain of those. Verilog is
+    for weighted medians.
 
     Parameters
     ----------

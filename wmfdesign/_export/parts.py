@@ -13,6 +13,7 @@ import numpy as np
 
 from wmfdesign._export.rendering import c_float, exporter, members_of, render
 from wmfdesign._export.room import Room, lines, plane
+from wmfdesign.filters import _noiseless
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._frames import N_NEIGHBOURS
 from wmfdesign.filters._invalid import held_by
@@ -75,11 +76,18 @@ def part_of(chosen: Filter) -> Part:
         return bare_part(chosen, list(TYPES))
     members, numbers = members_of(chosen)
     marks = {key: held_by(dtype, chosen.nodata).tolist() for key, dtype in DTYPES.items()}
-    works = {key: "f32" if marks[key] else key for key in marks}  # invalid pixels are filtered as NaN
+    marked, margin = (
+        {key: bool(marks[key]) or chosen.keep_noiseless for key in marks},
+        _noiseless.REACH * chosen.keep_noiseless,
+    )
+    works = {key: "f32" if marked[key] else key for key in marks}  # invalid pixels are filtered as NaN
     parts = [bare_part(member, list(dict.fromkeys(works.values()))) for member in members]
     copies = plane(4 * (1 + N_NEIGHBOURS * traits(chosen).compares_frames))
-    room = {key: any_of(p.room[works[key]] for p in parts) + (copies if marks[key] else Room()) for key in TYPES}
-    reach = {key: chosen.mosaic * max(part.reach[works[key]] for part in parts) for key in TYPES}
+    room = {key: any_of(p.room[works[key]] for p in parts) + (copies if marked[key] else Room()) for key in TYPES}
+    room = {key: own + plane(2) if chosen.keep_noiseless else own for key, own in room.items()}
+    reach = {key: chosen.mosaic * (max(part.reach[works[key]] for part in parts) + margin) for key in TYPES}
     sources = [part.source for part in parts]
-    source = render_c("layout", chosen, list(TYPES), sources=sources, numbers=numbers, marks=marks, works=works)
+    source = render_c(
+        "layout", chosen, list(TYPES), sources=sources, numbers=numbers, marks=marks, marked=marked, works=works
+    )
     return Part(source, room, reach)

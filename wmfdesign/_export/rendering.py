@@ -13,6 +13,7 @@ from wmfdesign._export.scopes import with_suffix
 from wmfdesign._families import FAMILIES, family_of, resolved
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._layout import bare
+from wmfdesign.filters._noiseless import GAP, RUN
 from wmfdesign.filters._traits import described, traits
 
 _FOLDER = Path(__file__).parent / "templates"
@@ -39,7 +40,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(c_float=c_float, wrapped=_wrapped, with_suffix=with_suffix)
     environment.filters["format_as"] = lambda value, pattern: pattern % value
-    environment.globals.update(traits=traits, described=described)
+    environment.globals.update(traits=traits, described=described, noiseless_gap=GAP, noiseless_run=RUN)
     return environment
 
 

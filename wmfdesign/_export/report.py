@@ -1,14 +1,13 @@
 """The report: one offline page on which to step along the alternatives or the front, and pick a filter by eye."""
 
-import base64
 import io
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw
 
 from wmfdesign._core import storage
 from wmfdesign._design.result import Result, best_alternative, evidence_of, previewed
+from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._traits import described, document_of
@@ -19,21 +18,6 @@ from wmfdesign.plots._style import grey_limits, landmarks, new_figure
 _MOST_ROWS = 200
 
 
-def _picture(values: np.ndarray, low: float, high: float) -> str:
-    share = np.nan_to_num((values.astype(float) - low) / (high - low))
-    if len(values) > 1:
-        image = Image.fromarray(np.rint(255 * share.clip(0, 1)).astype(np.uint8))
-    else:
-        image = Image.new("L", (600, 300), 255)
-        ImageDraw.Draw(image).line(list(zip(np.linspace(0, 599, share.size), 210 - 120 * share[0], strict=True)), 0)
-    image.save(encoded := io.BytesIO(), "PNG")
-    return _inline(encoded)
-
-
-def _inline(png: io.BytesIO) -> str:
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
-
-
 def _removed(result: Result) -> str | None:
     changes = evidence_of(result).changes
     if not (changes and changes.places):
@@ -41,14 +25,16 @@ def _removed(result: Result) -> str | None:
     figure, (ax,) = new_figure(*size_of(result))
     plot_removed(result, ax)
     figure.savefig(encoded := io.BytesIO(), format="png", dpi=110)
-    return _inline(encoded)
+    return inline(encoded)
 
 
 def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = False) -> None:
     """Write a run as one HTML file that works offline."""
-    limits = grey_limits(previewed(result, result.best))
+    before, cleaned = evidence_of(result).preview, previewed(result, result.best)
+    limits, (_, size) = grey_limits(cleaned), removed_by(before, cleaned)
 
     def entry(name: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
+        after = previewed(result, member)
         return {
             "label": label,
             "scores": [
@@ -56,7 +42,8 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
             ],
             "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
             "text": described(member),
-            "picture": _picture(previewed(result, member), *limits),
+            "picture": picture(after, *limits),
+            "removed": picture(removed_by(before, after)[0], -size, size),
             "name": f"filter{name}.json",
             "file": storage.to_json(document_of(member)) + "\n",
         }
@@ -78,7 +65,7 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
     page = template("report.html.jinja").render(
         title=result.best.designed_for,
         summary=[line for line in result.summary().splitlines() if not line.startswith(" ")],
-        before=_picture(evidence_of(result).preview, *limits),
+        before=picture(before, *limits),
         removed=_removed(result),
         data=data,
     )

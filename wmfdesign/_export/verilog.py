@@ -33,6 +33,7 @@ _LAYOUTS = {
     "channels": "has settings for each channel. Design with --no-per-channel, or export one of its `channels`",
     "mosaic": "is for a colour mosaic. Design with --mosaic 1, or on one colour's pixels",
     "nodata": "has values that mark invalid pixels. Design with --nodata none",
+    "keep_noiseless": "keeps areas without noise. Set its `keep_noiseless` to False",
 }
 
 

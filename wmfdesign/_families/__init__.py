@@ -116,6 +116,14 @@ BILATERAL = Family(
     figures={"residuals": "plots._tuning:residuals_panels"},
     exporters={"python": "_export.bilateral:python", "c": "_export.bilateral:c"},
 )
+DCT = Family(
+    name="dct",
+    filter="filters._dct:DctShrinkage",
+    designer="_families.dct:DctDesigner",
+    removes="grain",
+    options=(SIGMA,),
+    exporters={"python": "_export.dct:python", "c": "_export.dct:c"},
+)
 _OTHERS = (
     Family(
         name="robust-bilateral",
@@ -145,7 +153,7 @@ _OTHERS = (
         objectives=("risk",),
         options=(ONLY, *SWITCHING.options, SIGMA),
     ),
-    # What "auto" may also give.
+    # Those that are built from others.
     Family(
         name="colour-bilateral",
         filter="filters._colour_bilateral:ColourBilateral",
@@ -162,7 +170,7 @@ _OTHERS = (
     Family(name="rold-epr", filter="filters._rivals:RoldEpr"),
     Family(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
 )
-FAMILIES = {family.name: family for family in (WMF, SWITCHING, BILATERAL, *_OTHERS)}
+FAMILIES = {family.name: family for family in (WMF, SWITCHING, BILATERAL, DCT, *_OTHERS)}
 
 
 def designed() -> dict[str, Family]:

@@ -1,36 +1,45 @@
-"""Designing what the noise calls for: a filter for the defects, one for the grain, or a chain of both."""
+"""Designing what the noise calls for. The reading proposes filters, and the check decides between them and none."""
 
 from typing import Any
 
-import numpy as np
-
 from wmfdesign._core import checks
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._families import SWITCHING, colour
-from wmfdesign._families.base import Choice, Designer, Tuned, Tuner, tuned
-from wmfdesign._families.bilateral import BilateralDesigner, tune_bilateral, worth_smoothing
-from wmfdesign._families.details import Details
-from wmfdesign._families.grain import fields_of
-from wmfdesign._families.switching import SwitchingDesigner
+from wmfdesign._families.base import Searcher, Tuner
+from wmfdesign._families.bilateral import BilateralDesigner
+from wmfdesign._families.dct import DctTuner, tune_photograph
+from wmfdesign._families.defects import DefectTuner, IdleTuner
+from wmfdesign._families.grain import CheckedTuner, fields_of, worth_smoothing
+from wmfdesign._families.staged import Staged, Tuned, tuned
+from wmfdesign._families.switching import SwitchingDesigner, tune_switching
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain
 from wmfdesign.noise._channels import Tolerance
-from wmfdesign.noise._grain import read_grain, white_grain
+from wmfdesign.noise._doubts import about_grain
+from wmfdesign.noise._gaussian import white_grain
+from wmfdesign.noise._grain import Checked, check_grain
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.noise._sample import Input
-from wmfdesign.optimizers import Optimizer, Search
-from wmfdesign.problems._tuning import completed
+from wmfdesign.optimizers import Optimizer
 
-# Smoothing the colour apart from the brightness gains more than settings for each channel would.
-_IN_A_PHOTOGRAPH = Tolerance(scale=5, grain=2.2, rate=4)
 # Other channels may be stains, of which only one has point sources. Only those as alike as a spectrum's bands share.
 _IN_ONE_SCENE = Tolerance(scale=1.1, grain=1.05, rate=1.5)
 _DEFECT_OPTIONS = tuple(SWITCHING.defaults)
+_SMOOTHERS = (DctTuner, BilateralDesigner)  # the second suits hard edges on plain ground
+_CLEARLY = 0.15  # of the error, by which it must lead. Stein's estimate flatters it under skewed noise
+_TOO_FAINT = Advice(
+    "The grain is too faint to be worth smoothing, and stays. To smooth it, give sigma (--sigma).",
+    Topic.NOTHING_TO_REMOVE,
+)
+_DEFECTS_STAY = Advice("The image also has defects, which stay. Leave out `only` to remove them too.", Topic.KEPT)
+_SPIKES_STAY = Advice(
+    "Spikes are not looked for in a signal, and stay. Apply a WeightedMedian to remove them.", Topic.KEPT
+)
+_NOTHING = Advice("Nothing was found to remove.", Topic.NOTHING_TO_REMOVE)
 
 
-class AutoDesigner(Designer):
-    """Each stage is searched in turn. The run shows the last one's search."""
-
+class AutoDesigner(Staged):
     against = "all the noise that was found"
     sample_size = SwitchingDesigner.sample_size
 
@@ -45,84 +54,96 @@ class AutoDesigner(Designer):
 
     @classmethod
     def tolerance(cls, given: Input) -> Tolerance:
-        return _IN_A_PHOTOGRAPH if colour.is_photograph(given) else _IN_ONE_SCENE
+        return colour.IN_A_PHOTOGRAPH if colour.is_photograph(given) else _IN_ONE_SCENE
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        given, only = self.sample.whole, self.options["only"]
+    def stages(self, searcher: Searcher) -> Tuned[Tuner]:
+        given, only, (for_defects, for_grain) = self.sample.whole, self.options["only"], searcher.split(2)
         assert given is not None
-        self.defects = self._tuned_for_defects()
-        self.has_defects = bool(self.defects and self.defects.designer.removed.share)
-        if self.defects and self.has_defects:
-            given = given.after(self.defects.best)
+        defects = self._defects(for_defects)
+        rest = given.after(defects.best) if defects.designer.share else given
+        searcher.report("checking the grain")
         # Dense salt and pepper leaves little but interpolated pixels.
-        interpolated = bool(self.defects and self.defects.designer.found.stuck) and not self.options["sigma"]
-        self.grain = white_grain(0.0) if interpolated else read_grain(given, self.options["sigma"])
-        self.smoother: Tuned[BilateralDesigner] | colour.TunedColour | None = None
-        if only != "impulses" and (self.grain.sigma or only or not self.defects):
-            how = self.sample.mode, self.optimizer
-            smoother = colour.tune(given, self.options["sigma"], *how) or tune_bilateral(given, self.grain, *how)
-            worthwhile = worth_smoothing(smoother.noisy, smoother.error, self.grain) or self.options["sigma"]
-            self.smoother = smoother if worthwhile or only == "grain" or not self.defects else None
-        self._last = self.smoother or self.defects
-        assert self._last is not None
-        self.problem = completed(self._last.designer.problem, self._whole)
+        unreadable = defects.designer.interpolates and not self.options["sigma"]
+        checked = Checked(white_grain(0.0)) if unreadable else check_grain(rest, self.options["sigma"])
+        spare = only == "grain" and bool(defects.designer.share)
+        candidate = (
+            self._smoother(rest, checked, for_grain, spare) if checked.grain.sigma and only != "impulses" else None
+        )
+        smoother = candidate if candidate and self._passes(candidate, checked) else None
+        self._noise = self._described(defects.designer, checked)
+        self._advice = self._advised(defects.designer, checked, candidate, bool(smoother))
+        return self._joined(defects, smoother, checked.grain.sigma**2, for_grain)
 
-    def _tuned_for_defects(self) -> Tuned[SwitchingDesigner] | None:
+    def _defects(self, searcher: Searcher) -> Tuned[DefectTuner]:
         """They are read even if only the grain is to go, since they would pass for it. A signal has none."""
-        if not has_sides(self.sample) and self.options["only"] != "impulses":
-            return None
+        assert self.sample.whole is not None
+        if self.sample.whole.untouchable or not (has_sides(self.sample) or self.options["only"] == "impulses"):
+            return self._idle(searcher)
         options = {name: self.options[name] for name in _DEFECT_OPTIONS}
-        return tuned(SwitchingDesigner(self.sample, "risk", self.optimizer, options))
+        return tune_switching(self.sample, "risk", options, searcher)
 
-    @property
-    def _chained(self) -> bool:
-        return bool(self.smoother and self.has_defects and self.options["only"] != "grain")
+    def _idle(self, searcher: Searcher) -> Tuned[DefectTuner]:
+        return tuned(IdleTuner(self.sample, "risk", self.optimizer, {}), searcher)
 
-    def _whole(self, last: Filter) -> Filter:
-        last = self.smoother.completed(last) if self.smoother else last
-        return Chain([self.defects.best, last], mode=last.mode) if self.defects and self._chained else last
+    def _smoother(self, given: Input, checked: Checked, searcher: Searcher, spare: bool) -> Tuned[CheckedTuner]:
+        """Each family's best, and of those the one that the check prefers. Only a bilateral one can `spare` defects."""
+        how = DctTuner.draw(given, self.sample.mode), "risk", self.optimizer, {"sigma": None}
+        if spare:
+            return tuned(BilateralDesigner(*how, checked=checked), searcher)
+        if colour.is_photograph(given):
+            return tune_photograph(given, "risk", self.options["sigma"], searcher, self.sample.mode)
+        parts = zip(_SMOOTHERS, searcher.split(len(_SMOOTHERS)), strict=True)
+        blocks, bilateral = (tuned(kind(*how, checked=checked), own) for kind, own in parts)
+        lead = blocks.designer.risk(blocks.best) - blocks.designer.risk(bilateral.best)
+        return bilateral if lead > _CLEARLY * blocks.error else blocks
 
-    def estimate(self, genomes: np.ndarray) -> np.ndarray:
-        assert self._last is not None
-        errors = self._last.estimate(genomes)
-        if not self.smoother:
-            return errors + self.grain.sigma**2
-        if not (self.defects and self.has_defects):
-            return errors
-        return errors + (self._defects_left if self._chained else self.defects.noisy)
+    def _passes(self, candidate: Tuned[CheckedTuner], checked: Checked) -> bool:
+        """It keeps the mean, and gains enough; or at all, if the user has asked for smoothing."""
+        asked = self.options["sigma"] or self.options["only"]
+        gains = (
+            candidate.error < candidate.noisy
+            if asked
+            else worth_smoothing(candidate.noisy, candidate.error, checked.grain, candidate.designer.span)
+        )
+        return bool(gains and candidate.designer.verdict_on(candidate.own).passes)
 
-    @property
-    def _defects_left(self) -> float:
-        """A filled pixel's error is measured against its own lost grain, which the grain's error counts already."""
-        assert self.defects is not None
-        return max(self.defects.error - self.defects.designer.removed.share * self.grain.sigma**2, 0.0)
+    def _joined(
+        self, defects: Tuned[DefectTuner], smoother: Tuned[CheckedTuner] | None, variance: float, searcher: Searcher
+    ) -> Tuned[Tuner]:
+        def same(made: Filter) -> Filter:
+            return made
 
-    def baselines(self, choice: Choice) -> tuple[float, float]:
-        assert self._last is not None
-        defects = self.defects.noisy if self.defects and self.has_defects else 0.0
-        if self.smoother:
-            return self.smoother.noisy + defects, self.smoother.median
-        return self.grain.sigma**2 + defects, self._last.median
+        def chained(made: Filter) -> Filter:
+            return Chain([defects.best, made], mode=made.mode)
+
+        share = defects.designer.share
+        if self.options["only"] == "grain":
+            last = smoother or self._idle(searcher).within(same, variance, variance, defects.median + variance)
+            return last.within(same, defects.noisy, defects.noisy)
+        if not smoother:
+            return defects.within(same, variance, variance)
+        # A filled pixel's error is measured against its own lost grain, which the grain's error counts already.
+        return smoother.within(chained, max(defects.error - share * variance, 0), defects.noisy) if share else smoother
+
+    @staticmethod
+    def _described(defects: DefectTuner, checked: Checked) -> dict[str, Any]:
+        found = defects.noise()
+        parts = [found["description"]] * bool(defects.share) + [str(checked.grain)] * bool(checked.grain.sigma)
+        return found | fields_of(checked.grain) | {"description": "; and ".join(parts) or "none"}
+
+    def _advised(
+        self, defects: DefectTuner, checked: Checked, candidate: Tuned[CheckedTuner] | None, smooths: bool
+    ) -> list[Advice]:
+        only = self.options["only"]
+        advice = [_DEFECTS_STAY] * bool(defects.share) if only == "grain" else defects.doubts()
+        advice += [_SPIKES_STAY] * (not has_sides(self.sample) and only is None)
+        advice += about_grain(checked) if smooths or checked.lowered else []
+        if candidate:
+            advice += candidate.designer.about_rounding() or [_TOO_FAINT] * (not smooths)
+        return advice or [_NOTHING] * (not (smooths or defects.share))
 
     def noise(self) -> dict[str, Any]:
-        found = self.defects.designer.noise() if self.defects else {}
-        parts = [found["description"]] if self.has_defects else []
-        parts += [str(self.grain)] if self.grain.sigma else []
-        return found | fields_of(self.grain) | {"description": "; and ".join(parts) or "none"}
+        return self._noise
 
-    def advice(self, best: Filter) -> list[str]:
-        advice = self.defects.designer.doubts() if self.defects and self.options["only"] != "grain" else []
-        if self.smoother:
-            advice += self.smoother.designer.advice(self.smoother.best) if self.grain.sigma else []
-            if self.has_defects and not self._chained:
-                advice.append("The image also has defects, which stay. Leave out `only` to remove them too.")
-        elif self.grain.sigma and not self.options["only"]:
-            advice.append(
-                "The grain is too faint to be worth smoothing, and stays. To smooth it, give sigma (--sigma)."
-            )
-        return advice or ([] if self.smoother or self.has_defects else ["Nothing was found to remove."])
-
-    def details(self, search: Search, best: Filter) -> Details:
-        assert self._last is not None
-        return Tuner.details(self._last.designer, search, best)
+    def advice(self, best: Filter) -> list[Advice]:
+        return self._advice

@@ -1,25 +1,26 @@
 """What `design` asks of a family."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from wmfdesign._core.advice import Advice
 from wmfdesign._families.details import Details
 from wmfdesign._families.tradeoff import Tradeoff
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._channels import Tolerance
-from wmfdesign.noise._sample import DEFAULT_SIZE, Input, Sample, draw_whole
+from wmfdesign.noise._sample import DEFAULT_SIZE, TILE_SIDE, Input, Sample, draw_whole
 from wmfdesign.optimizers import Optimizer, Search
 from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
 from wmfdesign.problems._tuning import known_costs
 
 SIGHTED = ("reference", "reference-cost")  # the objectives that are shown the clean image
-Kind = TypeVar("Kind", bound="Tuner")
 Progress = Callable[[float | None], bool | None]
 
 
@@ -32,6 +33,33 @@ class Choice:
     estimated_mse: float
 
 
+@dataclass(frozen=True)
+class Searcher:
+    """A run's optimizer, and its progress. A search fills the part of the progress from `done` to `done + share`."""
+
+    optimizer: Optimizer
+    seed: int = 0
+    budget: int | None = None
+    progress: Callable[[str, float | None], bool | None] = lambda stage, fraction: None
+    done: float = 0.0
+    share: float = 1.0
+
+    def report(self, stage: str) -> None:
+        self.progress(stage, None)
+
+    def split(self, count: int) -> list["Searcher"]:
+        """For that many searches in turn."""
+        share = self.share / count
+        return [dataclasses.replace(self, done=self.done + i * share, share=share) for i in range(count)]
+
+    def minimize(self, problem: FilterProblem) -> Search:
+        def progress(fraction: float | None) -> bool | None:
+            alone = self.share == 1
+            return self.progress("searching", fraction if alone else self.done + self.share * (fraction or 0))
+
+        return self.optimizer.minimize(problem, seed=self.seed, budget=self.budget, progress=progress)
+
+
 class Designer(ABC):
     """One design run's view of a family. It is given the clean image only to optimise against it."""
 
@@ -40,8 +68,7 @@ class Designer(ABC):
     evolution: ClassVar[dict[str, int]] = {"population": 12, "generations": 15}
     sample_size: ClassVar[int] = DEFAULT_SIZE
     whole_up_to: ClassVar[int] = 0  # a larger input that is still quick enough to use whole
-
-    problem: FilterProblem
+    tile_side: ClassVar[int] = TILE_SIDE
 
     def __init__(self, sample: Sample, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         self.sample, self.objective, self.optimizer, self.options = sample, objective, optimizer, options
@@ -73,7 +100,19 @@ class Designer(ABC):
         """The sample that this family designs on."""
         if size in (None, cls.sample_size) and sum(plane.size for plane in given.planes) <= cls.whole_up_to:
             size = cls.whole_up_to
-        return draw_whole(given, size or cls.sample_size, mode)
+        return draw_whole(given, size or cls.sample_size, mode, cls.tile_side)
+
+    def prepare(self) -> None:
+        """Estimate the noise."""
+
+    @property
+    @abstractmethod
+    def problem(self) -> FilterProblem:
+        """What is searched, once the designer is prepared."""
+
+    def search(self, searcher: Searcher) -> Search:
+        self.prepare()
+        return searcher.minimize(self.problem)
 
     @abstractmethod
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
@@ -98,7 +137,7 @@ class Designer(ABC):
         """Well-known filters to mark beside a front of costs, each with its estimated MSE."""
         return {}
 
-    def advice(self, best: Filter) -> list[str]:
+    def advice(self, best: Filter) -> list[Advice]:
         return []
 
     def details(self, search: Search, best: Filter) -> Details:
@@ -112,18 +151,16 @@ class Designer(ABC):
 class Tuner(Designer):
     """A family with a few parameters on a grid."""
 
-    problem: TuningProblem
     threaded: ClassVar[bool] = True
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        name = {"risk": "estimated_mse", "reference": "mse"}.get(self.objective, self.objective)
         self._given = self.sample
-        self.prepare()
-        self.problem = TuningProblem(self.space(), self.cost, self.build, name=name, threaded=self.threaded)
 
-    def prepare(self) -> None:
-        """Estimate the noise."""
+    @cached_property
+    def problem(self) -> TuningProblem:
+        name = {"risk": "estimated_mse", "reference": "mse"}.get(self.objective, self.objective)
+        return TuningProblem(self.space(), self.cost, self.build, name=name, threaded=self.threaded)
 
     @abstractmethod
     def space(self) -> GridSpace: ...
@@ -152,31 +189,6 @@ class Tuner(Designer):
             scored=[[*point.values(), cost] for point, cost in known_costs(self.problem) if np.isfinite(cost)],
             path=[list(space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history],
         )
-
-
-@dataclass(frozen=True)
-class Tuned(Generic[Kind]):
-    """A finished search, as one stage of a larger design: the filter, and the estimated MSE with it, without, and
-    with a 3x3 median.
-    """
-
-    designer: Kind
-    best: Filter
-    error: float
-    noisy: float
-    median: float
-
-    def estimate(self, genomes: np.ndarray) -> np.ndarray:
-        return self.designer.estimate(genomes)
-
-    def completed(self, candidate: Filter) -> Filter:
-        return candidate
-
-
-def tuned(designer: Kind) -> Tuned[Kind]:
-    search = designer.optimizer.minimize(designer.problem, seed=0)
-    choice = designer.choose(search, search.X[search.F.argmin(axis=0)], None, lambda _: None)
-    return Tuned(designer, choice.filter, choice.estimated_mse, *designer.baselines(choice))
 
 
 def error_on(sample: Sample, candidate: Filter) -> float:

@@ -1,24 +1,49 @@
 """What the families that smooth away grain share."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._families.base import Choice, Tuner
 from wmfdesign.filters._base import Filter
+from wmfdesign.noise._check import Check, Verdict
 from wmfdesign.noise._diagnosis import read_defects
 from wmfdesign.noise._distances import MAD_TO_SIGMA
 from wmfdesign.noise._doubts import about_grain
-from wmfdesign.noise._grain import GaussianNoise, fit_grain, read_grain
+from wmfdesign.noise._gaussian import GaussianNoise
+from wmfdesign.noise._grain import Checked, check_grain
 from wmfdesign.noise._outliers import may_have_defects
 from wmfdesign.noise._pilot import has_sides
 from wmfdesign.noise._probe import Probe
 from wmfdesign.noise._sample import draw_whole, input_of
 
 _NOTABLE = 0.01  # of the grain's variance: impulses with less are not worth a word
+_UNSEEN = 0.25  # of what a filter seems to take from uneven grain. That much lies in blotches wider than a patch
 _LEAST_LEFT = 0.01  # of it: what a mean of 100 pixels leaves
+# A grain filter must be expected to take this many decibels from the grain. It changes every pixel, and where it gains
+# less, the "grain" is as often the finest detail of a clean picture. That is likelier if the grain looks like texture
+# or lies among it, and likelier still if it is also faint.
+_WORTHWHILE_DB = (0.5, 1.5, 4.0)
+_FAINT = 0.008  # of the range: two levels of 255
+_NO_GRAIN = Advice("No Gaussian noise was found, so there is nothing to remove.", Topic.NOTHING_TO_REMOVE)
+_IMPULSES_STAY = Advice(
+    "The image also has impulses, which this family keeps. 'switching' and 'auto' remove them.", Topic.OTHER_FAMILY
+)
+_LOST_COUNTS = Advice(
+    "Whole numbers cannot hold the mean of so few counts, so little of the grain can go. Convert to float first.",
+    Topic.LOST_COUNTS,
+)
+
+
+def worth_smoothing(noisy: float, error: float, grain: GaussianNoise, span: float) -> bool:
+    """Whether a filter gains enough, which takes the grain's squared error from `noisy` to `error`."""
+    doubt = (grain.among_texture or bool(grain.spectrum)) * (1 + (grain.sigma < _FAINT * span))
+    return bool(error * 10 ** (_WORTHWHILE_DB[doubt] / 10) < noisy)
 
 
 def steps(first: float, last: float, ratio: float) -> np.ndarray:
@@ -38,15 +63,15 @@ class GrainTuner(Tuner):
     against = "all the noise that was found"
     spared = 0.0  # the error of the impulses that such a filter keeps
 
-    def __init__(self, *arguments: Any, grain: GaussianNoise | None = None) -> None:
-        """`grain` is given if it has been read already, from a sample without defects."""
-        self._read = grain
+    def __init__(self, *arguments: Any, checked: Checked | None = None) -> None:
+        """The grain is `checked` if it has been read already, from a sample without defects."""
         super().__init__(*arguments)
+        self._read = checked
 
     def prepare(self) -> None:
         given, pixels = self.sample.whole, self.sample.pixels
         assert given is not None
-        if self._read is None and has_sides(self.sample) and may_have_defects(self.sample):
+        if self._read is None and not given.untouchable and has_sides(self.sample) and may_have_defects(self.sample):
             # They would pass for strong grain, so the filter is tuned as if they were gone.
             alone = draw_whole(input_of(pixels), pixels.size, self.sample.mode)
             cleared = read_defects(dataclasses.replace(alone, core=self.sample.core)).filter.apply(pixels)
@@ -54,11 +79,13 @@ class GrainTuner(Tuner):
                 self.sample.mse(pixels, cleared),
                 dataclasses.replace(self.sample, pixels=cleared),
             )
-        if self.spared:
-            self.grain = fit_grain(self.sample.pixels, self.sample.core, self.options["sigma"])
-        else:
-            self.grain = self._read or read_grain(given, self.options["sigma"])
-        self.probe = Probe(self.sample, self.grain)
+            given = input_of(np.where(self.sample.core, cleared, np.nan)) if self.spared else given
+        self.checked = self._read or check_grain(given, self.options["sigma"])
+        self.grain = self.checked.grain
+
+    @cached_property
+    def probe(self) -> Probe:
+        return Probe(self.sample, self.grain)
 
     @property
     def span(self) -> float:
@@ -92,12 +119,39 @@ class GrainTuner(Tuner):
     def noise(self) -> dict[str, Any]:
         return fields_of(self.grain)
 
-    def advice(self, best: Filter) -> list[str]:
-        advice = (
-            about_grain(self.grain)
-            if self.grain.sigma
-            else ["No Gaussian noise was found, so there is nothing to remove."]
-        )
+    def advice(self, best: Filter) -> list[Advice]:
         if self.spared > _NOTABLE * self.grain.sigma**2:
-            return ["The image also has impulses, which this family keeps. 'switching' and 'auto' remove them."]
-        return advice
+            return [_IMPULSES_STAY]
+        return about_grain(self.checked) if self.grain.sigma else [_NO_GRAIN]
+
+
+class CheckedTuner(GrainTuner):
+    """A family for grain alone, whose search looks only among the filters that pass the check."""
+
+    tile_side = 64  # twice the reach of the widest blocks
+
+    @cached_property
+    def filter_check(self) -> Check:
+        return Check.of(self.sample, self.grain)
+
+    def verdict(self, candidate: Filter) -> Verdict:
+        return self.filter_check(candidate.apply)
+
+    @cached_property
+    def verdict_on(self) -> Callable[[Filter], Verdict]:
+        return functools.cache(self.verdict)
+
+    def risk(self, candidate: Filter) -> float:
+        return self.verdict_on(candidate).cost(self.grain.sigma**2)
+
+    def estimate(self, genomes: np.ndarray) -> np.ndarray:
+        """The sample's grain need not be as strong as the whole input's, so only its ratio carries over."""
+        scale = self.grain.sigma**2 / (self.filter_check.variance or 1)
+        errors = np.array([self.verdict_on(self.problem.decode(one)).error for one in genomes]) * scale
+        return errors + _UNSEEN * self.checked.uneven * (self.grain.sigma**2 - errors) + self.spared
+
+    def about_rounding(self) -> list[Advice]:
+        return [_LOST_COUNTS] * bool(self.grain.sigma and self.filter_check.loses_counts)
+
+    def advice(self, best: Filter) -> list[Advice]:
+        return super().advice(best) + self.about_rounding()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._families import impulses
 from wmfdesign._families.base import Choice
 from wmfdesign._families.grain import GrainTuner
@@ -28,9 +29,17 @@ class MixedTuner(GrainTuner):
         described = f"{self.grain} and {self.pilot.noise}"
         return impulses.fields_of(self.pilot.noise) | super().noise() | {"description": described}
 
-    def advice(self, best: Filter) -> list[str]:
+    def advice(self, best: Filter) -> list[Advice]:
         if not self.pilot.noise.rate:
-            return [] if self.grain.sigma else ["No noise was found, so there is nothing to remove."]
+            return (
+                []
+                if self.grain.sigma
+                else [Advice("No noise was found, so there is nothing to remove.", Topic.NOTHING_TO_REMOVE)]
+            )
         if self.risk(self.pilot.filter) * 10 ** (impulses.CLEARLY_BETTER_DB / 10) < self.risk(best):
-            return ["The noise is mostly impulses; the family 'switching' should do clearly better."]
+            return [
+                Advice(
+                    "The noise is mostly impulses; the family 'switching' should do clearly better.", Topic.OTHER_FAMILY
+                )
+            ]
         return []

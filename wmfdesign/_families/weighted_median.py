@@ -1,10 +1,12 @@
 """Designing a weighted median: the paper's search, a pick from its front, and a refinement."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from wmfdesign._core import checks
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_SCORED_WEIGHT
 from wmfdesign._families import WMF, impulses
@@ -14,7 +16,14 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._pilot import fit_pilot
 from wmfdesign.optimizers import LocalSearch, Optimizer, Search
-from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
+from wmfdesign.problems import (
+    FilterProblem,
+    ReferenceProblem,
+    RiskProblem,
+    RoldProblem,
+    WeightedMedianProblem,
+    WindowSpace,
+)
 from wmfdesign.problems._free_space import FreeWindowSpace
 from wmfdesign.problems._window_cost import CostProblem
 from wmfdesign.problems._window_error import errors_of, whole_error_over
@@ -84,25 +93,23 @@ class WeightedMedianDesigner(Designer):
         if options["threshold"] is not None:
             checks.number("threshold", options["threshold"], 0, 1020)
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def prepare(self) -> None:
         sample, options, split = self.sample, self.options, self.optimizer.multi_objective
         self.space = space = self._space(self.objective, options)
         self.pilot = fit_pilot(sample, options["rate"])
         self.risk = RiskProblem(self.pilot, space, split=split)
         self._seen: list[tuple[np.ndarray, np.ndarray]] = []  # by the refinement
-        self.judge: RiskProblem | ReferenceProblem = self.risk
+        sighted = self.objective in SIGHTED
+        self.judge = ReferenceProblem(sample, None, space, split=split) if sighted else self.risk
+
+    @cached_property
+    def problem(self) -> FilterProblem:
         if self.objective == "f1f2":
-            self.problem = WeightedMedianProblem(sample, space, trim=options["trim"])
-        elif self.objective == "rold":
-            given = {} if options["threshold"] is None else {"threshold": options["threshold"]}
-            self.problem = RoldProblem(sample, space, **given)
-        elif self.objective in SIGHTED:
-            self.problem = self.judge = ReferenceProblem(sample, None, space, split=split)
-        else:
-            self.problem = self.risk
-        if self.objective in _COSTS:
-            self.problem = CostProblem(self.judge, space)
+            return WeightedMedianProblem(self.sample, self.space, trim=self.options["trim"])
+        if self.objective == "rold":
+            given = {} if self.options["threshold"] is None else {"threshold": self.options["threshold"]}
+            return RoldProblem(self.sample, self.space, **given)
+        return CostProblem(self.judge, self.space) if self.objective in _COSTS else self.judge
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         return errors_of(self.risk, genomes)[:, 2]
@@ -172,11 +179,9 @@ class WeightedMedianDesigner(Designer):
     def noise(self) -> dict[str, Any]:
         return impulses.fields_of(self.pilot.noise)
 
-    def advice(self, best: Filter) -> list[str]:
+    def advice(self, best: Filter) -> list[Advice]:
         advice = impulses.advise(self.pilot, self.pilot.rehearsal(), best)
         if self.objective not in _COSTS and self.space.elements < self.options["elements"]:
-            advice.append(
-                f"To keep to `max_operations`, the front's windows have {self.space.elements} elements. "
-                "The objective 'cost' searches all sizes."
-            )
+            text = f"To keep to `max_operations`, the front's windows have {self.space.elements} elements."
+            advice.append(Advice(f"{text} The objective 'cost' searches all sizes.", Topic.OTHER_FAMILY))
         return advice

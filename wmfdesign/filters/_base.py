@@ -20,9 +20,9 @@ from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
 from wmfdesign.filters._lazy import apply_lazily
 from wmfdesign.filters._tiles import Tile, run_tiled
 
-FORMAT, VERSION = "wmfdesign-filter", 2
+FORMAT, VERSION = "wmfdesign-filter", 3
 EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
-NOTES = ("designed_for", "designed_range")
+NOTES = ("designed_for", "designed_range", "designed_noise")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +39,8 @@ class Filter(ABC):
         A note on the image and noise that the filter was designed for.
     designed_range : (float, float) or None
         The lowest and highest value of that image.
+    designed_noise : (float, float, float) or None
+        The sigma of that image's calm parts at high frequencies and at all, and its share of outliers.
     nodata : tuple of numbers
         The values that mark invalid pixels.
     mosaic : int
@@ -46,24 +48,32 @@ class Filter(ABC):
     channels : tuple of Filter
         A filter for each channel, or for each place in a mosaic's cell, row by row. They stand in for this filter's own
         settings, which are left for images with another number of channels.
+    keep_noiseless : bool
+        Whether areas without noise stay as they are, like invalid pixels: every 3x3 block of one value, and what lies
+        between such blocks up to 14 pixels apart.
     """
 
     family: ClassVar[str]
     _in_grey_levels: ClassVar[bool] = True
+    _version: ClassVar[int] = 1  # of the first file format that holds this family
     _since_version_2: ClassVar[tuple[str, ...]] = ()  # the parameters that a file of version 1 does not hold
 
     mode: str = "mirror"
     cval: float = field(default=0.0, repr=False)
     designed_for: str = field(default="", repr=False)
     designed_range: tuple[float, float] | None = field(default=None, repr=False)
+    designed_noise: tuple[float, float, float] | None = field(default=None, repr=False)
     nodata: Any = field(default=(), repr=False)
     mosaic: int = field(default=1, repr=False)
     channels: Sequence["Filter"] = field(default=(), repr=False)
+    keep_noiseless: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.choice("mode", self.mode, MODES)
         self._set(cval=checks.number("cval", self.cval, -1e30, 1e30))
         self._set(nodata=checked_nodata(self.nodata), mosaic=checks.integer("mosaic", self.mosaic, 1, MAX_MOSAIC))
+        if not isinstance(self.keep_noiseless, bool):
+            raise InputError(f"`keep_noiseless` must be True or False, got {str(self.keep_noiseless)[:40]}.")
         if not isinstance(self.channels, list | tuple) or not all(isinstance(one, Filter) for one in self.channels):
             raise InputError("`channels` must be a list of filters, one for each channel.")
         if any(layout_of(one) or one._joins_channels for one in self.channels):
@@ -189,8 +199,12 @@ class Filter(ABC):
         cost: int,
         dtype: np.dtype | None = None,
         reach: tuple[int, int] | None = None,
+        overshoots: bool = False,
     ) -> None:
-        """Fill `out` from a kernel that works in `dtype`: by default, the float that holds the pixels."""
+        """Fill `out` from a kernel that works in `dtype`: by default, the float that holds the pixels.
+
+        With `overshoots`, its results can lie outside the range of the pixels.
+        """
         rows, columns = reach or (self._reach, self._reach)
         work = np.promote_types(plane.dtype, np.float32) if dtype is None else dtype
 
@@ -204,7 +218,7 @@ class Filter(ABC):
 
         run_tiled(
             plane,
-            rounded if work == np.float32 and out.dtype.kind in "ui" else compute,
+            rounded if work == np.float32 and out.dtype.kind in "ui" and not overshoots else compute,
             deliver,
             reach=(rows, columns),
             mode=self.mode,
@@ -223,20 +237,22 @@ class Filter(ABC):
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
     def _document(self) -> dict[str, Any]:
-        notes = {name: getattr(self, name) for name in NOTES}
-        # A filter that needs nothing of version 2 is written as version 1, which earlier releases open too.
+        notes = {name: getattr(self, name) for name in NOTES if name != "designed_noise" or self.designed_noise}
+        # A filter is written as the lowest version that holds it, which earlier releases open too.
         parameters, defaults = self._parameters(), {item.name: item.default for item in dataclasses.fields(self)}
         layout = layout_of(self)
         if self.channels:
             layout["channels"] = [member._document_within() for member in self.channels]
-        if plain := not layout and all(parameters[name] == defaults[name] for name in self._since_version_2):
-            parameters = {name: v for name, v in parameters.items() if name not in self._since_version_2}
-        head = {"format": FORMAT, "version": 1 if plain else VERSION, "family": self.family}
+        plain = not layout and all(parameters[name] == defaults[name] for name in self._since_version_2)
+        version = VERSION if self.keep_noiseless or self.designed_noise else max(1 if plain else 2, self._version)
+        parameters = {name: v for name, v in parameters.items() if version > 1 or name not in self._since_version_2}
+        head = {"format": FORMAT, "version": version, "family": self.family}
         return {**head, **notes, "parameters": parameters, **layout}
 
     def _document_within(self) -> dict[str, Any]:
         """As a part of another filter, whose notes stand for it."""
-        return {name: value for name, value in self._document().items() if name not in NOTES}
+        document = dataclasses.replace(self, designed_noise=None) if self.designed_noise else self
+        return {name: value for name, value in document._document().items() if name not in NOTES}
 
     def _repr_html_(self) -> str:
         made_for = f", for {self.designed_for}" * bool(self.designed_for)

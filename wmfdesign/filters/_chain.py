@@ -21,7 +21,7 @@ _MOST_STAGES = 8
 class Chain(Filter):
     """Each of the `stages` in turn, with the image's own dtype between them. Each keeps its own border mode.
 
-    The chain takes over its stages' `nodata`, `mosaic` and `channels`.
+    The chain takes over its stages' `nodata`, `mosaic`, `channels` and `keep_noiseless`.
 
     Examples
     --------
@@ -56,6 +56,7 @@ class Chain(Filter):
         if len(periods) > 1 or len((periods | {self.mosaic}) - {1}) > 1 or len(counts) + bool(self.channels) > 1:
             raise InputError("The `stages` differ in their mosaic or their number of channels. Apply them one by one.")
         self._set(nodata=checked_nodata(*(one.nodata for one in (self, *stages))), mosaic=max(self.mosaic, *periods))
+        self._set(keep_noiseless=any(one.keep_noiseless for one in (self, *stages)))
         for count in counts:
             columns = zip(*(stage.channels or [bare(stage)] * count for stage in stages), strict=True)
             parts = [[s for one in column for s in getattr(one, "stages", [one])] for column in columns]

@@ -5,19 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
-
-# From red, green and blue to their mean and two differences. The rows are orthogonal, and of one length.
-OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
-
-
-def mixed(matrix: np.ndarray, planes: list[np.ndarray]) -> list[np.ndarray]:
-    dtype = np.promote_types(planes[0].dtype, np.float32)
-    red, green, blue = (plane.astype(dtype, copy=False) for plane in planes)
-    return [a * red + b * green + c * blue for a, b, c in matrix.astype(dtype)]
+from wmfdesign.filters._opponents import apply_to_opponents, check_no_channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +37,7 @@ class ColourBilateral(Filter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.channels:
-            raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
+        check_no_channels(self)
         mean, colour = self._parts
         self._set(sigma_spatial=mean.sigma_spatial, sigma_range=mean.sigma_range)
         self._set(colour_spatial=colour.sigma_spatial, colour_range=colour.sigma_range)
@@ -68,18 +58,7 @@ class ColourBilateral(Filter):
         self._parts[0]._filter(plane, out)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
-        if axis is None or image.shape[axis] - alpha != 3:
-            return super()._apply(image, axis, alpha)
-        out, (mean, colour) = image.copy(), self._parts
-        channels = [list(arrays.planes(channel, None, False)) for channel in np.moveaxis(out, axis, 0)[:3]]
-        for planes in zip(*channels, strict=True):
-            opponents = mixed(OPPONENTS, [self._finite(plane) for plane in planes])
-            smooth = [
-                part._apply(plane, None, False) for part, plane in zip((mean, colour, colour), opponents, strict=True)
-            ]
-            for plane, values in zip(planes, mixed(3 * OPPONENTS.T, smooth), strict=True):
-                np.copyto(plane, arrays.cast(values, plane.dtype), where=np.isfinite(plane))
-        return out
+        return apply_to_opponents(self, *self._parts, image, axis, alpha)
 
 
 def parts_of(chosen: ColourBilateral) -> tuple[Bilateral, Bilateral]:

@@ -20,10 +20,12 @@ class _Document(BaseModel):
     family: str
     designed_for: str = ""
     designed_range: tuple[FiniteFloat, FiniteFloat] | None = None
+    designed_noise: tuple[FiniteFloat, FiniteFloat, FiniteFloat] | None = None
     parameters: dict[str, Any]
     nodata: list[Any] = []
     mosaic: Any = 1
     channels: list[dict[str, Any]] = []
+    keep_noiseless: Any = False
 
 
 def load_filter(path: storage.PathLike) -> Filter:
@@ -46,7 +48,7 @@ def from_document(document: Any, source: object) -> Filter:
         if any("channels" in member for member in stored.channels):
             raise InputError("one of its `channels` has channels itself. Design the filter again.")
         channels = [from_document(member, "one of the `channels`") for member in stored.channels]
-        others = {name: getattr(stored, name) for name in (*NOTES, "nodata", "mosaic")}
+        others = {name: getattr(stored, name) for name in (*NOTES, "nodata", "mosaic", "keep_noiseless")}
         return kind(**stored.parameters, **others, channels=channels)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

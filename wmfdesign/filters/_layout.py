@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wmfdesign._core import arrays
 from wmfdesign._core.checks import DataWarning
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking, unmarked
+from wmfdesign.filters._noiseless import noiseless
 
 if TYPE_CHECKING:
     from wmfdesign.filters._base import Filter
 
 Others = Sequence[np.ndarray] | None
-LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": ()}  # how the pixels lie, with the defaults
+# How the pixels lie, with the defaults.
+LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": (), "keep_noiseless": False}
 
 
 def layout_of(chosen: "Filter") -> dict[str, Any]:
@@ -39,7 +42,15 @@ def of_channel(chosen: "Filter", number: int, count: int) -> "Filter":
     if not fits(chosen, count * size):
         return dataclasses.replace(chosen, channels=())
     own = chosen.channels[number * size : (number + 1) * size]
-    return dataclasses.replace(own[0], nodata=chosen.nodata, mosaic=chosen.mosaic, channels=own if size > 1 else ())
+    layout: dict[str, Any] = layout_of(chosen) | {"channels": own if size > 1 else ()}
+    return dataclasses.replace(own[0], **layout)
+
+
+def without_noiseless(floats: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+    """The same array, with NaN in its areas that have no noise."""
+    for plane in arrays.planes(floats, axis, alpha):
+        plane[noiseless(plane)] = np.nan
+    return floats
 
 
 def process(chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool) -> Any:
@@ -47,7 +58,7 @@ def process(chosen: "Filter", image: np.ndarray, others: Others, axis: int | Non
 
     If the image is one frame of a series, `others` are its neighbours, nearest first.
     """
-    if not any(needs_marking(frame, chosen.nodata) for frame in (image, *(others or ()))):
+    if not (chosen.keep_noiseless or any(needs_marking(frame, chosen.nodata) for frame in (image, *(others or ())))):
         return _by_part(chosen, image, others, axis, alpha, mask)
     if image.ndim - (axis is not None) > 2 and others is None and not chosen._compares_frames:
         # A slice at a time, so that a stack is never copied whole as floats.
@@ -57,6 +68,8 @@ def process(chosen: "Filter", image: np.ndarray, others: Others, axis: int | Non
             out[at] = process(chosen, image[at], None, axis and axis - 1, alpha, mask)
         return out
     before, others = marked(image, chosen.nodata), others and [marked(other, chosen.nodata) for other in others]
+    for frame in (before, *(others or ())) if chosen.keep_noiseless else ():
+        without_noiseless(frame, axis, alpha)
     after = _by_part(chosen, before, others, axis, alpha, mask)
     return after if mask else unmarked(image, before, after, chosen.nodata)
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wmfdesign.filters import _noiseless
 from wmfdesign.filters._given import Given
 from wmfdesign.filters._layout import process
 
@@ -22,14 +23,15 @@ def apply_lazily(chosen: "Filter", given: Given) -> Any:
     import dask.array as da
 
     image, axis, alpha, period = given.pixels, given.axis, given.alpha, chosen.mosaic
-    members, gaps = (chosen, *chosen.channels), image.dtype.kind == "f" or chosen.nodata or given.invalid is not None
+    members, margin = (chosen, *chosen.channels), _noiseless.REACH * chosen.keep_noiseless
+    gaps = image.dtype.kind == "f" or chosen.nodata or given.invalid is not None or margin
     *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
-    halo = period * max(member._reach + member._gap_reach * bool(gaps) for member in members)
+    halo = period * max(member._reach + member._gap_reach * bool(gaps) + margin for member in members)
     halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, max(m._frame_reach for m in members))
     wraps = {member.mode == "wrap" for member in members}
     chunks = dict(enumerate(image.chunks))
     for i, size in enumerate(image.shape):
-        uneven = i not in frames and True in wraps and (len(wraps) > 1 or size % period)
+        uneven = i not in frames and True in wraps and (len(wraps) > 1 or size % period or margin)
         if i == axis or size <= 2 * halos[i] or uneven:
             chunks[i] = (size,)
         elif period > 1 and i not in frames:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from wmfdesign._core.advice import Advice
 from wmfdesign.noise._sample import Input
 from wmfdesign.noise._windows import read_window, sample_windows
 
@@ -84,8 +85,9 @@ def group_name(group: Sequence[int], given: Input) -> str:
     return f"{kind}{'s' * (len(group) > 1)} {', '.join(map(str, group))}"
 
 
-def by_group(lines: Sequence[Sequence[str]], names: Sequence[str]) -> tuple[str, ...]:
+def by_group(lines: Sequence[Sequence[Advice]], names: Sequence[str]) -> tuple[Advice, ...]:
     """What holds for every group, once; and then what holds for each, under its name."""
     common = [line for line in lines[0] if all(line in own for own in lines)]
     named = zip(names, lines, strict=True)
-    return (*common, *(f"In {name}: {line}" for name, own in named for line in own if line not in common))
+    own = (Advice(f"In {name}: {line}", line.topic) for name, group in named for line in group if line not in common)
+    return (*common, *own)

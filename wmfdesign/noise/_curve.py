@@ -1,44 +1,45 @@
-"""The grain's variance against brightness, from the high frequencies.
+"""The grain's variance against brightness.
 
-The model: within a band of brightness, noise gives every patch the same expected energy, and texture adds to some.
-Patches are ranked by their low frequencies, which leaves the high ones unbiased. A band is *plain* if those hardly grow
-from its flattest patches to most of them, and its spectrum is no steeper than the others'. If half the bands are plain,
-they give the curve. Otherwise the image is mostly texture, and only its very flattest patches show the noise.
+The model: it is a line that does not fall, as read noise and shot noise together give. Only clipping takes it lower, at
+the ends of the range. Each band of brightness is measured on its calmest patches. The scene can only add to that, so
+the line runs along the lower edge of the bands.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign.noise._patches import RINGS, Patches, flattest
+from wmfdesign.noise._patches import RINGS, Patches
 
-HIGH, MIDDLE, TOP = RINGS >= 8, (RINGS >= 3) & (RINGS <= 6), RINGS >= 11
-_LOW = (RINGS > 0) & ~HIGH
+_LOW, HIGH = (RINGS > 0) & (RINGS < 8), RINGS >= 8
+TOP = RINGS >= 11
 _N_BANDS = 8
 _LEAST_IN_BAND = 100  # patches
-_PLAIN_RISE = 1.15  # from a band's flattest tenth to 70% of it; sampling alone gives up to 1.1
-_PLAIN_SLOPE = 1.35  # a plain band's middle frequencies over its high ones, against the whiter bands'
-_NEARLY_ALL = 0.97  # of a plain band: shot noise makes its own low frequencies, so a choice by them would be too low
-_STEEP = 5.0  # middle over high frequencies. Beyond this, the high ones are mostly the rounding to grey levels
-_WHITE = 1.5  # the same ratio, up to which a few patches are white within their sampling error
-_VERY_FLATTEST, _FLATTEST_IN_BAND = 0.005, 0.04
-_SOME_CLEAR = 0.2  # the share of the patches that must be clear of clipping, to go by those alone
-_FALL_ERROR = 0.8  # one standard error of a ratio of 9 and 6 coefficients' energies, in one patch
-_LEAST_NOISE = 0.25  # the share of the highest frequencies that counts as noise, however steeply they fall
-_TOUCHES = 1.3  # times the least slope, which allows for sampling error
-_CLEAR = 2.5  # sigmas from the ends of the range, within which clipping makes a patch look flat
-_CLIPPED = 2.0  # sigmas, within which it takes over 4% of the variance
-_GROWS = 2.0  # times, between the bands, for a curve and not one sigma; a rising one carries on beyond them
+FEWEST = 40  # patches, for a mean
+_CALMEST = 0.04  # the share of a band that is measured, however much texture it has
+_PLAIN = 1.5  # times their high frequencies: patches with no more than this in the low ones are measured too
+_FALL_ERROR = 0.6  # one standard error of the ratio of two groups of high frequencies, in one patch
+_LEAST_NOISE = 0.3  # the share of the highest frequencies that counts as noise, however steeply they fall
+_CLIPPED = 2.0  # sigmas from an end of the range, within which clipping takes over 4% of the variance
+# The fit's losses are in natural logarithms of the variance.
+_HALF_CLIPPED = 1.1  # a clipped band may lie this far under the line, as one does whose mean is the end of the range
+_OF_CLIPPING = 1.5  # the most for one that lies further under it
+_OF_A_SLOPE = 0.05  # about a band's sampling error, so that one sigma is preferred
+_DARKEST = 0.05  # of the darkest band's variance: the least that is left at black
+_TOUCHES = 0.12  # a band this near the line differs from it by chance
+TINY = 1e-14  # of the squared range: what float32 rounds away
 
 
 @dataclass(frozen=True)
 class Curve:
-    """`variances` at rising `levels`. It is `measured` if plain bands gave it, and `steep` if the spectrum is."""
+    """`variances` at rising `levels`, of an image that runs from 0 to 1."""
 
     levels: np.ndarray
     variances: np.ndarray
-    measured: bool
-    steep: bool
+
+    def at(self, brightness: np.ndarray) -> np.ndarray:
+        return np.interp(brightness, self.levels, self.variances)
 
 
 def bands_of(patches: Patches) -> list[np.ndarray]:
@@ -51,82 +52,62 @@ def bands_of(patches: Patches) -> list[np.ndarray]:
     return [band for band in bands if len(band) >= _LEAST_IN_BAND] or [np.arange(len(patches))]
 
 
-def _slope(levels: np.ndarray, variances: np.ndarray) -> tuple[float, float]:
-    """Theil and Sen's line. scipy.stats has it too, but takes half a second to import."""
-    if len(levels) < 3 or not np.ptp(levels):
-        return 0.0, float(variances.mean())
-    rises, runs = np.subtract.outer(variances, variances), np.subtract.outer(levels, levels)
-    slope = np.median(rises[runs > 0] / runs[runs > 0])
-    intercept = np.median(variances - slope * levels)
-    return (float(slope), float(intercept)) if slope > 0 else (0.0, float(variances.mean()))
+def clipped_among(patches: Patches, levels: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    distances = np.abs(np.subtract.outer(levels, patches.clipped_at)).min(axis=1, initial=np.inf)
+    return np.asarray(distances < _CLIPPED * np.sqrt(variances))
 
 
-def _one_variance(patches: Patches) -> float:
-    low, top, members = patches.energy(_LOW), patches.energy(TOP), np.arange(len(patches))
-    scores = low + patches.around(low)
-    variance = top[flattest(members, scores, _VERY_FLATTEST)[0]].mean()
-    clear = np.minimum(patches.means, 1 - patches.means) > _CLEAR * np.sqrt(variance)
-    members = members[clear] if clear.mean() > _SOME_CLEAR else members
-    very_flat, flat = flattest(members, scores, _VERY_FLATTEST, _FLATTEST_IN_BAND)
-    # White noise is level at the highest frequencies, and texture halves from one pair of rings to the next. So what
-    # the last pair has lost against the one before is also what it still holds of the texture.
-    before, last = patches.energy((RINGS >= 10) & (RINGS <= 11))[flat].mean(), patches.energy(RINGS >= 12)[flat].mean()
-    fall = before / (last + 1e-30) - 1 - _FALL_ERROR / np.sqrt(len(flat) / patches.overlap)
-    return float(top[very_flat].mean() * np.clip(1 - fall, _LEAST_NOISE, 1))
+def fit_line(
+    patches: Patches, levels: np.ndarray, variances: np.ndarray, sizes: np.ndarray, under: float, most_over: float
+) -> Curve:
+    """The best of the lines through one band or two.
+
+    A band under the line costs `under` times as much as one over it, and one over it costs at most `most_over`.
+    """
+    order = np.argsort(levels)
+    levels, variances, weights = levels[order], variances[order] + TINY, np.sqrt(sizes[order])
+    clipped = clipped_among(patches, levels, variances)
+    lines = [(0, variance, 0.0) for variance in variances]
+    for i, j in itertools.combinations(range(len(levels)), 2):
+        if variances[j] > variances[i] and levels[j] > levels[i]:
+            lines.append((levels[i], variances[i], (variances[j] - variances[i]) / (levels[j] - levels[i])))
+
+    def along(line: tuple[float, float, float], brightness: np.ndarray) -> np.ndarray:
+        return np.maximum(line[1] + line[2] * (brightness - line[0]), variances.min())
+
+    def loss(line: tuple[float, float, float]) -> float:
+        over = np.log(variances / along(line, levels))
+        below = np.where(clipped, np.clip(under * (-over - _HALF_CLIPPED), 0, _OF_CLIPPING), -under * over)
+        losses = np.where(over > 0, np.minimum(over, most_over), below)
+        return float(np.average(losses, weights=weights)) + _OF_A_SLOPE * (line[2] > 0)
+
+    best = min(lines, key=lambda line: (loss(line), -along(line, levels).sum()))
+    # The lower edge of the bands' sampling error is too low, so the line moves to the middle of those that touch it.
+    ratios = variances / along(best, levels)
+    touching = np.abs(np.log(ratios)) < _TOUCHES
+    gain = np.average(ratios[touching], weights=sizes[order][touching])
+    found = np.where(clipped & ~touching, np.minimum(gain * along(best, levels), variances), gain * along(best, levels))
+    if not np.ptp(found):
+        return Curve(np.zeros(1), found[:1])
+    # Beyond the outer bands it carries on along the line, unless it is clipped at white.
+    darkest = np.clip(gain * (best[1] - best[2] * best[0]), _DARKEST * found[0], found[0])
+    brightest = found[-1] if clipped[-1] else gain * along(best, np.ones(1))[0]
+    levels, kept = np.unique(np.r_[0, levels, 1], return_index=True)
+    return Curve(levels, np.r_[darkest, found, brightest][kept])
 
 
-def _under_texture(patches: Patches, bands: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """From the flattest patches: a rising line that two bands touch and none is under, or else one variance."""
-    low, high = patches.energy(_LOW), patches.energy(RINGS >= 10)
-    parts = [flattest(band, low + patches.around(low), _FLATTEST_IN_BAND)[0] for band in bands]
-    levels, variances = (np.array([values[part].mean() for part in parts]) for values in (patches.means, high))
-    far = levels > levels[0] + np.ptp(levels) / 5
-    slopes = np.sort((variances[far] - variances[0]) / (levels[far] - levels[0]))
-    if len(slopes) > 2 and slopes[0] * np.ptp(levels) > _GROWS * variances[0] and slopes[1] < _TOUCHES * slopes[0]:
-        return np.array([levels[0], 1]), variances[0] + slopes[:2].mean() * np.array([0, 1 - levels[0]])
-    return np.zeros(1), np.array([_one_variance(patches)])
-
-
-def fit_curve(patches: Patches, bands: list[np.ndarray]) -> Curve:
-    low, middle, high = (patches.energy(chosen) for chosen in (_LOW, MIDDLE, HIGH))
-    expected = np.ones(len(patches))
-    # Variance grows within a band too, so the second round ranks the patches against the first round's line.
-    for _ in range(2):
-        scores, rows = low / expected + patches.around(low / expected), []
-        for band in bands:
-            few, most, nearly_all = flattest(band, scores, 0.1, 0.7, _NEARLY_ALL)
-            rise = high[most].mean() / ((high / expected)[few].mean() * expected[most].mean() + 1e-30)
-            means = [values[part].mean() for part in (most, nearly_all, few) for values in (patches.means, high)]
-            rows.append((rise, *(middle[part].mean() / (high[part].mean() + 1e-30) for part in (most, few)), *means))
-        rises, slopes, flat_slopes, levels, variances, all_levels, all_variances, *flat = np.array(rows).T
-        slope, intercept = _slope(levels, variances)
-        expected = np.maximum(intercept + slope * patches.means, variances.min()) + 1e-30
-    plain = (rises < _PLAIN_RISE) & (slopes < _PLAIN_SLOPE * np.quantile(slopes, 0.25))
-    sizes = np.array([len(band) for band in bands])
-    # Stars and edges make many bands steep, but not the flattest patches of those that hold most of the image.
-    steep = np.median(slopes) > _STEEP and np.median(np.repeat(flat_slopes, sizes)) > _WHITE
-    if plain.any():  # a band of edges still counts by its flattest patches, if those are as white as the plain bands
-        white = (
-            ~plain
-            & (flat_slopes < min(_PLAIN_SLOPE * flat_slopes[plain].min(), _WHITE))
-            & (levels > levels[plain].max())
-        )
-        levels, all_levels, variances, all_variances = (
-            np.where(white, flat[i // 2], values)
-            for i, values in enumerate((levels, all_levels, variances, all_variances))
-        )
-        plain |= white
-    if steep:
-        return Curve(np.zeros(1), np.array([_one_variance(patches)]), False, True)
-    if plain.sum() < len(bands) / 2:
-        return Curve(*_under_texture(patches, bands), False, False)
-    clipped = np.minimum(levels, 1 - levels) < _CLIPPED * np.sqrt(variances)
-    if not clipped.any() and variances[plain].max() < _GROWS * variances[plain].min():
-        # One sigma describes it, and what varies is texture.
-        return Curve(np.zeros(1), np.median(np.repeat(variances[plain], sizes[plain]), keepdims=True), True, False)
-    levels, variances = np.asarray(np.where(plain, all_levels, levels)), np.where(plain, all_variances, variances)
-    variances = np.minimum(variances, np.where(plain, np.inf, np.interp(levels, levels[plain], variances[plain])))
-    if variances[-1] > _GROWS * variances[0] and levels[-1] < 1:
-        top = variances[-1] + _slope(levels, variances)[0] * (1 - levels[-1])
-        levels, variances = np.r_[levels, 1], np.r_[variances, top]
-    return Curve(levels, variances, True, False)
+def white_curve(patches: Patches, bands: list[np.ndarray]) -> Curve:
+    """From the high frequencies, on patches ranked by their low ones and their neighbours'. That leaves no bias."""
+    low, high, before, top = map(patches.energy, (_LOW, HIGH, HIGH & ~TOP, TOP))
+    scores, rows = (low + patches.around(low)) / 2, []
+    for band in bands:
+        order = band[np.argsort(scores[band], kind="stable")]
+        plain = np.flatnonzero(np.cumsum(scores[order]) < _PLAIN * np.cumsum(high[order]))
+        calm = order[: max(int(_CALMEST * len(band)), FEWEST, plain.max(initial=0) + 1)]
+        # White noise is level at the highest frequencies, and texture halves from one group to the next. So what the
+        # last has lost against the one before is also what it still holds of the texture.
+        fall = before[calm].mean() / (top[calm].mean() + TINY) - 1 - _FALL_ERROR / np.sqrt(len(calm) / patches.overlap)
+        variance = high[calm].mean() if fall < 0 else top[calm].mean() * max(1 - fall, _LEAST_NOISE)
+        rows.append((patches.means[calm].mean(), variance, len(band)))
+    levels, variances, sizes = np.array(rows).T
+    return fit_line(patches, levels, variances, sizes, under=3, most_over=0.7)

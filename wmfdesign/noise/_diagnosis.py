@@ -24,18 +24,20 @@ from wmfdesign.noise._dark import Fixed, read_dark
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._passing import read_passing, scene_moves
 from wmfdesign.noise._pilot import Pilot, fit_pilot
+from wmfdesign.noise._removal import Removal
 from wmfdesign.noise._sample import Sample, draw
 from wmfdesign.noise._scatter import THRESHOLD, Scatter, read_scatter
 from wmfdesign.noise._spots import Spots, read_spots
 from wmfdesign.noise._stuck import find_stuck
 from wmfdesign.noise._survey import survey
-from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window
+from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window, sample_windows
 
 _DENSE = 0.1  # from this rate on, impulses touch so often that no peak's shape can be read
 _HIDDEN = 0.1  # the share of the stark impulses that the spot rule may leave, before the passes are called for
 _SOME_DARK = 0.1  # the share of impulses that must lower a pixel, for them not to be hot pixels
 _BEYOND_A_DETECTOR = 0.008  # from this rate on, impulses of both signs are not a detector's hot and dead pixels
 _HARM = 0.02  # the share of point sources that may lose a tenth of their height
+_CHECKED, _TRIES = 2**20, 3  # the pixels on which a spot rule is checked, and how often it may be raised
 _WITNESSES = 100  # the point sources on which that is tried
 
 
@@ -57,6 +59,8 @@ class Reading:
     impulses : Pilot
     planes : list of array
         What `settled` and the impulses' filter leave of the input. `scatter` and `spots` are read from these.
+    overruled : bool
+        Whether the check refused the impulses that were read.
     """
 
     passing_share: float
@@ -68,6 +72,7 @@ class Reading:
     planes: Sequence[np.ndarray]
     scatter: Scatter | None
     spots: Spots | None
+    overruled: bool = False
 
     @property
     def passing(self) -> SpotRule | None:
@@ -120,9 +125,21 @@ def idle_filter(mode: str) -> Switching:
     )
 
 
-def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool) -> tuple[Scatter, Spots]:
+def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode: str) -> tuple[Scatter, Spots]:
+    """Unless the user says that every peak is a defect, the rule is raised over those that fail the check."""
     scatter = read_scatter(planes)
-    return scatter, read_spots(survey(planes, scatter), scatter, points, lasting=lasting)
+    found = survey(planes, scatter)
+    spots = read_spots(found, scatter, points, lasting=lasting)
+    if points == "remove" or not spots.count:
+        return scatter, spots
+    windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _CHECKED, 4 * WINDOW_SIDE)]
+    for _ in range(_TRIES):
+        removal = Removal.under(dataclasses.replace(idle_filter(mode), spots=spots.rule), windows)
+        if removal.falls_anywhere():
+            break
+        _, heights, values, _ = removal.rivals[removal.rivals[:, 3] > 0].T
+        spots = spots.raised_over(heights, values, found)
+    return scatter, spots
 
 
 def _harms_points(pilot: Pilot, planes: Sequence[np.ndarray], spots: Spots) -> bool:
@@ -206,9 +223,9 @@ def read_defects(
         sample = draw(planes, None, sample.size, sample.mode)
 
     pilot = fit_pilot(sample, rate)
-    if not rate and pilot.noise.rate < _DENSE:
-        scatter, spots = _read(planes, points, lasting)
-        if not (pilot.noise.rate and _calls_for_passes(pilot, planes, spots, points)):
-            return Reading(share, fixed, stuck, settled, sample, None, planes, scatter, spots)
+    if not rate and (pilot.overruled or pilot.noise.rate < _DENSE):
+        scatter, spots = _read(planes, points, lasting, sample.mode)
+        if pilot.overruled or not (pilot.noise.rate and _calls_for_passes(pilot, planes, spots, points)):
+            return Reading(share, fixed, stuck, settled, sample, None, planes, scatter, spots, pilot.overruled)
     planes = [pilot.filter.apply(plane) for plane in planes]
-    return Reading(share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, lasting))
+    return Reading(share, fixed, stuck, settled, sample, pilot, planes, *_read(planes, points, lasting, sample.mode))

@@ -1,8 +1,12 @@
-"""Grain: the noise that is in every pixel. It has a variance that depends on brightness, and a spectrum."""
+"""Reading the grain. The patches propose it as white and as correlated, and held-out pixels decide.
+
+A reading is wrong in two ways. It can be too low, which costs some of the gain. Or it can take the scene for noise,
+which does harm. So a proposal stands only as far as the hidden pixels are as unforeseeable as it says.
+"""
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,80 +14,40 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from wmfdesign.noise._counts import read_counts
-from wmfdesign.noise._curve import HIGH, bands_of, fit_curve
-from wmfdesign.noise._patches import SIDE, covariances, patches_of
+from wmfdesign.noise._curve import HIGH, Curve, bands_of, white_curve
+from wmfdesign.noise._gaussian import GaussianNoise, mean_of, white_grain
+from wmfdesign.noise._holdout import Agreement, HeldOut, hold_out
+from wmfdesign.noise._patches import SIDE, Patches, patches_of
 from wmfdesign.noise._sample import DEFAULT_SIZE, Input, draw, input_of
-from wmfdesign.noise._spectrum import fit_spectrum
+from wmfdesign.noise._spectrum import Correlated, fit_correlated
 from wmfdesign.noise._windows import read_window, sample_windows
 
 _SAMPLE_SIZE = 2**18
 _MOST_CHANNELS = 8  # more are the bands of a spectrum, and are read together
 _LEAST_PATCHES = 400  # fewer show one variance at best
-_LEAST_ALIVE = 0.25  # an image whose patches are mostly constant is a drawing, or has hardly any counts
 _MOST_SHOWN = 4000  # patches
-_GROWS = 1.5  # times, from the darker half of the bands to the brighter
-_CORRELATED = 0.1  # between neighbouring pixels: from here on it moves the best filter
+# The shares of the hidden pixels on which a proposal is judged, and on which a refuted one is measured anew.
+_CALM, _CALMEST = 0.15, 0.03
+_BORNE_OUT = 0.62  # of the error that a proposal implies. Photon counts, whose calm places are darker, go down to here
+_EXPLAINED = 1.25  # times that error, across a hole. Up to here white grain is all that there is
+_LEVEL = 1.45  # the most that the calm patches rise under real correlated grain; among texture they rise more
+_TEXTURE = 1.2  # the stake, times the excess at low frequencies and across a hole. Real grain has up to 1
+# The correlation and the overshoot up to which grain is as a scanning detector's lag makes it, and no texture is.
+_MILD, _FLAT_TOPPED = 0.2, 1.7
+_NO_WHITE, _SOME_WHITE = 0.02, 0.1  # the white share of the variance
+_FALLS, _SAME = 1.25, 1.2  # ratios of energies that are surely over 1, and that are 1 but for chance
+_STAKE = 1.5  # times the stake: cameras are borne out to at least twice theirs
 
 
 @dataclass(frozen=True)
-class GaussianNoise:
-    """Grain, whose variance is a function of brightness, linear between the listed levels.
-
-    Attributes
-    ----------
-    sigma : float
-        The root mean variance over the image.
-    levels, variances : tuple of float
-        One of each where a single sigma fits.
-    spectrum : tuple of float
-        The relative variance of each coefficient of the 8x8 DCT, row by row. It is empty for white noise.
-    among_texture : bool
-        Whether texture covers so much of the image that the grain could not be measured apart from it.
+class Checked:
+    """The grain that stands. It is `lowered` if the held-out pixels refuted what was read, and `uneven` if they bear
+    it out only roughly, as they do grain that a camera has processed.
     """
 
-    sigma: float
-    levels: tuple[float, ...]
-    variances: tuple[float, ...]
-    spectrum: tuple[float, ...] = field(default=(), repr=False)
-    among_texture: bool = False
-
-    @property
-    def correlations(self) -> np.ndarray:
-        """The correlation of pixels that are up to 7 rows and columns apart."""
-        found = covariances(np.array(self.spectrum or [1.0] * SIDE**2))
-        return np.asarray(np.round(found / found[0, 0], 3))  # a rounding error in place of 0 would slow the kernel
-
-    @property
-    def _beside(self) -> float:
-        return float(self.correlations[0, 1] + self.correlations[1, 0]) / 2
-
-    @property
-    def correlated(self) -> bool:
-        return bool(self.sigma) and self._beside > _CORRELATED
-
-    def __str__(self) -> str:
-        if not self.sigma:
-            return "no Gaussian noise"
-        half = len(self.levels) // 2
-        if not half:
-            kind = f"Gaussian noise of sigma {self.sigma:.3g}"
-        else:
-            grows = np.mean(self.variances[-half:]) > _GROWS * np.mean(self.variances[:half])
-            how = "grows with brightness like shot noise" if grows else "varies with brightness"
-            kind = f"noise that {how}, of mean sigma {self.sigma:.3g}"
-        return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
-
-    def variance_at(self, brightness: np.ndarray) -> np.ndarray:
-        """The variance of the grain on pixels of that brightness."""
-        return np.interp(brightness, self.levels, self.variances)
-
-    def _scaled(self, gain: float) -> "GaussianNoise":
-        return dataclasses.replace(self, sigma=gain * self.sigma, variances=tuple(gain**2 * v for v in self.variances))
-
-
-def white_grain(sigma: float, level: float = 0.0) -> GaussianNoise:
-    """One sigma at any brightness, with no correlation. A sigma of 0 stands for no grain."""
-    return GaussianNoise(sigma, (level,), (sigma**2,))
+    grain: GaussianNoise
+    lowered: bool = False
+    uneven: bool = False
 
 
 def _few_patches(images: Sequence[np.ndarray]) -> float:
@@ -100,62 +64,91 @@ def _few_patches(images: Sequence[np.ndarray]) -> float:
     return float(np.mean(np.array(highs)[np.argsort(lows)[: max(int(share * len(lows)), 40)]])) if lows else 0.0
 
 
-def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> GaussianNoise:
-    lowest, highest = min(float(image.min()) for image in images), max(float(image.max()) for image in images)
-    unit, none = highest - lowest, white_grain(0.0, lowest)
-    if not unit:
-        return none
+def _lowered(grain: GaussianNoise, held: HeldOut, brightness: np.ndarray) -> GaussianNoise:
+    """White grain that is nowhere above the error on the calmest hidden pixels."""
+    found = held.agreement(grain, _CALMEST)
+    levels = np.unique([*found.levels, *grain.levels])
+    variances = np.interp(levels, found.levels, np.minimum(found.ratios, 1)) * grain.variance_at(levels)
+    variances = np.minimum.accumulate(variances[::-1])[::-1]
+    sigma = float(np.interp(brightness, levels, variances).mean()) ** 0.5
+    return GaussianNoise(sigma, tuple(levels.tolist()), tuple(variances.tolist()), among_texture=True)
+
+
+def _stands(grain: GaussianNoise, found: Correlated, agreement: Agreement, stake: float, white: GaussianNoise) -> bool:
+    """Whether correlated grain is borne out. `stake` is its sigma over the image's.
+
+    A camera's processing takes away the highest frequencies and leaves the rest uneven. Such grain need be borne out
+    only as closely as it is strong. An even texture is borne out too, but it is much of the image, goes on rising
+    towards the lowest frequencies, and is less alike from patch to patch.
+    """
+    white_share, beside = (white.sigma / grain.sigma) ** 2, grain.correlations[[0, 1], [1, 0]].mean()
+    if not min(_STAKE * stake if white_share < _NO_WHITE else 1, _BORNE_OUT) < agreement.least < np.inf:
+        return False
+    # Where the highest frequencies are level, that is white grain, and what lies above it is likelier the scene.
+    if white_share > _SOME_WHITE and found.fall < _FALLS:
+        return bool(found.rise < _SAME and found.overshoot < _FLAT_TOPPED)
+    texture = stake * found.overshoot * max(agreement.wide, 1)
+    return bool((found.rise < _LEVEL and texture < _TEXTURE) or (beside < _MILD and found.overshoot < _FLAT_TOPPED))
+
+
+def _decide(patches: Patches, alive: float, held: HeldOut) -> Checked:
+    def proposed(curve: Curve, spectrum: Sequence[float] = ()) -> GaussianNoise:
+        levels, variances = held.low + held.span * curve.levels, held.span**2 * curve.variances
+        sigma = held.span * float(curve.at(patches.means).mean() * alive) ** 0.5
+        return GaussianNoise(sigma, tuple(levels.tolist()), tuple(variances.tolist()), tuple(spectrum))
+
+    bands = bands_of(patches)
+    white = proposed(white_curve(patches, bands))
+    of_white = held.agreement(white, _CALM)
+    if unexplained := bool(of_white.wide > _EXPLAINED):
+        found = fit_correlated(patches, bands)
+        correlated = proposed(found.curve, found.spectrum.tolist())
+        stake = correlated.sigma / held.span / patches.variance**0.5
+        if _stands(correlated, found, agreement := held.agreement(correlated, _CALM), stake, white):
+            return Checked(correlated, uneven=agreement.least < _BORNE_OUT)
+    if of_white.least > _BORNE_OUT:
+        return Checked(dataclasses.replace(white, among_texture=unexplained))
+    return Checked(_lowered(white, held, held.low + held.span * patches.means), lowered=True)
+
+
+def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> Checked:
+    values = np.concatenate([image[usable] for image, usable in zip(images, valid, strict=True)])
+    lowest, highest = float(values.min()), float(values.max())
+    if not (unit := highest - lowest):
+        return Checked(white_grain(0.0, lowest))
     if counts := read_counts(images, valid):
         black, step, mean = counts
-        return GaussianNoise((step * mean) ** 0.5, (black, highest), (0.0, step * (highest - black)))
+        return Checked(GaussianNoise((step * mean) ** 0.5, (black, highest), (0.0, step * (highest - black))))
     scaled = [(np.subtract(image, lowest, dtype=float) / unit).astype(np.float32) for image in images]
     patches, alive = patches_of(scaled, valid)
-    if alive < _LEAST_ALIVE:
-        return none
     if len(patches) < _LEAST_PATCHES:
-        variance = _few_patches(scaled) * unit**2
-        return GaussianNoise(variance**0.5, (lowest,), (variance,))
-    bands = bands_of(patches)
-    curve = fit_curve(patches, bands)
-    spectrum, belief = fit_spectrum(patches, bands, curve)
-    levels, variances = lowest + unit * curve.levels, unit**2 * curve.variances * spectrum.mean()
-    mean = float(np.interp(patches.means, curve.levels, variances).mean())
-    shape = tuple((spectrum / spectrum.mean()).tolist()) if belief else ()
-    among_texture = belief < 1 and not curve.measured
-    return GaussianNoise((mean * alive) ** 0.5, tuple(levels.tolist()), tuple(variances.tolist()), shape, among_texture)
+        return Checked(white_grain(unit * _few_patches(scaled) ** 0.5, lowest))
+    return _decide(patches, alive, hold_out(scaled, valid, lowest, unit, patches.clipped_at))
 
 
 def fit_grain(image: np.ndarray, core: np.ndarray, sigma: float | None = None) -> GaussianNoise:
     """The grain of a finite image's `core`; or, if `sigma` is known, white noise of that."""
-    return _fit([image], [core]) if sigma is None else white_grain(sigma, float(image.min()))
+    return _fit([image], [core]).grain if sigma is None else white_grain(sigma, float(image.min()))
 
 
-def mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
-    weights = np.square([grain.sigma for grain in grains])
-    if len(grains) == 1 or not weights.any():
-        return grains[0]
-    levels = sorted({level for grain in grains if len(grain.levels) > 1 for level in grain.levels}) or grains[0].levels
-    variances = np.mean([grain.variance_at(np.array(levels)) for grain in grains], axis=0)
-    spectrum = np.average([grain.spectrum or np.ones(SIDE**2) for grain in grains], axis=0, weights=weights)
-    return GaussianNoise(
-        float(np.sqrt(weights.mean())),
-        tuple(levels),
-        tuple(variances.tolist()),
-        tuple(spectrum.tolist()) if any(grain.spectrum for grain in grains) else (),
-        all(grain.among_texture for grain in grains),
+def check_grain(given: Input, sigma: float | None = None) -> Checked:
+    """The mean of the channels' grains. Read together, their different levels would pass for texture."""
+    if sigma is not None:
+        return Checked(white_grain(sigma))
+    if given.untouchable:
+        return Checked(white_grain(0.0))
+    parts, runs = [], given.runs()
+    for run in runs if len(runs) <= _MOST_CHANNELS else [list(range(len(given.planes)))]:
+        planes = [given.planes[i] for i in run]
+        if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
+            parts.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
+    return Checked(
+        mean_of([part.grain for part in parts]), *np.any([(one.lowered, one.uneven) for one in parts], axis=0).tolist()
     )
 
 
 def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:
-    """The mean of the channels' grains. Read together, their different levels would pass for texture."""
-    if sigma is not None:
-        return white_grain(sigma)
-    grains, runs = [], given.runs()
-    for run in runs if len(runs) <= _MOST_CHANNELS else [list(range(len(given.planes)))]:
-        planes = [given.planes[i] for i in run]
-        if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
-            grains.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
-    return mean_of(grains)
+    return check_grain(given, sigma).grain
 
 
 def patch_variances(plane: np.ndarray, grain: GaussianNoise) -> tuple[np.ndarray, np.ndarray]:

@@ -7,15 +7,28 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._core import checks
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign.filters._frames import check_series
 from wmfdesign.filters._given import Given, given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
-from wmfdesign.noise._lattice import is_mosaic
+from wmfdesign.filters._layout import without_noiseless
+from wmfdesign.noise._drawings import ends_sharply, has_noiseless_areas, is_drawing
+from wmfdesign.noise._lattice import mosaic_period
 from wmfdesign.noise._markers import about_markers, find_markers
+from wmfdesign.noise._phase import is_wrapped
 from wmfdesign.noise._sample import Input, check_twins, input_of, is_several, picks
 
-ALPHA_LIKE_DATA = "The last channel is kept as it is, as alpha. If it is data, set alpha to False (--no-alpha)."
+_ALPHA_LIKE_DATA = Advice(
+    "The last channel is kept as it is, as alpha. If it is data, set alpha to False (--no-alpha).", Topic.ALPHA
+)
+_DRAWING = Advice(
+    "Most neighbouring pixels are exactly equal, as in a drawing or a mask without noise.", Topic.NOISELESS
+)
+_WRAPPED = Advice(
+    "The image looks like a wrapped phase, whose jumps a filter would smear. Filter its sine and cosine instead.",
+    Topic.WRAPPED_PHASE,
+)
 _MOST_BYTES = 2**27  # that are fetched from a store, or copied as floats
 _WINDOW = 840  # the side of the windows of a larger frame, which every mosaic's period divides
 _N_WINDOWS = 3  # along each side
@@ -41,17 +54,45 @@ def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple
     return [tuple(at.get(i, slice(None)) for i in range(len(shape))) for at in found]
 
 
-def _notes(given: Input, markers: tuple[float, ...], recognised: bool) -> tuple[str, ...]:
-    notes = []
-    if markers:
-        notes.append(about_markers(markers))
+def _notes(given: Input, markers: tuple[float, ...]) -> list[Advice]:
+    notes = [about_markers(markers)] if markers else []
     if given.planes[0].dtype != given.dtype or given.nodata:
-        share = np.mean([np.mean(~np.isfinite(given.planes[i])) for i in given.looked_at()])
-        notes += [f"Invalid, and left as they are: {100 * share:.3g}% of the pixels."] * bool(share)
-    if given.mosaic > 1:
-        remedy = " If it is not one, set mosaic to 1 (--mosaic 1)." * recognised
-        notes.append(f"The image is a {given.mosaic}x{given.mosaic} colour mosaic, filtered by colour.{remedy}")
-    return tuple(notes)
+        notes += [Advice(f"Invalid, and left as they are: {share}.", Topic.INVALID_PIXELS) for share in _missing(given)]
+    return notes
+
+
+def _missing(given: Input, before: Input | None = None) -> list[str]:
+    """The share of the pixels that are NaN, and were not `before`; or nothing."""
+    now, then = (
+        one and np.mean([np.mean(~np.isfinite(one.planes[i])) for i in one.looked_at()]) for one in (given, before)
+    )
+    share = float(now or 0) - float(then or 0)
+    return [f"{100 * share:.3g}% of the pixels"] * bool(share)
+
+
+def _without_noiseless(given: Input) -> Input:
+    """With what must not pass for noise set aside, and a note on it."""
+    looked_at = [given.planes[i] for i in given.looked_at()]
+    if is_wrapped(looked_at):
+        return dataclasses.replace(given, untouchable=True, notes=(*given.notes, _WRAPPED))
+    if not has_noiseless_areas(looked_at):
+        return given
+    rest = dataclasses.replace(given, planes=[without_noiseless(marked(p, ()), None, False) for p in given.planes])
+    if is_drawing([rest.planes[i] for i in rest.looked_at()]):
+        return dataclasses.replace(given, keep_noiseless=True, untouchable=True, notes=(*given.notes, _DRAWING))
+    if not ends_sharply(looked_at):
+        return given
+    text = "Free of noise, like padding or lettering, and left as they are: {}."
+    notes = [Advice(text.format(share), Topic.NOISELESS) for share in _missing(rest, given)]
+    return dataclasses.replace(rest, keep_noiseless=True, notes=(*given.notes, *notes))
+
+
+def _on_its_lattice(given: Input, mosaic: int | None, grey: bool) -> Input:
+    found = mosaic is None and grey and not given.untouchable
+    period = mosaic_period(given.planes, given.step) if found else mosaic or 1
+    remedy = " If it is not one, set mosaic to 1 (--mosaic 1)." * found
+    note = Advice(f"The image is a {period}x{period} colour mosaic, filtered by colour.{remedy}", Topic.MOSAIC)
+    return dataclasses.replace(given.as_mosaic(period), notes=(*given.notes, *[note] * (period > 1)))
 
 
 def read_input(
@@ -65,8 +106,12 @@ def read_input(
     mosaic: int | None = None,
     across_frames: bool = False,
     whole_frames: bool = False,
+    for_grain: bool = False,
 ) -> Input:
-    """The arguments are those of `design`. Of a large array that is not in memory, only some frames are fetched."""
+    """The arguments are those of `design`. Of a large array that is not in memory, only some frames are fetched.
+
+    If it is read `for_grain`, what has none is set aside.
+    """
     if mosaic is not None:
         checks.integer("mosaic", mosaic, 1, MAX_MOSAIC)
     images = [given_of(one, channel_axis, alpha, nodata, mask) for one, mask in frames_with_masks(image, invalid)]
@@ -100,10 +145,9 @@ def read_input(
         noisy, clean = fetched(clean is None) if in_memory else (noisy, clean)
         noisy = [marked(frame, values) for frame in noisy]
     given = dataclasses.replace(flattened(noisy, clean), dtype=raw.dtype, nodata=values)
-    recognised = mosaic is None and first.axis is None and is_mosaic(given.planes, given.step)
-    given = given.as_mosaic(2 if recognised else mosaic or 1)
-    unfiltered = [ALPHA_LIKE_DATA] if first.alpha and _is_like_data(np.take(noisy[0], -1, first.axis)) else []
-    return dataclasses.replace(given, notes=(*_notes(given, markers, recognised), *unfiltered))
+    unfiltered = [_ALPHA_LIKE_DATA] if first.alpha and _is_like_data(np.take(noisy[0], -1, first.axis)) else []
+    given = dataclasses.replace(given, notes=(*_notes(given, markers), *unfiltered))
+    return _on_its_lattice(_without_noiseless(given) if for_grain else given, mosaic, first.axis is None)
 
 
 def _is_like_data(channel: np.ndarray) -> bool:

@@ -1,9 +1,11 @@
-"""Whether an image is a raw 2x2 colour mosaic.
+"""Whether an image is a raw colour mosaic, and its period.
 
-The model: the colours' differences ride on the highest frequency along the rows, the columns and the diagonal, and vary
-slowly. So in most blocks of a mosaic those frequencies stand above the ones around them, which hold only noise and
+The model for 2x2: the colours' differences ride on the highest frequency along the rows, the columns and the diagonal,
+and vary slowly. So in most blocks those frequencies stand above the ones around them, which hold only noise and
 texture. Odd and even rows, or columns, raise just one of the first two, and do not count. Nor does a pattern that is
 faint beside the differences within one colour, as a grey sensor's own is: splitting would cost more than it.
+
+In a larger cell, pixels a whole period apart differ less than nearer ones, which no scene and no grain gives.
 """
 
 from collections.abc import Sequence
@@ -19,6 +21,8 @@ _LEAST_BLOCKS = 4
 _STANDS_OUT = 8.0
 _LEAST_CONTRAST = 0.25  # of those differences, as a sigma; among white noise alone, this is the same bound
 _LEAST_SHARE = 0.002  # of the range: rounding a smooth slope gives a pattern of up to half of one of 255 levels
+_LARGER = (4, 6)  # the periods of quad Bayer and of X-Trans
+_DIPS = 0.7  # of the differences at a shorter distance. Band-pass grain comes down to 0.85
 _AROUND = np.isin(np.abs(np.indices((9, 9)) - 4).max(axis=0), (2, 3, 4))  # clear of the taper's own width
 
 
@@ -28,8 +32,7 @@ def _blocks(plane: np.ndarray) -> np.ndarray:
     return whole.reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK, _BLOCK)
 
 
-def is_mosaic(planes: Sequence[np.ndarray], step: float) -> bool:
-    """`step` is the distance between grey levels, or 0."""
+def _is_bayer(planes: Sequence[np.ndarray], step: float) -> bool:
     found = [_blocks(planes[i][window.slices]) for i, window in sample_windows(planes, _PIXELS)]
     blocks = np.ma.masked_invalid(np.concatenate([np.empty((0, _BLOCK, _BLOCK)), *found]))
     blocks = blocks[blocks.count(axis=(1, 2)) > _BLOCK**2 / 2]
@@ -50,3 +53,26 @@ def is_mosaic(planes: Sequence[np.ndarray], step: float) -> bool:
 
     top = _BLOCK // 2
     return stands_out(top, top) or (stands_out(top, 0) and stands_out(0, top))
+
+
+def _typical_step(parts: Sequence[np.ndarray], distance: int) -> float:
+    """Along the rows. A mean of roots, which neither edges nor ties decide."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.concatenate([np.abs(part[:, distance:] - part[:, :-distance]).ravel() for part in parts])
+    return float(np.mean(np.sqrt(steps[np.isfinite(steps)])) ** 2) if np.isfinite(steps).any() else 0.0
+
+
+def mosaic_period(planes: Sequence[np.ndarray], step: float) -> int:
+    """1 if it is none. `step` is the distance between grey levels, or 0."""
+    return _larger_period(planes) or 1 + _is_bayer(planes, step)
+
+
+def _larger_period(planes: Sequence[np.ndarray]) -> int | None:
+    parts = [planes[i][window.slices].astype(np.float32) for i, window in sample_windows(planes, _PIXELS // 2)]
+    if not parts or min(min(part.shape) for part in parts) < _BLOCK * 2:
+        return None
+    distances = range(1, max(_LARGER) + 1)
+    steps = np.array([[_typical_step(turned, d) for d in distances] for turned in (parts, [part.T for part in parts])])
+    # Bayer's cell repeats at those periods too, but already at 2.
+    dips = (p for p in _LARGER if (steps[:, p - 1] < _DIPS * steps[:, : p - 1].min(axis=1)).all())
+    return next(dips, None)

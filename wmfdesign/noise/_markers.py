@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wmfdesign._core.advice import Advice, Topic
 from wmfdesign.filters._invalid import invalid_in
 
 _TOP, _NEGATIVE = (2**32 - 2, 2**32 - 1), (-2, -1)
@@ -51,6 +52,7 @@ def find_markers(planes: Sequence[np.ndarray], known: tuple[float, ...] = ()) ->
     return _NEGATIVE if any(map(_has_a_gap, planes)) or (high > 1 and not _is_a_tail(counts)) else ()
 
 
-def about_markers(markers: tuple[float, ...]) -> str:
+def about_markers(markers: tuple[float, ...]) -> Advice:
     values = " and ".join(map(str, markers))
-    return f"The values {values} are taken as a detector's marks. If they are data, set nodata to [] (--nodata none)."
+    text = f"The values {values} are taken as a detector's marks. If they are data, set nodata to [] (--nodata none)."
+    return Advice(text, Topic.INVALID_PIXELS)

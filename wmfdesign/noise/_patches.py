@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,10 +12,12 @@ SIDE = 8
 RINGS = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each coefficient's two frequencies, summed
 _DCT = fft.dct(np.eye(SIDE), axis=0, norm="ortho")
 _LAGS = np.abs(np.subtract.outer(np.arange(SIDE), np.arange(SIDE)))
-# Stationary noise has coefficient variances that are linear in its covariances at each lag. This is the inverse.
-_TO_LAGS = np.linalg.inv([[row @ (_LAGS == lag) @ row for lag in range(SIDE)] for row in _DCT])  # noqa: SIM300
+# Stationary noise has coefficient variances that are linear in its covariances at each lag.
+_FROM_LAGS = np.array([[row @ (_LAGS == lag) @ row for lag in range(SIDE)] for row in _DCT])  # noqa: SIM300
+_TO_LAGS = np.linalg.inv(_FROM_LAGS)
 _TAPER = np.clip((SIDE - 1 - np.arange(SIDE)) / 4, 0, 1)  # a patch holds too few pairs at the longest lags
 _MOST = 17_000  # patches: 512x512 pixels at every fourth row and column
+_PILE = 0.0005  # of the pixels
 _CONSTANT = 1e-13  # of the squared range: the energy of a saturated or masked patch, which says nothing of the noise
 
 
@@ -26,9 +29,15 @@ class Patches:
     energies: np.ndarray
     beside: np.ndarray
     overlap: int = 1  # how many patches hold each pixel
+    clipped_at: tuple[int, ...] = ()  # the ends of the range that pixels pile up on
 
     def __len__(self) -> int:
         return len(self.means)
+
+    @cached_property
+    def variance(self) -> float:
+        """Of all their pixels."""
+        return float(self.means.var() + self.energy(RINGS > 0).mean())
 
     def energy(self, chosen: np.ndarray) -> np.ndarray:
         """Each patch's mean over those coefficients."""
@@ -64,7 +73,12 @@ def patches_of(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> tup
     if not count:
         return Patches(np.empty(0), np.empty((0, SIDE**2)), np.empty((4, 0), int)), float(not n_whole)
     means, energies, beside = map(np.concatenate, zip(*parts, strict=True))
-    return Patches(means.astype(float), energies, beside.T, (SIDE // step) ** 2), count / n_whole
+    piles = (
+        sum(np.count_nonzero((image == end) & usable) for image, usable in zip(images, valid, strict=True))
+        for end in (0, 1)
+    )
+    clipped_at = tuple(end for end, pile in enumerate(piles) if pile > _PILE * total)
+    return Patches(means.astype(float), energies, beside.T, (SIDE // step) ** 2, clipped_at), count / n_whole
 
 
 def covariances(spectrum: np.ndarray) -> np.ndarray:
@@ -72,7 +86,14 @@ def covariances(spectrum: np.ndarray) -> np.ndarray:
     return np.asarray(_TO_LAGS @ spectrum.reshape(SIDE, SIDE) @ _TO_LAGS.T * np.outer(_TAPER, _TAPER))
 
 
-def flattest(members: np.ndarray, scores: np.ndarray, *shares: float) -> list[np.ndarray]:
-    """For each share, that share of the members with the lowest scores; and enough for a mean, if there are so many."""
-    order = members[np.argsort(scores[members], kind="stable")]
-    return [order[: max(int(share * len(order)), 40)] for share in shares]
+def spectrum_of(lagged: np.ndarray) -> np.ndarray:
+    """Each coefficient's variance, from such covariances."""
+    return np.asarray(_FROM_LAGS @ lagged @ _FROM_LAGS.T).ravel().clip(0)
+
+
+def wide_spectrum(spectrum: np.ndarray) -> np.ndarray:
+    """Each coefficient's variance in blocks of every other pixel, after a 3x3 binomial mean."""
+    spread = np.array([np.convolve(np.kron(row, [1, 0]), [0.25, 0.5, 0.25]) for row in _DCT])
+    lags = np.abs(np.subtract.outer(*[np.arange(spread.shape[1])] * 2))
+    from_lags = np.array([[row @ (lags == lag) @ row for lag in range(SIDE)] for row in spread])
+    return np.asarray(from_lags @ covariances(spectrum) @ from_lags.T).clip(0)

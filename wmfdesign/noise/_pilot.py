@@ -14,6 +14,7 @@ from wmfdesign.filters._switching import Switching
 from wmfdesign.noise._evidence import Evidence, line_odds
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise, impulse_values
 from wmfdesign.noise._outliers import Outliers
+from wmfdesign.noise._removal import Nature, Removal
 from wmfdesign.noise._sample import DEFAULT_SIZE, Sample, draw, input_of
 from wmfdesign.noise._tails import is_grain
 
@@ -51,6 +52,7 @@ class Pilot:
     scale: np.ndarray
     chance: np.ndarray
     filter: Switching
+    overruled: bool = False  # the check refused its filter. If there are impulses all the same, `noise` keeps them
 
     @property
     def clustered(self) -> bool:
@@ -304,9 +306,13 @@ def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
         check_sides(sample)
     fit = _Fit(sample)
     pilot = _likeliest_pilot(fit, rate)
-    if rate is None and pilot.noise.rate and is_grain(sample, pilot.noise, pilot.guess, pilot.chance):
+    if rate is not None or not pilot.noise.rate:
+        return pilot
+    if is_grain(sample, pilot.noise, pilot.guess, pilot.chance):
         return fit.run(ImpulseNoise(0, 1), 0, learn=False)
-    return pilot
+    found = Removal.under(pilot.filter, [(sample.pixels, sample.core)]).nature()
+    pilot = fit.run(ImpulseNoise(0, 1), 0, learn=False) if found is Nature.SCENE else pilot
+    return dataclasses.replace(pilot, overruled=found is not Nature.DEFECTS)
 
 
 def _likeliest_pilot(fit: _Fit, rate: float | None) -> Pilot:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from wmfdesign._core import arrays
-from wmfdesign.noise._grain import GaussianNoise
+from wmfdesign.noise._gaussian import GaussianNoise
 from wmfdesign.noise._sample import Sample
 
 _PROBED_PIXELS = 20_000

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._core.advice import Advice
 from wmfdesign.noise._channels import Tolerance, by_group, group_channels, group_name
 from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
 from wmfdesign.noise._doubts import about_defects, about_grain, counted
-from wmfdesign.noise._grain import GaussianNoise, mean_of, read_grain, white_grain
+from wmfdesign.noise._gaussian import GaussianNoise, mean_of, white_grain
+from wmfdesign.noise._grain import Checked, check_grain, read_grain
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._input import read_input
 from wmfdesign.noise._pilot import has_sides
@@ -36,7 +38,7 @@ class Diagnosis:
         The pixels that the dark frames show to be bad.
     passing_share : float
         The share of the pixels that lie in spots which the neighbouring frames lack.
-    doubts : tuple of str
+    doubts : tuple of Advice
         What was kept or could not be told apart, with the option that settles it.
     """
 
@@ -46,7 +48,7 @@ class Diagnosis:
     point_sources: np.ndarray = field(repr=False)
     fixed_defects: int = 0
     passing_share: float = 0.0
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Advice, ...] = ()
     _plane: tuple[int, np.ndarray] = field(repr=False)  # one that was looked at, for the picture
     _period: int = field(default=1, repr=False)  # of a mosaic, of which that plane is one colour
 
@@ -93,7 +95,9 @@ def diagnose_input(given: Input, *, points: str | None, across_frames: bool, dar
         table.flags.writeable = False
     grain, shown = mean_of([part.grain for part in parts]), max(range(len(parts)), key=lambda i: len(parts[i].spots))
     sigmas = [f"{part.grain.sigma:.3g} in {' and '.join(map(str, g))}" for part, g in zip(parts, groups, strict=True)]
-    unlike = [f"By {'colour' if given.mosaic > 1 else 'channel'}, sigma is {', '.join(sigmas)}."] * (len(parts) > 1)
+    unlike = [Advice(f"By {'colour' if given.mosaic > 1 else 'channel'}, sigma is {', '.join(sigmas)}.")] * (
+        len(parts) > 1
+    )
     doubts = by_group([part.doubts for part in parts], [group_name(group, given) for group in groups])
     number = int(numbers[shown][parts[shown]._plane[0]])
     return Diagnosis(
@@ -121,13 +125,13 @@ def _diagnosis(given: Input, points: str | None, across_frames: bool, dark: Any)
     numbers = np.array([i for run in given.series() for i in run] if across_frames else given.looked_at())
     low, high = float(sample.pixels.min()), float(sample.pixels.max())
     plane = int(numbers[len(numbers) // 2]), given.planes[numbers[len(numbers) // 2]]
-    if not has_sides(sample):
+    if given.untouchable or not has_sides(sample):
         grain = read_grain(given)
         return Diagnosis(grain=grain, impulses=ImpulseNoise(low, high), spots=none, point_sources=none, _plane=plane)
     darks = None if dark is None else given.planes_like(dark, "dark")
     found = read_defects(sample, points=points, across_frames=across_frames, darks=darks)
     numbers = numbers if found.passing else np.array(given.looked_at())
-    grain = white_grain(0.0, low) if found.stuck else read_grain(given.after(found.filter))
+    checked = Checked(white_grain(0.0, low)) if found.stuck else check_grain(given.after(found.filter))
     spots, sources = _tables(found)
     for table in (spots, sources):
         table[:, 0] = numbers[table[:, 0].astype(int)]
@@ -135,13 +139,13 @@ def _diagnosis(given: Input, points: str | None, across_frames: bool, dark: Any)
         most = int(np.bincount(spots[:, 0].astype(int)).argmax())
         plane = most, given.planes[most]
     return Diagnosis(
-        grain=grain,
+        grain=checked.grain,
         impulses=found.independent or found.no_impulses,
         spots=spots,
         point_sources=sources,
         fixed_defects=len(found.fixed.places) if found.fixed else 0,
         passing_share=found.passing_share,
-        doubts=(*about_defects(found, points, across_frames), *about_grain(grain)),
+        doubts=(*about_defects(found, points, across_frames), *about_grain(checked)),
         _plane=plane,
     )
 
@@ -170,7 +174,7 @@ def diagnose(
     >>> round(found.grain.sigma), found.spots[:, [1, 2, 4]].tolist()
     (20, [[20.0, 30.0, 2.0]])
     """
-    needs = {"across_frames": bool(across_frames), "whole_frames": dark is not None}
+    needs = {"across_frames": bool(across_frames), "whole_frames": dark is not None, "for_grain": True}
     given = read_input(image, None, channel_axis, alpha, nodata=nodata, invalid=invalid, mosaic=mosaic, **needs)
     return diagnose_input(given, points=points, across_frames=across_frames, dark=dark)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._core import arrays, checks
+from wmfdesign._core.advice import Advice
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._base import Filter
@@ -20,6 +21,7 @@ from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
 
 DEFAULT_SIZE = 2**16
+TILE_SIDE = 32
 _MARGIN = 8
 _TILES = 64
 _MOST_PLANES = 64
@@ -47,7 +49,11 @@ class Input:
     mixable
         Whether the channels are all that the image has, so that a filter may mix them.
     notes
-        What was recognised in the input, in words.
+        What was recognised in the input.
+    keep_noiseless
+        Whether its areas without noise are set aside, as NaN.
+    untouchable
+        Whether it is a drawing or a wrapped phase, in which nothing is to be taken for noise.
     """
 
     planes: list[np.ndarray]
@@ -61,7 +67,9 @@ class Input:
     nodata: tuple[float, ...] = ()
     mosaic: int = 1
     mixable: bool = True
-    notes: tuple[str, ...] = ()
+    notes: tuple[Advice, ...] = ()
+    keep_noiseless: bool = False
+    untouchable: bool = False
 
     @property
     def step(self) -> float:
@@ -228,13 +236,18 @@ def check_mode(mode: str) -> str:
     return mode
 
 
-def draw(planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size: int, mode: str) -> Sample:
-    """Sample about `size` pixels. The choice is fixed, so that runs with other seeds can be compared."""
+def draw(
+    planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size: int, mode: str, side: int = TILE_SIDE
+) -> Sample:
+    """Sample about `size` pixels, in tiles of at least that side.
+
+    The choice is fixed, so that runs with other seeds can be compared.
+    """
     check_mode(mode)
     if len(planes) == 1 and planes[0].size <= size:
         pixels, core, reference = planes[0], np.ones(planes[0].shape, bool), clean[0] if clean else None
     else:
-        pixels, core, reference = _mosaic(planes, clean, size, mode)
+        pixels, core, reference = _mosaic(planes, clean, size, mode, side)
     core = core & np.isfinite(pixels)
     if core.sum() < MIN_DESIGN_PIXELS:
         raise InputError(
@@ -247,9 +260,9 @@ def draw(planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size:
     return sample
 
 
-def draw_whole(given: Input, size: int, mode: str) -> Sample:
+def draw_whole(given: Input, size: int, mode: str, side: int = TILE_SIDE) -> Sample:
     """A sample that keeps the input that it was drawn from."""
-    return dataclasses.replace(draw(given.planes, given.clean, size, mode), whole=given)
+    return dataclasses.replace(draw(given.planes, given.clean, size, mode, side), whole=given)
 
 
 def _usable(plane: np.ndarray) -> np.ndarray:
@@ -258,10 +271,10 @@ def _usable(plane: np.ndarray) -> np.ndarray:
 
 
 def _mosaic(
-    planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size: int, mode: str
+    planes: Sequence[np.ndarray], clean: Sequence[np.ndarray] | None, size: int, mode: str, side: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    height = min(max(32, math.isqrt(size // _TILES)), max(plane.shape[0] for plane in planes))
-    width = min(max(1024, size // _TILES) // height, max(plane.shape[1] for plane in planes))
+    height = min(max(side, math.isqrt(size // _TILES)), max(plane.shape[0] for plane in planes))
+    width = min(max(side**2, size // _TILES) // height, max(plane.shape[1] for plane in planes))
     up = _MARGIN if height > 1 else 0
     corners = [
         (i, top, left)

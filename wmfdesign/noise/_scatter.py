@@ -26,6 +26,7 @@ _LEAST_ALIVE = 0.5  # an image that is mostly constant has few counts, or no gra
 # Among close lines a median is no background. So a sigma is at most this many times what the steps between pixels
 # two apart show, along the smoother axis; correlated or skewed grain reaches about twice that.
 _OVER_STEPS = 3.0
+_OVER_SHOT_NOISE = 2.0  # times the sigma, since the darkest band may be clipped
 _CALM_SIDE = 15  # wide enough that choosing by it takes only about 4% from the sigma of plain grain
 _BACKGROUND = for_one_use(WeightedMedian(np.ones((2 * MARGIN + 1,) * 2)))
 
@@ -120,7 +121,11 @@ def fit_scatter(
         most = _OVER_STEPS * (GAP_TO_SIGMA * min(float(np.median(gaps[calm])) for gaps in steps) + step)
         rows.append((float(np.median(level[members])), *((sigma, quantum) if sigma < most else (most, 0.0))))
     centres, sigmas, quanta = zip(*rows, strict=True)
-    return Scatter(centres, sigmas, max(float(np.median(quanta)), step))
+    # Among crowded stars no bright part is calm. But variance grows at most in proportion to the height above black.
+    heights = np.subtract(centres, min(float(black), centres[0]) if levels is None else -np.inf)
+    if 0 < heights[0] < np.inf:
+        sigmas = tuple(np.minimum(sigmas, _OVER_SHOT_NOISE * sigmas[0] * np.sqrt(heights / heights[0])).tolist())
+    return Scatter(centres, sigmas, max(float(np.quantile(quanta, 0.5, method="lower")), step))
 
 
 def read_scatter(planes: Sequence[np.ndarray]) -> Scatter:

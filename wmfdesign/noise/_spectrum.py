@@ -1,37 +1,47 @@
-"""The grain's spectrum: how its variance is shared between frequencies.
+"""Correlated grain: how its variance is shared between frequencies, and its curve.
 
-The model: the coefficients fall into two interleaved halves, whose noise is independent. Each half is measured on the
-patches that are flattest in the other. Correlated grain and texture both raise the middle frequencies above the high
-ones, but grain does so alike in every patch. So that excess counts as noise only as far as it stays level from the
-flattest patches to the ordinary ones.
+The model: the calm patches of each band hold nothing but grain. The coefficients fall into two interleaved halves,
+whose noise is independent, and each half is measured on the patches that are calm in the other. An even texture passes
+for such grain. It is for the check to tell them apart.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from wmfdesign.noise._curve import HIGH, MIDDLE, Curve
-from wmfdesign.noise._patches import RINGS, Patches, flattest
+from wmfdesign.noise._curve import FEWEST, HIGH, TINY, TOP, Curve, clipped_among, fit_line
+from wmfdesign.noise._patches import RINGS, Patches
 
 _HALVES = (RINGS % 2 == 0) & (RINGS > 0), RINGS % 2 == 1
-_FLATTEST, _ORDINARY = 0.05, 0.35
-# The excess rises by up to the first factor between those under real correlated grain. From the second on, it is more
-# often a photograph's texture.
-_LEVEL, _TEXTURE = 1.45, 1.46
-_RISE_ERROR = 1.7  # over the root of the number of patches that do not overlap
-_SOME_BANDS = 0.3  # the share of the image whose bands must show that
-_NO_EXCESS = 0.05  # of the high frequencies: an excess below this is sampling error
-# The share of each band that is measured. A camera's processing leaves the flattest patches far too clean.
-_POOL, _STEEP_POOL = 0.1, 0.7
-# The quantile of the bands' levels. Of a steep spectrum the noisier bands count, and of a flat one the quieter.
-# The very quietest is often clipped at black.
-_TYPICAL_BAND, _QUIET_BAND = 0.875, 0.3
-_SPREAD = 4.0  # times the quieter bands' level: a camera's noise varies no more with brightness, so the rest is scene
-_EVEN_TEXTURE = (1.4, 1.9)  # sigma over the image's, times the overshoot: real grain has up to 1.3, textures from 2
+_MIDDLE = (RINGS >= 3) & (RINGS <= 7)
+_ROUNDS = 3  # each ranks the patches under the last one's spectrum and curve
+_CALMEST = 0.1  # of a band
+_CALM = 2.5  # times the energy of those. A camera's processing leaves its calmest patches too clean to go by alone
+_ORDINARY = 0.35  # of a band
+_EDGES = 3.0  # times a patch's own energy: a neighbour with more holds an edge, which says nothing of the patch
+_OVER_THE_HIGH = 1.3  # times: a band with more in its middle frequencies than its high ones imply holds scene there
+_LARGE = 0.04  # of the calm patches. Smaller bands are often nothing but edges
+_STRAIGHT = 0.25  # in natural logarithms: bands that differ no more from the line do so by chance
+_FAINT, _BENDS = 0.1, 3.0  # of the image's variance, and times the line
 _FLATTENS = 0.4  # towards zero frequency, noise rises at most as this power of its fall beyond the middle ones
 
 
-def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
-    order = np.argsort(values)
-    return float(np.interp(share * weights.sum(), np.cumsum(weights[order]) - weights[order] / 2, values[order]))
+@dataclass(frozen=True)
+class Correlated:
+    """`spectrum` has a mean of 1. Grain alone gives 1 for the other two as well.
+
+    `rise` is from the calmest patches to the ordinary ones. `overshoot` is their low frequencies over the spectrum.
+    """
+
+    curve: Curve
+    spectrum: np.ndarray
+    rise: float
+    overshoot: float
+
+    @property
+    def fall(self) -> float:
+        """From the high frequencies to the highest."""
+        return float(self.spectrum[HIGH & ~TOP].mean() / self.spectrum[TOP].mean())
 
 
 def _capped(spectrum: np.ndarray) -> np.ndarray:
@@ -44,31 +54,53 @@ def _capped(spectrum: np.ndarray) -> np.ndarray:
     return spectrum
 
 
-def fit_spectrum(patches: Patches, bands: list[np.ndarray], curve: Curve) -> tuple[np.ndarray, float]:
-    """Each coefficient's variance over the curve's; and how far, from 0 to 1, the excess was believed."""
-    expected = np.interp(patches.means, curve.levels, curve.variances) + 1e-30
-    relative = Patches(patches.means, patches.energies / expected[:, None].astype(np.float32), patches.beside)
-    counts, spectrum = np.array([len(band) for band in bands], float), np.ones(len(RINGS))
-    shares = _FLATTEST, _ORDINARY, _STEEP_POOL if curve.steep else _POOL
-    for _ in range(2):  # the second round ranks the patches by their whitened energy
+def _through_the_bands(
+    line: Curve, levels: np.ndarray, variances: np.ndarray, sizes: np.ndarray, faint: float
+) -> Curve:
+    """A camera's tone curve bends the line. So large bands give their own variance, if it is under the line, or else
+    `faint` and not far over it. Beyond the last of them, the curve rises as the line does.
+    """
+    expected = line.at(levels)
+    own = (sizes > _LARGE * sizes.sum()) & (variances <= np.clip(faint, _OVER_THE_HIGH * expected, _BENDS * expected))
+    order = np.flatnonzero(own)[np.argsort(levels[own])]
+    if len(order) < 2 or np.ptp(np.log((variances + TINY)[own] / expected[own])) < _STRAIGHT:
+        return line
+    last, beyond = order[-1], line.levels[line.levels > levels[order[-1]]]
+    rest = line.at(beyond) * variances[last] / expected[last]
+    return Curve(np.r_[levels[order], beyond], np.r_[variances[order], rest] + TINY)
+
+
+def fit_correlated(patches: Patches, bands: list[np.ndarray]) -> Correlated:
+    spectrum, expected = np.ones(len(RINGS)), np.ones(len(patches))
+    for turn in range(_ROUNDS):
+        relative = Patches(patches.means, patches.energies / expected[:, None].astype(np.float32), patches.beside)
         scores = [relative.energy(half / spectrum) * np.mean(1 / spectrum[half]) for half in _HALVES]
-        around, found = relative.around(np.mean(scores, axis=0)), np.ones((len(shares), len(bands), len(RINGS)))
-        for half, others in zip(_HALVES, reversed(scores), strict=True):
+        around, found = relative.around(np.mean(scores, axis=0)), np.ones((len(bands), len(RINGS)))
+        sums = np.zeros((len(bands), 5))
+        for half, other in zip(_HALVES, reversed(scores), strict=True):
+            unrest, own = other + np.minimum(around, _EDGES * other), relative.energy(half & _MIDDLE)
             for i, band in enumerate(bands):
-                means = [relative.energies[part].mean(axis=0) for part in flattest(band, others + around, *shares)]
-                found[:, i, half] = np.array(means)[:, half] + 1e-9
-        middle, high = found[..., MIDDLE].mean(axis=2), found[..., RINGS >= 9].mean(axis=2)
-        excess = np.maximum(middle - high, _NO_EXCESS * high)
-        # A small band can look level by chance, so its rise counts as a standard error higher.
-        rises = excess[1] / excess[0] * (1 + _RISE_ERROR / np.sqrt(counts / patches.overlap))
-        weights = counts * np.interp(rises, [_LEVEL, _TEXTURE], [1, 1e-3])
-        typical = _quantile(middle[2], weights, _TYPICAL_BAND if curve.steep else _QUIET_BAND)
-        typical = min(typical, _SPREAD * _quantile(middle[2], counts, 0.25))
-        weights *= np.minimum(middle[2] / typical, typical / middle[2]) ** 2
-        raw = np.average(found[2] / middle[2][:, None], axis=0, weights=weights) * typical
-        spectrum = _capped(raw.copy())
-    belief = float(np.interp(_quantile(rises, counts, _SOME_BANDS if curve.steep else 0.5), [_LEVEL, _TEXTURE], [1, 0]))
-    # An even texture is level too. But it is most of the image, and goes on rising towards the lowest frequencies.
-    strength = np.sqrt(spectrum.mean() * expected.mean() / (patches.means.var() + patches.energy(RINGS > 0).mean()))
-    belief *= float(np.interp(strength * raw[RINGS == 2].mean() / spectrum[RINGS == 2].mean(), _EVEN_TEXTURE, [1, 0]))
-    return (spectrum / (spectrum[HIGH].mean() if curve.measured else 1)) ** belief, belief
+                order = band[np.argsort(unrest[band], kind="stable")]
+                calmest = order[: max(int(_CALMEST * len(band)), FEWEST)]
+                calm = order[: max(np.sum(unrest[band] < _CALM * unrest[calmest].mean()), len(calmest))]
+                found[i, half] = relative.energies[calm].mean(axis=0)[half] + TINY
+                ends = (own[part].mean() for part in (calmest, order[: max(int(_ORDINARY * len(band)), FEWEST)]))
+                sums[i] += len(calm), patches.means[calm].mean(), expected[calm].mean(), *ends
+        sizes, levels, scales, least, ordinary = sums.T / len(_HALVES)
+        middle = found[:, _MIDDLE].mean(axis=1)
+        implied = (found / spectrum)[:, HIGH].mean(axis=1) * spectrum[_MIDDLE].mean() if turn else middle
+        variances = scales * np.minimum(middle, _OVER_THE_HIGH * implied)
+        line = fit_line(patches, levels, variances, sizes, under=0.5, most_over=1.2)
+        curve = _through_the_bands(line, levels, variances, sizes, _FAINT * patches.variance)
+        misfit = np.abs(np.log(scales * middle / curve.at(levels)))
+        weights = sizes * np.exp(-2 * misfit)
+        measured = np.average(found / middle[:, None], 0, weights)
+        spectrum, expected = _capped(measured.copy()), curve.at(patches.means)
+    # In a clipped band, the grain itself grows from the calmest patches to the ordinary ones.
+    rise = float(
+        np.average(ordinary / (least + TINY), weights=weights * ~clipped_among(patches, levels, variances) + TINY)
+    )
+    overshoot = float(measured[RINGS == 2].mean() / spectrum[RINGS == 2].mean())
+    return Correlated(
+        Curve(curve.levels, curve.variances * spectrum.mean()), spectrum / spectrum.mean(), rise, overshoot
+    )

@@ -24,6 +24,7 @@ _MOSTLY = 0.8  # the share of defects among the peaks that the calm cells must s
 _LEAST_POOL = 20  # peaks, for the normal approximation to hold
 _HALO, _FALL = 1.5, 0.45  # generous, so that the spots that are cut out for a rehearsal are whole
 _SPREAD_SHARE = 0.25  # at 10% impulses, about half as many are softened by a neighbour
+_CLEAR_OF = 1.3  # times the highest of the scene's own peaks that was tried, since others are a little higher
 _CLEAR = 8.0  # scales: from here up, grain moves a peak's blur by under 0.05
 
 
@@ -39,6 +40,19 @@ class Spots:
     unsure: int  # sharp peaks and pits that are kept because the scene's own specks are as high
     highest_speck: float  # how high the scene's own sharp specks can be
     n_pixels: int
+    overruled: bool = False  # the check refused lower floors
+
+    def raised_over(self, heights: np.ndarray, values: np.ndarray, found: Survey) -> "Spots":
+        """With peaks and pits of those heights and values taken as the scene's own."""
+        margins = (_CLEAR_OF - 1) * np.abs(heights)
+        ends = (
+            min(self.rule.scene_range[0], np.min(values - margins)),
+            max(self.rule.scene_range[1], np.max(values + margins)),
+        )
+        floors = np.maximum(self.rule.floors, _CLEAR_OF * np.abs(heights).max())
+        rule = dataclasses.replace(self.rule, floors=floors, scene_range=np.array(ends))
+        defects = {side: _sharp(rule, found.listings[side], side) for side in SIDES}
+        return dataclasses.replace(self, rule=rule, defects=defects, overruled=True)
 
     @property
     def spread_out(self) -> bool:
@@ -120,6 +134,19 @@ def _soft(softness: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     return np.asarray((softness - doubt > CLIFF) | (soft & unsure & together))
 
 
+def _with_blocks(rule: SpotRule, bright: Listing) -> SpotRule:
+    """No lens draws a cliff. Texture gives some by chance, but not on calm ground, where blocks of bad pixels fall too.
+
+    If they are much of what stands out there, the rule takes nothing but cliffs, from their lowest value up.
+    """
+    calm = bright[(bright.calm > 0) & (bright.starkness > _CLEAR) & (bright.peaks.lengths > 0)].peaks
+    blocks = calm[(calm.lengths < WIDE) & (calm.areas > 2 * SMALL) & (np.abs(calm.softness) < CLIFF)]
+    top = float(np.quantile(blocks.values - blocks.heights * CLIFF, 0.2)) if len(blocks) else np.inf
+    if len(blocks) < max(_LEAST_RUN, len(calm) / 4) or top > rule.ceiling(1):
+        return rule
+    return dataclasses.replace(rule, blur=min(rule.blur, CLIFF), scene_range=np.array([rule.scene_range[0], top]))
+
+
 def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: bool = False) -> Spots:
     """`points` is "keep" or "remove" if the user knows. If all peaks are `lasting` over frames, none is a hit."""
     dark_detail = read_detail(found)
@@ -152,6 +179,7 @@ def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: 
         # Point sources that the user vouches for, and the mixture does not show, are as sharp as hits.
         only_hot = lasting or (points == "keep" and not mixture.found)
         rule = dataclasses.replace(rule, blur=HOT_LIMIT if only_hot else mixture.limit)
+        rule = _with_blocks(rule, bright)
     defects = {side: _sharp(rule, found.listings[side], side) for side in SIDES}
     kept = standing[~rule.is_sharp(standing.peaks, 1, standing.grain)]
     large = (bright.peaks.lengths == 0) & (bright.peaks.areas >= LONGEST)

@@ -1,0 +1,42 @@
+"""The shrinkage of DCT blocks in Python and C."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from wmfdesign._export import opponents
+from wmfdesign._export.parts import Part, filling, render_c
+from wmfdesign._export.rendering import render_python
+from wmfdesign._export.room import lines, plane
+from wmfdesign._kernels.dct import LEAST_VARIANCE, SIDE, WINDOW
+from wmfdesign.filters._dct import DctShrinkage, grey_part, plan_of
+from wmfdesign.filters._traits import traits
+
+_N_PLANES, _N_STRIPS = 6, 3 * SIDE + 1  # that the C holds at once
+_CHUNK = 16  # blocks that its loops take at once
+
+
+def _values(chosen: DctShrinkage) -> dict[str, Any]:
+    plan, basis = plan_of(chosen), fft.dct(np.eye(SIDE), axis=0, norm="ortho")
+    arrays = {"curve": plan.curve, "scales": np.array(plan.scales), "basis": basis}
+    return {name: array.tolist() for name, array in arrays.items()} | {"window": WINDOW, "least": LEAST_VARIANCE}
+
+
+def python(chosen: DctShrinkage, **header: Any) -> str:
+    if chosen.colour:
+        return opponents.python(chosen, grey_part(chosen), chosen.colour, **header)
+    return render_python("dct", chosen, **_values(chosen), **header)
+
+
+def c(chosen: DctShrinkage, keys: Sequence[str], gap_reach: int | None = None) -> Part:
+    if chosen.colour:
+        return opponents.c(chosen, grey_part(chosen), chosen.colour, keys)
+    reach, gap_reach = traits(chosen).reach, gap_reach or traits(chosen).gap_reach
+    source = render_c(
+        "dct", chosen, keys, **_values(chosen), margin=reach, pads=True, reach=None, gap_reach=gap_reach, chunk=_CHUNK
+    )
+    room = plane(4 * _N_PLANES, reach + _CHUNK) + lines(4 * _N_STRIPS, 2 * (reach + _CHUNK))
+    reaches = {key: reach + gap_reach * (key == "f32") for key in keys}
+    return Part(source, {key: room + filling(key) for key in keys}, reaches)

@@ -1,0 +1,186 @@
+"""Shrinkage of sliding DCT blocks, with a Wiener stage."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wmfdesign._core import checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._kernels import buffers, dct
+from wmfdesign._kernels.dct import SIDE
+from wmfdesign.filters._base import Filter, frozen_array
+from wmfdesign.filters._opponents import apply_to_opponents, check_no_channels
+from wmfdesign.filters._tiles import Tile
+
+_SPAN = 2 * (SIDE - 1)  # of the two stages together
+_WIDE_REACH = 2 * _SPAN + 3  # at every other pixel, with one blur before and two after
+_MOST_LEVELS = 256
+_SIZES = (1e-30, 1e30)  # of a sigma
+
+
+def _listed(name: str, values: Any, sizes: range, low: float, high: float) -> np.ndarray:
+    array = frozen_array(name, frozen_array(name, values, 1) * 1.0, 1)
+    if len(array) not in sizes or ((array < low) | (array > high)).any():
+        count = " or ".join(map(str, sizes)) if len(sizes) < 3 else f"{sizes[0]} to {sizes[-1]}"
+        raise InputError(f"`{name}` needs {count} values from {low:g} to {high:g}.")
+    return array
+
+
+class Plan(NamedTuple):
+    """As the kernels take them: the variance's curve; and for each size of block, the scales of its two stages."""
+
+    curve: np.ndarray
+    scales: list[np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class DctShrinkage(Filter):
+    """Takes from each coefficient of every 8x8 block's DCT what the grain explains (Yu and Sapiro 2011).
+
+    The first stage drops the coefficients under a threshold. The second is a Wiener filter, which takes the first one's
+    result for the scene. Each pixel is the mean of the 64 blocks that hold it, in which plain blocks count most.
+
+    Parameters
+    ----------
+    sigma : float
+        The grain's standard deviation, in the data's own units.
+    threshold : float
+        In sigmas of each coefficient: where the first stage keeps half of it.
+    wiener : float
+        The same for the second stage. Both rise with the filter's strength.
+    levels, variances : sequences of float, optional
+        The grain's variance, over the square of `sigma`, at rising levels of brightness. It is linear between them.
+    spectrum : sequence of 64 floats, optional
+        The relative variance of each coefficient, row by row. Without it, the grain is white.
+    wide_spectrum : sequence of 64 floats, optional
+        With it, the lowest frequencies come from blocks twice as wide: every other pixel of the image under a 3x3
+        binomial mean. It holds the variance of their coefficients, over the grain's.
+    colour : DctShrinkage, optional
+        With it, an image of three colours is filtered as their mean, and this second filter takes the differences
+        (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18).
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> bool(DctShrinkage(10).apply(noisy).std() < 2)
+    True
+    """
+
+    family = "dct"
+    _version = 3
+
+    sigma: float
+    threshold: float = 2.8
+    wiener: float = 0.85
+    levels: Any = (0.0,)
+    variances: Any = (1.0,)
+    spectrum: Any = dataclasses.field(default=(), repr=False)
+    wide_spectrum: Any = dataclasses.field(default=(), repr=False)
+    colour: "DctShrinkage | None" = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        levels = _listed("levels", self.levels, range(1, _MOST_LEVELS + 1), -1e31, 1e31)
+        if (np.diff(levels) <= 0).any():
+            raise InputError("`levels` must rise. Sort them, with their `variances`.")
+        self._set(
+            sigma=checks.number("sigma", self.sigma, *_SIZES),
+            levels=levels,
+            variances=_listed("variances", self.variances, range(len(levels), len(levels) + 1), 0, 1e15),
+        )
+        for name in ("threshold", "wiener"):
+            self._set(**{name: checks.number(name, getattr(self, name), 1e-3, 1e3)})
+        for name in ("spectrum", "wide_spectrum"):
+            self._set(**{name: _listed(name, getattr(self, name), range(0, SIDE**2 + 1, SIDE**2), 0, 1e6)})
+        if self.colour is not None:
+            check_no_channels(self)
+            self._set(colour=self._checked_colour())
+
+    def _checked_colour(self) -> "DctShrinkage":
+        given: Any = self.colour
+        given = given._parameters() if isinstance(given, DctShrinkage) else given
+        names = self._own_parameters().keys() - {"mode", "cval"}
+        if not isinstance(given, dict) or given.keys() - {"mode", "cval"} != names or given["colour"] is not None:
+            raise InputError("`colour` must be None, or a DctShrinkage without a `colour` of its own.")
+        own: dict[str, Any] = given | {"mode": self.mode, "cval": 0.0}
+        try:
+            return DctShrinkage(**own)
+        except InputError as error:
+            raise InputError(f"in `colour`, {error}") from None
+
+    def _own_parameters(self) -> dict[str, Any]:
+        return super()._parameters()
+
+    def _parameters(self) -> dict[str, Any]:
+        return self._own_parameters() | {"colour": self.colour and self.colour._parameters()}
+
+    @property
+    def _reach(self) -> int:
+        return max(_WIDE_REACH if len(self.wide_spectrum) else _SPAN, self.colour._reach if self.colour else 0)
+
+    @property
+    def _joins_channels(self) -> bool:
+        return self.colour is not None
+
+    @cached_property
+    def _plan(self) -> Plan:
+        most = float(self.variances.max()) or 1.0
+        ways, rises = np.diff(self.levels), np.diff(self.variances) / most
+        curve = np.vstack([np.column_stack([self.levels[:-1], ways, rises / ways]), [self.variances[0] / most, 0, 0]])
+        spectra = [self.spectrum if len(self.spectrum) else np.ones(SIDE**2), self.wide_spectrum]
+        sigmas = [self.sigma * np.sqrt(most * spectrum.reshape(SIDE, SIDE)) for spectrum in spectra if len(spectrum)]
+        strengths = np.reshape([self.threshold, self.wiener], (2, 1, 1))
+        return Plan(curve.clip(-1e37, 1e37), [1 / np.maximum(strengths * one, _SIZES[0]) for one in sigmas])
+
+    def _both_stages(self, tile: Tile, pixels: np.ndarray, step: int) -> np.ndarray:
+        dtype, guide, inverse = pixels.dtype, pixels, tile.blank()
+        stop = tile.n_rows * tile.stride - (SIDE - 1) * step * (tile.stride + 1)
+        dct.inverse_sigmas(pixels, stop, tile.stride, step, self._plan.curve.astype(dtype), inverse)
+        for scales, sharp in zip(self._plan.scales[step - 1].astype(dtype), (True, False), strict=True):
+            out, room = tile.blank(), buffers.rows(dct.N_ROOM_ROWS, tile.stride, dtype)
+            dct.shrink((pixels, guide, inverse), tile.n_rows, tile.stride, step, scales, sharp, room, out)
+            guide = out
+        return guide
+
+    def _shrunk(self, tile: Tile) -> np.ndarray:
+        def blurred(values: np.ndarray) -> np.ndarray:
+            dct.blur(values, *tile.span(1), tile.stride, out := tile.blank())
+            return out
+
+        fine = self._both_stages(tile, tile.pixels, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if len(self.wide_spectrum):
+                wide = self._both_stages(tile, blurred(tile.pixels), 2)
+                wide -= blurred(fine)
+                fine += blurred(blurred(wide))
+        np.copyto(fine, tile.pixels, where=~np.isfinite(fine))  # sums overflow near the largest float
+        return fine
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        self._run(plane, out, self._shrunk, cost=300 * len(self._plan.scales), overshoots=True)
+
+    def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+        if self.colour is None:
+            return super()._apply(image, axis, alpha)
+        return apply_to_opponents(self, grey_part(self), self.colour, image, axis, alpha)
+
+    def _summary(self) -> str:
+        blocks = "8x8 and 16x16" if len(self.wide_spectrum) else "8x8"
+        grain = f"{'correlated' if len(self.spectrum) else 'white'} grain of sigma {self.sigma:.3g}"
+        lines = [
+            f"{blocks} blocks, for {grain}" + " that depends on brightness" * (len(self.levels) > 1),
+            f"threshold = {self.threshold:.4g}, wiener = {self.wiener:.4g}",
+        ]
+        return "\n".join(lines + ([f"colour: {self.colour._summary()}"] if self.colour else []))
+
+
+def grey_part(chosen: DctShrinkage) -> DctShrinkage:
+    """The filter for a grey image, and for the mean of three colours."""
+    return dataclasses.replace(chosen, colour=None)
+
+
+def plan_of(chosen: DctShrinkage) -> Plan:
+    return chosen._plan

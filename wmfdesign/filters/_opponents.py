@@ -1,0 +1,37 @@
+"""Filtering a photograph's brightness and its colour apart."""
+
+import numpy as np
+
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import InputError
+from wmfdesign.filters._base import Filter
+
+# From red, green and blue to their mean and two differences. The rows are orthogonal, and of one length.
+OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
+
+
+def mixed(matrix: np.ndarray, planes: list[np.ndarray]) -> list[np.ndarray]:
+    dtype = np.promote_types(planes[0].dtype, np.float32)
+    red, green, blue = (plane.astype(dtype, copy=False) for plane in planes)
+    return [a * red + b * green + c * blue for a, b, c in matrix.astype(dtype)]
+
+
+def check_no_channels(chosen: Filter) -> None:
+    if chosen.channels:
+        raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
+
+
+def apply_to_opponents(
+    whole: Filter, mean: Filter, colour: Filter, image: np.ndarray, axis: int | None, alpha: bool
+) -> np.ndarray:
+    """`whole` is made of the other two. An image without three colours is filtered plane by plane."""
+    if axis is None or image.shape[axis] - alpha != 3:
+        return Filter._apply(whole, image, axis, alpha)
+    out = image.copy()
+    channels = [list(arrays.planes(channel, None, False)) for channel in np.moveaxis(out, axis, 0)[:3]]
+    for planes in zip(*channels, strict=True):
+        opponents = zip((mean, colour, colour), mixed(OPPONENTS, [whole._finite(p) for p in planes]), strict=True)
+        smooth = [part._apply(plane, None, False) for part, plane in opponents]
+        for plane, values in zip(planes, mixed(3 * OPPONENTS.T, smooth), strict=True):
+            np.copyto(plane, arrays.cast(values, plane.dtype), where=np.isfinite(plane))
+    return out

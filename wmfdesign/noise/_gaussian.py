@@ -1,0 +1,85 @@
+"""A model of grain: the noise that is in every pixel. It has a variance that depends on brightness, and a spectrum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wmfdesign.noise._patches import SIDE, covariances
+
+_GROWS = 1.5  # times, from the darker half of the levels to the brighter
+_CORRELATED = 0.1  # between neighbouring pixels: from here on it moves the best filter
+
+
+@dataclass(frozen=True)
+class GaussianNoise:
+    """Grain, whose variance is a function of brightness, linear between the listed levels.
+
+    Attributes
+    ----------
+    sigma : float
+        The root mean variance over the image.
+    levels, variances : tuple of float
+        One of each where a single sigma fits.
+    spectrum : tuple of float
+        The relative variance of each coefficient of the 8x8 DCT, row by row. It is empty for white noise.
+    among_texture : bool
+        Whether texture covers so much of the image that the grain could not be measured apart from it.
+    """
+
+    sigma: float
+    levels: tuple[float, ...]
+    variances: tuple[float, ...]
+    spectrum: tuple[float, ...] = field(default=(), repr=False)
+    among_texture: bool = False
+
+    @property
+    def correlations(self) -> np.ndarray:
+        """The correlation of pixels that are up to 7 rows and columns apart."""
+        found = covariances(np.array(self.spectrum or [1.0] * SIDE**2))
+        return np.asarray(np.round(found / found[0, 0], 3))  # a rounding error in place of 0 would slow the kernel
+
+    @property
+    def _beside(self) -> float:
+        return float(self.correlations[0, 1] + self.correlations[1, 0]) / 2
+
+    @property
+    def correlated(self) -> bool:
+        return bool(self.sigma) and self._beside > _CORRELATED
+
+    def __str__(self) -> str:
+        if not self.sigma:
+            return "no Gaussian noise"
+        half = len(self.levels) // 2
+        if not half:
+            kind = f"Gaussian noise of sigma {self.sigma:.3g}"
+        else:
+            grows = np.mean(self.variances[-half:]) > _GROWS * np.mean(self.variances[:half])
+            how = "grows with brightness like shot noise" if grows else "varies with brightness"
+            kind = f"noise that {how}, of mean sigma {self.sigma:.3g}"
+        return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
+
+    def variance_at(self, brightness: np.ndarray) -> np.ndarray:
+        """The variance of the grain on pixels of that brightness."""
+        return np.interp(brightness, self.levels, self.variances)
+
+
+def white_grain(sigma: float, level: float = 0.0) -> GaussianNoise:
+    """One sigma at any brightness, with no correlation. A sigma of 0 stands for no grain."""
+    return GaussianNoise(sigma, (level,), (sigma**2,))
+
+
+def mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
+    weights = np.square([grain.sigma for grain in grains])
+    if len(grains) == 1 or not weights.any():
+        return grains[0]
+    levels = sorted({level for grain in grains if len(grain.levels) > 1 for level in grain.levels}) or grains[0].levels
+    variances = np.mean([grain.variance_at(np.array(levels)) for grain in grains], axis=0)
+    spectrum = np.average([grain.spectrum or np.ones(SIDE**2) for grain in grains], axis=0, weights=weights)
+    return GaussianNoise(
+        float(np.sqrt(weights.mean())),
+        tuple(levels),
+        tuple(variances.tolist()),
+        tuple(spectrum.tolist()) if any(grain.spectrum for grain in grains) else (),
+        all(grain.among_texture for grain in grains),
+    )

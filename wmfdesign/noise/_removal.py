@@ -1,0 +1,145 @@
+"""The check of a filter for defects, from what it removes. It knows nothing of how they were read.
+
+Defects fall anywhere, whatever the scene shows. So what is removed must not be foreseeable from the other pixels: it is
+found on calm ground too, or stands alone. Lettering and outlines fail that. And it must be unlike what is kept, which
+photons are not.
+"""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._noiseless import spread
+
+_RING = np.arange(9).reshape(3, 3) != 4
+_CALM = 0.25  # the share of the pixels, by how alike their eight neighbours are
+_ON_CALM_GROUND = 0.6  # of what is removed anywhere. The rest is taken to be scene, and at a half nothing is gained
+_HARDLY = 0.05  # of it, which the tails of grain give
+_N_JUDGED = 200  # the spots with the most energy
+_RIVAL = (0.7, 2.5)  # times a spot's height. What is far higher, as a star may be, is not its like
+_NEAR = 3  # pixels from a spot, and as many again as it is wide
+_LARGEST = 100  # pixels at half height: twice the largest spot or track
+_RIVALLED = 0.7  # of the spots' pixels. Edges and other spots lie near up to 0.6 of real ones, and near 0.9 of letters
+_NEAREST = np.exp(-np.sum((np.indices((5, 5)) - 2) ** 2, axis=0)) * (np.arange(25).reshape(5, 5) != 12)
+_MUCH = 0.15  # of the pixels: more than any grain has in its tails
+_FORETOLD = 0.55  # of the kept pixels' variance, which their prediction may leave
+_CROWD, _CROWDED = 16, 2.0  # the side of a square; and times the variance of its share that chance gives
+_OUTLYING, _FAR = 2.25, 8.0  # times the error of that prediction
+
+
+class Nature(enum.Enum):
+    DEFECTS = enum.auto()
+    BOTH = enum.auto()
+    SCENE = enum.auto()
+
+
+@dataclass(frozen=True)
+class Removal:
+    """Planes `before` and `after` a filter, as floats, and where they are `valid`."""
+
+    before: Sequence[np.ndarray]
+    after: Sequence[np.ndarray]
+    valid: Sequence[np.ndarray]
+
+    @classmethod
+    def under(cls, chosen: Filter, windows: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Removal":
+        """Each window is its pixels, and which of them are valid."""
+        before = [pixels.astype(np.promote_types(pixels.dtype, np.float32)) for pixels, _ in windows]
+        return cls(before, [chosen.apply(pixels) for pixels in before], [valid for _, valid in windows])
+
+    def _pooled(self, planes: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate([plane[valid] for plane, valid in zip(planes, self.valid, strict=True)]).astype(float)
+
+    def on_calm_ground(self) -> float:
+        """The energy removed among calm neighbours, over that removed anywhere, as far from the defects' values."""
+        before, after = self._pooled(self.before), self._pooled(self.after)
+        if not (changed := before != after).any():
+            return 1.0
+        highs, lows = (
+            self._pooled([around(pick(*pair), footprint=_RING) for pair in zip(self.before, self.after, strict=True)])
+            for around, pick in ((ndimage.maximum_filter, np.maximum), (ndimage.minimum_filter, np.minimum))
+        )
+        unrest = highs - lows
+        calm, energies = unrest <= np.quantile(unrest, _CALM), (before - after) ** 2
+        weights = np.sqrt(energies[changed])
+        mean = np.average(before[changed], weights=weights)
+        reach = (after - mean) ** 2 + np.average((before[changed] - mean) ** 2, weights=weights)
+        return float(energies[calm].sum() / (reach[calm].sum() or 1) / (energies.sum() / reach.sum()))
+
+    @cached_property
+    def rivals(self) -> np.ndarray:
+        """A row for each of the strongest spots: its area, height and value, and whether its like lies near."""
+        spots = []
+        for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
+            removed = np.where(valid, np.subtract(before, after, dtype=float), 0)
+            labels, count = ndimage.label(removed, np.ones((3, 3)))
+            energies, boxes = (
+                np.bincount(labels.ravel(), removed.ravel() ** 2, count + 1)[1:],
+                ndimage.find_objects(labels),
+            )
+            for i in np.argsort(-energies, kind="stable")[: -(-_N_JUDGED // len(self.before))]:
+                box = tuple(slice(max(side.start - 5 * _NEAR, 0), side.stop + 5 * _NEAR) for side in boxes[i])
+                spots.append(_judged(before[box], removed[box], labels[box] == i + 1))
+        return np.reshape(spots, (-1, 4))
+
+    def nature(self) -> Nature:
+        """Of what a filter for independent impulses removes."""
+        if self.falls_anywhere():
+            return Nature.DEFECTS if self.are_outliers() and not self.takes_the_picture() else Nature.SCENE
+        return Nature.BOTH if self.on_calm_ground() > _HARDLY else Nature.SCENE
+
+    def falls_anywhere(self) -> bool:
+        return self.stands_alone() or self.on_calm_ground() > _ON_CALM_GROUND
+
+    def stands_alone(self) -> bool:
+        areas, _, _, rivalled = self.rivals.T
+        return bool(areas @ rivalled <= _RIVALLED * areas.sum())
+
+    @cached_property
+    def _held_out(self) -> tuple[float, float, float, bool]:
+        """Each pixel is predicted from the kept ones around it: the share that is replaced, the errors on those and on
+        the kept ones, and whether the kept ones foretell each other, as a picture's do.
+        """
+        guesses = []
+        for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
+            kept, level = (valid & (before == after)).astype(float), float(after.mean(dtype=float))
+            sums, weights = (ndimage.correlate(part, _NEAREST) for part in ((before - level) * kept, kept))
+            guesses.append(level + sums / (weights + 1e-9))
+        before, after, guess = map(self._pooled, (self.before, self.after, guesses))
+        if not 0 < (share := float(np.mean(hit := before != after))) < 1:
+            return share, float(not share), share, False
+        replaced, kept = (float(np.mean((before - guess)[part] ** 2)) for part in (hit, ~hit))
+        return share, replaced, kept, bool(kept < _FORETOLD * before[~hit].var() and np.ptp(before[~hit]))
+
+    def are_outliers(self) -> bool:
+        """Whether what is replaced lies well outside what is kept. Photons part into empty pixels and lit ones, of
+        which neither kind shows a picture by itself.
+        """
+        share, replaced, kept, picture = self._held_out
+        return bool(replaced > (_OUTLYING if picture or share < _MUCH else _FAR) ** 2 * kept)
+
+    def takes_the_picture(self) -> bool:
+        """Whether the kept pixels show none, and the replaced ones crowd in places, as photons do."""
+        share, _, _, picture = self._held_out
+        if picture or share < _MUCH / 3:
+            return False
+        hits = [
+            np.where(valid, before != after, share)
+            for before, after, valid in zip(self.before, self.after, self.valid, strict=True)
+        ]
+        shares = self._pooled([ndimage.uniform_filter(hit, _CROWD, mode="wrap") for hit in hits])
+        return bool(shares.var() > _CROWDED * share * (1 - share) / _CROWD**2)
+
+
+def _judged(before: np.ndarray, removed: np.ndarray, own: np.ndarray) -> tuple[float, float, float, bool]:
+    peak = np.abs(removed * own).argmax()
+    height, value = removed.flat[peak], float(before.flat[peak])
+    area = int(np.sum(own & (removed / height > 0.5)))
+    near = spread(own, _NEAR + int(np.sqrt(area))) & ~spread(own, 1)
+    highest = 1 + np.max((before[near] - value) / height, initial=-1)
+    return area, height, value, bool(area > _LARGEST or _RIVAL[0] < highest < _RIVAL[1])

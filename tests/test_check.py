@@ -98,7 +98,7 @@ def test_a_lattice_is_no_grain(seed):
     [
         np.rint(255 * page(9)).astype(np.uint8),
         (page(30) > 0.5),
-        255 * data.binary_blobs(128, 0.04, rng=1, volume_fraction=0.15).astype(np.uint8),
+        255 * data.binary_blobs(128, 0.12, rng=1, volume_fraction=0.15).astype(np.uint8),
         1e-3 * (np.indices((90, 90)) % 5 == 0).any(axis=0),
     ],
     ids=["text", "bool", "mask", "grid"],
@@ -108,6 +108,12 @@ def test_a_drawing_comes_back_unchanged(drawing, family):
     result = wd.design(drawing, family=family)
     assert np.array_equal(result.best.apply(drawing), drawing) and wd.Topic.NOISELESS in topics(result)
     assert not len(wd.noise.diagnose(drawing).spots)
+
+
+@pytest.mark.parametrize("family", ["auto", "dct"])
+def test_so_does_a_mask_with_objects_of_one_pixel(family):
+    mask = 255 * data.binary_blobs(128, 0.04, rng=1, volume_fraction=0.15).astype(np.uint8)
+    assert np.array_equal(wd.denoise(mask, family=family), mask)
 
 
 def test_a_data_bar_stays_and_the_picture_above_it_is_cleaned(rng):
@@ -217,3 +223,11 @@ def test_advice_keeps_its_topic_when_stored_or_pickled(noisy, tmp_path):
     result.save(tmp_path)
     for again in (wd.load_result(tmp_path).advice, pickle.loads(pickle.dumps(result.advice))):
         assert again == result.advice and [line.topic for line in again] == [wd.Topic.OTHER_FAMILY]
+
+
+def test_white_blocks_go_from_a_photograph(rng):
+    picture = data.coffee()[100:356, 150:406, 1]
+    noisy, corners = picture.copy(), rng.integers(4, 250, (30, 2))
+    for top, left in corners:
+        noisy[top : top + 3, left : left + 3] = 255
+    assert gain(wd.denoise(noisy, only="impulses"), noisy, picture) > 10

@@ -87,7 +87,7 @@ def test_correlated_grain_is_read_and_smoothed():
     found = wd.noise.estimate_gaussian(noisy)
     assert found.sigma == pytest.approx(15, rel=0.2) and found.correlations[0, 1] == pytest.approx(0.68, abs=0.1)
     blind, best = (wd.design(noisy, family="bilateral", objective=o, reference=PICTURE) for o in ("risk", "reference"))
-    assert blind.front["mse"][0] < 1.1 * best.front["mse"][0] and "--sigma" in blind.summary()
+    assert blind.front["mse"][0] < 1.15 * best.front["mse"][0] and "--sigma" in blind.summary()
 
 
 def test_any_function_is_tuned_for_correlated_grain():

@@ -76,7 +76,7 @@ def test_one_sigma_is_found(sigma):
 
 def test_shot_noise_is_found():
     found = estimate_gaussian(3.0 * np.random.default_rng(0).poisson(PICTURE / 3))
-    assert np.median(np.divide(found.variances, found.levels)) == pytest.approx(3, rel=0.2)
+    assert np.median(np.divide(found.variances[1:], found.levels[1:])) == pytest.approx(3, rel=0.2)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "f8"])

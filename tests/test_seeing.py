@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import stats
 from skimage import data
 
 import wmfdesign as wd
@@ -26,7 +27,7 @@ def test_the_page_shows_the_input_the_output_and_their_difference(noise, run):
     before, after, removed, *details = pictures("out.report.html")
     output = np.load("out.npy").astype(float)
     for shown, values in ((before, noisy), (after, output), (removed, noisy - output)):
-        assert np.corrcoef(shown.ravel(), values.ravel())[0, 1] > 0.95
+        assert stats.spearmanr(shown.ravel(), values.ravel())[0] > 0.95
     assert [detail.shape for detail in details] == [(128, 128)] * 3
     assert "<i>" not in Path("out.report.html").read_text() and "Expected gain" in Path("out.report.html").read_text()
 

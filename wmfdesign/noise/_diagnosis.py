@@ -135,7 +135,7 @@ def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode:
     windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _CHECKED, 4 * WINDOW_SIDE)]
     for _ in range(_TRIES):
         removal = Removal.under(dataclasses.replace(idle_filter(mode), spots=spots.rule), windows)
-        if removal.falls_anywhere():
+        if removal.are_spots():
             break
         _, heights, values, _ = removal.rivals[removal.rivals[:, 3] > 0].T
         spots = spots.raised_over(heights, values, found)

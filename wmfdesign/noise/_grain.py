@@ -119,6 +119,8 @@ def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> Checked:
     if counts := read_counts(images, valid):
         black, step, mean = counts
         return Checked(GaussianNoise((step * mean) ** 0.5, (black, highest), (0.0, step * (highest - black))))
+    if np.isin(values, (lowest, highest)).all():  # grain has more than two levels
+        return Checked(white_grain(0.0, lowest))
     scaled = [(np.subtract(image, lowest, dtype=float) / unit).astype(np.float32) for image in images]
     patches, alive = patches_of(scaled, valid)
     if len(patches) < _LEAST_PATCHES:

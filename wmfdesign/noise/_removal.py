@@ -29,6 +29,7 @@ _NEAREST = np.exp(-np.sum((np.indices((5, 5)) - 2) ** 2, axis=0)) * (np.arange(2
 _MUCH = 0.15  # of the pixels: more than any grain has in its tails
 _FORETOLD = 0.55  # of the kept pixels' variance, which their prediction may leave
 _CROWD, _CROWDED = 16, 2.0  # the side of a square; and times the variance of its share that chance gives
+_CHOSEN = 2.0  # times more, if nearly all are replaced: the few that are kept were then chosen for agreeing
 _OUTLYING, _FAR = 2.25, 8.0  # times the error of that prediction
 
 
@@ -55,8 +56,11 @@ class Removal:
     def _pooled(self, planes: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate([plane[valid] for plane, valid in zip(planes, self.valid, strict=True)]).astype(float)
 
-    def on_calm_ground(self) -> float:
-        """The energy removed among calm neighbours, over that removed anywhere, as far from the defects' values."""
+    def on_calm_ground(self, *, by_count: bool = False) -> float:
+        """The energy removed among calm neighbours, over that removed anywhere, as far from the defects' values.
+
+        `by_count`, every replaced pixel counts alike, so that a few high ones cannot speak for the rest.
+        """
         before, after = self._pooled(self.before), self._pooled(self.after)
         if not (changed := before != after).any():
             return 1.0
@@ -66,6 +70,8 @@ class Removal:
         )
         unrest = highs - lows
         calm, energies = unrest <= np.quantile(unrest, _CALM), (before - after) ** 2
+        if by_count:
+            return float(changed[calm].mean() / changed.mean())
         weights = np.sqrt(energies[changed])
         mean = np.average(before[changed], weights=weights)
         reach = (after - mean) ** 2 + np.average((before[changed] - mean) ** 2, weights=weights)
@@ -89,12 +95,12 @@ class Removal:
 
     def nature(self) -> Nature:
         """Of what a filter for independent impulses removes."""
-        if self.falls_anywhere():
+        if (calm := self.on_calm_ground()) > _ON_CALM_GROUND or self.stands_alone():
             return Nature.DEFECTS if self.are_outliers() and not self.takes_the_picture() else Nature.SCENE
-        return Nature.BOTH if self.on_calm_ground() > _HARDLY else Nature.SCENE
+        return Nature.BOTH if calm > _HARDLY else Nature.SCENE
 
-    def falls_anywhere(self) -> bool:
-        return self.stands_alone() or self.on_calm_ground() > _ON_CALM_GROUND
+    def are_spots(self) -> bool:
+        return self.stands_alone() or self.on_calm_ground(by_count=True) > _ON_CALM_GROUND
 
     def stands_alone(self) -> bool:
         areas, _, _, rivalled = self.rivals.T
@@ -121,7 +127,8 @@ class Removal:
         which neither kind shows a picture by itself.
         """
         share, replaced, kept, picture = self._held_out
-        return bool(replaced > (_OUTLYING if picture or share < _MUCH else _FAR) ** 2 * kept)
+        least = _OUTLYING + _CHOSEN * share**2 if picture or share < _MUCH else _FAR
+        return bool(replaced > least**2 * kept)
 
     def takes_the_picture(self) -> bool:
         """Whether the kept pixels show none, and the replaced ones crowd in places, as photons do."""

@@ -83,7 +83,7 @@ class DctShrinkage(Filter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        levels = _listed("levels", self.levels, range(1, _MOST_LEVELS + 1), -1e31, 1e31)
+        levels = _listed("levels", self.levels, range(1, _MOST_LEVELS + 1), -2e30, 2e30)
         if (np.diff(levels) <= 0).any():
             raise InputError("`levels` must rise. Sort them, with their `variances`.")
         self._set(

@@ -86,7 +86,9 @@ class Check:
         shift = abs(self._mean(np.subtract(stored, self.pixels, dtype=float))) / (_MOST_SHIFT * height or 1)
         # A variance that is a few percent off hardly moves the optimum, but swamps a small risk. An ideal filter's
         # error is the variance times its slope, which has no such weakness.
-        return Verdict(risk + rounding, max(risk - _DOUBT * self.variance, followed) + rounding, shift)
+        error = max(risk - _DOUBT * self.variance, followed)
+        # A risk far below zero says that the filter removes less than there is, as when it leaves outliers.
+        return Verdict(risk + rounding, max(error, min(risk, 0) ** 2 / (self.variance or 1)) + rounding, shift)
 
     def __call__(self, apply: Callable[[np.ndarray], np.ndarray]) -> Verdict:
         output, followed = apply(self.pixels), []

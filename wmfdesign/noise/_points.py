@@ -39,8 +39,8 @@ def fit_points(blur: np.ndarray, soft: np.ndarray) -> Points:
     # A block of bad pixels is a hit however blunt its top, and texture gives a few of them a soft edge.
     spilt = np.multiply(_SPILL, peaks[:-1]) + _SPILL[-1] * (peaks - points)[1:].sum()
     if (points[1:] <= spilt + _SURE * np.sqrt(spilt * np.add(1, _SPILL))).all():
-        # Hot pixels alone, as in a dark frame, give no reason to take the stars of other frames.
-        return Points(False, KEEP_NONE if peaks[1:].any() else DEFAULT_LIMIT)
+        # Blurred peaks are taken only as the spill of sharper hits. Hot pixels, as in a dark frame, spill none.
+        return Points(False, KEEP_NONE if peaks[1:].any() and points[1:].sum() <= _SURE * peaks[0] else DEFAULT_LIMIT)
     # The more of them crowd the lower end of their range, the further down it reaches.
     crowding = np.sum(soft & (np.abs(blur - _ZONES[-1]) < 2 * _SMOOTHING)) / max(points[-1], 1)
     limits = _LIMITS[np.interp(crowding, [0, 1], [_LIMITS[-1], DEFAULT_LIMIT]) + 1e-9 >= _LIMITS]

@@ -144,7 +144,8 @@ def _with_blocks(rule: SpotRule, bright: Listing) -> SpotRule:
     top = float(np.quantile(blocks.values - blocks.heights * CLIFF, 0.2)) if len(blocks) else np.inf
     if len(blocks) < max(_LEAST_RUN, len(calm) / 4) or top > rule.ceiling(1):
         return rule
-    return dataclasses.replace(rule, blur=min(rule.blur, CLIFF), scene_range=np.array([rule.scene_range[0], top]))
+    floors = np.r_[rule.floors[0], rule.floors[:2].max(), rule.floors[2:]]  # the blocks are no reason to lower it
+    return dataclasses.replace(rule, blur=CLIFF, floors=floors, scene_range=np.array([rule.scene_range[0], top]))
 
 
 def read_spots(found: Survey, scatter: Scatter, points: str | None, *, lasting: bool = False) -> Spots:

@@ -44,6 +44,21 @@ def designed(noisy, **options):
     return result, result.best.apply(noisy)
 
 
+@pytest.mark.parametrize(("width", "level"), [(1, 1.2), (2, 2)])
+def test_a_mask_that_numbers_small_objects_comes_back_unchanged(width, level, rng):
+    field = ndimage.gaussian_filter(rng.normal(size=PICTURE.shape), width)
+    mask = ndimage.label(field > level * field.std())[0].astype(np.uint16)
+    assert np.array_equal(designed(mask)[1], mask)
+
+
+@pytest.mark.parametrize(("law", "arguments"), [("gamma", (0.5, 2)), ("lognormal", (-0.32, 0.8))])
+def test_the_long_tail_of_speckle_keeps_its_light(law, arguments, rng):
+    field = ndimage.gaussian_filter(rng.normal(size=PICTURE.shape), 10)
+    clean = 20 + 100 * (field - field.min()) / np.ptp(field)
+    noisy = clean * getattr(rng, law)(*arguments, clean.shape)
+    assert designed(noisy)[1].mean() == pytest.approx(noisy.mean(), rel=0.01)
+
+
 def topics(result):
     return {line.topic for line in (*result.advice, *result.noise.get("notes", ()))}
 

@@ -43,12 +43,16 @@ def brief_of(planes: Sequence[np.ndarray]) -> Brief | None:
 
 
 def about_other_noise(designed: Brief, found: Brief, smooths: bool) -> Advice | None:
-    """If the filter `smooths`, both more grain and less matter. Texture moves only one of the two sigmas."""
+    """If the filter `smooths`, less grain matters too, and fewer outliers do not.
+
+    Texture moves only one of the two sigmas.
+    """
     (*theirs, their_rate), (*ours, our_rate), difference = designed, found, None
     ratios = np.divide(ours, np.maximum(theirs, 1e-300))
-    if max(our_rate, their_rate) > max(_LEAST_RATE, _OTHER_RATE * min(our_rate, their_rate)):
+    most = our_rate if smooths else max(our_rate, their_rate)
+    if most > max(_LEAST_RATE, _OTHER_RATE * min(our_rate, their_rate)):
         difference = f"{100 * our_rate:.2g}% outliers, and this filter was designed for {100 * their_rate:.2g}%"
     elif ratios.min() > _OTHER_GRAIN or (smooths and ratios.max() < 1 / _OTHER_GRAIN):
-        difference = f"{ratios[1]:.2g} times the grain that this filter was designed for"
+        difference = f"{ratios[1]:.2g} times the grain, or fine texture, that this filter was designed for"
     text = f"An image has about {difference}. Design a filter for it, with `wmfdesign denoise`."
     return Advice(text, Topic.OTHER_NOISE) if difference else None

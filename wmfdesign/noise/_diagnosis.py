@@ -135,9 +135,9 @@ def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode:
     windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _CHECKED, 4 * WINDOW_SIDE)]
     for _ in range(_TRIES):
         removal = Removal.under(dataclasses.replace(idle_filter(mode), spots=spots.rule), windows)
-        if removal.are_spots():
+        if not (tails := removal.follows_the_light()) and removal.are_spots():
             break
-        _, heights, values, _ = removal.rivals[removal.rivals[:, 3] > 0].T
+        _, heights, values, _ = removal.rivals[(removal.rivals[:, 3] > 0) | tails].T
         spots = spots.raised_over(heights, values, found)
     return scatter, spots
 

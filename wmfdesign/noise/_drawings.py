@@ -20,6 +20,8 @@ _LARGEST_DEFECT, _MUCH = 150, 0.05  # pixels inside one area, and the share of t
 _LONE = 0.01  # of the rim. Text and masks have under half of this, and counts on a black ground mostly over twice it
 _SPECK = 16  # pixels: a speck of up to 2x2 or 1x3 with its neighbours, as a detector smears a photon
 _MOSTLY_EQUAL = 1 / 3  # of neighbouring pixels, which grain gives only under a sigma of one grey level
+_BESIDE = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+_FEW_NUMBERS = 8  # which sparse counts may have too
 _LEAST_LEFT = 256  # pixels, to read any noise from
 
 
@@ -32,6 +34,21 @@ def _lone(plane: np.ndarray) -> np.ndarray:
     height, width = plane.shape
     first, *ring = (plane[y : y + height - 2, x : x + width - 2] for y, x in np.ndindex(3, 3) if (y, x) != (1, 1))
     return np.asarray(np.logical_and.reduce([other == first for other in ring]) & (plane[1:-1, 1:-1] != first))
+
+
+def is_labelled(planes: Sequence[np.ndarray]) -> bool:
+    """Whether it numbers objects on a ground of 0. Their pixels then touch, and only pixels of the same number do."""
+    objects = touching = 0
+    numbers: set[float] = set()
+    for i, window in sample_windows(planes, _PIXELS // 16, _SIDE):
+        plane = planes[i][window.slices]
+        pairs = [(view[1:], view[:-1]) for view in (plane, plane.T)]
+        if any(np.any((first != second) & (first != 0) & (second != 0)) for first, second in pairs):
+            return False
+        lit = plane != 0
+        objects, touching = objects + lit.sum(), touching + np.sum(lit & ndimage.binary_dilation(lit, _BESIDE))
+        numbers.update(np.unique(plane).tolist())
+    return bool(len(numbers) > _FEW_NUMBERS and touching > objects / 2)
 
 
 def has_noiseless_areas(planes: Sequence[np.ndarray]) -> bool:

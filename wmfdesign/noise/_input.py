@@ -13,7 +13,7 @@ from wmfdesign.filters._frames import check_series
 from wmfdesign.filters._given import Given, given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import without_noiseless
-from wmfdesign.noise._drawings import ends_sharply, has_noiseless_areas, is_drawing
+from wmfdesign.noise._drawings import ends_sharply, has_noiseless_areas, is_drawing, is_labelled
 from wmfdesign.noise._lattice import mosaic_period
 from wmfdesign.noise._markers import about_markers, find_markers
 from wmfdesign.noise._phase import is_wrapped
@@ -75,11 +75,14 @@ def _without_noiseless(given: Input) -> Input:
     looked_at = [given.planes[i] for i in given.looked_at()]
     if is_wrapped(looked_at):
         return dataclasses.replace(given, untouchable=True, notes=(*given.notes, _WRAPPED))
+    drawing = dataclasses.replace(given, keep_noiseless=True, untouchable=True, notes=(*given.notes, _DRAWING))
+    if is_labelled(looked_at):
+        return drawing
     if not has_noiseless_areas(looked_at):
         return given
     rest = dataclasses.replace(given, planes=[without_noiseless(marked(p, ()), None, False) for p in given.planes])
     if is_drawing([rest.planes[i] for i in rest.looked_at()]):
-        return dataclasses.replace(given, keep_noiseless=True, untouchable=True, notes=(*given.notes, _DRAWING))
+        return drawing
     if not ends_sharply(looked_at):
         return given
     text = "Free of noise, like padding or lettering, and left as they are: {}."

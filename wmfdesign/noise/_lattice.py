@@ -68,7 +68,7 @@ def mosaic_period(planes: Sequence[np.ndarray], step: float) -> int:
 
 
 def _larger_period(planes: Sequence[np.ndarray]) -> int | None:
-    parts = [planes[i][window.slices].astype(np.float32) for i, window in sample_windows(planes, _PIXELS // 2)]
+    parts = [planes[i][window.slices].astype(float) for i, window in sample_windows(planes, _PIXELS // 2)]
     if not parts or min(min(part.shape) for part in parts) < _BLOCK * 2:
         return None
     distances = range(1, max(_LARGER) + 1)

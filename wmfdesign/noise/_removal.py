@@ -30,6 +30,9 @@ _MUCH = 0.15  # of the pixels: more than any grain has in its tails
 _FORETOLD = 0.55  # of the kept pixels' variance, which their prediction may leave
 _CROWD, _CROWDED = 16, 2.0  # the side of a square; and times the variance of its share that chance gives
 _CHOSEN = 2.0  # times more, if nearly all are replaced: the few that are kept were then chosen for agreeing
+_SQUARE = 8  # pixels: wider than a spot, whose own wings must not count as the light around it
+_DARKENS = 0.01  # of the mean's height above the darkest pixel, which is more than the check of grain allows
+_FOLLOWS, _SURELY = 0.1, 4.0  # a correlation of ranks, and times what chance gives
 _OUTLYING, _FAR = 2.25, 8.0  # times the error of that prediction
 
 
@@ -96,11 +99,32 @@ class Removal:
     def nature(self) -> Nature:
         """Of what a filter for independent impulses removes."""
         if (calm := self.on_calm_ground()) > _ON_CALM_GROUND or self.stands_alone():
-            return Nature.DEFECTS if self.are_outliers() and not self.takes_the_picture() else Nature.SCENE
+            stray = self.are_outliers() and not (self.takes_the_picture() or self.follows_the_light())
+            return Nature.DEFECTS if stray else Nature.SCENE
         return Nature.BOTH if calm > _HARDLY else Nature.SCENE
 
     def are_spots(self) -> bool:
         return self.stands_alone() or self.on_calm_ground(by_count=True) > _ON_CALM_GROUND
+
+    def follows_the_light(self) -> bool:
+        """Whether much light is removed, and more of it where the squares around are brighter. That is the long tail
+        of grain that grows with the signal, whose loss would darken the image. Gamma spots may crowd in a beam
+        too, but lie far beyond what is kept.
+        """
+        squares = []
+        for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
+            whole, lost, light = (_by_squares(part) for part in (valid, np.subtract(before, after, dtype=float), after))
+            around = ndimage.median_filter(light, footprint=_RING, mode="mirror")
+            squares.append(np.stack([lost, around])[:, whole == 1])
+        lost, around = np.concatenate(squares, axis=1)
+        if len(lost) < _CROWD or not (np.ptp(lost) and np.ptp(around)):
+            return False
+        much = lost.mean() > _DARKENS * (around.mean() - self._pooled(self.after).min())
+        ranks = [np.searchsorted(np.sort(part), part) for part in (lost, around)]
+        if not (much and np.corrcoef(ranks[0], ranks[1])[0, 1] > max(_FOLLOWS, _SURELY / np.sqrt(len(lost)))):
+            return False
+        _, replaced, kept, _ = self._held_out
+        return replaced < _FAR**2 * kept
 
     def stands_alone(self) -> bool:
         areas, _, _, rivalled = self.rivals.T
@@ -141,6 +165,12 @@ class Removal:
         ]
         shares = self._pooled([ndimage.uniform_filter(hit, _CROWD, mode="wrap") for hit in hits])
         return bool(shares.var() > _CROWDED * share * (1 - share) / _CROWD**2)
+
+
+def _by_squares(plane: np.ndarray) -> np.ndarray:
+    """The mean of each whole square."""
+    rows, columns = (side // _SQUARE for side in plane.shape)
+    return plane[: rows * _SQUARE, : columns * _SQUARE].reshape(rows, _SQUARE, columns, _SQUARE).mean((1, 3), float)
 
 
 def _judged(before: np.ndarray, removed: np.ndarray, own: np.ndarray) -> tuple[float, float, float, bool]:

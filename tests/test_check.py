@@ -59,6 +59,20 @@ def test_the_long_tail_of_speckle_keeps_its_light(law, arguments, rng):
     assert designed(noisy)[1].mean() == pytest.approx(noisy.mean(), rel=0.01)
 
 
+def test_impulses_among_fine_stripes_go(rng):
+    clean = np.tile(128 + 100 * np.sin(1.5 * np.arange(96))[:, None], 96).astype(np.uint8)
+    noisy = wd.noise.add_noise(clean, rate=0.3, seed=0)
+    output = wd.design(noisy, family="switching").best.apply(noisy)
+    assert wd.metrics.mse(output, clean) < wd.metrics.mse(noisy, clean) / 4
+
+
+def test_a_black_ground_between_small_objects_is_no_dense_pepper(rng):
+    field = ndimage.gaussian_filter(rng.normal(size=PICTURE.shape), 1)
+    beads = np.where(field > 1.3 * field.std(), 200 + 40 * field, 0).astype(np.uint8)
+    noisy = wd.noise.add_noise(beads, rate=0.01, seed=0)
+    assert np.mean(designed(noisy)[1][noisy == 0] == 0) > 0.9
+
+
 def topics(result):
     return {line.topic for line in (*result.advice, *result.noise.get("notes", ()))}
 

@@ -25,7 +25,11 @@ _RIVAL = (0.7, 2.5)  # times a spot's height. What is far higher, as a star may 
 _NEAR = 3  # pixels from a spot, and as many again as it is wide
 _LARGEST = 100  # pixels at half height: twice the largest spot or track
 _RIVALLED = 0.7  # of the spots' pixels. Edges and other spots lie near up to 0.6 of real ones, and near 0.9 of letters
-_NEAREST = np.exp(-np.sum((np.indices((5, 5)) - 2) ** 2, axis=0)) * (np.arange(25).reshape(5, 5) != 12)
+_Y, _X = np.indices((5, 5)) - 2
+# The nearest pixels all round, or along one of four directions, which fine stripes need.
+_PREDICTORS = [
+    np.exp(-(_Y**2) - _X**2 - 6 * np.abs(across)) * ((_Y != 0) | (_X != 0)) for across in (0, _Y, _X, _Y - _X, _Y + _X)
+]
 _MUCH = 0.15  # of the pixels: more than any grain has in its tails
 _FORETOLD = 0.55  # of the kept pixels' variance, which their prediction may leave
 _CROWD, _CROWDED = 16, 2.0  # the side of a square; and times the variance of its share that chance gives
@@ -130,20 +134,24 @@ class Removal:
         areas, _, _, rivalled = self.rivals.T
         return bool(areas @ rivalled <= _RIVALLED * areas.sum())
 
+    def _predicted(self, weights: np.ndarray) -> np.ndarray:
+        guesses = []
+        for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
+            kept, level = (valid & (before == after)).astype(float), float(after.mean(dtype=float))
+            sums, total = (ndimage.correlate(part, weights) for part in ((before - level) * kept, kept))
+            guesses.append(level + sums / (total + 1e-9))
+        return self._pooled(guesses)
+
     @cached_property
     def _held_out(self) -> tuple[float, float, float, bool]:
         """Each pixel is predicted from the kept ones around it: the share that is replaced, the errors on those and on
         the kept ones, and whether the kept ones foretell each other, as a picture's do.
         """
-        guesses = []
-        for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
-            kept, level = (valid & (before == after)).astype(float), float(after.mean(dtype=float))
-            sums, weights = (ndimage.correlate(part, _NEAREST) for part in ((before - level) * kept, kept))
-            guesses.append(level + sums / (weights + 1e-9))
-        before, after, guess = map(self._pooled, (self.before, self.after, guesses))
+        before, after = self._pooled(self.before), self._pooled(self.after)
         if not 0 < (share := float(np.mean(hit := before != after))) < 1:
             return share, float(not share), share, False
-        replaced, kept = (float(np.mean((before - guess)[part] ** 2)) for part in (hit, ~hit))
+        errors = ((before - self._predicted(weights)) ** 2 for weights in _PREDICTORS)
+        kept, replaced = min((float(error[~hit].mean()), float(error[hit].mean())) for error in errors)
         return share, replaced, kept, bool(kept < _FORETOLD * before[~hit].var() and np.ptp(before[~hit]))
 
     def are_outliers(self) -> bool:

@@ -31,6 +31,8 @@ def find_stuck(sample: Sample) -> dict[float, float]:
         far = others & (np.abs(pixels - end) > _APART * grain)
         beside = ndimage.correlate(hit.astype(float), np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="mirror")
         rate = float(beside[far].mean()) if far.sum() > others.sum() / 10 else 0.0
-        if rate > max(_LEAST_RATE, hit[core].mean() / 2):
+        share = hit[core].mean()
+        # Small objects on a black ground have many black neighbours, but far more lit ones than the image has.
+        if rate > max(_LEAST_RATE, share / 2) and 1 - rate < 2 * (1 - share):
             rates[end] = rate
     return rates if sum(rates.values()) >= _DENSE else {}

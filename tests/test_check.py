@@ -73,6 +73,13 @@ def test_a_black_ground_between_small_objects_is_no_dense_pepper(rng):
     assert np.mean(designed(noisy)[1][noisy == 0] == 0) > 0.9
 
 
+def test_a_clipped_grid_is_no_dense_salt_and_pepper(rng):
+    y, x = np.indices(PICTURE.shape)
+    clean = 255.0 * ((y % 8 == 0) | (x % 8 == 0))
+    noisy = np.rint(rng.normal(clean, 4)).clip(0, 255).astype(np.uint8)
+    assert wd.metrics.mse(designed(noisy)[1], clean) < 1.1 * wd.metrics.mse(noisy, clean)
+
+
 def topics(result):
     return {line.topic for line in (*result.advice, *result.noise.get("notes", ()))}
 

@@ -14,6 +14,13 @@ _DENSE = 0.3  # below this rate the passes do as well, and they spare a scene's 
 _LEAST_RATE = 0.01  # of one end, for it to count
 _LEAST_OTHERS = 50  # pairs of neighbouring pixels that are at neither end, to judge the scene by
 _APART = 6.0  # sigmas between an end and the scene, at which grain no longer reaches it
+_TOGETHER = 0.1  # a correlation. Under 80% salt and pepper, a scene that is half black gives 0.04
+
+
+def _is_scattered(hit: np.ndarray, core: np.ndarray) -> bool:
+    """Whether a hit says nothing of its neighbour. Clipped lines, and the ground between small objects, run on."""
+    centred = np.where(core, hit - hit[core].mean(), 0)
+    return all(np.sum(view[1:] * view[:-1]) < _TOGETHER * np.sum(centred**2) for view in (centred, centred.T))
 
 
 def find_stuck(sample: Sample) -> dict[float, float]:
@@ -31,8 +38,6 @@ def find_stuck(sample: Sample) -> dict[float, float]:
         far = others & (np.abs(pixels - end) > _APART * grain)
         beside = ndimage.correlate(hit.astype(float), np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="mirror")
         rate = float(beside[far].mean()) if far.sum() > others.sum() / 10 else 0.0
-        share = hit[core].mean()
-        # Small objects on a black ground have many black neighbours, but far more lit ones than the image has.
-        if rate > max(_LEAST_RATE, share / 2) and 1 - rate < 2 * (1 - share):
+        if rate > max(_LEAST_RATE, hit[core].mean() / 2) and _is_scattered(hit, core):
             rates[end] = rate
     return rates if sum(rates.values()) >= _DENSE else {}

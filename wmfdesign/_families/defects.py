@@ -67,11 +67,8 @@ class DefectTuner(Tuner):
         return False
 
     def prepare(self) -> None:
-        self.base, self.spots, self.of_spots = (
-            self.found.filter,
-            self.found.spots if self.found.has_spots else None,
-            None,
-        )
+        self.base, self.spots = self.found.filter, self.found.spots if self.found.has_spots else None
+        self.of_spots = None
         if self.spots:
             self.of_spots, fill = rehearse(self.found.planes, self.spots, self.sample.size)
             self.base = dataclasses.replace(self.base, fill=fill)
@@ -181,4 +178,4 @@ class IdleTuner(DefectTuner):
         return candidate
 
     def measure(self) -> Removed:
-        return Removed(0.0, 0.0, 0.0)
+        return Removed(share=0.0, energy=0.0, median_error=0.0)

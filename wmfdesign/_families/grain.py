@@ -28,7 +28,8 @@ _LEAST_LEFT = 0.01  # of it: what a mean of 100 pixels leaves
 # A grain filter must be expected to take this many decibels from the grain. It changes every pixel, and where it gains
 # less, the "grain" is as often the finest detail of a clean picture. That is likelier if the grain looks like texture
 # or lies among it, and likelier still if it is also faint.
-_WORTHWHILE_DB = (0.5, 1.5, 4.0)
+_WORTHWHILE_DB = 0.5
+_LIKE_TEXTURE_DB, _LIKE_FAINT_TEXTURE_DB = 1.5, 4.0
 _FAINT = 0.008  # of the range: two levels of 255
 _NO_GRAIN = Advice("No Gaussian noise was found, so there is nothing to remove.", Topic.NOTHING_TO_REMOVE)
 _IMPULSES_STAY = Advice(
@@ -42,14 +43,20 @@ _LOST_COUNTS = Advice(
 
 def worth_smoothing(noisy: float, error: float, grain: GaussianNoise, span: float) -> bool:
     """Whether a filter gains enough, which takes the grain's squared error from `noisy` to `error`."""
-    doubt = (grain.among_texture or bool(grain.spectrum)) * (1 + (grain.sigma < _FAINT * span))
-    return bool(error * 10 ** (_WORTHWHILE_DB[doubt] / 10) < noisy)
+    least = _WORTHWHILE_DB
+    if grain.among_texture or grain.spectrum:
+        least = _LIKE_FAINT_TEXTURE_DB if grain.sigma < _FAINT * span else _LIKE_TEXTURE_DB
+    return bool(error * 10 ** (least / 10) < noisy)
+
+
+def short(values: Any) -> list[float]:
+    """Rounded to four digits, so that they read well."""
+    return [float(f"{value:.4g}") for value in np.ravel(values)]
 
 
 def steps(first: float, last: float, ratio: float) -> np.ndarray:
-    """A geometric series, rounded to four digits so that it reads well."""
-    series = first * ratio ** np.arange(np.log(last / first) / np.log(ratio) + 1e-9)
-    return np.array([float(f"{value:.4g}") for value in series])
+    """A geometric series."""
+    return np.array(short(first * ratio ** np.arange(np.log(last / first) / np.log(ratio) + 1e-9)))
 
 
 def fields_of(grain: GaussianNoise) -> dict[str, Any]:

@@ -32,7 +32,7 @@ class SpotTuner(DefectTuner):
 
     def space(self) -> GridSpace:
         if not (self.spots and self.spots.count):  # there is nothing to set it by
-            return GridSpace({"threshold": [THRESHOLD]})
+            return super().space()
         rule = self.spots.rule
         axes: dict[str, Any] = {
             "threshold": np.round(THRESHOLD * 1.1 ** np.arange(8), 2),

@@ -6,6 +6,7 @@ follows the noise is found by adding a little more of it (Ramani et al. 2008).
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
@@ -73,17 +74,21 @@ class Check:
     def _mean(self, values: np.ndarray) -> float:
         return float(np.mean(values, dtype=float, where=self.core))
 
-    @property
+    @cached_property
     def variance(self) -> float:
         return self._mean(self.variances)
+
+    @cached_property
+    def _height(self) -> float:
+        """Of the mean, above the darkest pixel."""
+        return self._mean(self.pixels) - float(np.min(self.pixels, where=self.core, initial=np.inf))
 
     def of_output(self, output: np.ndarray, followed: float) -> Verdict:
         """`followed` is the mean of the variance times the filter's slope."""
         change, stored = np.subtract(output, self.pixels, dtype=float), np.rint(output) if self.whole else output
         rounding = self._mean(np.square(stored - output, dtype=float)) if self.whole else 0.0
         risk = self._mean(change**2) - self.variance + 2 * followed
-        height = self._mean(self.pixels) - float(np.min(self.pixels, where=self.core, initial=np.inf))
-        shift = abs(self._mean(np.subtract(stored, self.pixels, dtype=float))) / (_MOST_SHIFT * height or 1)
+        shift = abs(self._mean(np.subtract(stored, self.pixels, dtype=float))) / (_MOST_SHIFT * self._height or 1)
         # A variance that is a few percent off hardly moves the optimum, but swamps a small risk. An ideal filter's
         # error is the variance times its slope, which has no such weakness.
         error = max(risk - _DOUBT * self.variance, followed)

@@ -57,17 +57,17 @@ def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple
 def _notes(given: Input, markers: tuple[float, ...]) -> list[Advice]:
     notes = [about_markers(markers)] if markers else []
     if given.planes[0].dtype != given.dtype or given.nodata:
-        notes += [Advice(f"Invalid, and left as they are: {share}.", Topic.INVALID_PIXELS) for share in _missing(given)]
+        notes += _left("Invalid", _missing(given), Topic.INVALID_PIXELS)
     return notes
 
 
-def _missing(given: Input, before: Input | None = None) -> list[str]:
-    """The share of the pixels that are NaN, and were not `before`; or nothing."""
-    now, then = (
-        one and np.mean([np.mean(~np.isfinite(one.planes[i])) for i in one.looked_at()]) for one in (given, before)
-    )
-    share = float(now or 0) - float(then or 0)
-    return [f"{100 * share:.3g}% of the pixels"] * bool(share)
+def _missing(given: Input) -> float:
+    """The share of the pixels that are not finite."""
+    return float(np.mean([np.mean(~np.isfinite(given.planes[i])) for i in given.looked_at()]))
+
+
+def _left(kind: str, share: float, topic: Topic) -> list[Advice]:
+    return [Advice(f"{kind}, and left as they are: {100 * share:.3g}% of the pixels.", topic)] * bool(share)
 
 
 def _without_noiseless(given: Input) -> Input:
@@ -85,8 +85,7 @@ def _without_noiseless(given: Input) -> Input:
         return drawing
     if not ends_sharply(looked_at):
         return given
-    text = "Free of noise, like padding or lettering, and left as they are: {}."
-    notes = [Advice(text.format(share), Topic.NOISELESS) for share in _missing(rest, given)]
+    notes = _left("Free of noise, like padding or lettering", _missing(rest) - _missing(given), Topic.NOISELESS)
     return dataclasses.replace(rest, keep_noiseless=True, notes=(*given.notes, *notes))
 
 

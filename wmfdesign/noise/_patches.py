@@ -11,9 +11,17 @@ from scipy import fft
 SIDE = 8
 RINGS = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each coefficient's two frequencies, summed
 _DCT = fft.dct(np.eye(SIDE), axis=0, norm="ortho")
-_LAGS = np.abs(np.subtract.outer(np.arange(SIDE), np.arange(SIDE)))
-# Stationary noise has coefficient variances that are linear in its covariances at each lag.
-_FROM_LAGS = np.array([[row @ (_LAGS == lag) @ row for lag in range(SIDE)] for row in _DCT])  # noqa: SIM300
+_BINOMIAL = (0.25, 0.5, 0.25)  # the mean that comes before wide blocks
+
+
+def _from_lags(basis: np.ndarray) -> np.ndarray:
+    """Stationary noise has coefficient variances that are linear in its covariances at each lag."""
+    lags = np.abs(np.subtract.outer(*[np.arange(basis.shape[1])] * 2))
+    return np.array([[row @ (lags == lag) @ row for lag in range(SIDE)] for row in basis])
+
+
+_FROM_LAGS = _from_lags(_DCT)
+_WIDE_FROM_LAGS = _from_lags(np.array([np.convolve(np.kron(row, [1, 0]), _BINOMIAL) for row in _DCT]))
 _TO_LAGS = np.linalg.inv(_FROM_LAGS)
 _TAPER = np.clip((SIDE - 1 - np.arange(SIDE)) / 4, 0, 1)  # a patch holds too few pairs at the longest lags
 _MOST = 17_000  # patches: 512x512 pixels at every fourth row and column
@@ -93,7 +101,4 @@ def spectrum_of(lagged: np.ndarray) -> np.ndarray:
 
 def wide_spectrum(spectrum: np.ndarray) -> np.ndarray:
     """Each coefficient's variance in blocks of every other pixel, after a 3x3 binomial mean."""
-    spread = np.array([np.convolve(np.kron(row, [1, 0]), [0.25, 0.5, 0.25]) for row in _DCT])
-    lags = np.abs(np.subtract.outer(*[np.arange(spread.shape[1])] * 2))
-    from_lags = np.array([[row @ (lags == lag) @ row for lag in range(SIDE)] for row in spread])
-    return np.asarray(from_lags @ covariances(spectrum) @ from_lags.T).clip(0)
+    return np.asarray(_WIDE_FROM_LAGS @ covariances(spectrum) @ _WIDE_FROM_LAGS.T).clip(0)

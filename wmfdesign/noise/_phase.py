@@ -13,7 +13,7 @@ from wmfdesign.noise._windows import sample_windows
 _PIXELS = 2**16
 _END = 0.1  # of the range
 _LEAST_JUMPS = 20  # of which noise alone gives none
-_THINS = 0.5  # the least share of an end's pixels in its outer half is half of this; an even histogram has twice that
+_THINS = 0.5  # of what an even histogram has in the outer fifth of an end
 
 
 def is_wrapped(planes: Sequence[np.ndarray]) -> bool:

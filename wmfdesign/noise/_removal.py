@@ -33,11 +33,11 @@ _PREDICTORS = [
 _MUCH = 0.15  # of the pixels: more than any grain has in its tails
 _FORETOLD = 0.55  # of the kept pixels' variance, which their prediction may leave
 _CROWD, _CROWDED = 16, 2.0  # the side of a square; and times the variance of its share that chance gives
+_OUTLYING, _FAR = 2.25, 8.0  # times the error with which the kept pixels are predicted
 _CHOSEN = 2.0  # times more, if nearly all are replaced: the few that are kept were then chosen for agreeing
 _SQUARE = 8  # pixels: wider than a spot, whose own wings must not count as the light around it
 _DARKENS = 0.01  # of the mean's height above the darkest pixel, which is more than the check of grain allows
 _FOLLOWS, _SURELY = 0.1, 4.0  # a correlation of ranks, and times what chance gives
-_OUTLYING, _FAR = 2.25, 8.0  # times the error of that prediction
 
 
 class Nature(enum.Enum):

@@ -267,3 +267,49 @@ def test_white_blocks_go_from_a_photograph(rng):
     for top, left in corners:
         noisy[top : top + 3, left : left + 3] = 255
     assert gain(wd.denoise(noisy, only="impulses"), noisy, picture) > 10
+
+
+def generated(seed, number):
+    case = generator.draw(seed, number)
+    result = wd.design(case.noisy, family="auto")
+    return case, result, result.best.apply(case.noisy)
+
+
+@pytest.mark.parametrize(
+    ("seed", "number"),
+    [(889964, 17), (106748, 297), (889964, 21), (336873, 187), (889964, 295), (889964, 242), (336873, 164)],
+    ids=["specks", "holes", "cut peaks", "outlines", "blobs", "clipped at both ends", "beside padding"],
+)
+def test_a_scene_s_own_small_parts_are_no_defects(seed, number):
+    case = generator.draw(seed, number)
+    assert np.array_equal(wd.denoise(case.noisy, only="impulses"), case.noisy)
+
+
+def test_the_finest_part_of_a_texture_is_no_grain():
+    case, result, output = generated(336873, 217)
+    assert np.array_equal(output, case.noisy)
+    assert "cannot be told from the image's fine texture" in result.summary()
+
+
+@pytest.mark.parametrize("number", [4, 207])
+def test_counts_of_about_one_are_no_dense_pepper(number):
+    case, result, output = generated(336873, number)
+    assert not result.noise["rate"]
+    assert wd.metrics.mse(output, case.truth) < wd.metrics.mse(case.noisy, case.truth) / 10
+
+
+@pytest.mark.parametrize("magnitude", [True, False])
+def test_the_floor_of_a_magnitude_image_counts_against_the_promise(magnitude, rng):
+    clean = 100.0 * (np.hypot(*np.indices((160, 160)) - 80) < 35)
+    real, imaginary = rng.normal(0, 8, (2, *clean.shape))
+    noisy = np.hypot(clean + real, imaginary) if magnitude else clean + real
+    result = wd.design(noisy, family="auto")
+    assert ("noise floor" in result.summary()) == magnitude
+    assert result.estimated_mse["noisy"] == pytest.approx(wd.metrics.mse(noisy, clean), rel=0.3)
+
+
+@pytest.mark.parametrize("values", [(192, 256), (0, 64)])
+def test_impulses_of_one_sign_may_outnumber_the_clean_pixels(values, rng):
+    clean = data.camera()[40:232, 40:232]
+    noisy = np.where(rng.random(clean.shape) < 0.6, rng.integers(*values, clean.shape), clean).astype(np.uint8)
+    assert wd.metrics.psnr(wd.denoise(noisy, family="switching"), clean) > 22

@@ -32,11 +32,23 @@ _TOO_FAINT = Advice(
     "The grain is too faint to be worth smoothing, and stays. To smooth it, give sigma (--sigma).",
     Topic.NOTHING_TO_REMOVE,
 )
+_LIKE_TEXTURE = Advice(
+    "Any grain here cannot be told from the image's fine texture, and stays. To smooth it, give sigma (--sigma).",
+    Topic.UNCERTAIN_GRAIN,
+)
 _DEFECTS_STAY = Advice("The image also has defects, which stay. Leave out `only` to remove them too.", Topic.KEPT)
 _SPIKES_STAY = Advice(
     "Spikes are not looked for in a signal, and stay. Apply a WeightedMedian to remove them.", Topic.KEPT
 )
+_FLOOR = Advice(
+    "The dark parts lie on a noise floor, as in a magnitude image. It stays, and counts against the expected gain.",
+    Topic.LESS_GAIN,
+)
 _NOTHING = Advice("Nothing was found to remove.", Topic.NOTHING_TO_REMOVE)
+
+
+def _same(made: Filter) -> Filter:
+    return made
 
 
 class AutoDesigner(Staged):
@@ -72,7 +84,8 @@ class AutoDesigner(Staged):
         smoother = candidate if candidate and self._passes(candidate, checked) else None
         self._noise = self._described(defects.designer, checked)
         self._advice = self._advised(defects.designer, checked, candidate, bool(smoother))
-        return self._joined(defects, smoother, checked.grain.sigma**2, for_grain)
+        joined = self._joined(defects, smoother, checked.grain.sigma**2, for_grain)
+        return joined.within(_same, checked.floor, checked.floor, checked.floor)
 
     def _defects(self, searcher: Searcher) -> Tuned[DefectTuner]:
         """They are read even if only the grain is to go, since they would pass for it. A signal has none."""
@@ -103,25 +116,22 @@ class AutoDesigner(Staged):
         gains = (
             candidate.error < candidate.noisy
             if asked
-            else worth_smoothing(candidate.noisy, candidate.error, checked.grain, candidate.designer.span)
+            else worth_smoothing(candidate.noisy, candidate.error, checked, candidate.designer.span)
         )
         return bool(gains and candidate.designer.verdict_on(candidate.own).passes)
 
     def _joined(
         self, defects: Tuned[DefectTuner], smoother: Tuned[CheckedTuner] | None, variance: float, searcher: Searcher
     ) -> Tuned[Tuner]:
-        def same(made: Filter) -> Filter:
-            return made
-
         def chained(made: Filter) -> Filter:
             return Chain([defects.best, made], mode=made.mode)
 
         share = defects.designer.share
         if self.options["only"] == "grain":
-            last = smoother or self._idle(searcher).within(same, variance, variance, defects.median + variance)
-            return last.within(same, defects.noisy, defects.noisy)
+            last = smoother or self._idle(searcher).within(_same, variance, variance, defects.median + variance)
+            return last.within(_same, defects.noisy, defects.noisy)
         if not smoother:
-            return defects.within(same, variance, variance)
+            return defects.within(_same, variance, variance)
         # A filled pixel's error is measured against its own lost grain, which the grain's error counts already.
         return smoother.within(chained, max(defects.error - share * variance, 0), defects.noisy) if share else smoother
 
@@ -138,8 +148,10 @@ class AutoDesigner(Staged):
         advice = [_DEFECTS_STAY] * bool(defects.share) if only == "grain" else defects.doubts()
         advice += [_SPIKES_STAY] * (not has_sides(self.sample) and only is None)
         advice += about_grain(checked) if smooths or checked.lowered else []
+        advice += [_FLOOR] * bool(smooths and checked.floor)
         if candidate:
-            advice += candidate.designer.about_rounding() or [_TOO_FAINT] * (not smooths)
+            stays = _LIKE_TEXTURE if checked.grain.among_texture else _TOO_FAINT
+            advice += candidate.designer.about_rounding() or [stays] * (not smooths)
         return advice or [_NOTHING] * (not (smooths or defects.share))
 
     def noise(self) -> dict[str, Any]:

@@ -27,9 +27,10 @@ _UNSEEN = 0.25  # of what a filter seems to take from uneven grain. That much li
 _LEAST_LEFT = 0.01  # of it: what a mean of 100 pixels leaves
 # A grain filter must be expected to take this many decibels from the grain. It changes every pixel, and where it gains
 # less, the "grain" is as often the finest detail of a clean picture. That is likelier if the grain looks like texture
-# or lies among it, and likelier still if it is also faint.
+# or lies among it, and likelier still if it is also faint. Where texture outweighs the grain even in the calmest
+# parts, its own finest share reads as grain and promises up to 3 dB. So a decibel is asked for each time that it does.
 _WORTHWHILE_DB = 0.5
-_LIKE_TEXTURE_DB, _LIKE_FAINT_TEXTURE_DB = 1.5, 4.0
+_LIKE_TEXTURE_DB, _LIKE_FAINT_TEXTURE_DB = (1.5, 3.2), 4.0
 _FAINT = 0.008  # of the range: two levels of 255
 _NO_GRAIN = Advice("No Gaussian noise was found, so there is nothing to remove.", Topic.NOTHING_TO_REMOVE)
 _IMPULSES_STAY = Advice(
@@ -41,11 +42,15 @@ _LOST_COUNTS = Advice(
 )
 
 
-def worth_smoothing(noisy: float, error: float, grain: GaussianNoise, span: float) -> bool:
+def worth_smoothing(noisy: float, error: float, checked: Checked, span: float) -> bool:
     """Whether a filter gains enough, which takes the grain's squared error from `noisy` to `error`."""
-    least = _WORTHWHILE_DB
+    least, grain = _WORTHWHILE_DB, checked.grain
     if grain.among_texture or grain.spectrum:
-        least = _LIKE_FAINT_TEXTURE_DB if grain.sigma < _FAINT * span else _LIKE_TEXTURE_DB
+        least = (
+            _LIKE_FAINT_TEXTURE_DB
+            if grain.sigma < _FAINT * span
+            else float(np.clip(checked.texture, *_LIKE_TEXTURE_DB))
+        )
     return bool(error * 10 ** (least / 10) < noisy)
 
 

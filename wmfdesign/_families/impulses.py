@@ -71,7 +71,7 @@ def grain_advice(clean: np.ndarray, core: np.ndarray, error: float, had_impulses
         BilateralDesigner(sample, "risk", searcher.optimizer, {"sigma": None}, checked=Checked(grain)), searcher
     )
     if (
-        not worth_smoothing(smoother.noisy, smoother.error, grain, smoother.designer.span)
+        not worth_smoothing(smoother.noisy, smoother.error, Checked(grain), smoother.designer.span)
         or smoother.noisy - smoother.error <= error
     ):
         return []

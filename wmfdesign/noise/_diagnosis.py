@@ -130,14 +130,14 @@ def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode:
     scatter = read_scatter(planes)
     found = survey(planes, scatter)
     spots = read_spots(found, scatter, points, lasting=lasting)
-    if points == "remove" or not spots.count:
+    if points == "remove":
         return scatter, spots
     windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _CHECKED, 4 * WINDOW_SIDE)]
     for _ in range(_TRIES):
         removal = Removal.under(dataclasses.replace(idle_filter(mode), spots=spots.rule), windows)
         if not (tails := removal.follows_the_light()) and removal.are_spots():
             break
-        _, heights, values, _ = removal.rivals[(removal.rivals[:, 3] > 0) | tails].T
+        _, heights, values, _ = removal.rivals[(removal.rivals[:, 3] > 0) | tails | removal.are_specks()].T
         spots = spots.raised_over(heights, values, found)
     return scatter, spots
 

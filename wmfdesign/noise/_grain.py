@@ -15,6 +15,7 @@ from scipy import fft
 
 from wmfdesign.noise._counts import read_counts
 from wmfdesign.noise._curve import HIGH, Curve, bands_of, white_curve
+from wmfdesign.noise._floor import floor_energy
 from wmfdesign.noise._gaussian import GaussianNoise, mean_of, white_grain
 from wmfdesign.noise._holdout import Agreement, HeldOut, hold_out
 from wmfdesign.noise._patches import SIDE, Patches, patches_of
@@ -36,18 +37,22 @@ _TEXTURE = 1.2  # the stake, times the excess at low frequencies and across a ho
 _MILD, _FLAT_TOPPED = 0.2, 1.7
 _NO_WHITE, _SOME_WHITE = 0.02, 0.1  # the white share of the variance
 _FALLS, _SAME = 1.25, 1.2  # ratios of energies that are surely over 1, and that are 1 but for chance
+_EVEN = 6.0  # times the grain, in the patches' high frequencies. Lettering has far more, and plain ground between
 _STAKE = 1.5  # times the stake: cameras are borne out to at least twice theirs
 
 
 @dataclass(frozen=True)
 class Checked:
     """The grain that stands. It is `lowered` if the held-out pixels refuted what was read, and `uneven` if they bear
-    it out only roughly, as they do grain that a camera has processed.
+    it out only roughly, as they do grain that a camera has processed. `texture` is their error across a hole, over what
+    white grain would give, if the scene is an even texture. `floor` is the squared bias of a magnitude image.
     """
 
     grain: GaussianNoise
     lowered: bool = False
     uneven: bool = False
+    texture: float = 1.0
+    floor: float = 0.0
 
 
 def _few_patches(images: Sequence[np.ndarray]) -> float:
@@ -106,9 +111,11 @@ def _decide(patches: Patches, alive: float, held: HeldOut) -> Checked:
         stake = correlated.sigma / held.span / patches.variance**0.5
         if _stands(correlated, found, agreement := held.agreement(correlated, _CALM), stake, white):
             return Checked(correlated, uneven=agreement.least < _BORNE_OUT)
+    even = patches.energy(HIGH).mean() < _EVEN * (white.sigma / held.span) ** 2
+    texture = of_white.wide if even else 1.0
     if of_white.least > _BORNE_OUT:
-        return Checked(dataclasses.replace(white, among_texture=unexplained))
-    return Checked(_lowered(white, held, held.low + held.span * patches.means), lowered=True)
+        return Checked(dataclasses.replace(white, among_texture=unexplained), texture=texture)
+    return Checked(_lowered(white, held, held.low + held.span * patches.means), lowered=True, texture=texture)
 
 
 def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> Checked:
@@ -125,7 +132,9 @@ def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> Checked:
     patches, alive = patches_of(scaled, valid)
     if len(patches) < _LEAST_PATCHES:
         return Checked(white_grain(unit * _few_patches(scaled) ** 0.5, lowest))
-    return _decide(patches, alive, hold_out(scaled, valid, lowest, unit, patches.clipped_at))
+    found = _decide(patches, alive, hold_out(scaled, valid, lowest, unit, patches.clipped_at))
+    floor = floor_energy(scaled, valid, (found.grain.sigma / unit) ** 2)
+    return dataclasses.replace(found, floor=unit**2 * floor)
 
 
 def fit_grain(image: np.ndarray, core: np.ndarray, sigma: float | None = None) -> GaussianNoise:
@@ -144,9 +153,9 @@ def check_grain(given: Input, sigma: float | None = None) -> Checked:
         planes = [given.planes[i] for i in run]
         if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
             parts.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
-    return Checked(
-        mean_of([part.grain for part in parts]), *np.any([(one.lowered, one.uneven) for one in parts], axis=0).tolist()
-    )
+    lowered, uneven = any(one.lowered for one in parts), any(one.uneven for one in parts)
+    texture, floor = min(one.texture for one in parts), float(np.mean([one.floor for one in parts]))
+    return Checked(mean_of([one.grain for one in parts]), lowered, uneven, texture, floor)
 
 
 def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:

@@ -25,6 +25,12 @@ _RIVAL = (0.7, 2.5)  # times a spot's height. What is far higher, as a star may 
 _NEAR = 3  # pixels from a spot, and as many again as it is wide
 _LARGEST = 100  # pixels at half height: twice the largest spot or track
 _RIVALLED = 0.7  # of the spots' pixels. Edges and other spots lie near up to 0.6 of real ones, and near 0.9 of letters
+_SURELY_SCENE = (
+    2.0  # times a rivalled spot: what one counts that is too large, or encloses kept pixels as an outline does
+)
+_AS_STEEP = 0.8  # of the height of what is removed
+# A scene with such steps at this share of its pixels has specks as high, up to one for this many steps.
+_HARD_EDGED, _STEPS_A_SPECK = 0.01, 100
 _Y, _X = np.indices((5, 5)) - 2
 # The nearest pixels all round, or along one of four directions, which fine stripes need.
 _PREDICTORS = [
@@ -86,7 +92,7 @@ class Removal:
 
     @cached_property
     def rivals(self) -> np.ndarray:
-        """A row for each of the strongest spots: its area, height and value, and whether its like lies near."""
+        """A row for each of the strongest spots: its area, height and value, and how far it is like the scene."""
         spots = []
         for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
             removed = np.where(valid, np.subtract(before, after, dtype=float), 0)
@@ -97,18 +103,37 @@ class Removal:
             )
             for i in np.argsort(-energies, kind="stable")[: -(-_N_JUDGED // len(self.before))]:
                 box = tuple(slice(max(side.start - 5 * _NEAR, 0), side.stop + 5 * _NEAR) for side in boxes[i])
-                spots.append(_judged(before[box], removed[box], labels[box] == i + 1))
+                cut = any(
+                    side.start == 0 or side.stop == size for side, size in zip(boxes[i], before.shape, strict=True)
+                )
+                spots.append(_judged(before[box], removed[box], labels[box] == i + 1, cut))
         return np.reshape(spots, (-1, 4))
 
     def nature(self) -> Nature:
         """Of what a filter for independent impulses removes."""
+        if self.are_specks():
+            return Nature.SCENE
         if (calm := self.on_calm_ground()) > _ON_CALM_GROUND or self.stands_alone():
             stray = self.are_outliers() and not (self.takes_the_picture() or self.follows_the_light())
             return Nature.DEFECTS if stray else Nature.SCENE
         return Nature.BOTH if calm > _HARDLY else Nature.SCENE
 
     def are_spots(self) -> bool:
+        if self.are_specks() or self._rivalled > 1:  # which takes shapes that no spot has
+            return False
         return self.stands_alone() or self.on_calm_ground(by_count=True) > _ON_CALM_GROUND
+
+    def are_specks(self) -> bool:
+        """Whether it is only the smallest few objects of a scene whose edges are as steep, such as a mask."""
+        heights = np.abs(self._pooled(self.before) - self._pooled(self.after))
+        if not heights.any():
+            return False
+        height, steps, specks = np.average(heights, weights=(heights / heights.max()) ** 2), 0, 0
+        for before, after, valid in zip(self.before, self.after, self.valid, strict=True):
+            kept = np.where(valid, after, np.nan)
+            specks += ndimage.label(np.abs(before - kept) > height / 2)[1]
+            steps += sum(_cliffs(view, _AS_STEEP * height) for view in (kept, kept.T))
+        return bool(steps > max(_HARD_EDGED * len(heights), _STEPS_A_SPECK * specks))
 
     def follows_the_light(self) -> bool:
         """Whether much light is removed, and more of it where the squares around are brighter. That is the long tail
@@ -130,9 +155,13 @@ class Removal:
         _, replaced, kept, _ = self._held_out
         return replaced < _FAR**2 * kept
 
-    def stands_alone(self) -> bool:
+    @property
+    def _rivalled(self) -> float:
         areas, _, _, rivalled = self.rivals.T
-        return bool(areas @ rivalled <= _RIVALLED * areas.sum())
+        return float(areas @ rivalled / (areas.sum() or 1))
+
+    def stands_alone(self) -> bool:
+        return self._rivalled <= _RIVALLED
 
     def _predicted(self, weights: np.ndarray) -> np.ndarray:
         guesses = []
@@ -175,16 +204,26 @@ class Removal:
         return bool(shares.var() > _CROWDED * share * (1 - share) / _CROWD**2)
 
 
+def _cliffs(plane: np.ndarray, height: float) -> int:
+    """The steps of that height from row to row that are no part of a longer slope, as a star's flank is."""
+    steps = np.diff(plane, axis=0)
+    own, sign = np.abs(steps[1:-1]), np.sign(steps[1:-1])
+    return int(np.sum((own > height) & (np.maximum(sign * steps[:-2], sign * steps[2:]) < own / 4)))
+
+
 def _by_squares(plane: np.ndarray) -> np.ndarray:
     """The mean of each whole square."""
     rows, columns = (side // _SQUARE for side in plane.shape)
     return plane[: rows * _SQUARE, : columns * _SQUARE].reshape(rows, _SQUARE, columns, _SQUARE).mean((1, 3), float)
 
 
-def _judged(before: np.ndarray, removed: np.ndarray, own: np.ndarray) -> tuple[float, float, float, bool]:
+def _judged(before: np.ndarray, removed: np.ndarray, own: np.ndarray, cut: bool) -> tuple[float, float, float, float]:
+    """A peak that the image's edge has `cut` looks sharper and lower than it is, so anything as high is its like."""
     peak = np.abs(removed * own).argmax()
     height, value = removed.flat[peak], float(before.flat[peak])
-    area = int(np.sum(own & (removed / height > 0.5)))
-    near = spread(own, _NEAR + int(np.sqrt(area))) & ~spread(own, 1)
+    area = int(np.sum(body := own & (removed / height > 0.5)))
+    if area > _LARGEST or (area > 8 and np.sum(ndimage.binary_fill_holes(body) & ~own) > area / 4):
+        return area, height, value, _SURELY_SCENE
+    near = (spread(own, _NEAR + int(np.sqrt(area))) | cut) & ~spread(own, 1)
     highest = 1 + np.max((before[near] - value) / height, initial=-1)
-    return area, height, value, bool(area > _LARGEST or _RIVAL[0] < highest < _RIVAL[1])
+    return area, height, value, float(highest > _RIVAL[0] and (cut or highest < _RIVAL[1]))

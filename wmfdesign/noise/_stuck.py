@@ -14,6 +14,7 @@ _DENSE = 0.3  # below this rate the passes do as well, and they spare a scene's 
 _LEAST_RATE = 0.01  # of one end, for it to count
 _LEAST_OTHERS = 50  # pairs of neighbouring pixels that are at neither end, to judge the scene by
 _APART = 6.0  # sigmas between an end and the scene, at which grain no longer reaches it
+_CLIPPED = 3.0  # sigmas. Clipping piles up to as many pixels on an end as lie this near it
 _TOGETHER = 0.1  # a correlation. Under 80% salt and pepper, a scene that is half black gives 0.04
 
 
@@ -40,4 +41,6 @@ def find_stuck(sample: Sample) -> dict[float, float]:
         rate = float(beside[far].mean()) if far.sum() > others.sum() / 10 else 0.0
         if rate > max(_LEAST_RATE, hit[core].mean() / 2) and _is_scattered(hit, core):
             rates[end] = rate
-    return rates if sum(rates.values()) >= _DENSE else {}
+    near = {end: np.sum(np.abs(pixels[others] - end) < _CLIPPED * grain) / core.sum() for end in rates}
+    unexplained = sum(max(rates[end] - near[end], 0) for end in rates)
+    return rates if sum(rates.values()) >= _DENSE and unexplained > _DENSE / 2 else {}

@@ -7,12 +7,14 @@ alike, where grain reaches their values only from the parts that are near them.
 
 import numpy as np
 
+from wmfdesign.noise._counts import read_counts
 from wmfdesign.noise._curve import HIGH
 from wmfdesign.noise._grain import fit_grain
 from wmfdesign.noise._impulses import ImpulseNoise, impulse_values
 from wmfdesign.noise._sample import Sample
 from wmfdesign.noise._scatter import background
 
+_DENSE = 0.1  # a rate of impulses that would take the variance of counts far off its line
 _FAR = 4.0  # sigmas, widened for the skew of counts
 _REAL_TAILS = 1e-3  # the share of pixels that real grain puts that far out: 15 times what Gaussian grain would
 _FAR_SHARES = (0.01, 0.1)  # of supposed impulses: fewer far ones than the first never do, and the second always does
@@ -49,4 +51,6 @@ def _spare_the_remote_parts(sample: Sample, noise: ImpulseNoise, guess: np.ndarr
 
 def is_grain(sample: Sample, noise: ImpulseNoise, guess: np.ndarray, chance: np.ndarray) -> bool:
     """`guess` and `chance` are the pilot's, under that noise."""
+    if noise.rate > _DENSE and read_counts([sample.pixels], [sample.core]):
+        return True
     return _spare_the_remote_parts(sample, noise, guess) or _within_the_grain(sample, noise, guess, chance > 0.5)

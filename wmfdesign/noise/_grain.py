@@ -111,11 +111,12 @@ def _decide(patches: Patches, alive: float, held: HeldOut) -> Checked:
         stake = correlated.sigma / held.span / patches.variance**0.5
         if _stands(correlated, found, agreement := held.agreement(correlated, _CALM), stake, white):
             return Checked(correlated, uneven=agreement.least < _BORNE_OUT)
-    even = patches.energy(HIGH).mean() < _EVEN * (white.sigma / held.span) ** 2
-    texture = of_white.wide if even else 1.0
     if of_white.least > _BORNE_OUT:
-        return Checked(dataclasses.replace(white, among_texture=unexplained), texture=texture)
-    return Checked(_lowered(white, held, held.low + held.span * patches.means), lowered=True, texture=texture)
+        found_white = Checked(dataclasses.replace(white, among_texture=unexplained))
+    else:
+        found_white = Checked(_lowered(white, held, held.low + held.span * patches.means), lowered=True)
+    even = patches.energy(HIGH).mean() < _EVEN * (found_white.grain.sigma / held.span) ** 2
+    return dataclasses.replace(found_white, texture=float(of_white.wide) if even else 1.0)
 
 
 def _fit(images: Sequence[np.ndarray], valid: Sequence[np.ndarray]) -> Checked:

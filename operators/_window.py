@@ -28,7 +28,7 @@ class WindowSampling(Sampling):
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         space = _space_of(problem)
-        masks = np.zeros((n_samples, space.frame**2), np.int64)
+        masks = np.zeros((n_samples, problem.n_var), np.int64)
         genetics.grow(masks, space.frame, space.max_weight, random_state.random((n_samples, space.elements, 2)))
         return np.asarray(space.cheapened(masks))
 

@@ -25,13 +25,18 @@ class FreeWindowSpace(WindowSpace):
     far_enough = 8  # the steps that replace every cell of a cheap window; a bound leaves few filters further out
 
     def __init__(self, like: WindowSpace, elements: int, start: np.ndarray | None = None) -> None:
-        size, bound = like.frame**2, like.max_operations
+        size, bound = like.n_cells, like.max_operations
         # Each cell beyond the first takes an operation.
-        super().__init__(min(elements, size, size if bound is None else max(bound + 1, 2)), like.frame, like.max_weight)
+        super().__init__(
+            min(elements, size, size if bound is None else max(bound + 1, 2)),
+            like.frame,
+            like.max_weight,
+            across_frames=len(like.shape) > 2,
+        )
         self.max_operations, self._centre = bound, size // 2
         self.upper[self._centre] = MAX_SCORED_WEIGHT
         self._start = (np.arange(size) == self._centre).astype(np.int64) if start is None else start
-        squares = np.sum((np.indices((self.frame, self.frame)) - self.frame // 2) ** 2, axis=0).ravel()
+        squares = self.squared_distances()
         self.nearness = np.divide(1, squares**2, out=np.zeros(size), where=squares > 0)
 
     def operators(self, population: int) -> tuple[Any, Any, Any]:
@@ -75,8 +80,8 @@ class FreeWindowSpace(WindowSpace):
 
     def _beside(self, genome: np.ndarray) -> np.ndarray:
         """The free cells that touch the window."""
-        window = genome.reshape(self.frame, self.frame) > 0
-        return np.flatnonzero(ndimage.binary_dilation(window, np.ones((3, 3))) & ~window)
+        window = genome.reshape(self.shape) > 0
+        return np.flatnonzero(ndimage.binary_dilation(window, np.ones((3,) * window.ndim)) & ~window)
 
     def parted(self, genomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weights without the centre's, and the margin by which they outweigh it."""

@@ -6,8 +6,7 @@ import numpy as np
 
 from wmfdesign._core import arrays, checks
 from wmfdesign._kernels import objectives
-from wmfdesign.noise._sample import as_sample
-from wmfdesign.problems._window import WindowProblem, Windows, scoring_dtype
+from wmfdesign.problems._window import WindowProblem, Windows, layers_of, sample_for, scoring_dtype
 from wmfdesign.problems._window_space import WindowSpace
 
 _MOST_REMEMBERED = 10_000
@@ -31,13 +30,15 @@ class RoldProblem(WindowProblem):
     def __init__(
         self, image: Any, space: WindowSpace | None = None, *, threshold: float = 400, mode: str = "mirror"
     ) -> None:
-        sample = as_sample(image, mode=mode)
+        sample = sample_for(space, image, None, mode)
         super().__init__(space or WindowSpace(), ("rold_cost",), sample.mode)
         self.threshold = checks.number("threshold", threshold, 0, 1020)
         low, high = arrays.value_range(sample.pixels)
         self._known: dict[bytes, float] = {}
         self._floor = (high - low) / 32
-        self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
+        self._windows = Windows(
+            scoring_dtype(layers_of(sample, self.space)), sample.core, self.space.frame, sample.mode
+        )
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         # One objective draws a population together, until most children are repeats.

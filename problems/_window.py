@@ -11,7 +11,7 @@ from wmfdesign._kernels import buffers, genetics, median, median_packed, objecti
 from wmfdesign._kernels.masks import fingerprints
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._weighted_median import WeightedMedian
-from wmfdesign.noise._sample import as_sample
+from wmfdesign.noise._sample import DEFAULT_SIZE, Sample, as_sample, draw_beside, input_of
 from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._window_space import WindowSpace
 
@@ -22,16 +22,17 @@ _WORTH_REMEMBERING = 2**13  # bytes of pixels: a few microseconds a candidate
 class Windows:
     """What each scored pixel sees in each cell of the frame: `data[offsets[cell] + pixel]`."""
 
-    def __init__(self, pixels: np.ndarray, core: np.ndarray, frame: int, mode: str) -> None:
+    def __init__(self, layers: np.ndarray, core: np.ndarray, frame: int, mode: str) -> None:
+        """`layers` are from `layers_of`."""
         self.n_pixels = int(np.count_nonzero(core))
-        block = buffers.BLOCK_BYTES // pixels.itemsize
+        block = buffers.BLOCK_BYTES // layers.itemsize
         # An odd number of blocks keeps the cells out of each other's cache sets.
         self.stride = (-(-self.n_pixels // block) | 1) * block
-        self.offsets = np.arange(frame**2) * self.stride
-        self.data = buffers.flat(frame**2 * self.stride, pixels.dtype)
-        padded = pad(pixels, frame // 2, mode)
-        for cell, (row, column) in enumerate(np.ndindex(frame, frame)):
-            self.cell(cell)[:] = padded[row : row + core.shape[0], column : column + core.shape[1]][core]
+        self.offsets = np.arange(len(layers) * frame**2) * self.stride
+        self.data = buffers.flat(len(self.offsets) * self.stride, layers.dtype)
+        padded = [pad(layer, frame // 2, mode) for layer in layers]
+        for cell, (layer, row, column) in enumerate(np.ndindex(len(layers), frame, frame)):
+            self.cell(cell)[:] = padded[layer][row : row + core.shape[0], column : column + core.shape[1]][core]
 
     def cell(self, index: int) -> np.ndarray:
         return self.data[self.offsets[index] :][: self.n_pixels]
@@ -65,7 +66,7 @@ class WindowProblem(FilterProblem):
         self._mode = mode
 
     def decode(self, genome: np.ndarray) -> WeightedMedian:
-        return WeightedMedian(np.rint(genome).reshape(self.space.frame, -1), self._mode)
+        return WeightedMedian(np.rint(genome).reshape(self.space.shape), self._mode)
 
     def fingerprints(self, genomes: np.ndarray) -> np.ndarray:
         self._heaviest(genomes, any_size=True)
@@ -83,6 +84,19 @@ class WindowProblem(FilterProblem):
         if not heaviest:
             self.space.check(masks)
         return int(heaviest)
+
+
+def sample_for(space: WindowSpace | None, image: Any, reference: Any, mode: str) -> Sample:
+    if isinstance(image, Sample) or space is None or len(space.shape) == 2:
+        return as_sample(image, reference, mode)
+    return draw_beside(input_of(image, reference), DEFAULT_SIZE, mode)
+
+
+def layers_of(sample: Sample, space: WindowSpace) -> np.ndarray:
+    """The sample's pixels; between those of the slices before and after, if the space reaches them."""
+    return (
+        sample.pixels[None] if len(space.shape) == 2 else np.array([sample.beside[0], sample.pixels, sample.beside[1]])
+    )
 
 
 def scoring_dtype(pixels: np.ndarray) -> np.ndarray:
@@ -123,11 +137,13 @@ class WeightedMedianProblem(WindowProblem):
     def __init__(
         self, image: Any, space: WindowSpace | None = None, *, trim: int | None = None, mode: str = "mirror"
     ) -> None:
-        sample = as_sample(image, mode=mode)
+        sample = sample_for(space, image, None, mode)
         super().__init__(space or WindowSpace(), ("f1", "f2"), sample.mode)
         elements = self.space.elements
         self.trim = elements // 4 if trim is None else checks.integer("trim", trim, 0, (elements - 1) // 2)
-        self._windows = Windows(scoring_dtype(sample.pixels), sample.core, self.space.frame, sample.mode)
+        self._windows = Windows(
+            scoring_dtype(layers_of(sample, self.space)), sample.core, self.space.frame, sample.mode
+        )
         self._worth_remembering = sample.size * self._windows.data.itemsize >= _WORTH_REMEMBERING
 
     def score(self, genomes: np.ndarray) -> np.ndarray:

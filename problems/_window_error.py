@@ -10,9 +10,9 @@ from wmfdesign._kernels import buffers, median, objectives
 from wmfdesign.filters._borders import source_indices
 from wmfdesign.noise._impulses import impulse_values
 from wmfdesign.noise._pilot import Pilot, fit_pilot
-from wmfdesign.noise._sample import Sample, as_sample
+from wmfdesign.noise._sample import Sample
 from wmfdesign.problems._base import Space
-from wmfdesign.problems._window import WindowProblem, Windows
+from wmfdesign.problems._window import WindowProblem, Windows, layers_of, sample_for
 from wmfdesign.problems._window_space import WindowSpace
 
 _MAX_LEVELS = 4096
@@ -38,7 +38,7 @@ class _ErrorProblem(WindowProblem):
 
     def __init__(self, sample: Sample, space: WindowSpace | None, split: bool) -> None:
         super().__init__(space or WindowSpace(), self._names[:2] if split else self._names[2:], sample.mode)
-        levels, codes = _quantise(sample.pixels)
+        levels, codes = _quantise(layers_of(sample, self.space))
         self._windows = Windows(codes, sample.core, self.space.frame, sample.mode)
         # Centred and scaled, so that float32 suits any data.
         self._middle, self._unit = float(levels[int(np.median(codes))]), float(np.ptp(levels)) or 1.0
@@ -118,7 +118,7 @@ class ReferenceProblem(_ErrorProblem):
         split: bool = True,
         mode: str = "mirror",
     ) -> None:
-        sample = as_sample(image, reference, mode)
+        sample = sample_for(space, image, reference, mode)
         if sample.reference is None:
             raise InputError("The objective 'reference' needs a clean image. Give one as `reference`.")
         super().__init__(sample, space, split)
@@ -153,7 +153,7 @@ class RiskProblem(_ErrorProblem):
         rate: float | None = None,
         mode: str = "mirror",
     ) -> None:
-        pilot = image if isinstance(image, Pilot) else fit_pilot(as_sample(image, mode=mode), rate)
+        pilot = image if isinstance(image, Pilot) else fit_pilot(sample_for(space, image, None, mode), rate)
         sample, noise = pilot.sample, pilot.noise
         super().__init__(sample, space, split)
         size, chance = sample.size, pilot.chance[sample.core]
@@ -196,8 +196,8 @@ class RiskProblem(_ErrorProblem):
         row_of, column_of = (source_indices(n, frame // 2, frame // 2, sample.mode) for n in sample.core.shape)
         same_row = [row_of[rows + i] == rows for i in range(frame)]
         same_column = [column_of[columns + i] == columns for i in range(frame)]
-        for cell, (i, j) in enumerate(np.ndindex(frame, frame)):
-            if cell != frame**2 // 2:
+        for cell, (i, j) in enumerate(np.ndindex(frame, frame), (self.space.n_cells - frame**2) // 2):
+            if cell != self.space.n_cells // 2:
                 own = same_row[i] & same_column[j]
                 self._windows.cell(cell)[own] = guess[own]
 

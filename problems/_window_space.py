@@ -11,6 +11,7 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_ELEMENTS, MAX_FRAME, MAX_WEIGHT
 from wmfdesign._kernels import genetics, masks
 from wmfdesign._kernels.program import length_of
+from wmfdesign.filters._weighted_median import N_LAYERS
 from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
 from wmfdesign.problems._base import Space
 
@@ -25,20 +26,38 @@ class WindowSpace(Space):
 
     A genome is the frame's weights, row by row, with 0 outside the window. The defaults are the paper's.
     With `max_operations` it holds only filters that cost no more, and `elements` falls until a plain median does.
+    With `across_frames` it has three such frames: for the slice before, the slice itself, and the slice after.
     """
 
     def __init__(
-        self, elements: int = 9, frame: int = 9, max_weight: int = 5, *, max_operations: int | None = None
+        self,
+        elements: int = 9,
+        frame: int = 9,
+        max_weight: int = 5,
+        *,
+        max_operations: int | None = None,
+        across_frames: bool = False,
     ) -> None:
         self.frame = checks.integer("frame", frame, 3, MAX_FRAME, odd=True)
-        self.elements = checks.integer("elements", elements, 2, min(MAX_ELEMENTS, self.frame**2))
+        self.shape = (*[N_LAYERS] * across_frames, self.frame, self.frame)
+        self.elements = checks.integer("elements", elements, 2, min(MAX_ELEMENTS, self.n_cells))
         self.max_weight = checks.integer("max_weight", max_weight, 1, MAX_WEIGHT)
-        self.upper = np.full(self.frame**2, self.max_weight)
+        self.upper = np.full(self.n_cells, self.max_weight)
         self.max_operations = max_operations
         if max_operations is not None:
             self.max_operations = checks.integer("max_operations", max_operations, 0, checks.UNBOUNDED)
             while self.elements > 2 and length_of([1] * self.elements) > max_operations:
                 self.elements -= 1
+
+    @property
+    def n_cells(self) -> int:
+        return math.prod(self.shape)
+
+    def squared_distances(self) -> np.ndarray:
+        """Of each cell from the centre."""
+        return np.asarray(
+            np.sum((np.indices(self.shape).reshape(len(self.shape), -1).T - np.array(self.shape) // 2) ** 2, axis=1)
+        )
 
     def too_costly(self, genomes: np.ndarray) -> np.ndarray:
         """Which of them pass `max_operations`."""
@@ -65,9 +84,8 @@ class WindowSpace(Space):
 
     def start(self) -> np.ndarray:
         """The plain median of the cells nearest the centre."""
-        rows, columns = np.indices((self.frame, self.frame)) - self.frame // 2
-        genome = np.zeros(self.frame**2, np.int64)
-        genome[np.argsort((rows**2 + columns**2).ravel(), kind="stable")[: self.elements]] = 1
+        genome = np.zeros(self.n_cells, np.int64)
+        genome[np.argsort(self.squared_distances(), kind="stable")[: self.elements]] = 1
         return np.asarray(self.cheapened(genome[None])[0])
 
     def neighbours(self, genome: np.ndarray) -> np.ndarray:
@@ -86,7 +104,7 @@ class WindowSpace(Space):
             raise InputError("A genome passes `max_operations`. Use wmfdesign.operators, which keep to it.")
 
     def points(self) -> np.ndarray:
-        size = self.frame**2
+        size = self.n_cells
         if math.comb(size - 1, self.elements - 1) * self.max_weight**self.elements * size > _MOST_LISTED:
             return super().points()
         others = itertools.combinations(np.delete(np.arange(size), size // 2).tolist(), self.elements - 1)

@@ -14,7 +14,8 @@ from test_export_chain import COLOUR
 from test_export_stages import SHAPE, holding
 
 import wmfdesign as wd
-from wmfdesign.filters._layout import of_channel, process
+from wmfdesign.filters._layout import of_channel, process_series
+from wmfdesign.filters._series import Series
 
 MEDIAN = wd.WeightedMedian([[0, 0, 1, 0, 0], [0, 1, 2, 0, 0], [1, 2, 5, 2, 1], [0, 0, 2, 1, 0], [0, 0, 1, 0, 0]])
 SMOOTH = wd.Bilateral(0.8, 20, mode="reflect")
@@ -91,7 +92,7 @@ def jobs_for(case, made, rng, lag):
 
 def in_the_library(made, job, mask):
     made = of_channel(made, job.channel, 3) if job.channel >= 0 else made
-    return process(made, job.image, list(job.others), 2, False, mask)
+    return process_series(made, Series.of([job.image, *job.others]), 2, False, mask)[0]
 
 
 @pytest.mark.filterwarnings("ignore:This filter has settings")

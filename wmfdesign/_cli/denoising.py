@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import wmfdesign
-from wmfdesign._cli import console, designs, inputs
+from wmfdesign._cli import console, designs, inputs, series
 from wmfdesign._cli.batch import Batch
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
@@ -20,10 +20,13 @@ from wmfdesign.filters._traits import described
 from wmfdesign.noise._report import diagnose_input
 from wmfdesign.noise._sample import picks
 
+# The frames of the page's cut, which are filtered once more for it.
+_FEWEST_SHOWN, _MOST_SHOWN, _MOST_SHOWN_PIXELS = 8, 128, 2**24
+
 
 def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, list[Source]]:
     """The files that open, among as many as a design can use. The others are reported when they are to be written."""
-    views, errors = {}, []
+    views, errors, paths = {}, [], series.main_files(paths) if consecutive else paths
     for path in (paths[i] for i in picks(len(paths), 1, len(paths), consecutive)):
         try:
             found = flags.views(path)
@@ -52,9 +55,12 @@ def _write_plots(result: Result, folder: Path) -> None:
 
 def _page(job: Job, path: Path, summary: str) -> str:
     from wmfdesign._export.cleaning import cleaning_page
+    from wmfdesign._export.traces import along_the_stack
 
     title = path.name.encode(errors="replace").decode()
-    return cleaning_page(title, summary, *job.before_and_after(job.paths.index(path)))
+    _, before, after = next(job.before_and_after(place := job.paths.index(path), 1))
+    count = min(_MOST_SHOWN, max(_MOST_SHOWN_PIXELS // before.size, _FEWEST_SHOWN))
+    return cleaning_page(title, summary, before, after, along_the_stack(after, job.before_and_after(place, count)))
 
 
 def denoise(
@@ -129,6 +135,7 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
         if any(storage.is_same(output, path) for path in paths):
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
         storage.check_free(output, overwrite)
+    paths = series.main_files(paths) if options["across_frames"] else paths
     chosen = picks(len(paths), 1, len(paths), options["across_frames"])
     views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._cli import compiling, inputs, opening
+from wmfdesign._cli import compiling, inputs, opening, series
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
@@ -16,7 +16,6 @@ from wmfdesign._design.result import Result, with_filters
 from wmfdesign._design.run import run
 from wmfdesign._families import to_design
 from wmfdesign._images.source import Source
-from wmfdesign.filters._frames import check_series
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.noise._input import read_input
 from wmfdesign.noise._sample import Input, picks
@@ -26,12 +25,14 @@ _MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
 
 def _frames(views: list[Source], like: list[Source], consecutive: bool) -> Iterator[tuple[Source, np.ndarray]]:
     """As many frames as fit in memory with ease, with their channels last."""
-    counts = [len(opening.slice_numbers(view)) for view in like]
-    largest, ends = max(view.n_bytes // count for view, count in zip(like, counts, strict=True)), np.cumsum(counts)
+    totals = [len(opening.slice_numbers(view)) for view in like]
+    rows = [series.main_series(v) if consecutive else np.arange(n) for v, n in zip(like, totals, strict=True)]
+    counts = list(map(len, rows))
+    largest, ends = max(view.n_bytes // count for view, count in zip(like, totals, strict=True)), np.cumsum(counts)
     chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive)
-    for view, first, end in zip(views, ends - counts, ends, strict=True):
+    for view, own, first, end in zip(views, rows, ends - counts, ends, strict=True):
         with opening.masked_reader(view) as get:
-            for numbers in opening.slice_numbers(view)[chosen[(chosen >= first) & (chosen < end)] - first]:
+            for numbers in opening.slice_numbers(view)[own[chosen[(chosen >= first) & (chosen < end)] - first]]:
                 yield view, opening.frame_of(view, get, numbers)
 
 
@@ -50,11 +51,8 @@ def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = Fals
 
 
 def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool, for_grain: bool) -> Input:
-    if across_frames:
-        for view in noisy:
-            check_series(opening.frame_axes(view))
-        if len({view.slice_shape for view in noisy}) > 1:
-            raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
+    if across_frames and len({view.slice_shape for view in noisy}) > 1:
+        raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
     frames, truths = (_arrays_of(views, noisy, across_frames) if views else None for views in (noisy, clean))
     nodata = checked_nodata(*(view.nodata for view in noisy))
     how: dict[str, Any] = {
@@ -98,7 +96,8 @@ def design(
     progress: Callable[[str, float | None], bool | None],
     per_channel: bool | None,
 ) -> Result:
-    noisy = [view for parts in views.values() for view in parts]
+    wanted = set(series.main_files(list(views)) if recipe.needs["across_frames"] and not clean else views)
+    noisy = [view for path, parts in views.items() if path in wanted for view in parts]
     given = read(noisy, clean, flags, recipe.needs["across_frames"], recipe.needs["for_grain"])
     first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
     with compiling.with_help():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wmfdesign._cli import console, opening
+from wmfdesign._cli import console, opening, series
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import InputError
@@ -20,9 +20,9 @@ from wmfdesign._images.views import regrouped
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, nearest
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
-from wmfdesign.filters._layout import of_channel, process, with_nodata, without_noiseless
+from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata, without_noiseless
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._brief import about_other_noise, brief_of
@@ -42,6 +42,10 @@ class Job:
     mask: bool = False
     designed_here: bool = False  # so that the files have been looked at already
     _said: set[str] = field(default_factory=set)
+
+    @functools.cached_property
+    def _folder(self) -> series.Folder:
+        return series.Folder(self.paths, self.flags)
 
     def outputs(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
         """The `parts` of the file at that place, filtered."""
@@ -68,16 +72,25 @@ class Job:
                 outputs.append(dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata))
         return outputs
 
-    def before_and_after(self, place: int) -> tuple[np.ndarray, np.ndarray]:
-        """The middle frame of that file's first image, with the channels last."""
-        path, frames = self.paths[place], []
-        part = self.flags.parts(path)[0]
-        for one in (part, self.outputs(place, [part], lambda _: None)[0]):
-            numbers = opening.slice_numbers(view := self.flags.view(one, path))
-            with opening.masked_reader(view) as get:
-                frame = opening.frame_of(view, get, numbers[len(numbers) // 2])
-            frames.append(marked(frame, checked_nodata(view.nodata, self.chosen.nodata)))
-        return frames[0], frames[1]
+    def before_and_after(self, place: int, count: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Up to that many frames from the middle of that file's series, by number, with their channels last."""
+        view = self.flags.views(self.paths[place])[0]
+        rows = np.arange(len(opening.slice_numbers(view)))
+        with contextlib.suppress(InputError):  # slices without one order are shown in the file's
+            rows = series.main_series(view)
+        if view.n_slices == opening.slice_numbers(view).shape[1] and count > 1 and traits(self.chosen).compares_frames:
+            places = self._folder.series_of(place, 0)
+            for one in places[max(len(places) - count + 1, 0) // 2 :][:count]:
+                with contextlib.suppress(InputError):  # the batch reports it
+                    yield one, *next(self.before_and_after(one, 1))[1:]
+            return
+        part = self.flags.parts(path := self.paths[place])[0]
+        views = [self.flags.view(one, path) for one in (part, self.outputs(place, [part], lambda _: None)[0])]
+        nodata = checked_nodata(view.nodata, self.chosen.nodata)
+        with opening.masked_reader(views[0]) as before, opening.masked_reader(views[1]) as after:
+            for row in rows[max(len(rows) - count + 1, 0) // 2 :][:count].tolist():
+                pair = [opening.frame_of(view, get, opening.slice_numbers(view)[row]) for get in (before, after)]
+                yield row, marked(pair[0], nodata), marked(pair[1], nodata)
 
     def _fitted(self, view: Source, values: np.ndarray, leading: bool, first: bool) -> Filter:
         """The filter, with the invalid values and the mosaic of this image, whose first slice is `values`."""
@@ -130,52 +143,60 @@ class Job:
         """`held` has the slices that are read already. Each is let go when it is used."""
         numbers, compares = opening.slice_numbers(view), traits(chosen).compares_frames
         (n_frames, n_channels), joins = numbers.shape, traits(chosen).joins_channels and view.channel_axis is not None
-        if compares:
-            check_series(opening.frame_axes(view))
-        beside = self._beside(place, part, view) if compares and n_frames == 1 else []
         members = [
             of_channel(chosen, c, n_channels) if view.channel_axis is not None else chosen for c in range(n_channels)
         ]
-        where = np.argsort(numbers, axis=None)
-        with opening.masked_reader(view) as read:
+        axis, where = 2 if joins or view.colour else None, np.argsort(numbers, axis=None)
+        runs = series.series_in(view) if compares else [np.arange(n_frames)]
+        places = {int(frame): (number, i) for number, run in enumerate(runs) for i, frame in enumerate(run)}
+        if compares and len(runs[0]) == 1 and (n_frames > 1 or len(self._folder.series_of(place, part)) == 1):
+            Source.warn(
+                f"{self.paths[place]} has no neighbours, so it is filtered alone. Give a stack, or files of one size."
+            )
 
-            @functools.lru_cache((N_NEIGHBOURS + 1) * n_channels if compares else 0)
+        def filtered(channel: int, frames: Series) -> Series:
+            member = chosen if joins else members[channel]
+            if compares:
+                return process_series(member, frames, axis, view.alpha, self.mask)
+            return frames.map(lambda frame: process(member, frame, axis, view.alpha, self.mask))
+
+        def among_files(channel: int, frames: Series) -> Series:
+            whole = joins or view.channel_axis is None
+            return filtered(channel, frames if whole else frames.map(lambda frame: frame[..., channel]))
+
+        with opening.masked_reader(view) as read, contextlib.ExitStack() as stack:
+
             def get(number: int) -> np.ndarray:
                 return held.pop(number) if number in held else read(number)
 
+            @functools.lru_cache(n_channels if compares else 1)
+            def of_run(number: int, channel: int) -> Series:
+                def frame(i: int) -> np.ndarray:
+                    own = numbers[runs[number][i]]
+                    return opening.frame_of(view, get, own) if joins else get(int(own[channel]))
+
+                return filtered(channel, Series(len(runs[number]), frame))
+
             @functools.lru_cache(int(joins))
-            def one(frame: int, channel: int | None) -> np.ndarray:
-                def at(i: int) -> np.ndarray:
-                    return opening.frame_of(view, get, numbers[i]) if channel is None else get(int(numbers[i, channel]))
+            def result(frame: int, channel: int) -> np.ndarray:
+                if compares and n_frames == 1:
+                    return self._folder.filtered(
+                        place, part, (chosen, channel), functools.partial(among_files, channel)
+                    )
+                return of_run(places[frame][0], channel)[places[frame][1]]
 
-                others = [at(i) for i in nearest(frame, n_frames, N_NEIGHBOURS)] if compares else []
-                others += [f if channel is None or view.channel_axis is None else f[..., channel] for f in beside]
-                member, axis = chosen if channel is None else members[channel], 2 if joins or view.colour else None
-                return np.asarray(process(member, at(frame), others, axis, view.alpha, self.mask))
-
-            for i in wanted:
+            def one(i: int) -> np.ndarray:
                 frame, channel = divmod(int(where[i]), n_channels)
-                result = one(frame, None)[..., channel] if joins else one(frame, channel)
-                tick()
-                yield np.uint8(255) * np.any(result, axis=(2,) * view.colour) if self.mask else result
+                return result(frame, 0)[..., channel] if joins else result(frame, channel)
 
-    def _beside(self, place: int, part: int, view: Source) -> list[np.ndarray]:
-        """The single frames of the nearest files that are like this one. A file that cannot be read is passed over."""
-        frames: list[np.ndarray] = []
-        for i in nearest(place, len(self.paths), 2 * N_NEIGHBOURS):
-            with contextlib.suppress(InputError, IndexError):
-                other = self.flags.views(self.paths[i])[part] if len(frames) < N_NEIGHBOURS else None
-                if other and (other.shape, other.dtype, other.channel_axis) == (
-                    view.shape,
-                    view.dtype,
-                    view.channel_axis,
-                ):
-                    with opening.masked_reader(other) as get:
-                        frames.append(opening.frame_of(other, get, opening.slice_numbers(other)[0]))
-        if not frames:
-            path = self.paths[place]
-            Source.warn(f"{path} has no neighbours, so its passing spots stay. Give a stack, or files of one size.")
-        return frames
+            slice_at: Callable[[int], np.ndarray] = one
+            if any(len(run) > 1 and run[1] - run[0] > 1 for run in runs):  # or else all series would be held at once
+                order = numbers[np.concatenate(runs)].ravel().tolist()
+                slice_at = stack.enter_context(series.spooled((i, one(i)) for i in order))
+            for i in wanted:
+                values = slice_at(i)
+                tick()
+                yield np.uint8(255) * np.any(values, axis=(2,) * view.colour) if self.mask else values
 
 
 def _warn_of_scale(chosen: Filter, values: np.ndarray) -> bool:

@@ -125,10 +125,6 @@ def slice_numbers(view: Source) -> np.ndarray:
     return np.moveaxis(numbers, view.channel_axis, -1).reshape(-1, view.stacked[view.channel_axis])
 
 
-def frame_axes(view: Source) -> tuple[int, ...]:
-    return tuple(size for axis, size in enumerate(view.stacked) if axis != view.channel_axis)
-
-
 def frame_of(view: Source, get: Callable[[int], np.ndarray], numbers: Iterable[int]) -> np.ndarray:
     """One row of those slices, with the channels last."""
     slices = [get(int(i)) for i in numbers]

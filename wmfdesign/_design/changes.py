@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import Chain, detector_of, stages_of
+from wmfdesign.filters._layout import process_plain
+from wmfdesign.filters._series import Series
+from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
 from wmfdesign.noise._sample import Input
 from wmfdesign.noise._windows import Window, tiles
@@ -86,6 +90,22 @@ def _middle(shape: tuple[int, ...]) -> Window:
 def preview_of(plane: np.ndarray) -> np.ndarray:
     """The middle of a plane, which the plots and the report filter to show what each filter does."""
     return _cut(plane, _middle(plane.shape))
+
+
+def series_preview(
+    chosen: Filter, given: Input, changes: Changes | None
+) -> tuple[tuple[np.ndarray, ...], np.ndarray | None]:
+    """If a stage but the detector compares frames: three previews in a row, and the middle one under the filter."""
+    stages = stages_of(chosen)[bool(detector_of(chosen)) :]
+    if not any(traits(stage).compares_frames for stage in stages):
+        return (), None
+    shown, runs = changes and changes.preview, given.series()
+    run = next(one for one in runs if not shown or shown.plane in one)
+    place = run.index(shown.plane) if shown else len(run) // 2
+    frames = [preview_of(given.planes[i]) for i in run]
+    three = tuple(frames[i] for i in np.pad(range(len(run)), 1, "reflect")[place : place + 3])
+    frames[place] = shown.after if shown else frames[place]
+    return three, process_plain(Chain(stages, mode=chosen.mode), Series.of(frames), None)[place]
 
 
 def _largest_changes(before: np.ndarray, after: np.ndarray) -> tuple[int, int, list[tuple[float, Window]]]:

@@ -40,11 +40,16 @@ def tradeoff_table(errors: pd.DataFrame, best: int, median: Any) -> pd.DataFrame
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What a run keeps for its figures. `preview` is the middle of the input."""
+    """What a run keeps for its figures. `preview` is the middle of the input.
+
+    If its filters smooth across frames, it also keeps those of the frames `beside`, and the best one's as `cleaned`.
+    """
 
     preview: np.ndarray
     details: Details
     changes: Changes | None
+    beside: tuple[np.ndarray, ...] = ()
+    cleaned: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -206,6 +211,10 @@ def best_alternative(result: Result) -> int:
 def previewed(result: Result, member: Filter) -> np.ndarray:
     """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
     preview, changes = result._evidence.preview, result._evidence.changes
+    if (cleaned := result._evidence.cleaned) is not None and member == result.best:
+        return cleaned
+    if beside := result._evidence.beside:
+        return np.asarray(bare(member).apply(np.array([beside[0], preview, beside[1]]))[1])
     ready = changes and member == result.best and changes.preview
     return after_detector(member, ready.after) if ready else bare(member).apply(preview)
 
@@ -215,6 +224,11 @@ def run_document(result: Result) -> dict[str, Any]:
     evidence = result._evidence
     plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
     more = {"changes": evidence.changes.as_data()} if evidence.changes else {}
+    if evidence.cleaned is not None:
+        more["series"] = {
+            "beside": list(map(stored_pixels, evidence.beside)),
+            "cleaned": stored_pixels(evidence.cleaned),
+        }
     if result.tradeoff[ESTIMATES].notna().all(axis=None):
         more["alternatives"] = {
             "filters": [document_of(member) for member in result.alternatives],
@@ -265,6 +279,11 @@ def result_from(stored: Any, path: Path) -> Result:
             _evidence=Evidence(read_pixels(stored["preview"]), Details.from_data(stored["details"]), changes),
             **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
         )
+        if more := stored.get("series"):
+            before, after, cleaned = map(read_pixels, (*more["beside"], more["cleaned"]))
+            if {one.shape for one in (before, after, cleaned)} != {result._evidence.preview.shape}:
+                raise ValueError("its previews differ in shape")
+            result = with_evidence(result, beside=(before, after), cleaned=cleaned)
         if stored["version"] > 1 and (more := stored.get("alternatives")):
             filters, errors = tuple(from_document(one, path) for one in more["filters"]), pd.DataFrame(more["errors"])
             if (

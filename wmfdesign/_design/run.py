@@ -13,7 +13,7 @@ from pymoo.core.algorithm import Algorithm
 from wmfdesign._core import checks
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import DataWarning, InputError
-from wmfdesign._design.changes import changes_under, preview_of
+from wmfdesign._design.changes import changes_under, preview_of, series_preview
 from wmfdesign._design.combined import combine
 from wmfdesign._design.recipe import Recipe, make_recipe
 from wmfdesign._design.result import COST, ESTIMATES, Evidence, Result, tradeoff_table, with_filters
@@ -21,9 +21,10 @@ from wmfdesign._families import to_design
 from wmfdesign._families.base import SIGHTED, Designer, Searcher
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
-from wmfdesign.filters._frames import with_neighbours
-from wmfdesign.filters._given import given_of
-from wmfdesign.filters._layout import process
+from wmfdesign.filters._given import given_of, is_none
+from wmfdesign.filters._layout import process_series, with_nodata
+from wmfdesign.filters._lazy import apply_to
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import for_one_use, traits
 from wmfdesign.noise._brief import brief_of
 from wmfdesign.noise._channels import group_channels
@@ -116,6 +117,8 @@ def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | 
     ----------
     only : {"impulses", "grain"}, optional
         "impulses" includes spots, and leaves every other pixel bit-identical.
+    across_frames : bool, optional
+        Whether a stack's slices may take values from each other: for spots that pass, and for grain.
 
     Examples
     --------
@@ -133,13 +136,15 @@ def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | 
     for advice in (*result.noise.get("notes", ()), *result.advice):
         if advice.topic in warned:
             warnings.warn(DataWarning(advice), stacklevel=2)
-    frames = frames_with_masks(image, options.get("invalid"))
-    if not (is_several(image) and traits(best).compares_frames):
-        outputs = [best.apply(frame, invalid=invalid, **how) for frame, invalid in frames]
+    frames = [given_of(one, invalid=mask, **how) for one, mask in frames_with_masks(image, options.get("invalid"))]
+    frames = [one.in_series() for one in frames] if options.get("across_frames") else frames
+    chosen = [with_nodata(best, one.nodata, only=is_none(how["nodata"])) for one in frames]
+    if not (is_several(image) and traits(best).compares_frames) or any(one.stacked for one in frames):
+        outputs = [apply_to(*pair) for pair in zip(chosen, frames, strict=True)]
         return outputs if is_several(image) else outputs[0]
-    series = [given_of(frame, invalid=invalid, **how) for frame, invalid in frames]
-    pairs = zip(series, with_neighbours(one.read() for one in series), strict=True)
-    return [one.like(process(best, frame, others, one.axis, one.alpha, False)) for one, (frame, others) in pairs]
+    series = Series(len(frames), lambda i: frames[i].read())
+    cleaned = process_series(chosen[0], series, frames[0].axis, frames[0].alpha, False)
+    return [one.like(values) for one, values in zip(frames, cleaned, strict=True)]
 
 
 def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel: bool | None = None) -> Result:
@@ -199,6 +204,8 @@ def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
     # A filter that changes nothing gains nothing, whatever an estimate says.
     idle = not changes.count if changes and detector is choice.filter else _changes_nothing(choice.filter, sample)
     preview = changes.preview.before if changes and changes.preview else preview_of(planes[len(planes) // 2])
+    beside, cleaned = series_preview(choice.filter, given, changes)
+    preview = preview if cleaned is None else beside[1]
     details = dataclasses.replace(designer.details(search, choice.filter), medians=_yardsticks(designer, given))
     result = Result(
         best=dataclasses.replace(choice.filter, **notes),
@@ -213,7 +220,7 @@ def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
         history=_history(problem, search),
         settings={**recipe.settings(), "seed": seed, "n_pixels": sample.size},
         stopped="interrupted" if stopped else search.stopped,
-        _evidence=Evidence(preview, details, changes),
+        _evidence=Evidence(preview, details, changes, beside[::2], cleaned),
     )
     if found := designer.tradeoff(search, choice):
         errors = pd.DataFrame(np.maximum(found.errors, 0), columns=ESTIMATES)
@@ -237,7 +244,8 @@ def _yardsticks(designer: Designer, given: Input) -> dict[str, dict[str, float]]
 
 
 def _changes_nothing(chosen: Filter, sample: Sample) -> bool:
-    if isinstance(chosen, Chain) or traits(chosen).joins_channels:  # neither is chosen unless it gains
+    if isinstance(chosen, Chain) or traits(chosen).joins_channels or traits(chosen).compares_frames:
+        # None of those is chosen unless it gains.
         return False
     return not np.any((for_one_use(chosen).apply(sample.pixels) != sample.pixels) & sample.core)
 

@@ -18,6 +18,9 @@ from wmfdesign._core.version import VERSION
 from wmfdesign._export import c, python
 from wmfdesign._export.rendering import exporter
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import stages_of
+from wmfdesign.filters._detector import Detector
+from wmfdesign.filters._traits import traits
 
 _LANGUAGES = {"python": (".py",), "c": (".c",), "verilog": (".v", ".sv")}
 _NAMES = {"c": "wmfdesign_apply", "verilog": "wmfdesign_filter"}
@@ -54,6 +57,12 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
         raise InputError(
             f"`name` is for C and Verilog, and must be a letter, then letters, digits and underscores; got {name!r}."
         )
+    stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(member)]
+    if to != "python" and any(traits(one).compares_frames and not isinstance(one, Detector) for one in stages):
+        raise InputError(
+            f"A filter that smooths across frames cannot be exported to {to}. Export to python, or design it "
+            "without across_frames."
+        )
     storage.check_free(path, overwrite)
     header = {"version": VERSION, "purpose": _comment(chosen.designed_for)}
     beside, companion = None, ""
@@ -79,7 +88,7 @@ def export(
     """Write a filter as source code. The comment at its top says how to use it.
 
     It can be a weighted median, switching, DCT, bilateral or colour bilateral filter, or a chain of those. Verilog is
-    for weighted medians.
+    for weighted medians. Filters that smooth across frames go to Python alone.
 
     Parameters
     ----------

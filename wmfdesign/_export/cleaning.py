@@ -27,8 +27,10 @@ def _busiest(removed: np.ndarray) -> Window:
     return Window.about(int(row), int(column), _DETAIL_SIDE, sizes.shape)
 
 
-def cleaning_page(title: str, summary: str, before: np.ndarray, after: np.ndarray) -> str:
-    """The frames have their channels last."""
+def cleaning_page(
+    title: str, summary: str, before: np.ndarray, after: np.ndarray, along: dict[str, Any] | None = None
+) -> str:
+    """The frames have their channels last. `along` is from `along_the_stack`."""
     before, after = _shown(before), _shown(after)
     (removed, size), finite = removed_by(before, after), after[np.isfinite(after)]
     low, high = np.quantile(finite, _SHOWN) if finite.size else (0, 1)
@@ -44,5 +46,5 @@ def cleaning_page(title: str, summary: str, before: np.ndarray, after: np.ndarra
         rows.append(row(f"Where most was removed, from row {detail.top} and column {detail.left}", detail.slices))
     changed = removed.reshape(*removed.shape[:2], -1).any(axis=2).mean()
     return template("cleaning.html.jinja").render(
-        title=title, summary=summary, rows=rows, greys=greys, size=size, changed=100 * changed
+        title=title, summary=summary, rows=rows, greys=greys, size=size, changed=100 * changed, along=along
     )

@@ -1,6 +1,7 @@
 """The shrinkage of DCT blocks in Python and C."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from wmfdesign._export.parts import Part, filling, render_c
 from wmfdesign._export.rendering import render_python
 from wmfdesign._export.room import lines, plane
 from wmfdesign._kernels.dct import LEAST_VARIANCE, SIDE, WINDOW
+from wmfdesign.filters import _dct_series
 from wmfdesign.filters._dct import DctShrinkage, grey_part, plan_of
 from wmfdesign.filters._traits import traits
 
@@ -27,7 +29,12 @@ def _values(chosen: DctShrinkage) -> dict[str, Any]:
 def python(chosen: DctShrinkage, **header: Any) -> str:
     if chosen.colour:
         return opponents.python(chosen, grey_part(chosen), chosen.colour, **header)
-    return render_python("dct", chosen, **_values(chosen), **header)
+    along = {
+        "series": _dct_series,
+        "sigma": plan_of(chosen).sigma,
+        "plain_reach": traits(replace(chosen, depth=0)).reach,
+    }
+    return render_python("dct", chosen, **_values(chosen), **along, **header)
 
 
 def c(chosen: DctShrinkage, keys: Sequence[str], gap_reach: int | None = None) -> Part:

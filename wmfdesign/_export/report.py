@@ -40,7 +40,9 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
             "scores": [
                 (key, value) for key, value in scores.items() if isinstance(value, float) and np.isfinite(value)
             ],
-            "weights": member.weights.tolist() if isinstance(member, WeightedMedian) else None,
+            "weights": member.weights.tolist()
+            if isinstance(member, WeightedMedian) and member.weights.ndim == 2
+            else None,
             "text": described(member),
             "picture": picture(after, *limits),
             "removed": picture(removed_by(before, after)[0], -size, size),

@@ -74,7 +74,7 @@ class Family:
 RATE = Option("rate", float, "The share of pixels hit by impulses, if known.")
 SIGMA = Option("sigma", float, "The grain's standard deviation, if known.")
 POINTS = Option("points", str, "keep or remove stars and other point sources. Default: by their shape.")
-ACROSS_FRAMES = Option("across_frames", bool, "Find spots by comparing neighbouring frames.", False)
+ACROSS_FRAMES = Option("across_frames", bool, "Use the neighbouring frames or slices of a stack too.", False)
 DARK = Option("dark", list[Path], "Dark frames, for the fixed defects: FILE or FILE::NAME; may repeat.")
 ONLY = Option("only", str, "auto: remove only impulses, which include spots, or only grain.")
 DISTANCE_OBJECTIVES = ("risk", "hellinger", "kl", "skl", "js", "l1", "linf", "reference")
@@ -94,6 +94,7 @@ WMF = Family(
         Option("threshold", float, "rold: where a pixel counts as noisy. Default: 400."),
         RATE,
         Option("pick", str, "f1f2: estimate (default), or the paper's band.", "estimate"),
+        ACROSS_FRAMES,
     ),
     figures={"alternatives": "plots._filters:alternatives_panels", "masks": "plots._filters:masks_panels"},
     exporters={"python": "_export.median:python", "c": "_export.median:c", "verilog": "_export.verilog:sources"},
@@ -121,7 +122,7 @@ DCT = Family(
     filter="filters._dct:DctShrinkage",
     designer="_families.dct:DctDesigner",
     removes="grain",
-    options=(SIGMA,),
+    options=(SIGMA, ACROSS_FRAMES),
     exporters={"python": "_export.dct:python", "c": "_export.dct:c"},
 )
 _OTHERS = (

@@ -8,9 +8,10 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._families import SWITCHING, colour
 from wmfdesign._families.base import Searcher, Tuner
 from wmfdesign._families.bilateral import BilateralDesigner
-from wmfdesign._families.dct import DctTuner, tune_photograph
+from wmfdesign._families.dct import tune_photograph, with_frames
 from wmfdesign._families.defects import DefectTuner, IdleTuner
 from wmfdesign._families.grain import CheckedTuner, fields_of, worth_smoothing
+from wmfdesign._families.shrinkage import DctTuner
 from wmfdesign._families.staged import Staged, Tuned, tuned
 from wmfdesign._families.switching import SwitchingDesigner, tune_switching
 from wmfdesign.filters._base import Filter
@@ -26,6 +27,7 @@ from wmfdesign.optimizers import Optimizer
 # Other channels may be stains, of which only one has point sources. Only those as alike as a spectrum's bands share.
 _IN_ONE_SCENE = Tolerance(scale=1.1, grain=1.05, rate=1.5)
 _DEFECT_OPTIONS = tuple(SWITCHING.defaults)
+_FOR_DEFECTS_ALONE = tuple(name for name in _DEFECT_OPTIONS if name != "across_frames")
 _SMOOTHERS = (DctTuner, BilateralDesigner)  # the second suits hard edges on plain ground
 _CLEARLY = 0.15  # of the error, by which it must lead. Stein's estimate flatters it under skewed noise
 _TOO_FAINT = Advice(
@@ -60,7 +62,7 @@ class AutoDesigner(Staged):
         SwitchingDesigner.check(objective, optimizer, options)
         if options["only"] is not None:
             checks.choice("value of `only`", options["only"], ("impulses", "grain"))
-        for name in {"grain": _DEFECT_OPTIONS, "impulses": ("sigma",)}.get(options["only"], ()):
+        for name in {"grain": _FOR_DEFECTS_ALONE, "impulses": ("sigma",)}.get(options["only"], ()):
             if options[name] is not None and options[name] is not False:
                 raise InputError(f"`{name}` has no use with only={options['only']!r}. Leave one of them out.")
 
@@ -99,12 +101,16 @@ class AutoDesigner(Staged):
         return tuned(IdleTuner(self.sample, "risk", self.optimizer, {}), searcher)
 
     def _smoother(self, given: Input, checked: Checked, searcher: Searcher, spare: bool) -> Tuned[CheckedTuner]:
+        if colour.is_photograph(given) and (given.consecutive or not spare):
+            return tune_photograph(given, "risk", self.options["sigma"], searcher, self.sample.mode)
+        own, *later = searcher.split(1 + given.consecutive)
+        return with_frames(self._for_a_slice(given, checked, own, spare), given, (later or [own])[0])
+
+    def _for_a_slice(self, given: Input, checked: Checked, searcher: Searcher, spare: bool) -> Tuned[CheckedTuner]:
         """Each family's best, and of those the one that the check prefers. Only a bilateral one can `spare` defects."""
         how = DctTuner.draw(given, self.sample.mode), "risk", self.optimizer, {"sigma": None}
         if spare:
             return tuned(BilateralDesigner(*how, checked=checked), searcher)
-        if colour.is_photograph(given):
-            return tune_photograph(given, "risk", self.options["sigma"], searcher, self.sample.mode)
         parts = zip(_SMOOTHERS, searcher.split(len(_SMOOTHERS)), strict=True)
         blocks, bilateral = (tuned(kind(*how, checked=checked), own) for kind, own in parts)
         lead = blocks.designer.risk(blocks.best) - blocks.designer.risk(bilateral.best)
@@ -152,6 +158,7 @@ class AutoDesigner(Staged):
         if candidate:
             stays = _LIKE_TEXTURE if checked.grain.among_texture else _TOO_FAINT
             advice += candidate.designer.about_rounding() or [stays] * (not smooths)
+            advice += candidate.advice
         return advice or [_NOTHING] * (not (smooths or defects.share))
 
     def noise(self) -> dict[str, Any]:

@@ -1,19 +1,23 @@
 """A colour photograph as its brightness and its colour, which are smoothed apart."""
 
+import dataclasses
+
 import numpy as np
 from scipy import ndimage
 
 from wmfdesign.filters._opponents import OPPONENTS, mixed
 from wmfdesign.noise._channels import Tolerance
+from wmfdesign.noise._differences import read_differences
 from wmfdesign.noise._gaussian import GaussianNoise
 from wmfdesign.noise._grain import Checked, check_grain
 from wmfdesign.noise._patches import SIDE, spectrum_of
 from wmfdesign.noise._sample import Input, input_of
-from wmfdesign.noise._windows import read_window, sample_windows
+from wmfdesign.noise._windows import Window, read_window, sample_windows
 
 # Smoothing the colour apart from the brightness gains more than settings for each channel, even if one is clipped.
 IN_A_PHOTOGRAPH = Tolerance(scale=20, grain=20, rate=4)
 _PIXELS, _SIDE = 2**18, 256  # of the sample, and of its windows
+_SERIES_SIDE = 384  # of the part of a series' frames that is read
 _LEAST_SIDE = 24  # three blocks, in which to compare the channels' detail
 _SHARED = 0.6  # the share of the detail in the channels' mean: over 0.8 in photographs, a third for unrelated stains
 _DETAIL = (1.5, 4.0)  # the widths of two Gaussians, between which there is little noise
@@ -46,8 +50,26 @@ def is_photograph(given: Input) -> bool:
     return any(shared > _SHARED * (shared + sum(others)) for shared, *others in energies)
 
 
+def _series_of_opponents(given: Input) -> tuple[Input, Input]:
+    """The same middle part of each frame that is looked at. The two differences are two channels."""
+    shape, numbers = given.planes[0].shape, set(given.looked_at())
+    at = Window.about(shape[0] // 2, shape[1] // 2, _SERIES_SIDE, shape).slices
+    frames = [frame for frame in given.frames() if frame[0] in numbers]
+
+    def stack(planes: list[np.ndarray]) -> np.ndarray:
+        return np.stack([mixed(OPPONENTS, [planes[n][at] for n in frame]) for frame in frames], axis=1)
+
+    noisy, clean = stack(given.planes), np.nan_to_num(stack(given.clean or given.planes))
+    parts = (input_of(noisy[part], None if given.clean is None else clean[part], 0) for part in (np.s_[:1], np.s_[1:]))
+    means, differences = (dataclasses.replace(part, consecutive=given.consecutive) for part in parts)
+    return means, differences
+
+
 def opponents(given: Input) -> tuple[Input, Input]:
     """The channels' mean, and their two differences together."""
+    found = read_differences([given.planes[i] for i in given.runs()[1]])
+    if given.consecutive or (found and found.still):
+        return _series_of_opponents(given)
     means, first, second = _windows(given, given.planes, _PIXELS)
     if given.clean is None:
         return input_of(means), input_of(first + second)
@@ -60,7 +82,7 @@ def grain_of_mean(means: Input, sigma: float | None) -> Checked:
     high frequencies, which compression keeps only beside detail.
     """
     read = check_grain(means, sigma)
-    if not (grain := read.grain).correlated:
+    if read.from_differences or not (grain := read.grain).correlated:
         return read
     spectrum = _BEYOND_THE_CALM * np.array(grain.spectrum) + _BESIDE_DETAIL
     gain = float(spectrum.mean())
@@ -76,7 +98,7 @@ def grain_of_differences(differences: Input, of_mean: GaussianNoise, sigma: floa
     Those are too wide for a patch to tell from the scene, so they are taken to be of the usual size.
     """
     read = check_grain(differences, sigma)
-    if not of_mean.correlated:
+    if read.from_differences or not of_mean.correlated:
         return read
     most = _detail(differences.planes, (0, _DETAIL[1])) / sum(np.isfinite(plane).sum() for plane in differences.planes)
     alike = np.exp(-0.5 * (np.arange(SIDE) / _BLOTCH_WIDTH) ** 2)

@@ -45,7 +45,7 @@ _LOST_COUNTS = Advice(
 def worth_smoothing(noisy: float, error: float, checked: Checked, span: float) -> bool:
     """Whether a filter gains enough, which takes the grain's squared error from `noisy` to `error`."""
     least, grain = _WORTHWHILE_DB, checked.grain
-    if grain.among_texture or grain.spectrum:
+    if (grain.among_texture or grain.spectrum) and not checked.from_differences:
         least = (
             _LIKE_FAINT_TEXTURE_DB
             if grain.sigma < _FAINT * span
@@ -91,7 +91,10 @@ class GrainTuner(Tuner):
                 self.sample.mse(pixels, cleared),
                 dataclasses.replace(self.sample, pixels=cleared),
             )
-            given = input_of(np.where(self.sample.core, cleared, np.nan)) if self.spared else given
+            if self.spared:  # a stack's differences set their outliers aside themselves
+                of_stack = check_grain(given, self.options["sigma"]) if len(given.frames()) > 1 else None
+                self._read = of_stack if of_stack and of_stack.from_differences else None
+                given = input_of(np.where(self.sample.core, cleared, np.nan))
         self.checked = self._read or check_grain(given, self.options["sigma"])
         self.grain = self.checked.grain
 

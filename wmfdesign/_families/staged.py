@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -34,6 +34,7 @@ class Tuned(Generic[Kind]):
     median: float
     complete: Callable[[Filter], Filter] = lambda made: made
     beside: float = 0.0
+    advice: Sequence[Advice] = ()
 
     @property
     def own(self) -> Filter:

@@ -14,7 +14,9 @@ from wmfdesign._families.base import SIGHTED, Choice, Designer, Progress
 from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._diagnosis import check_options
 from wmfdesign.noise._pilot import fit_pilot
+from wmfdesign.noise._sample import Input, Sample, draw_beside
 from wmfdesign.optimizers import LocalSearch, Optimizer, Search
 from wmfdesign.problems import (
     FilterProblem,
@@ -71,11 +73,18 @@ class WeightedMedianDesigner(Designer):
     @staticmethod
     def _space(objective: str, options: dict[str, Any]) -> WindowSpace:
         elements, frame, bound = options["elements"], options["frame"], options["max_operations"]
-        space = WindowSpace(2 if elements is None else elements, frame, options["max_weight"], max_operations=bound)
+        space = WindowSpace(
+            2 if elements is None else elements,
+            frame,
+            options["max_weight"],
+            max_operations=bound,
+            across_frames=options["across_frames"],
+        )
         return FreeWindowSpace(space, elements or _MAX_REFINED_ELEMENTS) if objective in _COSTS else space
 
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
+        check_options(None, options["across_frames"])
         space = cls._space(objective, options)
         if objective in ("f1f2", *_COSTS) and not optimizer.multi_objective:
             raise InputError(
@@ -92,6 +101,12 @@ class WeightedMedianDesigner(Designer):
                 raise InputError(f"`max_operations` leaves {space.elements} elements. Lower `trim` to {most}.")
         if options["threshold"] is not None:
             checks.number("threshold", options["threshold"], 0, 1020)
+
+    @classmethod
+    def draw(cls, given: Input, mode: str, size: int | None = None) -> Sample:
+        return (
+            draw_beside(given, size or cls.sample_size, mode) if given.consecutive else super().draw(given, mode, size)
+        )
 
     def prepare(self) -> None:
         sample, options, split = self.sample, self.options, self.optimizer.multi_objective
@@ -135,7 +150,8 @@ class WeightedMedianDesigner(Designer):
         return LocalSearch().minimize(problem, progress=progress).X[0]
 
     def _genome(self, weights: Any) -> np.ndarray:
-        return np.pad(np.array(weights, np.int64), (self.space.frame - len(weights)) // 2).ravel()
+        weights = np.array(weights, np.int64, ndmin=len(self.space.shape))
+        return np.pad(weights, [[margin] * 2 for margin in np.subtract(self.space.shape, weights.shape) // 2]).ravel()
 
     def baselines(self, choice: Choice) -> tuple[float, float]:
         noisy, median = self.estimate(np.array([self._genome([[1]]), self._genome(_SQUARE)]))
@@ -168,7 +184,11 @@ class WeightedMedianDesigner(Designer):
         if self.objective not in _COSTS:
             return {}
         side = max(_MEDIAN_SIDES)
-        risk = self.risk if self.space.frame >= side else RiskProblem(self.pilot, WindowSpace(frame=side))
+        risk = (
+            self.risk
+            if self.space.shape == (self.space.frame,) * 2 and self.space.frame >= side
+            else RiskProblem(self.pilot, WindowSpace(frame=side))
+        )
         found = {}
         for side in _MEDIAN_SIDES:
             square = np.ones((side, side), np.int64)
@@ -180,7 +200,8 @@ class WeightedMedianDesigner(Designer):
         return impulses.fields_of(self.pilot.noise)
 
     def advice(self, best: Filter) -> list[Advice]:
-        advice = impulses.advise(self.pilot, self.pilot.rehearsal(), best)
+        # The rehearsal is one slice, so it cannot set a window that reaches others against `switching`.
+        advice = impulses.advise(self.pilot, self.pilot.rehearsal(), self.pilot.filter if self.sample.beside else best)
         if self.objective not in _COSTS and self.space.elements < self.options["elements"]:
             text = f"To keep to `max_operations`, the front's windows have {self.space.elements} elements."
             advice.append(Advice(f"{text} The objective 'cost' searches all sizes.", Topic.OTHER_FAMILY))

@@ -2,6 +2,7 @@
 
 import functools
 import posixpath
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ import h5py
 import hdf5plugin  # noqa: F401  (it registers the compressions that detectors use)
 import numpy as np
 
+from wmfdesign._core.axes import channel_axis_in
 from wmfdesign._core.checks import InputError, suggest
 from wmfdesign._images import slabs
 from wmfdesign._images.source import Source, listed
@@ -18,6 +20,7 @@ from wmfdesign._images.views import regrouped
 from wmfdesign.filters._invalid import checked_nodata
 
 _DATA_EXCHANGE = "/exchange/data"
+_DARKS_AND_FLATS = ("/exchange/data_dark", "/exchange/data_white")
 
 
 def _text(holder: Any, name: str) -> str:
@@ -89,7 +92,28 @@ def _slices(path: Path, name: str, wanted: Iterable[int]) -> Iterator[np.ndarray
         yield from slabs.read_slices(file[name], wanted)
 
 
-def _source(path: Path, name: str, data: Any, linked: list[str]) -> Source:
+def _nexus_axes(group: Any, count: int) -> list[str]:
+    """Early files list them in one string."""
+    given = [
+        one.decode(errors="replace") if isinstance(one, bytes) else str(one)
+        for one in np.ravel(group.attrs.get("axes", []))
+    ]
+    names = re.split("[:,]", ":".join(given))
+    return names if len(names) == count else []
+
+
+def _image_keys(file: Any, name: str) -> tuple[int, ...]:
+    """NXtomo tells darks, flats and projections apart by these. They lie beside the frames, or with the detector."""
+    group = posixpath.dirname(name)
+    for holder in (group, posixpath.join(posixpath.dirname(group), "instrument/detector")):
+        keys = file.get(posixpath.join(holder, "image_key"))
+        if isinstance(keys, h5py.Dataset) and keys.shape == file[name].shape[:1] and keys.dtype.kind in "uif":
+            return tuple(np.nan_to_num(keys[()]).astype(int).tolist())
+    return ()
+
+
+def _source(path: Path, name: str, file: Any, linked: list[str], note: str) -> Source:
+    data, group = file[name], file[posixpath.dirname(name)]
     for mapped in data.virtual_sources() if data.is_virtual else ():
         if mapped.file_name != "." and "%" not in mapped.file_name and not (path.parent / mapped.file_name).exists():
             raise InputError(f"its frames are in {mapped.file_name}, which is missing. Put that beside it.")
@@ -100,7 +124,10 @@ def _source(path: Path, name: str, data: Any, linked: list[str]) -> Source:
         functools.partial(_slices, path, name),
         metadata={"scientific": True, "linked": linked},
         name=name,
-        channel_axis=slabs.channel_axis_in(labels),
+        channel_axis=channel_axis_in(labels),
+        axes=tuple(labels if any(labels) else _nexus_axes(group, data.ndim)),
+        kinds=_image_keys(file, name),
+        note=note,
         stated=all(labels),
         nodata=checked_nodata(np.ravel(data.attrs.get("_FillValue", []))),
     )
@@ -115,7 +142,9 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
                 raise InputError(f"it holds no dataset named {name!r}. {suggest(name, images)}")
         chosen = [posixpath.join("/", name) for name in names] or _find(path, file, links, images)
         distinct, linked = {file[name].id: name for name in chosen}.values(), _linked_files(file)
-        return [_source(path, name, file[name], linked) for name in distinct]
+        left = [key for key in _DARKS_AND_FLATS if key in images and not names and chosen == [_DATA_EXCHANGE]]
+        note = f"Left as they are: {listed(left)}. To filter those too, name each with --dataset." * bool(left)
+        return [_source(path, name, file, linked, note) for name in distinct]
 
 
 def _resolved(file: Any, name: str) -> str:

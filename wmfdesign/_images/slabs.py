@@ -52,9 +52,3 @@ def write_slices(array: Any, source: Source) -> None:
 def is_image(array: Any) -> bool:
     """Whether an array that nobody has named could be one. Tables of a few columns are not."""
     return bool(array.dtype.kind in "uif" and array.ndim > 1 and array.size and sorted(array.shape)[-2] > 8)
-
-
-def channel_axis_in(names: Iterable[Any]) -> int | None:
-    """Among the names of an array's axes."""
-    found = [i for i, name in enumerate(names) if str(name).lower() in ("c", "channel", "channels", "band")]
-    return found[0] if found else None

@@ -59,6 +59,8 @@ class Source:
         Which of the file's images it is.
     channel_axis
         The one of the stacked axes that the file says is channels.
+    axes, kinds
+        The names that the file gives its stacked axes; and a number for each frame, where it holds several kinds.
     stated
         Whether the file says what its axes are.
     nodata, flags, mosaic
@@ -89,6 +91,8 @@ class Source:
     mosaic: int | None = None
     note: str = ""
     history: str = ""
+    axes: tuple[str, ...] = ()
+    kinds: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         check_size(*self.slice_shape)

@@ -38,4 +38,6 @@ def joined(parts: Sequence[Source]) -> Source:
         for number, group in itertools.groupby((places[i] for i in wanted), key=lambda place: place[0]):
             yield from parts[number].slices(i for _, i in group)
 
-    return dataclasses.replace(parts[0], shape=(len(places), *parts[0].slice_shape), slices=slices, channel_axis=None)
+    return dataclasses.replace(
+        parts[0], shape=(len(places), *parts[0].slice_shape), slices=slices, channel_axis=None, axes=(), kinds=()
+    )

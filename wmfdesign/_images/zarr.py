@@ -17,6 +17,7 @@ import numpy as np
 import zarr
 from zarr.core.sync import sync
 
+from wmfdesign._core.axes import channel_axis_in
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import pyramid, slabs
 from wmfdesign._images.source import Source, listed, pick
@@ -46,8 +47,11 @@ def _pyramids(members: dict[str, Any]) -> dict[str, tuple[list[str], list[str]]]
         for scales in attributes.get("multiscales", []) if "labels" not in name.split("/") else []:
             first, *levels = (posixpath.join(name, level["path"]) for level in scales["datasets"])
             axes = scales.get("axes", _AXES_BEFORE_0_3[-members[first].ndim :])
-            kinds = [axis if isinstance(axis, str) else axis.get("type") or axis["name"] for axis in axes]
-            found[first] = levels, kinds
+            axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
+            found[first] = (
+                levels,
+                [one["type"] if one.get("type") in ("channel", "time") else one["name"] for one in axes],
+            )
     return found
 
 
@@ -85,7 +89,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             functools.partial(_slices, path / name),
             metadata={"scientific": name in pyramids or bool(members[""].attrs), "levels": levels},
             name=name,
-            channel_axis=slabs.channel_axis_in(axes),
+            channel_axis=channel_axis_in(axes),
+            axes=tuple(map(str, axes)),
             stated=bool(axes),
             nodata=checked_nodata(_missing_value(array)),
         )

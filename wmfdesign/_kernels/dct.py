@@ -96,8 +96,8 @@ def _along(room: Any, at: int, step: int, weights: Any) -> Any:
 @inline
 def _cut_row(c: Any, g: Any, inverse: Any, scales: Any, k: int, sharp: bool, kept: Any) -> Any:
     c0, kept = _cut(c[0], g[0], inverse * scales[k, 0], sharp, kept)
-    if k == 0:  # the block keeps its mean
-        c0, kept = full_like(inverse, 0), full_like(inverse, 1)
+    if k == 0:
+        c0, kept = full_like(inverse, 0) if scales[0, 0] < 0 else c0, full_like(inverse, 1)
     c1, kept = _cut(c[1], g[1], inverse * scales[k, 1], sharp, kept)
     c2, kept = _cut(c[2], g[2], inverse * scales[k, 2], sharp, kept)
     c3, kept = _cut(c[3], g[3], inverse * scales[k, 3], sharp, kept)
@@ -113,7 +113,9 @@ def shrink(images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp:
     """`images` is (pixels, guide, each block's 1 / sigma). `room` is `N_ROOM_ROWS` zeroed rows, from `buffers.rows`.
 
     A coefficient loses the share 1 / (1 + r^2) of itself, or if `sharp` 1 / (1 + r^8), where r is the guide's
-    coefficient over sigma, times its entry in `scales`. A block weighs one over the sum of the squared shares kept.
+    coefficient, or if `sharp` its own, over sigma and times its entry in `scales`.
+    If the first entry is negative, blocks keep their mean.
+    A block weighs one over the sum of the squared shares kept, in which its mean counts whole.
     """
     pixels, guide, inverse_sigmas = images
     lanes, pitch, span = register_of(pixels), room.shape[1], (SIDE - 1) * step
@@ -124,12 +126,14 @@ def shrink(images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp:
         top = y * stride
         for x in range(0, stride, lanes):
             _put(room, own + x, pitch, _forward(pixels, top + x, step * stride))
-            _put(room, guides + x, pitch, _forward(guide, top + x, step * stride))
+            if not sharp:
+                _put(room, guides + x, pitch, _forward(guide, top + x, step * stride))
         for x in range(0, stride - span, lanes):
             inverse = load(inverse_sigmas, top + x, lanes)
             kept = full_like(inverse, 0)
             for k in range(SIDE):
-                c, g = _forward(room, own + k * pitch + x, step), _forward(room, guides + k * pitch + x, step)
+                c = _forward(room, own + k * pitch + x, step)
+                g = c if sharp else _forward(room, guides + k * pitch + x, step)
                 lost, kept = _cut_row(c, g, inverse, scales, k, sharp, kept)
                 _put(room, k * SIDE * pitch + x, pitch, _inverse(lost))
             store(room, trusts + x, 1 / kept)
@@ -153,12 +157,12 @@ def shrink(images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp:
 def inverse_sigmas(pixels: Any, stop: int, stride: int, step: int, curve: Any, out: Any) -> None:
     """1 / sigma at each block's mean. A row of `curve` is a level, the way to the next, and the variance's slope there.
 
-    Its last row is the variance at the first level.
+    Its last row is the variance at the first level. With a `step` of 0, a block is one pixel.
     """
     lanes = register_of(pixels)
     for at in range(0, stop, lanes):
-        mean = full_like(load(pixels, at, lanes), 0)
-        for i in range(SIDE if len(curve) > 1 else 0):
+        mean = full_like(load(pixels, at, lanes), 0) if step else load(pixels, at, lanes)
+        for i in range(SIDE if len(curve) > 1 and step else 0):
             row = full_like(mean, 0)
             for j in range(SIDE):
                 row += load(pixels, at + (i * stride + j) * step, lanes)

@@ -33,14 +33,16 @@ def cross(parents: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 @allocating_kernel
 def _free_neighbour(mask: np.ndarray, side: int, banned: int, draw: float) -> int:
-    """A random empty cell next to the window, other than `banned`; `banned` if there is none."""
+    """A random empty cell next to the window, in any of its layers, other than `banned`; or else `banned`."""
     free = np.empty(mask.size, np.int64)
     n_free = 0
     for cell in range(mask.size):
         touches = False
-        for row in range(max(cell // side - 1, 0), min(cell // side + 2, side)):
-            for column in range(max(cell % side - 1, 0), min(cell % side + 2, side)):
-                touches |= mask[row * side + column] > 0
+        layer, down, across = cell // side**2, cell // side % side, cell % side
+        for top in range(max(layer - 1, 0) * side, min((layer + 2) * side, mask.size // side), side):
+            for row in range(top + max(down - 1, 0), top + min(down + 2, side)):
+                for column in range(max(across - 1, 0), min(across + 2, side)):
+                    touches |= mask[row * side + column] > 0
         if touches and mask[cell] == 0 and cell != banned:
             free[n_free] = cell
             n_free += 1

@@ -1,6 +1,7 @@
 """What every filter shares: applying it to any array, and its fields as plain data."""
 
 import dataclasses
+import functools
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -14,10 +15,11 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._kernels import bilateral, buffers
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
-from wmfdesign.filters._given import given_of, is_dask, is_none
+from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
-from wmfdesign.filters._lazy import apply_lazily
+from wmfdesign.filters._layout import LAYOUT, layout_of, with_nodata
+from wmfdesign.filters._lazy import apply_to
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile, run_tiled
 
 FORMAT, VERSION = "wmfdesign-filter", 3
@@ -56,7 +58,7 @@ class Filter(ABC):
     family: ClassVar[str]
     _in_grey_levels: ClassVar[bool] = True
     _version: ClassVar[int] = 1  # of the first file format that holds this family
-    _since_version_2: ClassVar[tuple[str, ...]] = ()  # the parameters that a file of version 1 does not hold
+    _since: ClassVar[dict[str, int]] = {}  # the parameters that came later, each with the first version that holds it
 
     mode: str = "mirror"
     cval: float = field(default=0.0, repr=False)
@@ -123,8 +125,9 @@ class Filter(ABC):
         ----------
         image : array of any real dtype
             The last two axes, `channel_axis` aside, are rows and columns; each slice and channel is
-            filtered alone. Not modified. A Dask array gives a lazy Dask array of the same pixels, a masked
-            array keeps its mask, and an xarray its coordinates and attributes.
+            filtered alone, unless the filter was designed `across_frames`. Not modified. A Dask array gives a
+            lazy Dask array of the same pixels, a masked array keeps its mask, and an xarray its coordinates and
+            attributes.
         channel_axis : int, optional
             The axis of the colour channels; for an xarray, also its name.
         alpha : bool, optional
@@ -142,10 +145,8 @@ class Filter(ABC):
             The shape and dtype of `image`.
         """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
-        chosen = with_nodata(self, given.nodata, only=is_none(nodata))
-        if is_dask(given.pixels):
-            return given.like(apply_lazily(chosen, given))
-        return given.like(process(chosen, given.read(), None, given.axis, given.alpha, False))
+        given = given.in_series() if self._compares_frames else given
+        return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter as JSON, for `load_filter`."""
@@ -160,21 +161,19 @@ class Filter(ABC):
                 np.copyto(target, plane, where=~np.isfinite(plane))
         return out
 
-    def _apply_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
-    ) -> np.ndarray:
-        """Filter one frame of a series. `others` are its neighbours, nearest first."""
-        return self._apply(frame, axis, alpha)
-
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         """The pixels that it flags as defects. A filter that only smooths flags none."""
         return np.zeros(image.shape, bool)
 
-    def _detect_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
-    ) -> np.ndarray:
-        """The mask of one frame of a series, as in `_apply_among`."""
-        return self._detect(frame, axis, alpha)
+    def _filter_series(self, planes: Series) -> Series:
+        """For a filter that compares frames: one channel's finite planes, filtered. They may come as floats."""
+        return planes.map(lambda plane: self._apply(plane, None, False))
+
+    def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
+        """The frames of a series under the filter, or with `mask` the pixels that it flags."""
+        if mask or not self._frame_reach:
+            return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
+        return by_plane(self, frames, axis, alpha, lambda channels: [self._filter_series(one) for one in channels])
 
     def _for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""
@@ -200,6 +199,7 @@ class Filter(ABC):
         dtype: np.dtype | None = None,
         reach: tuple[int, int] | None = None,
         overshoots: bool = False,
+        beside: Sequence[np.ndarray] = (),
     ) -> None:
         """Fill `out` from a kernel that works in `dtype`: by default, the float that holds the pixels.
 
@@ -225,6 +225,7 @@ class Filter(ABC):
             fill=self._fill(plane.dtype),
             dtype=work,
             cost=cost,
+            beside=beside,
         )
 
     def _set(self, **values: Any) -> None:
@@ -236,6 +237,11 @@ class Filter(ABC):
         values = {item.name: getattr(self, item.name) for item in fields if item.name not in (*NOTES, *LAYOUT)}
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
+    @property
+    def _least_version(self) -> int:
+        """Of the file format, where the values of its parameters decide it."""
+        return 1
+
     def _document(self) -> dict[str, Any]:
         notes = {name: getattr(self, name) for name in NOTES if name != "designed_noise" or self.designed_noise}
         # A filter is written as the lowest version that holds it, which earlier releases open too.
@@ -243,9 +249,10 @@ class Filter(ABC):
         layout = layout_of(self)
         if self.channels:
             layout["channels"] = [member._document_within() for member in self.channels]
-        plain = not layout and all(parameters[name] == defaults[name] for name in self._since_version_2)
-        version = VERSION if self.keep_noiseless or self.designed_noise else max(1 if plain else 2, self._version)
-        parameters = {name: v for name, v in parameters.items() if version > 1 or name not in self._since_version_2}
+        needed = [since for name, since in self._since.items() if parameters[name] != defaults[name]]
+        version = max(self._version, self._least_version, *needed, 2 if layout else 1)
+        version = VERSION if self.keep_noiseless or self.designed_noise else version
+        parameters = {name: value for name, value in parameters.items() if self._since.get(name, 1) <= version}
         head = {"format": FORMAT, "version": version, "family": self.family}
         return {**head, **notes, "parameters": parameters, **layout}
 
@@ -282,6 +289,27 @@ class Filter(ABC):
 
     def __hash__(self) -> int:
         return hash((self.family, repr(self._parameters())))
+
+
+def by_plane(
+    chosen: Filter, frames: Series, axis: int | None, alpha: bool, work: Callable[[list[Series]], list[Series]]
+) -> Series:
+    """`work` takes and gives a series for each channel but alpha. It sees no missing pixels, and those stay."""
+    frames = frames.kept(chosen._frame_reach)
+
+    @functools.cache
+    def channels(count: int) -> list[Series]:
+        return work(frames.parts(lambda frame, n: chosen._finite(list(arrays.planes(frame, axis, alpha))[n]), count))
+
+    def one(i: int) -> np.ndarray:
+        out = frames[i].copy()
+        planes = list(arrays.planes(out, axis, alpha))
+        for plane, channel in zip(planes, channels(len(planes)), strict=True):
+            values = arrays.cast(channel[i], plane.dtype) if channel[i].dtype.kind == "f" else channel[i]
+            np.copyto(plane, values, where=plane.dtype.kind != "f" or np.isfinite(plane))
+        return out
+
+    return Series(len(frames), one)
 
 
 def frozen_array(name: str, values: Any, ndim: int) -> np.ndarray:

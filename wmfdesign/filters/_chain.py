@@ -13,6 +13,7 @@ from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import bare
+from wmfdesign.filters._series import Series
 
 _MOST_STAGES = 8
 
@@ -31,7 +32,7 @@ class Chain(Filter):
     """
 
     family = "chain"
-    _since_version_2 = ("stages",)
+    _version = 2
 
     stages: Sequence[Filter] = ()
 
@@ -44,8 +45,8 @@ class Chain(Filter):
         if any(isinstance(s, Chain) or (isinstance(s, dict) and s.get("family") == self.family) for s in self.stages):
             raise InputError("`stages` cannot hold a chain. List its filters instead.")
         stages = tuple(s if isinstance(s, Filter) else from_document(s, "one of the `stages`") for s in self.stages)
-        if any(stage._frame_reach for stage in stages[1:]):
-            raise InputError("Only the first of the `stages` can compare frames. Put that one first.")
+        if any(isinstance(stage, Detector) and stage._frame_reach for stage in stages[1:]):
+            raise InputError("Only the first of the `stages` can look for passing spots. Put that one first.")
         self._set(stages=tuple(bare(stage) for stage in stages))
         self._take_layout_of(stages)
         if self.channels and self._joins_channels:
@@ -73,7 +74,7 @@ class Chain(Filter):
 
     @property
     def _frame_reach(self) -> int:
-        return self.stages[0]._frame_reach
+        return sum(stage._frame_reach for stage in self.stages)
 
     @property
     def _joins_channels(self) -> bool:
@@ -88,18 +89,13 @@ class Chain(Filter):
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         return self._after_first(self.stages[0]._apply(image, axis, alpha), axis, alpha)
 
-    def _apply_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
-    ) -> np.ndarray:
-        return self._after_first(self.stages[0]._apply_among(frame, others, axis, alpha), axis, alpha)
-
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         return self.stages[0]._detect(image, axis, alpha)
 
-    def _detect_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
-    ) -> np.ndarray:
-        return self.stages[0]._detect_among(frame, others, axis, alpha)
+    def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
+        for stage in self.stages[:1] if mask else self.stages:
+            frames = stage._along(frames, axis, alpha, mask)
+        return frames
 
     def _for_one_use(self) -> Filter:
         return dataclasses.replace(self, stages=[stage._for_one_use() for stage in self.stages])

@@ -27,7 +27,7 @@ class ColourBilateral(Filter):
     """
 
     family = "colour-bilateral"
-    _since_version_2 = ("colour_spatial", "colour_range")
+    _since = dict.fromkeys(("colour_spatial", "colour_range"), 2)
     _joins_channels = True
 
     sigma_spatial: float

@@ -11,12 +11,15 @@ from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import buffers, dct
 from wmfdesign._kernels.dct import SIDE
-from wmfdesign.filters._base import Filter, frozen_array
-from wmfdesign.filters._opponents import apply_to_opponents, check_no_channels
+from wmfdesign.filters._base import Filter, by_plane, frozen_array
+from wmfdesign.filters._dct_series import APART, REFIT_BLURS, blurred, shrink_series
+from wmfdesign.filters._opponents import along_opponents, apply_to_opponents, check_no_channels
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile
 
 _SPAN = 2 * (SIDE - 1)  # of the two stages together
 _WIDE_REACH = 2 * _SPAN + 3  # at every other pixel, with one blur before and two after
+MAX_DEPTH = 5
 _MOST_LEVELS = 256
 _SIZES = (1e-30, 1e30)  # of a sigma
 
@@ -30,10 +33,14 @@ def _listed(name: str, values: Any, sizes: range, low: float, high: float) -> np
 
 
 class Plan(NamedTuple):
-    """As the kernels take them: the variance's curve; and for each size of block, the scales of its two stages."""
+    """As the kernels take them: the variance's curve; and for each size of block, the scales of its two stages.
+
+    `sigma` is the largest, at which the curve is 1.
+    """
 
     curve: np.ndarray
     scales: list[np.ndarray]
+    sigma: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,8 @@ class DctShrinkage(Filter):
     colour : DctShrinkage, optional
         With it, an image of three colours is filtered as their mean, and this second filter takes the differences
         (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18).
+    depth : int, optional
+        From 1 to 5, it also smooths along a stack, over runs of up to 2^depth frames, wherever they are alike.
 
     Examples
     --------
@@ -80,6 +89,7 @@ class DctShrinkage(Filter):
     spectrum: Any = dataclasses.field(default=(), repr=False)
     wide_spectrum: Any = dataclasses.field(default=(), repr=False)
     colour: "DctShrinkage | None" = None
+    depth: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,6 +98,7 @@ class DctShrinkage(Filter):
             raise InputError("`levels` must rise. Sort them, with their `variances`.")
         self._set(
             sigma=checks.number("sigma", self.sigma, *_SIZES),
+            depth=checks.integer("depth", self.depth, 0, MAX_DEPTH),
             levels=levels,
             variances=_listed("variances", self.variances, range(len(levels), len(levels) + 1), 0, 1e15),
         )
@@ -119,7 +130,14 @@ class DctShrinkage(Filter):
 
     @property
     def _reach(self) -> int:
-        return max(_WIDE_REACH if len(self.wide_spectrum) else _SPAN, self.colour._reach if self.colour else 0)
+        own = (_WIDE_REACH if len(self.wide_spectrum) else _SPAN) + REFIT_BLURS * bool(self.depth)
+        return max(own, self.colour._reach if self.colour else 0)
+
+    @property
+    def _frame_reach(self) -> int:
+        # A run's length is its reach. The rest is for the still pictures, and to know if the series is a short one.
+        own = 2**self.depth - 1 + max(2**self.depth // 2, APART) if self.depth else 0
+        return max(own, self.colour._frame_reach if self.colour else 0)
 
     @property
     def _joins_channels(self) -> bool:
@@ -133,29 +151,40 @@ class DctShrinkage(Filter):
         spectra = [self.spectrum if len(self.spectrum) else np.ones(SIDE**2), self.wide_spectrum]
         sigmas = [self.sigma * np.sqrt(most * spectrum.reshape(SIDE, SIDE)) for spectrum in spectra if len(spectrum)]
         strengths = np.reshape([self.threshold, self.wiener], (2, 1, 1))
-        return Plan(curve.clip(-1e37, 1e37), [1 / np.maximum(strengths * one, _SIZES[0]) for one in sigmas])
+        scales = [1 / np.maximum(strengths * one, _SIZES[0]) for one in sigmas]
+        return Plan(curve.clip(-1e37, 1e37), scales, self.sigma * most**0.5)
 
-    def _both_stages(self, tile: Tile, pixels: np.ndarray, step: int) -> np.ndarray:
+    def _both_stages(
+        self,
+        tile: Tile,
+        pixels: np.ndarray,
+        step: int,
+        share: float,
+        levels: np.ndarray | None = None,
+        n_stages: int = 2,
+    ) -> np.ndarray:
+        """`pixels` hold that share of the grain's variance. In a change at other `levels`, means shrink too."""
         dtype, guide, inverse = pixels.dtype, pixels, tile.blank()
         stop = tile.n_rows * tile.stride - (SIDE - 1) * step * (tile.stride + 1)
-        dct.inverse_sigmas(pixels, stop, tile.stride, step, self._plan.curve.astype(dtype), inverse)
-        for scales, sharp in zip(self._plan.scales[step - 1].astype(dtype), (True, False), strict=True):
+        dct.inverse_sigmas(
+            pixels if levels is None else levels, stop, tile.stride, step, self._plan.curve.astype(dtype), inverse
+        )
+        for scales, sharp in zip(
+            (self._plan.scales[step - 1] / share**0.5).astype(dtype), (True, False)[:n_stages], strict=False
+        ):
+            scales[0, 0] *= -1 if levels is None else 1
             out, room = tile.blank(), buffers.rows(dct.N_ROOM_ROWS, tile.stride, dtype)
             dct.shrink((pixels, guide, inverse), tile.n_rows, tile.stride, step, scales, sharp, room, out)
             guide = out
         return guide
 
-    def _shrunk(self, tile: Tile) -> np.ndarray:
-        def blurred(values: np.ndarray) -> np.ndarray:
-            dct.blur(values, *tile.span(1), tile.stride, out := tile.blank())
-            return out
-
-        fine = self._both_stages(tile, tile.pixels, 1)
+    def _shrunk(self, tile: Tile, share: float = 1.0) -> np.ndarray:
+        fine = self._both_stages(tile, tile.pixels, 1, share)
         with np.errstate(over="ignore", invalid="ignore"):
             if len(self.wide_spectrum):
-                wide = self._both_stages(tile, blurred(tile.pixels), 2)
-                wide -= blurred(fine)
-                fine += blurred(blurred(wide))
+                wide = self._both_stages(tile, blurred(tile, tile.pixels), 2, share)
+                wide -= blurred(tile, fine)
+                fine += blurred(tile, blurred(tile, wide))
         np.copyto(fine, tile.pixels, where=~np.isfinite(fine))  # sums overflow near the largest float
         return fine
 
@@ -167,11 +196,20 @@ class DctShrinkage(Filter):
             return super()._apply(image, axis, alpha)
         return apply_to_opponents(self, grey_part(self), self.colour, image, axis, alpha)
 
+    def _filter_series(self, planes: Series) -> Series:
+        return shrink_series(self, planes)
+
+    def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
+        if mask or not self._frame_reach or (colour := self.colour) is None:
+            return super()._along(frames, axis, alpha, mask)
+        return by_plane(self, frames, axis, alpha, lambda channels: along_opponents(self, colour, channels))
+
     def _summary(self) -> str:
         blocks = "8x8 and 16x16" if len(self.wide_spectrum) else "8x8"
         grain = f"{'correlated' if len(self.spectrum) else 'white'} grain of sigma {self.sigma:.3g}"
         lines = [
             f"{blocks} blocks, for {grain}" + " that depends on brightness" * (len(self.levels) > 1),
+            *[f"across runs of up to {2**self.depth} frames"] * bool(self.depth),
             f"threshold = {self.threshold:.4g}, wiener = {self.wiener:.4g}",
         ]
         return "\n".join(lines + ([f"colour: {self.colour._summary()}"] if self.colour else []))

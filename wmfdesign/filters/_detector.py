@@ -53,7 +53,8 @@ class Detector(Filter):
         """The pixels that `apply` replaces, as a boolean array of the image's shape."""
         given = given_of(image, channel_axis, alpha, nodata, invalid)
         chosen = with_nodata(self, given.nodata, only=is_none(nodata))
-        return np.asarray(process(chosen, given.read(), None, given.axis, given.alpha, True))
+        given = given.in_series() if self._compares_frames else given
+        return np.asarray(given.laid_back(process(chosen, given.read(), given.axis, given.alpha, True, given.along)))
 
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         mask = np.zeros(image.shape, bool)

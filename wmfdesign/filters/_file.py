@@ -40,7 +40,7 @@ def from_document(document: Any, source: object) -> Filter:
         kind = _families.FAMILIES[checks.choice("family", stored.family, _families.stored())].filter_class
         # A default must never stand in for a value that a damaged file has lost.
         names = [item.name for item in dataclasses.fields(kind) if item.name not in (*NOTES, *LAYOUT)]
-        names = [name for name in names if stored.version > 1 or name not in kind._since_version_2]
+        names = [name for name in names if kind._since.get(name, 1) <= stored.version]
         for name in stored.parameters.keys() - names:
             raise InputError(f"unknown parameter {name!r}. {checks.suggest(name, names)}")
         for name in set(names) - stored.parameters.keys():

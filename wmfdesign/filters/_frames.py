@@ -1,14 +1,13 @@
 """Finding the spots that are in one frame of a series and not in the frames around it."""
 
-import collections
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wmfdesign._core.checks import InputError
 from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import PLAIN_FILL
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import SpotRule
 
 N_NEIGHBOURS = 4  # the fewest whose lower median survives two spots at one pixel
@@ -16,15 +15,7 @@ SKIRT_STEPS = 5  # a bright spot that is 4 pixels wide at half its height sinks 
 # A feature may be this share of its own contrast brighter than in the nearest frames, as seeing and shot noise
 # make a star. Stored filters depend on these constants.
 FLICKER = 0.5
-
-
-def check_series(stacked: tuple[int, ...]) -> None:
-    """Refuse a stack whose frames could lie along more than one of its axes."""
-    if sum(size > 1 for size in stacked) > 1:
-        raise InputError(
-            f"A stack of {' x '.join(map(str, stacked))} slices has no one order of frames to compare across. "
-            "Split it into one stack for each channel or position."
-        )
+FADING = 0.25  # of its height: how much lower something that lasts may be in the other frames, as grain makes it
 
 
 def nearest(place: int, size: int, count: int) -> list[int]:
@@ -32,24 +23,6 @@ def nearest(place: int, size: int, count: int) -> list[int]:
     return sorted(range(max(place - count, 0), min(place + count + 1, size)), key=lambda i: abs(i - place))[
         1 : count + 1
     ]
-
-
-def with_neighbours(frames: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
-    """Each frame with the four that are `nearest` to it. It holds five."""
-    window: collections.deque[np.ndarray] = collections.deque(maxlen=N_NEIGHBOURS + 1)
-
-    def at(place: int) -> tuple[np.ndarray, list[np.ndarray]]:
-        return window[place], [window[i] for i in nearest(place, len(window), N_NEIGHBOURS)]
-
-    waiting = 0  # the frames at the window's end that have not been given out
-    for frame in frames:
-        window.append(frame)
-        waiting += 1
-        while len(window) > N_NEIGHBOURS and waiting > N_NEIGHBOURS // 2:
-            yield at(len(window) - waiting)
-            waiting -= 1
-    for place in range(len(window) - waiting, len(window)):
-        yield at(place)
 
 
 def expected_from(others: Sequence[np.ndarray]) -> np.ndarray:
@@ -66,10 +39,12 @@ def _among_nine(pick: np.ufunc, image: np.ndarray) -> np.ndarray:
     return np.asarray(pick(pick(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:]))
 
 
-def _with_skirts(mask: np.ndarray, raised: np.ndarray) -> np.ndarray:
+def _with_skirts(mask: np.ndarray, raised: Callable[[], np.ndarray]) -> np.ndarray:
     """A spot that holds a 3x3 block lifts its own background. It grows over the `raised` pixels, and one ring more."""
-    large, room = _among_nine(np.minimum, mask), mask | raised
-    for _ in range(SKIRT_STEPS if large.any() else 0):
+    if not (large := _among_nine(np.minimum, mask)).any():
+        return mask
+    room = mask | raised()
+    for _ in range(SKIRT_STEPS):
         large = _among_nine(np.maximum, large) & room
     return mask | _among_nine(np.maximum, large)
 
@@ -80,17 +55,39 @@ def _highest_explained(other: np.ndarray) -> np.ndarray:
     return highest + FLICKER * (highest - lowest)
 
 
-def remove_passing(rule: SpotRule, image: np.ndarray, others: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """A float frame without its passing spots, and which pixels were flagged.
+def without_passing(
+    rule: SpotRule, planes: Series, keeps_lasting: bool
+) -> Callable[[int], tuple[np.ndarray, np.ndarray]]:
+    """A function from a finite plane's place to that plane without its passing spots, as floats, and its flags.
 
     The rule looks at the frame less what the others expect, where stars and fixed detail cancel. A spot must also be
-    brighter than one of the two nearest frames can explain.
+    brighter than one of the two nearest frames can explain; or if it `keeps_lasting`, than all but one of the four.
     """
-    expected = expected_from(others)
-    allowed = image > functools.reduce(np.minimum, map(_highest_explained, others[:2]))
+    planes = planes.map(lambda plane: plane.astype(np.promote_types(plane.dtype, np.float32)), N_NEIGHBOURS)
+    ceilings = planes.map(_highest_explained, N_NEIGHBOURS)
+
+    def one(place: int) -> tuple[np.ndarray, np.ndarray]:
+        image, others = planes[place], nearest(place, len(planes), N_NEIGHBOURS)
+        expected = expected_from([planes[i] for i in others])
+        asked, least = (others, image - FADING * (image - expected)) if keeps_lasting else (others[:2], image)
+        unexplained = sum((least > ceilings[i]).view(np.uint8) for i in asked)
+        allowed = np.asarray(unexplained >= max(len(asked) - 1, 1))
+        return _remove_passing(rule, image, expected, allowed)
+
+    return one
+
+
+def _remove_passing(
+    rule: SpotRule, image: np.ndarray, expected: np.ndarray, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     canvas, flagged = Canvas(image - expected), np.zeros(image.shape, bool)
-    difference, middle = canvas.image, image.size // 2
-    raised = difference > np.partition(difference, middle, axis=None)[middle] + rule.halo * rule.scale_at(expected)
+
+    @functools.cache
+    def raised() -> np.ndarray:
+        difference, middle = image - expected, image.size // 2
+        level = np.partition(difference, middle, axis=None)[middle]
+        return np.asarray(difference > level + rule.halo * rule.scale_at(expected))
+
     for _ in range(rule.rounds):
         canvas.in_bands(lambda band: rule.flag(canvas, band, expected, allowed))
         mask = _with_skirts(canvas.flagged(), raised)
@@ -98,4 +95,4 @@ def remove_passing(rule: SpotRule, image: np.ndarray, others: Sequence[np.ndarra
             break
         flagged |= mask
         PLAIN_FILL.replace_masked(canvas, flagged)
-    return np.where(flagged, expected + difference, image), flagged
+    return np.add(expected, canvas.image, out=image.copy(), where=flagged), flagged

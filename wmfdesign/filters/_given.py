@@ -1,12 +1,13 @@
 """An image as a caller gives it: a NumPy, masked, Dask or xarray array, or an array in a file."""
 
+import dataclasses
 import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import arrays, checks
+from wmfdesign._core import arrays, axes, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._invalid import checked_nodata
 
@@ -24,7 +25,10 @@ def is_dask(image: Any) -> bool:
 
 @dataclass(frozen=True)
 class Given:
-    """The bare `pixels`, which may not be in memory; which of them are `invalid`, or None; and how they lie."""
+    """The bare `pixels`, which may not be in memory; which of them are `invalid`, or None; and how they lie.
+
+    An xarray `names` its axes. `in_series` sets the axis that the frames lie `along`, and may have `moved` it first.
+    """
 
     original: Any
     pixels: Any
@@ -32,6 +36,39 @@ class Given:
     nodata: tuple[float, ...]
     axis: int | None
     alpha: bool
+    names: tuple[Any, ...] = ()
+    along: int | None = None
+    moved: int | None = None
+
+    @property
+    def stacked(self) -> list[int]:
+        return [i for i in range(self.pixels.ndim) if i != self.axis][:-2]
+
+    def in_series(self) -> "Given":
+        """With its frames and channels where its names say."""
+        given, named = self, axes.channel_axis_in(self.names)
+        if self.axis is None and named is not None:
+            given = dataclasses.replace(given, axis=named)
+        at = axes.ordered_axis_in(self.pixels.shape, self.names)
+        if given.stacked and at not in (None, given.axis, *given.stacked):  # as in (y, x, time)
+            assert at is not None
+            order = [at, *(i for i in range(len(self.names)) if i != at)]
+            pixels, invalid = (None if a is None else a.transpose(order) for a in (self.pixels, self.invalid))
+            axis, names = None if given.axis is None else order.index(given.axis), tuple(self.names[i] for i in order)
+            given = dataclasses.replace(given, pixels=pixels, invalid=invalid, axis=axis, names=names, moved=at)
+        return dataclasses.replace(given, along=axes.frame_axis(given.pixels.shape, given.stacked, given.names))
+
+    def middle_series(self) -> "Given":
+        """Of those that lie side by side, at several positions or depths."""
+        sizes = {i: self.pixels.shape[i] for i in self.stacked if i != self.along and self.pixels.shape[i] > 1}
+        at = tuple(
+            slice(sizes[i] // 2, sizes[i] // 2 + 1) if i in sizes else slice(None) for i in range(self.pixels.ndim)
+        )
+        pixels, invalid = (a[at] if sizes and a is not None else a for a in (self.pixels, self.invalid))
+        return dataclasses.replace(self, pixels=pixels, invalid=invalid)
+
+    def laid_back(self, values: Any) -> Any:
+        return values if self.moved is None else np.moveaxis(values, 0, self.moved)
 
     def read(self, index: Any = ...) -> np.ndarray:
         """Those pixels in memory, and masked if any can be invalid."""
@@ -41,7 +78,7 @@ class Given:
     def like(self, values: Any) -> Any:
         """New pixels, with the original's mask, or its coordinates and attributes."""
         if _is(self.original, "xarray", "DataArray"):
-            return self.original.copy(data=values)
+            return self.original.copy(data=self.laid_back(values))
         if not _is_masked(self.original):
             return values
         if is_dask(values):
@@ -78,9 +115,10 @@ def given_of(
     invalid: Any = None,
     name: str = "image",
 ) -> Given:
-    pixels, stated, mask = image, [], None
+    pixels, stated, mask, names = image, [], None, ()
     if _is(image, "xarray", "DataArray"):
         pixels, stated = image.data, [image.attrs.get(key) for key in _NODATA_ATTRIBUTES]
+        names = image.dims
         if isinstance(channel_axis, str):
             channel_axis = image.dims.index(checks.choice("dimension", channel_axis, image.dims))
     if _is_masked(pixels):
@@ -95,7 +133,7 @@ def given_of(
         spread = _spread(invalid, pixels.shape, axis)
         mask = spread if mask is None else mask | spread
     values = () if is_none(nodata) else checked_nodata(nodata, *stated)
-    return Given(image, pixels, mask, values, axis, arrays.has_alpha(pixels.shape, axis, alpha))
+    return Given(image, pixels, mask, values, axis, arrays.has_alpha(pixels.shape, axis, alpha), names)
 
 
 def is_none(nodata: Any) -> bool:

@@ -1,6 +1,7 @@
 """Running a filter under its layout: around invalid pixels, colour by colour of a mosaic, and channel by channel."""
 
 import dataclasses
+import functools
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
@@ -12,11 +13,11 @@ from wmfdesign._core import arrays
 from wmfdesign._core.checks import DataWarning
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking, unmarked
 from wmfdesign.filters._noiseless import noiseless
+from wmfdesign.filters._series import Series
 
 if TYPE_CHECKING:
     from wmfdesign.filters._base import Filter
 
-Others = Sequence[np.ndarray] | None
 # How the pixels lie, with the defaults.
 LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": (), "keep_noiseless": False}
 
@@ -53,34 +54,77 @@ def without_noiseless(floats: np.ndarray, axis: int | None, alpha: bool) -> np.n
     return floats
 
 
-def process(chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool) -> Any:
-    """The image under the filter, or with `mask` the pixels that it flags. Any of the arrays may be masked.
+def _hidden(chosen: "Filter", image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
+    """As floats, with NaN for what the filter is to leave."""
+    floats = marked(image, chosen.nodata)
+    return without_noiseless(floats, axis, alpha) if chosen.keep_noiseless else floats
 
-    If the image is one frame of a series, `others` are its neighbours, nearest first.
+
+def process(
+    chosen: "Filter", image: np.ndarray, axis: int | None, alpha: bool, mask: bool, along: int | None = None
+) -> np.ndarray:
+    """The image under the filter, or with `mask` the pixels that it flags. The image may be masked.
+
+    Its frames lie `along` that axis. Without one, each slice stands alone.
     """
-    if not (chosen.keep_noiseless or any(needs_marking(frame, chosen.nodata) for frame in (image, *(others or ())))):
-        return _by_part(chosen, image, others, axis, alpha, mask)
-    if image.ndim - (axis is not None) > 2 and others is None and not chosen._compares_frames:
+    if along is not None:
+        return _by_series(chosen, image, axis, alpha, mask, along)
+    if not (chosen.keep_noiseless or needs_marking(image, chosen.nodata)):
+        return _by_part(chosen, image, axis, alpha, mask)
+    if image.ndim - (axis is not None) > 2:
         # A slice at a time, so that a stack is never copied whole as floats.
-        out, along = np.empty(image.shape, bool if mask else image.dtype), int(axis == 0)
-        for i in range(image.shape[along]):
-            at: Any = (*[slice(None)] * along, i)
-            out[at] = process(chosen, image[at], None, axis and axis - 1, alpha, mask)
+        out, outer = np.empty(image.shape, bool if mask else image.dtype), int(axis == 0)
+        for i in range(image.shape[outer]):
+            at: Any = (*[slice(None)] * outer, i)
+            out[at] = process(chosen, image[at], axis and axis - 1, alpha, mask)
         return out
-    before, others = marked(image, chosen.nodata), others and [marked(other, chosen.nodata) for other in others]
-    for frame in (before, *(others or ())) if chosen.keep_noiseless else ():
-        without_noiseless(frame, axis, alpha)
-    after = _by_part(chosen, before, others, axis, alpha, mask)
+    after = _by_part(chosen, before := _hidden(chosen, image, axis, alpha), axis, alpha, mask)
     return after if mask else unmarked(image, before, after, chosen.nodata)
 
 
-def process_plain(
-    chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool
+def _by_series(
+    chosen: "Filter", image: np.ndarray, axis: int | None, alpha: bool, mask: bool, along: int
 ) -> np.ndarray:
-    """`process`, without regard to the layout."""
-    if others is None:
-        return chosen._detect(image, axis, alpha) if mask else chosen._apply(image, axis, alpha)
-    return (chosen._detect_among if mask else chosen._apply_among)(image, others, axis, alpha)
+    out = np.empty(image.shape, bool if mask else image.dtype)
+    *outer, rows, columns = (i for i in range(image.ndim) if i not in (axis, along))
+    source, target = (
+        a.transpose(*outer, along, rows, columns, *([] if axis is None else [axis])) for a in (image, out)
+    )
+    for at in np.ndindex(source.shape[: len(outer)]):
+        frames = process_series(chosen, Series.of(source[at]), None if axis is None else 2, alpha, mask)
+        for i, frame in enumerate(frames):
+            target[(*at, i)] = frame
+    return out
+
+
+def process_series(chosen: "Filter", frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
+    """`process` for the frames of one series, which may not all be in memory. `axis` is a frame's."""
+    keep = max(member._frame_reach for member in (chosen, *chosen.channels))
+    frames = frames.kept(keep)
+    before = frames.map(lambda frame: _hidden(chosen, frame, axis, alpha), keep)
+
+    @functools.cache
+    def parts(shape: tuple[int, ...], marks: bool) -> list[tuple[Any, Series]]:
+        places, own_axis, own_alpha = _parts(chosen, shape, axis, alpha)
+        split = (before if marks else frames).parts(lambda frame, n: frame[places[n][1]], len(places))
+        pairs = zip(places, split, strict=True)
+        return [(at, member._along(part, own_axis, own_alpha, mask)) for (member, at), part in pairs]
+
+    def one(i: int) -> np.ndarray:
+        frame = frames[i]
+        marks = chosen.keep_noiseless or needs_marking(frame, chosen.nodata)
+        given = before[i] if marks else frame
+        out = np.zeros(frame.shape, bool) if mask else given.copy()
+        for at, part in parts(frame.shape, marks):
+            out[at] = part[i]
+        return unmarked(frame, given, out, chosen.nodata) if marks and not mask else out
+
+    return Series(len(frames), one)
+
+
+def process_plain(chosen: "Filter", frames: Series, axis: int | None) -> Series:
+    """`process_series`, without regard to the layout."""
+    return chosen._along(frames, axis, False, False)
 
 
 def _colours(shape: tuple[int, ...], axis: int | None, period: int) -> Iterator[list[Any]]:
@@ -99,18 +143,26 @@ def fits(chosen: "Filter", n_parts: int) -> bool:
     return len(chosen.channels) == n_parts
 
 
-def _by_part(chosen: "Filter", image: np.ndarray, others: Others, axis: int | None, alpha: bool, mask: bool) -> Any:
-    if chosen.mosaic == 1 and not chosen.channels:
-        return process_plain(chosen, image, others, axis, alpha, mask)
-    colours, count = list(_colours(image.shape, axis, chosen.mosaic)), 1 if axis is None else image.shape[axis] - alpha
+def _parts(
+    chosen: "Filter", shape: tuple[int, ...], axis: int | None, alpha: bool
+) -> tuple[list[tuple["Filter", Any]], int | None, bool]:
+    """Each colour's or channel's filter and index, if it has pixels; and the axis and alpha within those."""
+    colours, count = list(_colours(shape, axis, chosen.mosaic)), 1 if axis is None else shape[axis] - alpha
     members: Sequence[Filter] = [chosen] * len(colours)
     if fits(chosen, count * len(colours)):
         members = chosen.channels
         if axis is not None:
             colours = [[*at[:axis], channel, *at[axis + 1 :]] for channel in range(count) for at in colours]
             axis, alpha = None, False
+    pairs = zip(members, map(tuple, colours), strict=True)
+    return [(member, at) for member, at in pairs if np.broadcast_to(0, shape)[at].size], axis, alpha
+
+
+def _by_part(chosen: "Filter", image: np.ndarray, axis: int | None, alpha: bool, mask: bool) -> np.ndarray:
+    if chosen.mosaic == 1 and not chosen.channels:
+        return (chosen._detect if mask else chosen._apply)(image, axis, alpha)
     out = np.zeros(image.shape, bool) if mask else image.copy()
-    for member, at in zip(members, map(tuple, colours), strict=True):
-        if image[at].size:
-            out[at] = process_plain(member, image[at], others and [other[at] for other in others], axis, alpha, mask)
+    places, axis, alpha = _parts(chosen, image.shape, axis, alpha)
+    for member, at in places:
+        out[at] = (member._detect if mask else member._apply)(image[at], axis, alpha)
     return out

@@ -1,11 +1,11 @@
-"""Filtering a Dask array block by block, with the overlap that gives the same pixels as filtering it whole."""
+"""Filtering an array as it was given. A Dask array goes block by block, with the overlap that gives the same pixels."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wmfdesign.filters import _noiseless
-from wmfdesign.filters._given import Given
+from wmfdesign.filters._given import Given, is_dask
 from wmfdesign.filters._layout import process
 
 if TYPE_CHECKING:
@@ -19,7 +19,14 @@ def _aligned(size: int, chunk: int, halo: int, period: int) -> tuple[int, ...]:
     return (*[step] * (count - 1), size - step * (count - 1))
 
 
-def apply_lazily(chosen: "Filter", given: Given) -> Any:
+def apply_to(chosen: "Filter", given: Given) -> Any:
+    """The result is the same kind of array as was given."""
+    if is_dask(given.pixels):
+        return given.like(_apply_lazily(chosen, given))
+    return given.like(process(chosen, given.read(), given.axis, given.alpha, False, given.along))
+
+
+def _apply_lazily(chosen: "Filter", given: Given) -> Any:
     import dask.array as da
 
     image, axis, alpha, period = given.pixels, given.axis, given.alpha, chosen.mosaic
@@ -27,7 +34,9 @@ def apply_lazily(chosen: "Filter", given: Given) -> Any:
     gaps = image.dtype.kind == "f" or chosen.nodata or given.invalid is not None or margin
     *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
     halo = period * max(member._reach + member._gap_reach * bool(gaps) + margin for member in members)
-    halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, max(m._frame_reach for m in members))
+    halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, 0)
+    if given.along is not None:
+        halos[given.along] = max(member._frame_reach for member in members)
     wraps = {member.mode == "wrap" for member in members}
     chunks = dict(enumerate(image.chunks))
     for i, size in enumerate(image.shape):
@@ -40,7 +49,7 @@ def apply_lazily(chosen: "Filter", given: Given) -> Any:
 
     def one(block: np.ndarray, invalid: np.ndarray | None = None) -> np.ndarray:
         pixels = block if invalid is None else np.ma.masked_array(block, invalid)
-        return np.asarray(process(chosen, pixels, None, axis, alpha, False))
+        return np.asarray(process(chosen, pixels, axis, alpha, False, given.along))
 
     filtered = da.map_overlap(
         one,

@@ -5,6 +5,7 @@ import numpy as np
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._series import Series
 
 # From red, green and blue to their mean and two differences. The rows are orthogonal, and of one length.
 OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
@@ -19,6 +20,23 @@ def mixed(matrix: np.ndarray, planes: list[np.ndarray]) -> list[np.ndarray]:
 def check_no_channels(chosen: Filter) -> None:
     if chosen.channels:
         raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
+
+
+def _mixed_series(matrix: np.ndarray, channels: list[Series]) -> list[Series]:
+    """The three are read in turn at about the same pace, so each mixes for itself."""
+
+    def one(row: int) -> Series:
+        return Series(len(channels[0]), lambda i: mixed(matrix[row : row + 1], [c[i] for c in channels])[0])
+
+    return [one(row) for row in range(len(matrix))]
+
+
+def along_opponents(mean: Filter, colour: Filter, channels: list[Series]) -> list[Series]:
+    """Each channel's series, filtered. Unless there are three, `mean` takes each alone."""
+    if len(channels) != 3:
+        return [mean._filter_series(channel) for channel in channels]
+    opponents = zip((mean, colour, colour), _mixed_series(OPPONENTS, channels), strict=True)
+    return _mixed_series(3 * OPPONENTS.T, [part._filter_series(series) for part, series in opponents])
 
 
 def apply_to_opponents(

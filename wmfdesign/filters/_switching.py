@@ -1,6 +1,7 @@
 """The switching filter: find the defects, and replace only them."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,9 +16,10 @@ from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
 from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged, delivering
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
-from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, remove_passing, with_neighbours
+from wmfdesign.filters._frames import N_NEIGHBOURS, without_passing
 from wmfdesign.filters._known import KnownDefects
 from wmfdesign.filters._parts import Part
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.filters._tiles import Tile
 
@@ -61,10 +63,13 @@ class Switching(TiledDetector):
         The other stages. With `passing`, the slices of a stack are taken as frames in order.
     fill : optional
         How `known` and `spots` replace a pixel. By default, with a mean of the nearest unflagged ones.
+    keeps_lasting : bool
+        Whether `passing` keeps what any two of the four nearest frames show, such as a flash of three frames, or the
+        scene beside a cut. Otherwise it keeps what both of the two nearest show.
     """
 
     family = "switching"
-    _since_version_2 = ("mode_start", "passing", "known", "spots", "fill")
+    _since = dict.fromkeys(("mode_start", "passing", "known", "spots", "fill"), 2) | {"keeps_lasting": 3}
 
     predictors: np.ndarray
     scales: np.ndarray
@@ -84,13 +89,15 @@ class Switching(TiledDetector):
     known: KnownDefects | None = None
     spots: SpotRule | None = None
     fill: Fill | None = None
+    keeps_lasting: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, part in (("passing", SpotRule), ("known", KnownDefects), ("spots", SpotRule), ("fill", Fill)):
             self._set(**{name: part.coerce(name, getattr(self, name))})
-        if not isinstance(self.mode_start, bool):
-            raise InputError(f"`mode_start` must be True or False, got {str(self.mode_start)[:40]}.")
+        for name in ("mode_start", "keeps_lasting"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"`{name}` must be True or False, got {str(getattr(self, name))[:40]}.")
         for name, width in (("predictors", switching.N_TERMS), ("scales", 3)):
             if isinstance(getattr(self, name), list) and not getattr(self, name):  # JSON keeps no shape
                 self._set(**{name: np.empty((0, width))})
@@ -152,16 +159,12 @@ class Switching(TiledDetector):
     def _parameters(self) -> dict[str, Any]:
         return {name: v.as_data() if isinstance(v, Part) else v for name, v in super()._parameters().items()}
 
-    def _scan(self, plane: np.ndarray, deliver: Deliver, others: Sequence[np.ndarray] = ()) -> None:
+    def _scan(self, plane: np.ndarray, deliver: Deliver, passed: np.ndarray | None = None) -> None:
+        """If the plane has lost its passing spots, `passed` flags them."""
         if self._passes_only:
             super()._scan(plane, deliver)
             return
-        masks = []  # of the stages before the spots
-        if self.passing and others:
-            work = np.promote_types(plane.dtype, np.float32)
-            plane, *others = (frame.astype(work, copy=False) for frame in (plane, *others))
-            plane, passed = remove_passing(self.passing, plane, others)
-            masks.append(passed)
+        masks = [] if passed is None else [passed]  # of the stages before the spots
         canvas = Canvas(plane)
         if self.known:
             masks.append(self.known.mask(canvas.image))
@@ -178,40 +181,26 @@ class Switching(TiledDetector):
             self.spots.remove(canvas, self._filler)
         canvas.in_bands(lambda band: deliver_flagged(deliver, *canvas.filled(band, masks), band.start, -MARGIN))
 
-    def _among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool, *, mask: bool
-    ) -> np.ndarray:
-        """One frame of a series, filtered or as its mask. `others` are its neighbours, nearest first."""
-        out = np.zeros(frame.shape, bool) if mask else frame.copy()
-        for target, *given in zip(*(arrays.planes(a, axis, alpha) for a in (out, frame, *others)), strict=True):
-            plane, *neighbours = map(self._finite, given)
-            self._scan(plane, delivering(target, given[0], mask=mask), neighbours)
-        return out
+    def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
+        if (rule := self.passing) is None or len(frames) == 1:
+            return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
+        frames = frames.kept(N_NEIGHBOURS)
 
-    def _apply_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
-    ) -> np.ndarray:
-        return self._among(frame, others, axis, alpha, mask=False) if self.passing else self._apply(frame, axis, alpha)
+        @functools.cache
+        def channels(count: int) -> list[Callable[[int], tuple[np.ndarray, np.ndarray]]]:
+            planes = frames.parts(lambda frame, n: self._finite(list(arrays.planes(frame, axis, alpha))[n]), count)
+            return [without_passing(rule, one, self.keeps_lasting) for one in planes]
 
-    def _detect_among(
-        self, frame: np.ndarray, others: Sequence[np.ndarray], axis: int | None, alpha: bool
-    ) -> np.ndarray:
-        return self._among(frame, others, axis, alpha, mask=True)
+        def one(i: int) -> np.ndarray:
+            frame = frames[i]
+            out = np.zeros(frame.shape, bool) if mask else frame.copy()
+            targets, planes = (list(arrays.planes(array, axis, alpha)) for array in (out, frame))
+            for target, plane, cleared in zip(targets, planes, channels(len(planes)), strict=True):
+                rest, passed = cleared(i)
+                self._scan(rest, delivering(target, plane, mask=mask), passed)
+            return out
 
-    def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
-        return self._across(image, axis, alpha, mask=False) if self.passing else super()._apply(image, axis, alpha)
-
-    def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
-        return self._across(image, axis, alpha, mask=True) if self.passing else super()._detect(image, axis, alpha)
-
-    def _across(self, image: np.ndarray, axis: int | None, alpha: bool, *, mask: bool) -> np.ndarray:
-        out = np.empty(image.shape, bool if mask else image.dtype)
-        source, target = (a[..., None] if axis is None else np.moveaxis(a, axis, -1) for a in (image, out))
-        check_series(source.shape[:-3])
-        places = list(np.ndindex(source.shape[:-3]))
-        for place, (frame, others) in zip(places, with_neighbours(source[place] for place in places), strict=True):
-            target[place] = self._among(frame, others, -1, alpha, mask=mask)
-        return out
+        return Series(len(frames), one)
 
     @property
     def _mode_grey(self) -> float:

@@ -15,11 +15,12 @@ _WORTH_SHARING = 2**22  # pixels times the cost of one, in about a vector operat
 
 @dataclass(frozen=True)
 class Tile:
-    """A padded tile as a flat array with rows of `stride` items."""
+    """A padded tile as a flat array with rows of `stride` items. `beside` has the same part of other planes."""
 
     pixels: np.ndarray
     n_rows: int
     stride: int
+    beside: tuple[np.ndarray, ...] = ()
 
     @classmethod
     def around(cls, plane: np.ndarray, reach: int | tuple[int, int], mode: str, cval: float = 0.0) -> "Tile":
@@ -62,6 +63,7 @@ def run_tiled(
     fill: np.generic,
     dtype: np.dtype,
     cost: int,
+    beside: Sequence[np.ndarray] = (),
 ) -> None:
     """Give `compute` each tile, padded by `reach`, as `dtype`; give `deliver` its region and result."""
     (height, width), (up, left) = plane.shape, reach
@@ -75,11 +77,12 @@ def run_tiled(
         for rows, cols in part:
             shape = (rows.stop - rows.start + 2 * up, cols.stop - cols.start + 2 * left)
             size = shape[0] * shape[1]
-            pixels = buffers.flat(size, dtype, zeroed=False)
-            pixels[size:] = 0
             wanted = row_of[rows.start : rows.stop + 2 * up], column_of[cols.start : cols.stop + 2 * left]
-            _gather(plane, (rows.start - up, cols.start - left), wanted, fill, pixels[:size].reshape(shape))
-            tile = Tile(pixels, *shape)
+            layers = [buffers.flat(size, dtype, zeroed=False) for _ in range(1 + len(beside))]
+            for source, pixels in zip((plane, *beside), layers, strict=True):
+                pixels[size:] = 0
+                _gather(source, (rows.start - up, cols.start - left), wanted, fill, pixels[:size].reshape(shape))
+            tile = Tile(layers[0], *shape, tuple(layers[1:]))
             deliver((rows, cols), tile.inside(compute(tile), up, left))
 
     share(work, regions, worthwhile=worthwhile)

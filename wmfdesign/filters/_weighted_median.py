@@ -16,8 +16,10 @@ from wmfdesign._kernels.program import Program, program_of
 from wmfdesign.filters._base import Filter, frozen_array
 from wmfdesign.filters._borders import source_indices
 from wmfdesign.filters._layout import layout_of
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile
 
+N_LAYERS = 3  # of a window that reaches into other slices
 # The compiled program runs several times as fast as the steps, but each pattern of weights takes 0.3 s, once.
 _PIXELS_WORTH_COMPILING = 2**20
 _WORTH_SHARING = 2**25  # bytes times steps: about a tenth of a millisecond
@@ -35,6 +37,8 @@ class WeightedMedian(Filter):
     ----------
     weights : array of whole numbers, 2-D, with odd sides
         How often each neighbour counts; 0 is outside the window. `weights[0, 0]` is above and to the left.
+        Three such arrays reach into a stack's slice before, the slice itself, and the slice after. The first and the
+        last slice see their one neighbour twice.
 
     Examples
     --------
@@ -50,8 +54,10 @@ class WeightedMedian(Filter):
 
     def __init__(self, weights: Any, mode: str = "mirror", **options: Any) -> None:
         super().__init__(mode=mode, **options)
-        given = frozen_array("weights", weights, 2)
-        if given.shape[0] % 2 == 0 or given.shape[1] % 2 == 0:
+        given = frozen_array("weights", weights, 3 if _has_layers(weights) else 2)
+        if given.shape[:-2] not in ((), (N_LAYERS,)):
+            raise InputError(f"3-D `weights` need {N_LAYERS} slices, got shape {given.shape}. Put the slices first.")
+        if given.shape[-2] % 2 == 0 or given.shape[-1] % 2 == 0:
             raise InputError(
                 f"`weights` needs odd sides so that the window has a centre, got shape {given.shape}. Use 3x3 or 5x5."
             )
@@ -61,7 +67,7 @@ class WeightedMedian(Filter):
             raise InputError("`weights` must be whole numbers, none negative and not all zero.")
         if given.max() > MAX_TOTAL_WEIGHT or given.sum(dtype=float) > MAX_TOTAL_WEIGHT:
             raise InputError(f"`weights` add up to more than the limit of {MAX_TOTAL_WEIGHT:,}. Scale them down.")
-        self._set(weights=frozen_array("weights", given.astype(np.int64), 2))
+        self._set(weights=frozen_array("weights", given.astype(np.int64), given.ndim))
 
     @property
     def operations(self) -> int:
@@ -80,17 +86,50 @@ class WeightedMedian(Filter):
 
     @property
     def _reach(self) -> int:
-        return max(self.weights.shape) // 2
+        return max(self.weights.shape[-2:]) // 2
+
+    @property
+    def _frame_reach(self) -> int:
+        return self.weights.ndim - 2
+
+    @property
+    def _least_version(self) -> int:
+        return 3 if self._frame_reach else 1
 
     @functools.cached_property
     def _cropped(self) -> np.ndarray:
         """The weights without their empty outer rings."""
-        up, left = (size // 2 for size in self.weights.shape)
-        rows, columns = np.nonzero(self.weights)
+        up, left = (size // 2 for size in self.weights.shape[-2:])
+        *_, rows, columns = np.nonzero(self.weights)
         down, right = np.abs(rows - up).max(), np.abs(columns - left).max()
-        return self.weights[up - down : up + down + 1, left - right : left + right + 1]
+        return self.weights[..., up - down : up + down + 1, left - right : left + right + 1]
+
+    def _filter_layers(self, before: np.ndarray, plane: np.ndarray, after: np.ndarray) -> np.ndarray:
+        weights, dtype, out = self._cropped, comparable(plane.dtype), np.empty(plane.shape, plane.dtype)
+        steps, reach = _plan(weights.tobytes(), weights.shape).steps, (weights.shape[1] // 2, weights.shape[2] // 2)
+
+        def compute(tile: Tile) -> np.ndarray:
+            pitch, result = len(tile.pixels), tile.blank(zeroed=False)
+            layers = buffers.flat(N_LAYERS * pitch, dtype, zeroed=False)
+            np.concatenate([tile.beside[0], tile.pixels, tile.beside[1]], out=layers[: N_LAYERS * pitch])
+            offsets = np.add.outer(pitch * np.arange(N_LAYERS), tile.offsets(np.ones(weights.shape[1:], bool)))
+            median.apply(
+                layers, *tile.span(*reach), steps, offsets.ravel(), median.new_slots(dtype, int(weights.sum())), result
+            )
+            return result
+
+        cost = len(steps) * dtype.itemsize // 16 + 1
+        self._run(plane, out, compute, cost=cost, dtype=dtype, reach=reach, beside=[before, after])
+        return out
+
+    def _filter_series(self, planes: Series) -> Series:
+        planes, shown = planes.kept(N_LAYERS - 1), source_indices(len(planes), 1, 1, "mirror").tolist()
+        return Series(len(planes), lambda i: self._filter_layers(*(planes[n] for n in shown[i : i + N_LAYERS])))
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        if self._frame_reach:
+            out[:] = self._filter_layers(plane, plane, plane)
+            return
         weights, dtype = self._cropped, comparable(plane.dtype)
         plan = _plan(weights.tobytes(), weights.shape)
         if self._compiles and plan.is_worth_compiling(plane.shape, dtype):
@@ -112,7 +151,17 @@ class WeightedMedian(Filter):
     def _summary(self) -> str:
         weights = self._cropped
         width = len(str(weights.max()))
-        return "\n".join(" ".join(str(weight or ".").rjust(width) for weight in row) for row in weights)
+        layers = np.reshape(weights, (-1, *weights.shape[-2:]))
+        rows = ([" ".join(str(weight or ".").rjust(width) for weight in row) for row in one] for one in layers)
+        lines = ["  |  ".join(parts) for parts in zip(*rows, strict=True)]
+        return "\n".join(["the slice before, this one, and the slice after:"] * self._frame_reach + lines)
+
+
+def _has_layers(weights: Any) -> bool:
+    try:
+        return bool(np.ndim(weights) == 3)
+    except ValueError:  # its rows differ in length, which is reported later
+        return False
 
 
 class _Interpreted(WeightedMedian):

@@ -45,9 +45,11 @@ def _drawn(grain: GaussianNoise, shape: tuple[int, ...], rng: np.random.Generato
     if not grain.spectrum:
         return signs
     lags = np.arange(len(grain.correlations))
-    down, across = (np.cos(np.pi * np.outer(np.arange(side) / side, lags)) * np.minimum(lags + 1, 2) for side in shape)
+    down, across = (
+        np.cos(np.pi * np.outer(np.arange(side) / side, lags)) * np.minimum(lags + 1, 2) for side in shape[-2:]
+    )
     power = np.einsum("yi,ij,xj->yx", down, grain.correlations, across, optimize=True).clip(0)
-    found = fft.idctn(signs * np.sqrt(power), norm="ortho")
+    found = fft.idctn(signs * np.sqrt(power), axes=(-2, -1), norm="ortho")
     return np.asarray(found / found.std())
 
 

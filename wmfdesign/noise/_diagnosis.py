@@ -29,7 +29,7 @@ from wmfdesign.noise._sample import Sample, draw
 from wmfdesign.noise._scatter import THRESHOLD, Scatter, read_scatter
 from wmfdesign.noise._spots import Spots, read_spots
 from wmfdesign.noise._stuck import find_stuck
-from wmfdesign.noise._survey import survey
+from wmfdesign.noise._survey import Survey, survey
 from wmfdesign.noise._windows import WINDOW_SIDE, Window, read_window, sample_windows
 
 _DENSE = 0.1  # from this rate on, impulses touch so often that no peak's shape can be read
@@ -38,6 +38,7 @@ _SOME_DARK = 0.1  # the share of impulses that must lower a pixel, for them not 
 _BEYOND_A_DETECTOR = 0.008  # from this rate on, impulses of both signs are not a detector's hot and dead pixels
 _HARM = 0.02  # the share of point sources that may lose a tenth of their height
 _CHECKED, _TRIES = 2**20, 3  # the pixels on which a spot rule is checked, and how often it may be raised
+_LONGEST_FLASH = 8  # frames
 _WITNESSES = 100  # the point sources on which that is tried
 
 
@@ -102,7 +103,8 @@ class Reading:
         """Every stage that is called for, before any search."""
         first = self.impulses.filter if self.impulses else self.settled
         spots = self.spots.rule if self.spots and self.has_spots else None
-        return dataclasses.replace(first, passing=self.passing, known=self.settled.known, spots=spots)
+        earlier = {name: getattr(self.settled, name) for name in ("passing", "keeps_lasting", "known")}
+        return dataclasses.replace(first, **earlier, spots=spots)
 
 
 def idle_filter(mode: str) -> Switching:
@@ -125,6 +127,16 @@ def idle_filter(mode: str) -> Switching:
     )
 
 
+def _without_flashes(spots: Spots, found: Survey, n_frames: int) -> Spots:
+    """Once the passing spots are gone, a defect stays in its place. If most peaks do not, they are on brief flashes."""
+    peaks = spots.defects[1].peaks
+    _, places, counts = np.unique([peaks.rows, peaks.columns], axis=1, return_inverse=True, return_counts=True)
+    brief = counts[places.ravel()] <= min(_LONGEST_FLASH, n_frames // 2 - 1)
+    return (
+        spots.raised_over(peaks.heights[brief], peaks.values[brief], found) if brief.sum() > len(brief) / 2 else spots
+    )
+
+
 def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode: str) -> tuple[Scatter, Spots]:
     """Unless the user says that every peak is a defect, the rule is raised over those that fail the check."""
     scatter = read_scatter(planes)
@@ -132,6 +144,7 @@ def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode:
     spots = read_spots(found, scatter, points, lasting=lasting)
     if points == "remove":
         return scatter, spots
+    spots = _without_flashes(spots, found, len(planes)) if lasting else spots
     windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _CHECKED, 4 * WINDOW_SIDE)]
     for _ in range(_TRIES):
         removal = Removal.under(dataclasses.replace(idle_filter(mode), spots=spots.rule), windows)
@@ -204,7 +217,7 @@ def read_defects(
         series = [[given.planes[i] for i in run] for run in given.series()]
         passing = read_passing(series)
         if not any(scene_moves(passing, run) for run in series):
-            settled = dataclasses.replace(settled, passing=passing)
+            settled = dataclasses.replace(settled, passing=passing, keeps_lasting=True)
     if lasting := bool(settled.passing):
         planes = [plane for _, plane in given.filtered(settled)]
         pairs = zip(itertools.chain(*series), planes, strict=True)

@@ -17,6 +17,10 @@ def counted(count: int, thing: str) -> str:
 
 def about_grain(checked: Checked) -> list[Advice]:
     grain, remedy = checked.grain, "give sigma (--sigma)."
+    if checked.from_differences:
+        return [
+            Advice("The grain was read from the differences between slices. What they all show stays.", Topic.FRAMES)
+        ]
     if checked.lowered:
         text = f"Held-out pixels show less grain than was read, so the lower figure stands. If you know it, {remedy}"
         return [Advice(text, Topic.OVERRULED)]
@@ -61,7 +65,7 @@ def about_defects(found: Reading, points: str | None, across_frames: bool) -> It
         text = "The image does not show the dark frames' defects. Is it from the same detector, uncorrected?"
         yield Advice(text, Topic.FRAMES)
     if across_frames and not found.passing:
-        text = "The scene moves or flickers too much between frames, so each was judged alone. Align them first."
+        text = "The scene moves or flickers between frames, so each one's spots were judged alone. Align them first."
         yield Advice(text, Topic.FRAMES)
     if found.overruled or (found.spots and found.spots.overruled):
         text = "Some pixels were read as defects, but the check found them to be like the scene, so they stay."

@@ -15,6 +15,7 @@ from scipy import fft
 
 from wmfdesign.noise._counts import read_counts
 from wmfdesign.noise._curve import HIGH, Curve, bands_of, white_curve
+from wmfdesign.noise._differences import read_differences
 from wmfdesign.noise._floor import floor_energy
 from wmfdesign.noise._gaussian import GaussianNoise, mean_of, white_grain
 from wmfdesign.noise._holdout import Agreement, HeldOut, hold_out
@@ -38,6 +39,8 @@ _MILD, _FLAT_TOPPED = 0.2, 1.7
 _NO_WHITE, _SOME_WHITE = 0.02, 0.1  # the white share of the variance
 _FALLS, _SAME = 1.25, 1.2  # ratios of energies that are surely over 1, and that are 1 but for chance
 _EVEN = 6.0  # times the grain, in the patches' high frequencies. Lettering has far more, and plain ground between
+_GROWS = 1.25  # times the sigma of neighbours, between slices two apart. They then share grain, or the scene moves
+_TIGHTER = 1.15  # times: two readings of sigma that differ by less agree
 _STAKE = 1.5  # times the stake: cameras are borne out to at least twice theirs
 
 
@@ -46,6 +49,9 @@ class Checked:
     """The grain that stands. It is `lowered` if the held-out pixels refuted what was read, and `uneven` if they bear
     it out only roughly, as they do grain that a camera has processed. `texture` is their error across a hole, over what
     white grain would give, if the scene is an even texture. `floor` is the squared bias of a magnitude image.
+
+    In a stack, it may be read `from_differences` of the slices. Those are `related` if they show one scene under
+    grain of their own, and the grain is `shared` if they differ by less than it.
     """
 
     grain: GaussianNoise
@@ -53,6 +59,9 @@ class Checked:
     uneven: bool = False
     texture: float = 1.0
     floor: float = 0.0
+    from_differences: bool = False
+    related: bool = False
+    shared: bool = False
 
 
 def _few_patches(images: Sequence[np.ndarray]) -> float:
@@ -143,20 +152,43 @@ def fit_grain(image: np.ndarray, core: np.ndarray, sigma: float | None = None) -
     return _fit([image], [core]).grain if sigma is None else white_grain(sigma, float(image.min()))
 
 
+def _of_slices(planes: Sequence[np.ndarray]) -> Checked | None:
+    windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]
+    return _fit([image for image, _ in windows], [valid for _, valid in windows]) if windows else None
+
+
+def _of_stack(planes: Sequence[np.ndarray]) -> Checked | None:
+    """The differences stand if the scene is still. Otherwise each slice is read, and they only bound that."""
+    alone, near = _of_slices(planes), read_differences(planes)
+    if alone is None or near is None:
+        return alone and dataclasses.replace(alone, shared=len(planes) > 1)
+    far = read_differences(planes, 2) or near
+    grows = far.grain.sigma > _GROWS * near.grain.sigma
+    bound = (far if grows else near).grain
+    if (near.still and not grows) or (near.related and _TIGHTER * bound.sigma < alone.grain.sigma):
+        alone = Checked(bound, floor=alone.floor, from_differences=True)
+    shared = _TIGHTER * near.grain.sigma < alone.grain.sigma
+    return dataclasses.replace(alone, related=near.related and not shared, shared=shared)
+
+
 def check_grain(given: Input, sigma: float | None = None) -> Checked:
     """The mean of the channels' grains. Read together, their different levels would pass for texture."""
     if sigma is not None:
         return Checked(white_grain(sigma))
     if given.untouchable:
         return Checked(white_grain(0.0))
-    parts, runs = [], given.runs()
-    for run in runs if len(runs) <= _MOST_CHANNELS else [list(range(len(given.planes)))]:
-        planes = [given.planes[i] for i in run]
-        if windows := [read_window(planes[i], window) for i, window in sample_windows(planes, _SAMPLE_SIZE)]:
-            parts.append(_fit([image for image, _ in windows], [valid for _, valid in windows]))
-    lowered, uneven = any(one.lowered for one in parts), any(one.uneven for one in parts)
-    texture, floor = min(one.texture for one in parts), float(np.mean([one.floor for one in parts]))
-    return Checked(mean_of([one.grain for one in parts]), lowered, uneven, texture, floor)
+    if len(runs := given.runs()) > _MOST_CHANNELS:
+        found = [_of_slices(given.planes)]
+    else:
+        found = [_of_stack([given.planes[i] for i in run]) for run in runs]
+    parts = [one for one in found if one]
+    return Checked(
+        mean_of([one.grain for one in parts]),
+        texture=min(one.texture for one in parts),
+        floor=float(np.mean([one.floor for one in parts])),
+        **{name: any(getattr(one, name) for one in parts) for name in ("lowered", "uneven", "shared")},
+        **{name: all(getattr(one, name) for one in parts) for name in ("from_differences", "related")},
+    )
 
 
 def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:

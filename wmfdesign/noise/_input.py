@@ -9,7 +9,6 @@ import numpy as np
 from wmfdesign._core import checks
 from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.limits import MAX_MOSAIC
-from wmfdesign.filters._frames import check_series
 from wmfdesign.filters._given import Given, given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import without_noiseless
@@ -41,8 +40,6 @@ def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple
     stacked, sides = stacked[2:], [i for i in axes[-2:] if i >= 0]
     sizes = tuple(shape[i] for i in stacked)
     n_bytes = math.prod(shape) // math.prod(sizes) * image.pixels.dtype.itemsize
-    if across_frames:
-        check_series(sizes)
     found = []
     for number in picks(math.prod(sizes), n_bytes, _MOST_BYTES, across_frames):
         at = zip(stacked, np.unravel_index(number, sizes) if sizes else (), strict=True)
@@ -125,6 +122,11 @@ def read_input(
     ]
     if twins:
         check_twins([one.pixels.shape for one in twins], [one.pixels.shape for one in images])
+    if across_frames:
+        twins = [dataclasses.replace(twin, names=first.names) for twin in twins]
+        images, twins = ([one.in_series().middle_series() for one in group] for group in (images, twins))
+        first, axis = images[0], axis if images[0].axis == first.axis else images[0].axis
+        alpha = first.alpha
 
     def fetched(thin: bool) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
         large = thin and len(images) == 1 and first.pixels.size * first.pixels.dtype.itemsize > _MOST_BYTES
@@ -146,7 +148,7 @@ def read_input(
     if any(needs_marking(frame, values) for frame in noisy):
         noisy, clean = fetched(clean is None) if in_memory else (noisy, clean)
         noisy = [marked(frame, values) for frame in noisy]
-    given = dataclasses.replace(flattened(noisy, clean), dtype=raw.dtype, nodata=values)
+    given = dataclasses.replace(flattened(noisy, clean), dtype=raw.dtype, nodata=values, consecutive=across_frames)
     unfiltered = [_ALPHA_LIKE_DATA] if first.alpha and _is_like_data(np.take(noisy[0], -1, first.axis)) else []
     given = dataclasses.replace(given, notes=(*_notes(given, markers), *unfiltered))
     return _on_its_lattice(_without_noiseless(given) if for_grain else given, mosaic, first.axis is None)

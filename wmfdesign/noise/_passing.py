@@ -2,17 +2,22 @@
 
 The model: a frame less its neighbours' lower median is grain about a smooth level, plus that frame's own spots. The
 scene cancels, so any compact peak in the difference is a spot, whatever its shape. That fails if the scene moves or
-flickers too much, which shows as "spots" that the next frame has too, all shifted alike.
+flickers too much, which shows as "spots" that lie on the scene's detail, or that the next frame has too: all shifted
+alike, or each close by.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign.filters._frames import expected_from, remove_passing, with_neighbours
+from wmfdesign.filters._frames import N_NEIGHBOURS, expected_from, nearest, without_passing
+from wmfdesign.filters._noiseless import spread
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.noise._points import KEEP_NONE
+from wmfdesign.noise._removal import Removal
 from wmfdesign.noise._scatter import SAMPLE_SIZE, THRESHOLD, background, fit_scatter, step_of
 from wmfdesign.noise._windows import Window, read_window, sample_windows
 
@@ -20,12 +25,18 @@ from wmfdesign.noise._windows import Window, read_window, sample_windows
 _HALO, _FALL = 1.5, 0.9
 _TRIED_SIDE = 512  # of the window in which that is looked for
 _LEAST_SPOTS = 5  # fewer can always be matched by some shift
+_STEP = 8  # pixels that a particle may move from one frame to the next
+_FOLLOWED = 0.4  # of the spots' energy, beyond what chance gives
+_NOTABLE = 0.01  # of a frame's grain. The few peaks of grain that the rule takes have less
+_N_TRIED = 12  # frames
 _NO_SCENE = -1e32  # the top of the scene's range: every peak of a difference is beyond it
 
 
 def read_passing(series: Sequence[Sequence[np.ndarray]]) -> SpotRule:
     """The rule for these runs of consecutive frames."""
-    frames = [pair for run in series for pair in with_neighbours(run)]
+    frames = [
+        (one, [run[n] for n in nearest(i, len(run), N_NEIGHBOURS)]) for run in series for i, one in enumerate(run)
+    ]
     parts = []
     for i, window in sample_windows([frame for frame, _ in frames], SAMPLE_SIZE):
         (image, valid), *others = (read_window(plane, window) for plane in (frames[i][0], *frames[i][1]))
@@ -46,19 +57,44 @@ def read_passing(series: Sequence[Sequence[np.ndarray]]) -> SpotRule:
     )
 
 
-def scene_moves(rule: SpotRule, frames: Sequence[np.ndarray]) -> bool:
-    """Whether, at the ends or the middle, one shift lays most of a frame's spots on its neighbour's peaks."""
+def _are_shifted(rule: SpotRule, image: np.ndarray, taken: np.ndarray, other: np.ndarray) -> bool:
+    """Whether one shift lays most of a frame's spots on its neighbour's peaks."""
     from scipy import signal  # half a second to import
 
-    shape, pairs = frames[0].shape, list(with_neighbours(frames))
+    tops = (taken == ndimage.maximum_filter(taken, 5)) & (taken > THRESHOLD * rule.scale_at(image - taken))
+    if tops.sum() < _LEAST_SPOTS:
+        return False
+    level = background(other)
+    peaks = other - level > THRESHOLD / 2 * rule.scale_at(level)
+    matched = signal.correlate(peaks.astype(float), tops.astype(float), method="fft").max()
+    return bool(matched > max(tops.sum() * (1 + peaks.mean()) / 2, _LEAST_SPOTS - 0.5))
+
+
+def _are_followed(taken: Sequence[np.ndarray]) -> bool:
+    """Whether the spots of consecutive frames lie near each other, as a moving particle's do."""
+    total = near = chance = 0.0
+    for own, following in itertools.pairwise(taken):
+        energies, reached = np.square(own, dtype=float), spread(following > own.max() / 4, _STEP)
+        total, near = total + energies.sum(), near + energies[reached].sum()
+        chance += energies.sum() * reached.mean()
+    return bool(near - chance > _FOLLOWED * total)
+
+
+def scene_moves(rule: SpotRule, frames: Sequence[np.ndarray]) -> bool:
+    """Whether what the rule takes, at the ends or in the middle, is the scene's own."""
+    shape, count = frames[0].shape, len(frames)
     window = Window.about(shape[0] // 2, shape[1] // 2, _TRIED_SIDE, shape)
-    for place in sorted({0, len(pairs) // 2 - 1, len(pairs) // 2, len(pairs) - 1}):
-        image, *others = (read_window(plane, window)[0] for plane in (pairs[place][0], *pairs[place][1]))
-        taken = image - remove_passing(rule, image, others)[0]
-        tops = (taken == ndimage.maximum_filter(taken, 5)) & (taken > THRESHOLD * rule.scale_at(image - taken))
-        level = background(others[0])
-        peaks = others[0] - level > THRESHOLD / 2 * rule.scale_at(level)
-        matched = signal.correlate(peaks.astype(float), tops.astype(float), method="fft").max()
-        if matched > max(tops.sum() * (1 + peaks.mean()) / 2, _LEAST_SPOTS - 0.5):
+    images = Series(count, lambda i: read_window(frames[i], window)[0], count)
+    cleared, middle = without_passing(rule, images, True), range(count)[max(count - _N_TRIED, 0) // 2 :][:_N_TRIED]
+    after = {place: cleared(place)[0] for place in (0, *middle, count - 1)}
+    taken = {place: images[place] - rest for place, rest in after.items()}
+    for place in {0, count // 2 - 1, count // 2, count - 1}:
+        if _are_shifted(rule, images[place], taken[place], images[nearest(place, count, 1)[0]]):
             return True
-    return False
+    energies = {place: np.mean(np.square(taken[place] / rule.scale_at(after[place]), dtype=float)) for place in after}
+    if max(energies.values()) < _NOTABLE:
+        return False
+    most = sorted(energies, key=energies.__getitem__)[-2:]
+    valid = [np.isfinite(frames[place][window.slices]) for place in most]
+    removal = Removal([images[place] for place in most], [after[place] for place in most], valid)
+    return _are_followed([taken[place] for place in middle]) or not removal.fall_anywhere()

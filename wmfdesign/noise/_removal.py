@@ -119,7 +119,10 @@ class Removal:
         return Nature.BOTH if calm > _HARDLY else Nature.SCENE
 
     def are_spots(self) -> bool:
-        if self.are_specks() or self._rivalled > 1:  # which takes shapes that no spot has
+        return not self.are_specks() and self.fall_anywhere()
+
+    def fall_anywhere(self) -> bool:
+        if self._rivalled > 1:  # which takes shapes that no spot has
             return False
         return self.stands_alone() or self.on_calm_ground(by_count=True) > _ON_CALM_GROUND
 

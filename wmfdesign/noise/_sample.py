@@ -1,6 +1,7 @@
 """The bounded, representative part of the input that a filter is designed on."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import arrays, checks
+from wmfdesign._core import arrays, axes, checks
 from wmfdesign._core.advice import Advice
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import MODES, fill_missing, source_indices
-from wmfdesign.filters._frames import N_NEIGHBOURS, check_series, with_neighbours
+from wmfdesign.filters._frames import N_NEIGHBOURS
 from wmfdesign.filters._invalid import marked
 from wmfdesign.filters._layout import process_plain
+from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
 
@@ -26,6 +28,9 @@ _MARGIN = 8
 _TILES = 64
 _MOST_PLANES = 64
 _MOST_PIXELS = 2**27
+RUN = 8  # frames in a row, which are taken from each part of a long stack
+_LONGEST_SERIES = 32  # frames: the longest run that a filter takes the mean of
+_SERIES_SIZE, _LEAST_IN_A_FRAME = 2**18, 9 * TILE_SIDE**2
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ class Input:
         Whether its areas without noise are set aside, as NaN.
     untouchable
         Whether it is a drawing or a wrapped phase, in which nothing is to be taken for noise.
+    consecutive
+        Whether a filter may compare its frames, so that those that are looked at must follow each other.
     """
 
     planes: list[np.ndarray]
@@ -70,6 +77,7 @@ class Input:
     notes: tuple[Advice, ...] = ()
     keep_noiseless: bool = False
     untouchable: bool = False
+    consecutive: bool = False
 
     @property
     def step(self) -> float:
@@ -107,10 +115,12 @@ class Input:
         return list(zip(*runs, strict=True)) if len(set(map(len, runs))) == 1 else [(i,) for run in runs for i in run]
 
     def looked_at(self) -> list[int]:
-        """The planes whose every pixel is looked at: all of them, or of a long stack some evenly spaced frames."""
+        """The planes whose every pixel is looked at: all of them, or of a long stack some runs of frames."""
+        if self.consecutive:
+            return sorted(i for run in self.series() for i in run)
         frames = self.frames()
         count = min(max(self._affordable(self.planes, len(frames[0])), 1), len(frames))
-        return sorted(i for n in (2 * np.arange(count) + 1) * len(frames) // (2 * count) for i in frames[n])
+        return sorted(i for n in _spread_runs(len(frames), count) for i in frames[n])
 
     def filtered(self, chosen: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
         """The planes that are looked at, or `every` one: each one's number, and the plane under the filter."""
@@ -120,10 +130,13 @@ class Input:
         if traits(chosen).joins_channels:
             series = [[frame for frame in self.frames() if frame[0] in wanted]]
         for frames in series:
-            images = (self.planes[f[0]][None] if len(f) == 1 else np.array([self.planes[i] for i in f]) for f in frames)
-            pairs = with_neighbours(images) if traits(chosen).compares_frames else ((image, []) for image in images)
-            for frame, (image, others) in zip(frames, pairs, strict=True):
-                yield from zip(frame, process_plain(chosen, image, others, 0, False, False), strict=True)
+            images = Series(len(frames), functools.partial(self._frame, frames))
+            for frame, image in zip(frames, process_plain(chosen, images, 0), strict=True):
+                yield from zip(frame, image, strict=True)
+
+    def _frame(self, frames: list[tuple[int, ...]], place: int) -> np.ndarray:
+        planes = [self.planes[i] for i in frames[place]]
+        return planes[0][None] if len(planes) == 1 else np.array(planes)
 
     def after(self, chosen: Filter) -> "Input":
         """The planes that are looked at, under the filter."""
@@ -132,13 +145,13 @@ class Input:
 
     def series(self) -> list[list[int]]:
         """For each channel, the planes of consecutive frames: all of them, or the middle of a long series."""
-        check_series(self.stacked)
+        axes.frame_axis(self.stacked, range(len(self.stacked)))
         runs = self.runs()
         if min(map(len, runs)) < 2:
             raise InputError("`across_frames` needs at least 2 frames. Give a stack or several files, or leave it out.")
         if len({plane.shape for plane in self.planes}) > 1:
             raise InputError("`across_frames` needs frames of one size. Crop them alike, or leave it out.")
-        count = max(self._affordable(self.planes, len(runs)), N_NEIGHBOURS + 1)
+        count = min(max(self._affordable(self.planes, len(runs)), N_NEIGHBOURS + 1), _LONGEST_SERIES)
         return [run[max(len(run) - count, 0) // 2 :][:count] for run in runs]
 
     def planes_like(self, other: Any, name: str) -> list[np.ndarray]:
@@ -161,6 +174,7 @@ class Sample:
     reference: np.ndarray | None
     mode: str
     whole: Input | None = None  # what it was drawn from, for a family that looks at every pixel
+    beside: tuple[np.ndarray, ...] = ()  # the same tiles of the frames before and after, for a window that reaches them
 
     @property
     def size(self) -> int:
@@ -184,10 +198,17 @@ def frames_of(image: Any, name: str) -> list[np.ndarray]:
     return [marked(one if np.ma.isMaskedArray(one) else bare, ()) for one, bare in zip(given, frames, strict=True)]
 
 
+def _spread_runs(count: int, size: int) -> np.ndarray:
+    """`size` of `count` frames, in evenly spaced runs of consecutive ones, whose differences show the grain."""
+    n_runs = max(size // RUN, min(size // 3, 2), 1)
+    runs, gaps = np.arange(size) * n_runs // size, count - size
+    return np.asarray(np.arange(size) + (2 * runs + 1) * gaps // (2 * n_runs))
+
+
 def picks(count: int, n_bytes: int, most_bytes: int, consecutive: bool) -> np.ndarray:
-    """Which of `count` frames of that size to read: evenly spaced ones, or those in the middle."""
+    """Which of `count` frames of that size to read: evenly spaced runs of them, or those in the middle."""
     size = min(count, _MOST_PLANES, max(most_bytes // n_bytes, 1 + N_NEIGHBOURS * consecutive))
-    return np.arange(size) + (count - size) // 2 if consecutive else (2 * np.arange(size) + 1) * count // (2 * size)
+    return np.arange(size) + (count - size) // 2 if consecutive else _spread_runs(count, size)
 
 
 def check_twins(clean: list[tuple[int, ...]], noisy: list[tuple[int, ...]]) -> None:
@@ -263,6 +284,51 @@ def draw(
 def draw_whole(given: Input, size: int, mode: str, side: int = TILE_SIDE) -> Sample:
     """A sample that keeps the input that it was drawn from."""
     return dataclasses.replace(draw(given.planes, given.clean, size, mode, side), whole=given)
+
+
+def draw_beside(given: Input, size: int, mode: str, side: int = TILE_SIDE) -> Sample:
+    """A sample with what lies beside it. A series' first and last frames see their one neighbour twice."""
+    mirrored = [np.pad(run, 1, "reflect") for run in given.series()]
+    shown = np.hstack([[run[:-2], run[1:-1], run[2:]] for run in mirrored])
+    before, planes, after = ([given.planes[i] for i in numbers] for numbers in shown)
+    sample = draw(planes, given.clean and [given.clean[i] for i in shown[1]], size, mode, side)
+    beside = tuple(_same_tiles(planes, others, size, mode, side) for others in (before, after))
+    return dataclasses.replace(sample, whole=given, beside=beside)
+
+
+def draw_series(given: Input, count: int, mode: str) -> Sample:
+    """The same tiles of up to that many consecutive frames, as a sample of three dimensions."""
+    runs = given.series() if given.consecutive else given.runs()
+    start = max(len(runs[0]) - count, 0) // 2
+    start -= 0 if given.consecutive else start % RUN  # the frames may be several runs
+    frames = list(zip(*(run[start : start + count] for run in runs), strict=False))
+    size = max(_SERIES_SIZE // len(frames) * given.consecutive, _LEAST_IN_A_FRAME)
+    fullest = max(frames, key=lambda frame: np.count_nonzero(np.isfinite(given.planes[frame[0]][::RUN, ::RUN])))
+    like = [given.planes[i] for i in fullest]
+
+    def tiles(planes: Sequence[np.ndarray]) -> np.ndarray:
+        return np.array([_same_tiles(like, [planes[i] for i in frame], size, mode, raw=True) for frame in frames])
+
+    def usable(stack: np.ndarray) -> np.ndarray:
+        return np.array([_usable(plane) for plane in stack])
+
+    core = draw(like, None, size, mode).core & np.isfinite(pixels := tiles(given.planes))
+    return Sample(usable(pixels), core, usable(tiles(given.clean)) if given.clean else None, mode, given)
+
+
+def _same_tiles(
+    planes: Sequence[np.ndarray],
+    others: Sequence[np.ndarray],
+    size: int,
+    mode: str,
+    side: int = TILE_SIDE,
+    raw: bool = False,
+) -> np.ndarray:
+    """The parts of `others` that `draw` takes from `planes`. Unless they are to be `raw`, their gaps are filled."""
+    whole = len(planes) == 1 and planes[0].size <= size
+    found = others[0] if whole else _mosaic(planes, others, size, mode, side)[2]
+    assert found is not None
+    return found if raw else _usable(found)
 
 
 def _usable(plane: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import COST, Result, best_alternative, evidence_of, previewed
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots import _style
 
@@ -29,11 +30,11 @@ def _inset(ax: Axes, bounds: tuple[float, float, float, float], title: str = "",
     return panel
 
 
-def _draw_mask(ax: Axes, weights: np.ndarray, side: int) -> None:
+def _draw_mask(ax: Axes, weights: np.ndarray, side: int, most: int) -> None:
     weights = np.pad(weights, [((side - size) // 2,) * 2 for size in weights.shape])
-    ax.imshow(np.sqrt(weights / weights.max()), cmap="Blues", vmin=0, vmax=1.1)
+    ax.imshow(np.sqrt(weights / most), cmap="Blues", vmin=0, vmax=1.1)
     for row, column in zip(*np.nonzero(weights), strict=True):
-        colour = "white" if weights[row, column] > 0.4 * weights.max() else "black"
+        colour = "white" if weights[row, column] > 0.4 * most else "black"
         ax.text(
             column,
             row,
@@ -54,6 +55,20 @@ def _draw_mask(ax: Axes, weights: np.ndarray, side: int) -> None:
     )
     ax.xaxis.set_visible(False)
     ax.yaxis.set_visible(False)
+
+
+def _draw_layers(ax: Axes, weights: np.ndarray, side: int) -> None:
+    """A window that reaches into other slices has three masks, side by side."""
+    if weights.ndim == 2:
+        _draw_mask(ax, weights, side, weights.max())
+        return
+    ax.set_axis_off()
+    for i, (name, layer) in enumerate(zip(("before", "this slice", "after"), weights, strict=True)):
+        _draw_mask(
+            inset := _inset(ax, (i / 3 + 0.01, 0.05, 0.31, 0.8), name, fontsize="x-small"), layer, side, weights.max()
+        )
+        for text in inset.texts:
+            text.set_fontsize(50 / max(side, 7))
 
 
 def _shown_rows(result: Result, count: int = 5) -> list[int]:
@@ -92,12 +107,12 @@ def plot_alternatives(result: Result, ax: Axes | None = None, *, count: int = 5)
     return _draw_filters(result, shown, ax)
 
 
-def _size(n_filters: int) -> tuple[float, float]:
-    return 1.9 * (n_filters + 1), 4.3
+def _size(result: Result, n_filters: int) -> tuple[float, float]:
+    return (3.2 if traits(result.best).compares_frames else 1.9) * (n_filters + 1), 4.3
 
 
 def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Axes | None) -> Axes:
-    ax = _style.axes(ax, _size(len(shown)))
+    ax = _style.axes(ax, _size(result, len(shown)))
     ax.set_axis_off()
     width, limits = 1 / (len(shown) + 1), _style.grey_limits(previewed(result, result.best))
 
@@ -108,7 +123,7 @@ def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Ax
     _show(panel(0, 0.0, "input", result.estimated_mse["noisy"]), evidence_of(result).preview, limits)
     masks = [member.weights for _, member, _ in shown if isinstance(member, WeightedMedian)]
     for column, (name, member, error) in enumerate(shown, 1):
-        _draw_mask(panel(column, 0.46, name, error), masks[column - 1], max(max(mask.shape) for mask in masks))
+        _draw_layers(panel(column, 0.46, name, error), masks[column - 1], max(max(mask.shape) for mask in masks))
         _show(panel(column, 0.0), previewed(result, member), limits)
     return ax
 
@@ -127,9 +142,9 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def masks_panels(result: Result) -> _style.Panels:
-    return _style.Panels([plot_masks], _size(len(_shown_rows(result)) + 1))
+    return _style.Panels([plot_masks], _size(result, len(_shown_rows(result)) + 1))
 
 
 def alternatives_panels(result: Result) -> _style.Panels | None:
     several = len(result.alternatives) > 1
-    return _style.Panels([plot_alternatives], _size(len(_shown_alternatives(result)))) if several else None
+    return _style.Panels([plot_alternatives], _size(result, len(_shown_alternatives(result)))) if several else None

@@ -1,0 +1,143 @@
+"""Which frames of a file, and which files of a folder, follow each other as one series."""
+
+import collections
+import contextlib
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._cli import opening
+from wmfdesign._cli.opening import Flags
+from wmfdesign._core import axes
+from wmfdesign._core.checks import InputError
+from wmfdesign._images.source import Source
+from wmfdesign.filters._series import Series
+
+# A number in a file's name, with the letters before it if they say that it is a channel, a position or a depth.
+_NUMBER = re.compile(r"(?i)((?<![a-z])(?:c|ch|channel|w|p|pos|position|s|xy|m|z)[_-]?)?[0-9]+")
+
+
+def series_in(view: Source) -> list[np.ndarray]:
+    """The frames of each series, as rows of `slice_numbers`. A tomogram's darks, flats and projections are apart."""
+    stacked = [i for i in range(len(view.stacked)) if i != view.channel_axis]
+    along = axes.frame_axis(view.stacked, stacked, view.axes)
+    frames = np.arange(len(opening.slice_numbers(view))).reshape([view.stacked[i] for i in stacked])
+    if along is None:
+        return list(frames.reshape(-1, 1))
+    found = np.moveaxis(frames, stacked.index(along), -1).reshape(-1, view.stacked[along])
+    ends = np.flatnonzero(np.diff(view.kinds if len(view.kinds) == view.stacked[along] else ())) + 1
+    return [part for one in found for part in np.split(one, ends)]
+
+
+def main_series(view: Source) -> np.ndarray:
+    """The middle one of the longest."""
+    found = series_in(view)
+    longest = [one for one in found if len(one) == max(map(len, found))]
+    return longest[len(longest) // 2]
+
+
+def series_among(paths: Sequence[Path]) -> list[list[int]]:
+    """The places of files whose names differ only in a frame's number. Those that have no such partner are one more."""
+    groups = collections.defaultdict(list)
+    for place, path in enumerate(paths):
+        groups[path.parent, _NUMBER.sub(lambda found: found[0] if found[1] else "#", path.name)].append(place)
+    if len(groups) == len(paths):  # so a number with such letters is the frame's own
+        groups.clear()
+        for place, path in enumerate(paths):
+            groups[path.parent, re.sub(r"(?i)(?<![a-z])[zs][_-]?[0-9]+", "#", path.name)].append(place)
+    lone = sorted(place for group in groups.values() if len(group) == 1 for place in group)
+    return [group for group in groups.values() if len(group) > 1] + [lone] * bool(lone)
+
+
+def main_files(paths: Sequence[Path]) -> list[Path]:
+    return [paths[place] for place in max(series_among(paths), key=len)]
+
+
+@contextlib.contextmanager
+def spooled(made: Iterable[tuple[int, np.ndarray]]) -> Iterator[Callable[[int], np.ndarray]]:
+    """Slices of one shape that are made in another order than they are written. They wait in a temporary file."""
+    with tempfile.TemporaryFile() as file:
+        pending, waiting = iter(made), {}
+
+        def get(number: int) -> np.ndarray:
+            while number not in waiting:
+                other, values = next(pending)
+                waiting[other] = file.seek(0, 2), values.nbytes, values.dtype, values.shape
+                try:
+                    file.write(values.tobytes())
+                except OSError as error:
+                    where = tempfile.gettempdir()
+                    raise InputError(
+                        f"Slices cannot wait in {where}: {error.strerror}. Set TMPDIR to more room."
+                    ) from None
+            start, size, dtype, shape = waiting[number]
+            file.seek(start)
+            return np.frombuffer(file.read(size), dtype).reshape(shape)
+
+        yield get
+
+
+class _UnreadableError(Exception):
+    def __init__(self, place: int, error: InputError) -> None:
+        self.place, self.error = place, error
+
+
+@dataclass
+class Folder:
+    """Files of one frame each. What is made for one file is kept for the next, so each is filtered once."""
+
+    paths: Sequence[Path]
+    flags: Flags
+    _groups: dict[int, list[int]] = field(default_factory=dict)
+    _alike: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    _made: dict[tuple[int, int], dict[Any, Series]] = field(default_factory=dict)
+
+    def _kind(self, place: int, part: int) -> Any:
+        with contextlib.suppress(InputError, IndexError):
+            view = self.flags.views(self.paths[place])[part]
+            return view.shape, view.dtype, view.channel_axis
+        return place
+
+    def series_of(self, place: int, part: int) -> list[int]:
+        """The places of the files that are like that one. Those that do not open are passed over."""
+        if not self._groups:
+            self._groups = {one: group for group in series_among(self.paths) for one in group}
+        if (place, part) not in self._alike:
+            kinds = collections.defaultdict(list)
+            for one in self._groups[place]:
+                kinds[self._kind(one, part)].append(one)
+            self._alike |= {(one, part): alike for alike in kinds.values() for one in alike}
+        return self._alike[place, part]
+
+    def _frame(self, place: int, part: int) -> np.ndarray:
+        try:
+            view = self.flags.views(self.paths[place])[part]
+            with opening.masked_reader(view) as get:
+                return opening.frame_of(view, get, opening.slice_numbers(view)[0])
+        except InputError as error:
+            raise _UnreadableError(place, error) from None
+
+    def filtered(self, place: int, part: int, how: Any, work: Callable[[Series], Series]) -> np.ndarray:
+        """That file's frame of `work(its series)`. `how` tells one work from another."""
+        while True:
+            places = self.series_of(place, part)
+            made = self._made.setdefault(key := (places[0], part), {})
+            if how not in made:
+                made[how] = work(Series(len(places), lambda i, places=places: self._frame(places[i], part)))  # type: ignore[misc]
+            try:
+                found = made[how][places.index(place)]
+            except _UnreadableError as broken:
+                del self._made[key]
+                places.remove(broken.place)
+                self._alike[broken.place, part] = [broken.place]
+                if broken.place == place:
+                    raise broken.error from None
+                continue
+            if place == places[-1]:
+                del made[how]
+            return found

@@ -5,13 +5,14 @@ import platform
 import cv2
 import numba
 
-from benchmarks import commands, exports, files, scaling, speed
+from benchmarks import commands, exports, files, scaling, speed, stacks
 from wmfdesign._core.threads import VARIABLE, n_cores
 
 GROUPS = {
     "speed": speed.cases,
     "commands": commands.cases,
     "scaling": scaling.cases,
+    "stacks": stacks.cases,
     "files": files.cases,
     "exports": exports.cases,
 }

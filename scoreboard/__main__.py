@@ -4,7 +4,20 @@ import re
 import sys
 import time
 
-from scoreboard import alternatives, auto, generated, grain, layouts, pages, published, real, record, runner, simulated
+from scoreboard import (
+    alternatives,
+    auto,
+    generated,
+    grain,
+    layouts,
+    pages,
+    published,
+    real,
+    record,
+    runner,
+    simulated,
+    stacks,
+)
 
 
 def main():
@@ -19,7 +32,7 @@ def main():
         *published.cases(),
         *(case for part in (real, grain, auto, simulated) for case in part.cases(arguments.peers)),
     ]
-    cases += [*layouts.cases(), *alternatives.cases(), *generated.cases()]
+    cases += [*layouts.cases(), *stacks.cases(), *alternatives.cases(), *generated.cases()]
     chosen = [case for case in cases if re.search(arguments.only, f"{case[0]} {case[1]}")]
     if not chosen:
         parser.error(f"no case matches {arguments.only!r}")

@@ -90,6 +90,22 @@ def _alternatives(scores):
     return _table(["Family", "Fewest that beat the median", "On average", "Lowest rank correlation"], rows)
 
 
+def _stacks(cases, head, formats):
+    rows = [[case, *(style.format(found[name]) for name, style in formats.items())] for case, found in cases.items()]
+    return _table(head, rows)
+
+
+def _about_stacks(scores):
+    real, medians = _of(scores, "stack").values(), _of(scores, "medians").values()
+    alone, across, peer = (np.mean([one[name] for one in real]) for name in ("alone gain", "gain", "peer gain"))
+    yield _PAGE, "With the option it leads that peer by {} dB on average", [across - peer]
+    yield "README.md", "real stacks it gains {} dB on average, against {} dB slice by slice", [across, alone]
+    kept = [one["kept"] for one in _of(scores, "flashes").values()]
+    yield _PAGE, "keep {}% to {}% of their height", [min(kept), max(kept)]
+    leads = [one["gain"] - one["alone gain"] for one in medians]
+    yield _PAGE, "of one slice by {} dB on average, and by {} dB at least", [np.mean(leads), min(leads)]
+
+
 def _about_auto(scores):
     cases = _of(scores, "auto")
     lead = np.array([one["gain"] - one["rival gain"] for one in cases.values()])
@@ -110,13 +126,20 @@ def _about_auto(scores):
     )
     psnrs = np.array([one["psnr"] for one in _of(scores, "untouched").values()])
     yield _PAGE, "leaves {} of the twelve clean pictures", [np.sum(psnrs >= 99)]
-    yield _PAGE, "the lowest PSNR against its input is {} dB", [psnrs.min()]
 
 
 def tables(scores):
     spots, keep = {"left": "{:.1f}", "stray": "{:.2f}", "gain": "{:.1f}"}, {"lost": "{:.1f}", "gone": "{:.0f}"}
     peers = {"rule ": "Remove Outliers †", "astroscrappy ": "astroscrappy †"}
+    gains = dict.fromkeys(("alone gain", "gain", "expected gain"), "{:.1f}")
+    ways = ["Gain (dB)", "Slice by slice", "`across_frames`", "It expected"]
     return {
+        "stacks": _stacks(
+            _of(scores, "stack"),
+            [*ways, "3-D Gaussian †", "Error of sigma"],
+            gains | {"peer gain": "{:.1f}", "sigma shift": "{:+.0f}%"},
+        ),
+        "series": _stacks(_of(scores, "series"), ways, gains),
         "spots": _beside_peers(_of(scores, "spots"), "Left (%); stray (%); gain (dB)", peers, spots),
         "keep": _beside_peers(
             _of(scores, "keep"),
@@ -136,6 +159,7 @@ def tables(scores):
 def claims(scores):
     yield from published.claims(scores)
     yield from _about_auto(scores)
+    yield from _about_stacks(scores)
     frames, grain = scores["frames", "stars and passing spots"], _of(scores, "grain")
     yield _PAGE, "{}% of the spot pixels go, and the stars keep {}%", [frames["gone"], frames["flux"]]
     yield _PAGE, "It leaves {} of the 12 pictures", [sum(not one["changed"] for one in _of(scores, "clean").values())]

@@ -15,6 +15,7 @@ _MEASURES = {
     "lost": (-1, 0.35),
     "gone": (1, 0.35),
     "flux": (1, 0.1),
+    "kept": (1, 0.5),
     "shift": (0, 0.1),
     "changed": (0, 0.03),
     "winners": (1, 1),

@@ -1,10 +1,12 @@
 """Slow, obvious versions of the kernels. Nothing here imports the package."""
 
+import functools
 import itertools
 import math
 import statistics
 
 import numpy as np
+from scipy import ndimage
 
 NUMPY_MODES = {"mirror": "reflect", "reflect": "symmetric", "nearest": "edge", "wrap": "wrap", "constant": "constant"}
 
@@ -261,7 +263,7 @@ def colour_bilateral(image, for_mean, for_colour, mode="mirror"):
     return np.dstack([(red_and_blue + red_less_blue) / 2, green, (red_and_blue - red_less_blue) / 2])
 
 
-def _dct_stage(image, guide, variance_at, spectrum, strength, power, step):
+def _dct_stage(image, guide, variance_at, spectrum, strength, power, step, levels=None):
     """Only the pixels that all 64 blocks hold are right."""
     basis = np.array(
         [[math.cos(math.pi * k * (i + 0.5) / 8) * math.sqrt((2 - (k == 0)) / 8) for i in range(8)] for k in range(8)]
@@ -270,11 +272,12 @@ def _dct_stage(image, guide, variance_at, spectrum, strength, power, step):
     sums, weights = np.zeros(image.shape), np.full(image.shape, 1e-300)
     for y, x in np.ndindex(image.shape[0] - 7 * step, image.shape[1] - 7 * step):
         block = np.s_[y : y + 8 * step : step, x : x + 8 * step : step]
-        half = strength * np.sqrt(variance_at(image[block].mean()) * spectrum)
+        half = strength * np.sqrt(variance_at((image if levels is None else levels)[block].mean()) * spectrum)
         size = np.abs(basis @ guide[block] @ basis.T) ** power
         kept = size / (size + half**power)
-        kept[0, 0] = 1
-        sums[block] += window * (basis.T @ (kept * (basis @ image[block] @ basis.T)) @ basis) / np.sum(kept**2)
+        shrunk = kept * (basis @ image[block] @ basis.T)
+        shrunk[0, 0], kept[0, 0] = 8 * image[block].mean() if levels is None else shrunk[0, 0], 1
+        sums[block] += window * (basis.T @ shrunk @ basis) / np.sum(kept**2)
         weights[block] += window / np.sum(kept**2)
     return sums / weights
 
@@ -292,6 +295,59 @@ def dct_shrinkage(image, variance_at, threshold, wiener, spectrum, wide_spectrum
     if wide_spectrum is not None:
         result += blurred(blurred(both(blurred(wide), wide_spectrum, 2) - blurred(result)))
     return result[32:-32, 32:-32]
+
+
+def dct_along_frames(frames, variance_at, threshold, wiener, spectrum, depth):
+    """Each run of frames is named by its start and its length."""
+    count = len(frames)
+
+    def mean(start, length):
+        return np.mean(frames[start : start + length], axis=0, dtype=float)
+
+    @functools.cache
+    def picture(start, length):
+        return dct_shrinkage(mean(start, length), lambda v: variance_at(v) / length, threshold, wiener, spectrum)
+
+    @functools.cache
+    def change(part, whole):
+        share, levels = 1 / part[1] - 1 / whole[1], padded(mean(*whole), 16)
+        values, rest = padded(mean(*part), 16) - levels, (lambda v: share * variance_at(v), spectrum)
+        first = _dct_stage(values, values, *rest, threshold, 8, 1, levels)
+        return (_dct_stage(values, first, *rest, wiener, 2, 1, levels) if share > 0.1 else first)[16:-16, 16:-16]
+
+    longest = next(n for n in (2**i for i in range(9)) if n == 2**depth or count < 3 * n - 1)
+    longest_of_all = longest if longest in (2**depth, count) else count
+
+    def restored(start, n):
+        if n == longest_of_all:
+            return picture(start, n)
+        if n == longest:
+            return picture(0, count) + change((start, n), (0, count))
+        halves = [(first, sign) for first, sign in ((start, 1), (start - n, -1)) if 0 <= first <= count - 2 * n]
+        return np.mean([restored(s, 2 * n) + sign * change((s, n), (s, 2 * n)) for s, sign in halves], axis=0)
+
+    def near(values):
+        return ndimage.correlate(values, np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]) / 256, mode="mirror")
+
+    def refitted(i):
+        starts = np.clip(i - (longest_of_all - 1) // 2 + np.array([-3, 3]), 0, count - longest_of_all).tolist()
+        result = restored(i, 1)
+        over, variances = result - np.mean([picture(s, longest_of_all) for s in starts], axis=0), variance_at(result)
+        energy = near(over**2 / variances)
+        gain = np.clip(near(over * (frames[i] - result) / variances) / (energy + 0.5), 0, 1)
+        own = np.minimum(2 * gain, 0.7) * energy / (energy + 2)
+        return own * frames[i] + (1 - own) * (result + gain * over)
+
+    return np.array([refitted(i) for i in range(count)])
+
+
+def weighted_median_of_slices(stack, weights):
+    wide = np.pad(stack, [(size // 2,) * 2 for size in weights.shape], "reflect")
+    found = np.empty_like(stack)
+    for at in np.ndindex(stack.shape):
+        cells = wide[tuple(slice(start, start + size) for start, size in zip(at, weights.shape, strict=True))]
+        found[at] = statistics.median_low(np.repeat(cells.ravel(), weights.ravel()))
+    return found
 
 
 def noiseless(image):

@@ -182,7 +182,7 @@ def spots(image, p, fill=None):
     return image, mask
 
 
-def passing(frames, place, p):
+def passing(frames, place, p, keeps_lasting=False):
     """For the frame at `place` of a series."""
     image, flagged = frames[place], np.zeros(frames[place].shape, bool)
     others = [frames[i] for _, i in sorted((abs(i - place), i) for i in range(len(frames)))[1:5]]
@@ -192,6 +192,9 @@ def passing(frames, place, p):
     for other in others[:2]:
         highest, lowest = ndimage.maximum_filter(other, 3), ndimage.minimum_filter(other, 3)
         allowed = allowed | (image > highest + (highest - lowest) / 2)
+    if keeps_lasting:
+        bounds = [1.5 * ndimage.maximum_filter(one, 3) - 0.5 * ndimage.minimum_filter(one, 3) for one in others]
+        allowed = np.sum(0.75 * image + 0.25 * expected <= bounds, axis=0) < min(len(others), 2)
     difference = image - expected
     grain = np.interp(expected, p["levels"], p["scales"])
     raised = difference > statistics.median_high(difference.flat) + p["halo"] * grain

@@ -47,6 +47,8 @@ int main(void)
 def holding(parts, rng, switching, **changes):
     parts = parts.split()
     stages = {name: cases.rule(rng, halo=1) for name in ("passing", "spots") if name in parts}
+    if "passing" in parts:
+        stages["keeps_lasting"] = "fill" in parts and "spots" not in parts
     if "values" in parts:
         stages["known"] = cases.known(rng)
     if "places" in parts:

@@ -80,11 +80,14 @@ def test_a_peak_just_over_its_threshold_is_found_at_every_brightness(side, scale
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_passing_spots(seed):
+@pytest.mark.parametrize("keeps_lasting", [False, True])
+def test_passing_spots(seed, keeps_lasting):
     rng = np.random.default_rng(seed)
     frames, rule = cases.series(rng, shape_for(rng, seed), 1 + seed % 7).astype("f4"), cases.rule(rng)
-    expected, masks = zip(*(spot_oracles.passing(frames, i, rule) for i in range(len(frames))), strict=True)
-    check(cases.staged(passing=rule, fill=cases.fill(rng)), frames, expected, masks)
+    expected, masks = zip(
+        *(spot_oracles.passing(frames, i, rule, keeps_lasting) for i in range(len(frames))), strict=True
+    )
+    check(cases.staged(passing=rule, keeps_lasting=keeps_lasting, fill=cases.fill(rng)), frames, expected, masks)
 
 
 def test_the_stages_run_in_order_each_on_the_result_of_the_last(switching):

@@ -20,6 +20,7 @@ from wmfdesign._export.rendering import exporter
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._detector import Detector
+from wmfdesign.filters._layout import bare
 from wmfdesign.filters._traits import traits
 
 _LANGUAGES = {"python": (".py",), "c": (".c",), "verilog": (".v", ".sv")}
@@ -57,7 +58,7 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
         raise InputError(
             f"`name` is for C and Verilog, and must be a letter, then letters, digits and underscores; got {name!r}."
         )
-    stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(member)]
+    stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(bare(member))]
     if to != "python" and any(traits(one).compares_frames and not isinstance(one, Detector) for one in stages):
         raise InputError(
             f"A filter that smooths across frames cannot be exported to {to}. Export to python, or design it "

@@ -128,7 +128,8 @@ def given_of(
         arrays.as_image(np.empty((min(pixels.size, 1),) * pixels.ndim, pixels.dtype), name)
     else:
         pixels = arrays.as_image(pixels, name)
-    axis = arrays.check_channel_axis(pixels.shape, channel_axis)
+    frames_last = channel_axis is None and axes.ordered_axis_in(pixels.shape, names) == pixels.ndim - 1
+    axis = None if frames_last else arrays.check_channel_axis(pixels.shape, channel_axis)
     if invalid is not None:
         spread = _spread(invalid, pixels.shape, axis)
         mask = spread if mask is None else mask | spread

@@ -25,7 +25,7 @@ _RISE = 1.3  # times: the differences in the calmer half's upper half, over thos
 _DRIFTS, _MOST_DRIFT = 0.85, 8  # of the mean squared difference, under a shift of up to that many pixels
 _N_TRIED = 6  # pairs of windows, for that
 _WHITE = 0.04  # a correlation that moves no filter
-_LEVEL = 1.15  # times: a variance that changes no more with brightness is one number
+_LEVEL = 1.12  # times: how far a band's variance is off by chance
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,21 @@ def _drifts(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(squares.min() < _DRIFTS * squares[_MOST_DRIFT, _MOST_DRIFT])
 
 
-def _curve(levels: np.ndarray, variances: np.ndarray, ends: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """Through the bands, and on to the ends of the range at their common slope, if they rise."""
+def _curve(levels: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Through the bands, but not far above their median line: a band of bright flashes holds little else.
+
+    It follows that line for as far again as the bands reach.
+    """
     levels, kept = np.unique(levels, return_index=True)
-    if (variances := variances[kept]).max() < _LEVEL * variances.min() or len(levels) < 2:
-        return levels[:1], variances.mean(keepdims=True)
-    slope = max(np.cov(levels, variances)[0, 1] / levels.var(ddof=1), 0)
+    variances, (first, second) = variances[kept], np.triu_indices(len(levels), 1)
+    slopes = (variances[second] - variances[first]) / (levels[second] - levels[first])
+    slope = max(np.median(slopes), 0) if len(slopes) else 0
+    variances = np.minimum(
+        variances, _LEVEL * (np.median(variances - slope * levels) + slope * levels).clip(variances.min())
+    )
+    if variances.max() < _LEVEL**2 * variances.min():
+        return levels[:1], np.median(variances, keepdims=True)
+    ends = (levels[[0, -1]] + np.ptp(levels) * np.array([-1, 1])).clip(0, 1)
     outer = np.maximum(variances[[0, -1]] + slope * (ends - levels[[0, -1]]), variances.min() / 4)
     levels, kept = np.unique(np.r_[levels, ends], return_index=True)
     return levels, np.r_[variances, outer][kept]
@@ -108,7 +117,7 @@ def read_differences(planes: Sequence[np.ndarray], lag: int = 1) -> Differences 
         )
         bands.append((len(calm), means[calm].mean(), own, rise, *energies[calm].mean(axis=0, dtype=float) / own))
     sizes, levels, found, rises, *_ = table = np.array(bands).T
-    levels, found = _curve(levels, found, (0.0, 1.0))
+    levels, found = _curve(levels, found)
     spectrum = np.average(table[4:], 1, sizes)
     white = np.abs(covariances(spectrum).ravel()[1:]).max() < _WHITE
     grain = GaussianNoise(

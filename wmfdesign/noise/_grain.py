@@ -40,6 +40,7 @@ _NO_WHITE, _SOME_WHITE = 0.02, 0.1  # the white share of the variance
 _FALLS, _SAME = 1.25, 1.2  # ratios of energies that are surely over 1, and that are 1 but for chance
 _EVEN = 6.0  # times the grain, in the patches' high frequencies. Lettering has far more, and plain ground between
 _GROWS = 1.25  # times the sigma of neighbours, between slices two apart. They then share grain, or the scene moves
+_UNSHARED = 3  # slices apart, at which they share little of it
 _TIGHTER = 1.15  # times: two readings of sigma that differ by less agree
 _STAKE = 1.5  # times the stake: cameras are borne out to at least twice theirs
 
@@ -164,7 +165,7 @@ def _of_stack(planes: Sequence[np.ndarray]) -> Checked | None:
         return alone and dataclasses.replace(alone, shared=len(planes) > 1)
     far = read_differences(planes, 2) or near
     grows = far.grain.sigma > _GROWS * near.grain.sigma
-    bound = (far if grows else near).grain
+    bound = ((read_differences(planes, _UNSHARED) or far) if grows else near).grain
     if (near.still and not grows) or (near.related and _TIGHTER * bound.sigma < alone.grain.sigma):
         alone = Checked(bound, floor=alone.floor, from_differences=True)
     shared = _TIGHTER * near.grain.sigma < alone.grain.sigma

@@ -57,17 +57,21 @@ def read_passing(series: Sequence[Sequence[np.ndarray]]) -> SpotRule:
     )
 
 
-def _are_shifted(rule: SpotRule, image: np.ndarray, taken: np.ndarray, other: np.ndarray) -> bool:
-    """Whether one shift lays most of a frame's spots on its neighbour's peaks."""
+def _shift_of(rule: SpotRule, image: np.ndarray, taken: np.ndarray, other: np.ndarray) -> int | None:
+    """The length of one shift that lays most of a frame's spots on its neighbour's peaks, if there is one."""
     from scipy import signal  # half a second to import
 
     tops = (taken == ndimage.maximum_filter(taken, 5)) & (taken > THRESHOLD * rule.scale_at(image - taken))
     if tops.sum() < _LEAST_SPOTS:
-        return False
+        return None
     level = background(other)
     peaks = other - level > THRESHOLD / 2 * rule.scale_at(level)
-    matched = signal.correlate(peaks.astype(float), tops.astype(float), method="fft").max()
-    return bool(matched > max(tops.sum() * (1 + peaks.mean()) / 2, _LEAST_SPOTS - 0.5))
+    # Among shifts that match as many, the peaks' heights decide.
+    matched = signal.correlate(peaks.astype(float), tops.astype(float), method="fft")
+    if matched.max() <= max(tops.sum() * (1 + peaks.mean()) / 2, _LEAST_SPOTS - 0.5):
+        return None
+    fit = signal.correlate((other - level) * peaks, taken * tops, method="fft") * (matched > matched.max() - 0.5)
+    return int(np.abs(np.subtract(np.unravel_index(fit.argmax(), fit.shape), tops.shape) + 1).max())
 
 
 def _are_followed(taken: Sequence[np.ndarray]) -> bool:
@@ -88,13 +92,22 @@ def scene_moves(rule: SpotRule, frames: Sequence[np.ndarray]) -> bool:
     cleared, middle = without_passing(rule, images, True), range(count)[max(count - _N_TRIED, 0) // 2 :][:_N_TRIED]
     after = {place: cleared(place)[0] for place in (0, *middle, count - 1)}
     taken = {place: images[place] - rest for place, rest in after.items()}
-    for place in {0, count // 2 - 1, count // 2, count - 1}:
-        if _are_shifted(rule, images[place], taken[place], images[nearest(place, count, 1)[0]]):
-            return True
+
+    def shift(place: int, spots: np.ndarray) -> int | None:
+        return _shift_of(rule, images[place], spots, images[nearest(place, count, 1)[0]])
+
+    # A slow drift shows first under the rule that keeps less. What it takes of a flash lies under no shift.
+    strict = without_passing(rule, images, False)
+    if any(shift(place, images[place] - strict(place)[0]) for place in {0, count // 2, count - 1}):
+        return True
     energies = {place: np.mean(np.square(taken[place] / rule.scale_at(after[place]), dtype=float)) for place in after}
     if max(energies.values()) < _NOTABLE:
         return False
     most = sorted(energies, key=energies.__getitem__)[-2:]
     valid = [np.isfinite(frames[place][window.slices]) for place in most]
     removal = Removal([images[place] for place in most], [after[place] for place in most], valid)
-    return _are_followed([taken[place] for place in middle]) or not removal.fall_anywhere()
+    return (
+        any(shift(place, taken[place]) is not None for place in most)
+        or _are_followed([taken[place] for place in middle])
+        or not removal.fall_anywhere()
+    )

@@ -153,3 +153,23 @@ def test_positions_alone_are_never_compared():
 def test_too_deep_a_filter_is_refused(make):
     with pytest.raises(wd.InputError, match=r"3 slices|depth"):
         make()
+
+
+@pytest.mark.parametrize("dims", ["band y x", "channel y x", "x y z", "y x time", "proj z x"])
+def test_a_filter_of_version_2_takes_an_xarray_in_order(dims):
+    made, frames = dataclasses.replace(passing(), keeps_lasting=False), movie(9)
+    frames[4, 10:13, 10:13] += 5000
+    assert np.array_equal(made.apply(xr.DataArray(frames, dims=dims.split())), made.apply(frames))
+
+
+@pytest.mark.parametrize("dims", ["band y x", "x y z", "proj z x"])
+def test_names_that_say_little_leave_the_first_axis_the_frames(dims):
+    made, frames = wd.WeightedMedian(WEIGHTS), movie(9)
+    assert np.array_equal(made.apply(xr.DataArray(frames, dims=dims.split())), made.apply(frames))
+
+
+@pytest.mark.parametrize("made", [wd.WeightedMedian(np.ones((3, 3, 3))), wd.DctShrinkage(10, depth=3)])
+def test_a_missing_frame_is_no_black_one(made):
+    frames = np.random.default_rng(0).normal(1000, 10, (12, 40, 40))
+    frames[[4, 6]] = np.nan
+    assert np.abs(made.apply(frames)[5] - 1000).max() < 15

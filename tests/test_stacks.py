@@ -1,5 +1,7 @@
 """Designing on time series and volumes, and the series that files and folders hold."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from test_stack_filters import WEIGHTS, movie, shrinkage
 import wmfdesign as wd
 from scoreboard import stacks
 from scoreboard.measures import expected_gain, gain
+from wmfdesign._cli.series import series_among
+from wmfdesign.noise._sample import picks
 
 SCENE = data.camera()[100:164, 200:264].astype(float)
 
@@ -86,7 +90,26 @@ def test_what_changes_leaves_no_ghost(name, rng):
 def test_zingers_and_grain_both_go_from_a_list_of_frames(rng):
     noisy = rng.normal(SCENE, 10, (8, 64, 64)) + 500 * (rng.random((8, 64, 64)) < 0.002)
     cleaned = wd.denoise(list(noisy), across_frames=True)
+    assert np.array_equal(np.squeeze(wd.denoise(list(noisy[:, None]), across_frames=True)), cleaned)
     assert np.array_equal(cleaned, wd.denoise(noisy, across_frames=True)) and np.std(cleaned - SCENE) < 3.5
+
+
+def test_a_mask_on_one_frame_of_a_list_hides_its_pixels_from_the_others(rng):
+    frames = list(rng.normal(SCENE + 1000, 10, (8, 64, 64)))
+    frames[4] = np.ma.masked_equal(frames[4] * (rng.random(SCENE.shape) > 0.1), 0)
+    assert np.std(wd.denoise(frames, across_frames=True)[5] - SCENE) < 4
+
+
+@pytest.mark.parametrize(
+    "names", ["img img_1 img_2", "tomo_0_0 tomo_1_0.5 tomo_2_1", "a b c", "s1 s2 s3", "tilt_-2 tilt_0 tilt_2"]
+)
+def test_these_files_are_one_series(names):
+    assert series_among([Path(f"{name}.tif") for name in names.split()]) == [[0, 1, 2]]
+
+
+def test_only_a_design_for_grain_reads_a_long_stack_in_runs():
+    assert picks(1000, 1, 4, False, False).tolist() == [125, 375, 625, 875]
+    assert np.sum(np.diff(picks(1000, 1, 16, False, True)) > 1) == 1
 
 
 def test_each_depth_of_an_xarray_is_its_own_series(rng):

@@ -27,7 +27,7 @@ _FEWEST_SHOWN, _MOST_SHOWN, _MOST_SHOWN_PIXELS = 8, 128, 2**24
 def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, list[Source]]:
     """The files that open, among as many as a design can use. The others are reported when they are to be written."""
     views, errors, paths = {}, [], series.main_files(paths) if consecutive else paths
-    for path in (paths[i] for i in picks(len(paths), 1, len(paths), consecutive)):
+    for path in (paths[i] for i in picks(len(paths), 1, len(paths), consecutive, True)):
         try:
             found = flags.views(path)
             next(iter(found[0]))
@@ -136,7 +136,7 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
         storage.check_free(output, overwrite)
     paths = series.main_files(paths) if options["across_frames"] else paths
-    chosen = picks(len(paths), 1, len(paths), options["across_frames"])
+    chosen = picks(len(paths), 1, len(paths), options["across_frames"], True)
     views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:
         show("reading the noise", None)

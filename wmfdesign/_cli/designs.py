@@ -23,13 +23,15 @@ from wmfdesign.noise._sample import Input, picks
 _MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
 
 
-def _frames(views: list[Source], like: list[Source], consecutive: bool) -> Iterator[tuple[Source, np.ndarray]]:
+def _frames(
+    views: list[Source], like: list[Source], consecutive: bool, in_runs: bool
+) -> Iterator[tuple[Source, np.ndarray]]:
     """As many frames as fit in memory with ease, with their channels last."""
     totals = [len(opening.slice_numbers(view)) for view in like]
     rows = [series.main_series(v) if consecutive else np.arange(n) for v, n in zip(like, totals, strict=True)]
     counts = list(map(len, rows))
     largest, ends = max(view.n_bytes // count for view, count in zip(like, totals, strict=True)), np.cumsum(counts)
-    chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive)
+    chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive, in_runs)
     for view, own, first, end in zip(views, rows, ends - counts, ends, strict=True):
         with opening.masked_reader(view) as get:
             for numbers in opening.slice_numbers(view)[own[chosen[(chosen >= first) & (chosen < end)] - first]]:
@@ -42,9 +44,11 @@ def _layout(views: list[Source]) -> tuple[int | None, bool]:
     return (-1, views[0].alpha) if len(kinds) == 1 and opening.has_channels(views[0]) else (None, False)
 
 
-def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = False) -> list[np.ndarray]:
+def _arrays_of(
+    views: list[Source], like: list[Source], consecutive: bool = False, in_runs: bool = False
+) -> list[np.ndarray]:
     """Those frames; or their planes, if the channels differ."""
-    frames = _frames(views, like, consecutive)
+    frames = _frames(views, like, consecutive, in_runs)
     if _layout(like)[0] is not None:
         return [frame for _, frame in frames]
     return [p for v, frame in frames for p in arrays.planes(frame, 2 if opening.has_channels(v) else None, v.alpha)]
@@ -53,7 +57,7 @@ def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = Fals
 def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool, for_grain: bool) -> Input:
     if across_frames and len({view.slice_shape for view in noisy}) > 1:
         raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
-    frames, truths = (_arrays_of(views, noisy, across_frames) if views else None for views in (noisy, clean))
+    frames, truths = (_arrays_of(views, noisy, across_frames, for_grain) if views else None for views in (noisy, clean))
     nodata = checked_nodata(*(view.nodata for view in noisy))
     how: dict[str, Any] = {
         "nodata": nodata or ([] if flags.all_valid else None),

@@ -45,7 +45,7 @@ class Job:
 
     @functools.cached_property
     def _folder(self) -> series.Folder:
-        return series.Folder(self.paths, self.flags)
+        return series.Folder(self.paths, self.flags, traits(self.chosen).follows_names)
 
     def outputs(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
         """The `parts` of the file at that place, filtered."""

@@ -19,7 +19,7 @@ from wmfdesign._images.source import Source
 from wmfdesign.filters._series import Series
 
 # A number in a file's name, with the letters before it if they say that it is a channel, a position or a depth.
-_NUMBER = re.compile(r"(?i)((?<![a-z])(?:c|ch|channel|w|p|pos|position|s|xy|m|z)[_-]?)?[0-9]+")
+_NUMBER = re.compile(r"(?i)((?<![a-z])(?:c|ch|channel|w|p|pos|position|s|xy|m|z)[_-]?)?-?[0-9]+(?:\.[0-9]+)?")
 
 
 def series_in(view: Source) -> list[np.ndarray]:
@@ -43,15 +43,20 @@ def main_series(view: Source) -> np.ndarray:
 
 def series_among(paths: Sequence[Path]) -> list[list[int]]:
     """The places of files whose names differ only in a frame's number. Those that have no such partner are one more."""
-    groups = collections.defaultdict(list)
-    for place, path in enumerate(paths):
-        groups[path.parent, _NUMBER.sub(lambda found: found[0] if found[1] else "#", path.name)].append(place)
-    if len(groups) == len(paths):  # so a number with such letters is the frame's own
-        groups.clear()
+
+    def grouped(*frames_too: str) -> list[list[int]]:
+        """Numbers after those letters also count as a frame's."""
+        groups = collections.defaultdict(list)
         for place, path in enumerate(paths):
-            groups[path.parent, re.sub(r"(?i)(?<![a-z])[zs][_-]?[0-9]+", "#", path.name)].append(place)
-    lone = sorted(place for group in groups.values() if len(group) == 1 for place in group)
-    return [group for group in groups.values() if len(group) > 1] + [lone] * bool(lone)
+            name = _NUMBER.sub(
+                lambda found: found[0] * ((found[1] or "").lower().rstrip("_-") not in ("", *frames_too)), path.name
+            )
+            groups[path.parent, re.sub(r"[\W_]", "", name)].append(place)
+        return list(groups.values())
+
+    groups = own if len(own := grouped()) < len(paths) else grouped("z", "s")
+    lone = sorted(place for group in groups if len(group) == 1 for place in group)
+    return [group for group in groups if len(group) > 1] + [lone] * bool(lone)
 
 
 def main_files(paths: Sequence[Path]) -> list[Path]:
@@ -93,6 +98,8 @@ class Folder:
 
     paths: Sequence[Path]
     flags: Flags
+    by_name: bool
+    _masked: bool = False
     _groups: dict[int, list[int]] = field(default_factory=dict)
     _alike: dict[tuple[int, int], list[int]] = field(default_factory=dict)
     _made: dict[tuple[int, int], dict[Any, Series]] = field(default_factory=dict)
@@ -100,13 +107,15 @@ class Folder:
     def _kind(self, place: int, part: int) -> Any:
         with contextlib.suppress(InputError, IndexError):
             view = self.flags.views(self.paths[place])[part]
+            self._masked |= view.flags is not None
             return view.shape, view.dtype, view.channel_axis
         return place
 
     def series_of(self, place: int, part: int) -> list[int]:
         """The places of the files that are like that one. Those that do not open are passed over."""
         if not self._groups:
-            self._groups = {one: group for group in series_among(self.paths) for one in group}
+            groups = series_among(self.paths) if self.by_name else [list(range(len(self.paths)))]
+            self._groups = {one: group for group in groups for one in group}
         if (place, part) not in self._alike:
             kinds = collections.defaultdict(list)
             for one in self._groups[place]:
@@ -118,7 +127,8 @@ class Folder:
         try:
             view = self.flags.views(self.paths[place])[part]
             with opening.masked_reader(view) as get:
-                return opening.frame_of(view, get, opening.slice_numbers(view)[0])
+                frame = opening.frame_of(view, get, opening.slice_numbers(view)[0])
+            return np.ma.asarray(frame) if self._masked else frame
         except InputError as error:
             raise _UnreadableError(place, error) from None
 

@@ -6,27 +6,31 @@ from typing import Any
 from wmfdesign._core.checks import InputError
 
 _CHANNELS = ("c", "channel", "channels", "band")
-_POSITIONS = ("p", "r", "m", "pos", "position", "positions", "scene", "tile", "well")  # the letters are tifffile's
+_APART = ("c", "channel", "channels", "pos", "position", "positions")
+_LIKELY_APART = (
+    "band",
+    "p",
+    "scene",
+    "tile",
+    "well",
+)  # rasterio calls any file's pages bands, so alone they are frames
+TIMES = ("t", "time", "frame", "frames")
 # Time comes first, since its frames are the most alike.
-_ORDERED = ("t", "time", "frame", "frames", "z", "depth", "slice", "plane", "angle", "rotation_angle", "theta")
+_ORDERED = (*TIMES, "z", "depth", "slice", "plane", "angle", "rotation_angle", "theta")
 
 
 def channel_axis_in(names: Iterable[Any]) -> int | None:
     return next((i for i, name in enumerate(names) if str(name).lower() in _CHANNELS), None)
 
 
-def ordered_axis_in(shape: Sequence[int], names: Iterable[Any]) -> int | None:
-    """The axis that is named as time, depth or angle, and has several frames."""
-    found = {str(name).lower(): i for i, name in zip(range(len(shape)), names, strict=False) if shape[i] > 1}
-    return next((found[name] for name in _ORDERED if name in found), None)
-
-
 def frame_axis(shape: Sequence[int], stacked: Iterable[int], names: Sequence[Any] = ()) -> int | None:
     """The one of the `stacked` axes along which slices are compared; or None, if all are channels or positions."""
-    apart = [i for i, name in enumerate(names) if str(name).lower() in (*_CHANNELS, *_POSITIONS)]
-    free = [i for i in stacked if shape[i] > 1 and i not in apart]
-    if (named := ordered_axis_in(shape, names)) in free:
-        return named
+    name_of = {i: str(names[i]).lower() if i < len(names) else "" for i in stacked if shape[i] > 1}
+    for name in _ORDERED:
+        if named := [i for i, own in name_of.items() if own == name]:
+            return named[0]
+    free = [i for i, name in name_of.items() if name not in _APART]
+    free = [i for i in free if name_of[i] not in _LIKELY_APART] or free
     if len(free) > 1:
         raise InputError(
             f"A stack of {' x '.join(str(shape[i]) for i in free)} slices has no one order of frames to compare "

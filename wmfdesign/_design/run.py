@@ -22,6 +22,7 @@ from wmfdesign._families.base import SIGHTED, Designer, Searcher
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.filters._given import given_of, is_none
+from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import process_series, with_nodata
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._series import Series
@@ -138,12 +139,13 @@ def denoise(image: Any, *, channel_axis: int | str | None = None, alpha: bool | 
             warnings.warn(DataWarning(advice), stacklevel=2)
     frames = [given_of(one, invalid=mask, **how) for one, mask in frames_with_masks(image, options.get("invalid"))]
     frames = [one.in_series() for one in frames] if options.get("across_frames") else frames
-    chosen = [with_nodata(best, one.nodata, only=is_none(how["nodata"])) for one in frames]
-    if not (is_several(image) and traits(best).compares_frames) or any(one.stacked for one in frames):
-        outputs = [apply_to(*pair) for pair in zip(chosen, frames, strict=True)]
+    if not (is_several(image) and traits(best).compares_frames) or any(one.along is not None for one in frames):
+        outputs = [apply_to(with_nodata(best, one.nodata, only=is_none(how["nodata"])), one) for one in frames]
         return outputs if is_several(image) else outputs[0]
-    series = Series(len(frames), lambda i: frames[i].read())
-    cleaned = process_series(chosen[0], series, frames[0].axis, frames[0].alpha, False)
+    best = with_nodata(best, checked_nodata(*(one.nodata for one in frames)), only=is_none(how["nodata"]))
+    masked = any(one.invalid is not None for one in frames)
+    series = Series(len(frames), lambda i: (np.ma.asarray if masked else np.asarray)(frames[i].read()))
+    cleaned = process_series(best, series, frames[0].axis, frames[0].alpha, False)
     return [one.like(values) for one, values in zip(frames, cleaned, strict=True)]
 
 

@@ -18,8 +18,11 @@ def python(chosen: Filter, mean: Filter, colour: Filter, *, as_stage: bool = Fal
     if not as_stage:
         return chain.python(chosen, **header)
     render, part = exporter(mean, "python"), header["part"]
+    series = {"in_a_series": True} if traits(chosen).compares_frames else {}
     sources = {
-        "mean": render(mean, part=f"{part}, for grey images and the mean colour", gap_reach=traits(chosen).gap_reach),
+        "mean": render(
+            mean, part=f"{part}, for grey images and the mean colour", gap_reach=traits(chosen).gap_reach, **series
+        ),
         "colour": render(colour, part=f"{part}, for colour differences"),
     }
     return render_python("opponents", chosen, **_MIXING, **sources)

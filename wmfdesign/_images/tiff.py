@@ -160,7 +160,7 @@ def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) ->
         metadata,
         name=str(number),
         channel_axis=stack.axes.index("C") if "C" in stack.axes and len(display.shape) == 2 else None,
-        axes=tuple(stack.axes),
+        axes=tuple("position" if letter in "RM" else letter for letter in stack.axes),
         stated=bool(stack.axes.strip("Q")) or len(display.shape) == 3,
         nodata=_nodata(key) if display.palette is None else (),
         mosaic=2 if key.photometric == tifffile.PHOTOMETRIC.CFA and key.tags.valueof(33421) == (2, 2) else None,

@@ -102,6 +102,11 @@ class Filter(ABC):
         return any(member._frame_reach for member in (self, *self.channels))
 
     @property
+    def _follows_names(self) -> bool:
+        """Whether the names of axes and files decide which frames it compares. Those of file version 2 go by order."""
+        return all(member._follows_names for member in self.channels)
+
+    @property
     def _joins_channels(self) -> bool:
         """Whether one channel's output can depend on the others."""
         return False
@@ -145,7 +150,7 @@ class Filter(ABC):
             The shape and dtype of `image`.
         """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
-        given = given.in_series() if self._compares_frames else given
+        given = given.in_series(by_name=self._follows_names) if self._compares_frames else given
         return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
@@ -294,12 +299,22 @@ class Filter(ABC):
 def by_plane(
     chosen: Filter, frames: Series, axis: int | None, alpha: bool, work: Callable[[list[Series]], list[Series]]
 ) -> Series:
-    """`work` takes and gives a series for each channel but alpha. It sees no missing pixels, and those stay."""
+    """`work` takes and gives a series for each channel but alpha. Missing pixels stay. It sees in their place the
+    frame before or after, or else the nearest pixel.
+    """
     frames = frames.kept(chosen._frame_reach)
+
+    def filled(planes: Series, i: int) -> np.ndarray:
+        plane = planes[i]
+        for other in (i - 1, i + 1):
+            if plane.dtype.kind == "f" and 0 <= other < len(planes) and not all_finite(plane):
+                plane = np.where(np.isfinite(plane), plane, planes[other])
+        return chosen._finite(plane)
 
     @functools.cache
     def channels(count: int) -> list[Series]:
-        return work(frames.parts(lambda frame, n: chosen._finite(list(arrays.planes(frame, axis, alpha))[n]), count))
+        parts = frames.parts(lambda frame, n: list(arrays.planes(frame, axis, alpha))[n], count)
+        return work([Series(len(frames), functools.partial(filled, part)) for part in parts])
 
     def one(i: int) -> np.ndarray:
         out = frames[i].copy()

@@ -77,6 +77,10 @@ class Chain(Filter):
         return sum(stage._frame_reach for stage in self.stages)
 
     @property
+    def _follows_names(self) -> bool:
+        return super()._follows_names and all(stage._follows_names for stage in self.stages)
+
+    @property
     def _joins_channels(self) -> bool:
         return any(stage._joins_channels for stage in self.stages)
 

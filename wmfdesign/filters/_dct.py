@@ -135,8 +135,8 @@ class DctShrinkage(Filter):
 
     @property
     def _frame_reach(self) -> int:
-        # A run's length is its reach. The rest is for the still pictures, and to know if the series is a short one.
-        own = 2**self.depth - 1 + max(2**self.depth // 2, APART) if self.depth else 0
+        # A run, and one frame for its missing pixels. The rest is for the still pictures, and to tell a short series.
+        own = 2**self.depth + max(2**self.depth // 2, APART) if self.depth else 0
         return max(own, self.colour._frame_reach if self.colour else 0)
 
     @property

@@ -44,14 +44,17 @@ class Given:
     def stacked(self) -> list[int]:
         return [i for i in range(self.pixels.ndim) if i != self.axis][:-2]
 
-    def in_series(self) -> "Given":
-        """With its frames and channels where its names say."""
-        given, named = self, axes.channel_axis_in(self.names)
-        if self.axis is None and named is not None:
+    def in_series(self, *, by_name: bool = True) -> "Given":
+        """With its frames and channels where its names say. Unless `by_name`, they only choose among several axes."""
+        given, shape = self, self.pixels.shape
+        if len(shape) < 3 or not (by_name or sum(shape[i] > 1 for i in self.stacked) > 1):
+            given = dataclasses.replace(given, names=())
+        named = axes.channel_axis_in(given.names)
+        lone_bands = len(shape) == 3 and given.names[:1] == ("band",)
+        if given.axis is None and named is not None and not lone_bands:
             given = dataclasses.replace(given, axis=named)
-        at = axes.ordered_axis_in(self.pixels.shape, self.names)
-        if given.stacked and at not in (None, given.axis, *given.stacked):  # as in (y, x, time)
-            assert at is not None
+        at = _time_axis(given.names)
+        if given.stacked and at is not None and at not in (given.axis, *given.stacked):  # as in (y, x, time)
             order = [at, *(i for i in range(len(self.names)) if i != at)]
             pixels, invalid = (None if a is None else a.transpose(order) for a in (self.pixels, self.invalid))
             axis, names = None if given.axis is None else order.index(given.axis), tuple(self.names[i] for i in order)
@@ -88,6 +91,10 @@ class Given:
         return np.ma.masked_array(values, mask, fill_value=self.original.fill_value)
 
 
+def _time_axis(names: tuple[Any, ...]) -> int | None:
+    return next((i for i, name in enumerate(names) if str(name).lower() in axes.TIMES), None)
+
+
 def _is_masked(image: Any) -> bool:
     return np.ma.isMaskedArray(image._meta if is_dask(image) else image)
 
@@ -114,11 +121,12 @@ def given_of(
     nodata: Any = None,
     invalid: Any = None,
     name: str = "image",
+    names: tuple[Any, ...] = (),
 ) -> Given:
-    pixels, stated, mask, names = image, [], None, ()
+    pixels, stated, mask = image, [], None
     if _is(image, "xarray", "DataArray"):
         pixels, stated = image.data, [image.attrs.get(key) for key in _NODATA_ATTRIBUTES]
-        names = image.dims
+        names = names or image.dims
         if isinstance(channel_axis, str):
             channel_axis = image.dims.index(checks.choice("dimension", channel_axis, image.dims))
     if _is_masked(pixels):
@@ -128,7 +136,7 @@ def given_of(
         arrays.as_image(np.empty((min(pixels.size, 1),) * pixels.ndim, pixels.dtype), name)
     else:
         pixels = arrays.as_image(pixels, name)
-    frames_last = channel_axis is None and axes.ordered_axis_in(pixels.shape, names) == pixels.ndim - 1
+    frames_last = channel_axis is None and _time_axis(names) == pixels.ndim - 1
     axis = None if frames_last else arrays.check_channel_axis(pixels.shape, channel_axis)
     if invalid is not None:
         spread = _spread(invalid, pixels.shape, axis)

@@ -98,7 +98,10 @@ def _by_series(
 
 
 def process_series(chosen: "Filter", frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
-    """`process` for the frames of one series, which may not all be in memory. `axis` is a frame's."""
+    """`process` for the frames of one series, which may not all be in memory. Either all are masked or none.
+
+    `axis` is a frame's.
+    """
     keep = max(member._frame_reach for member in (chosen, *chosen.channels))
     frames = frames.kept(keep)
     before = frames.map(lambda frame: _hidden(chosen, frame, axis, alpha), keep)

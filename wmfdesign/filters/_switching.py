@@ -149,6 +149,10 @@ class Switching(TiledDetector):
         return N_NEIGHBOURS if self.passing else 0
 
     @property
+    def _follows_names(self) -> bool:
+        return super()._follows_names and (self.keeps_lasting or not self.passing)
+
+    @property
     def _reach(self) -> int:
         if self._passes_only:
             return self._tile_reach

@@ -90,7 +90,7 @@ class WeightedMedian(Filter):
 
     @property
     def _frame_reach(self) -> int:
-        return self.weights.ndim - 2
+        return 2 * (self.weights.ndim - 2)  # a missing pixel looks one frame further
 
     @property
     def _least_version(self) -> int:
@@ -154,7 +154,7 @@ class WeightedMedian(Filter):
         layers = np.reshape(weights, (-1, *weights.shape[-2:]))
         rows = ([" ".join(str(weight or ".").rjust(width) for weight in row) for row in one] for one in layers)
         lines = ["  |  ".join(parts) for parts in zip(*rows, strict=True)]
-        return "\n".join(["the slice before, this one, and the slice after:"] * self._frame_reach + lines)
+        return "\n".join(["the slice before, this one, and the slice after:"] * (len(layers) > 1) + lines)
 
 
 def _has_layers(weights: Any) -> bool:

@@ -33,7 +33,7 @@ _WINDOW = 840  # the side of the windows of a larger frame, which every mosaic's
 _N_WINDOWS = 3  # along each side
 
 
-def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple[slice, ...]]:
+def _places(image: Given, across_frames: bool, whole_frames: bool, for_grain: bool) -> list[tuple[slice, ...]]:
     """Some frames of a large array; or if one frame is too much, some windows of the middle one."""
     shape = image.pixels.shape
     *stacked, _, _ = axes = [-2, -1, *(i for i in range(len(shape)) if i != image.axis)]
@@ -41,7 +41,7 @@ def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple
     sizes = tuple(shape[i] for i in stacked)
     n_bytes = math.prod(shape) // math.prod(sizes) * image.pixels.dtype.itemsize
     found = []
-    for number in picks(math.prod(sizes), n_bytes, _MOST_BYTES, across_frames):
+    for number in picks(math.prod(sizes), n_bytes, _MOST_BYTES, across_frames, for_grain):
         at = zip(stacked, np.unravel_index(number, sizes) if sizes else (), strict=True)
         found.append({i: slice(int(start), int(start) + 1) for i, start in at})
     for i in sides if n_bytes > _MOST_BYTES and len(sides) > 1 and not (across_frames or whole_frames) else ():
@@ -117,20 +117,21 @@ def read_input(
     first, axis = images[0], channel_axis if isinstance(channel_axis, int) else images[0].axis
     twins = [] if reference is None else reference if is_several(reference) else [reference]
     twins = [
-        given_of(twin, axis if getattr(twin, "ndim", 0) == first.pixels.ndim else None, name="reference")
+        given_of(
+            twin, axis if getattr(twin, "ndim", 0) == first.pixels.ndim else None, name="reference", names=first.names
+        )
         for twin in twins
     ]
     if twins:
         check_twins([one.pixels.shape for one in twins], [one.pixels.shape for one in images])
     if across_frames:
-        twins = [dataclasses.replace(twin, names=first.names) for twin in twins]
         images, twins = ([one.in_series().middle_series() for one in group] for group in (images, twins))
         first, axis = images[0], axis if images[0].axis == first.axis else images[0].axis
         alpha = first.alpha
 
     def fetched(thin: bool) -> tuple[list[np.ndarray], list[np.ndarray] | None]:
         large = thin and len(images) == 1 and first.pixels.size * first.pixels.dtype.itemsize > _MOST_BYTES
-        places: list[Any] = [*_places(first, across_frames, whole_frames)] if large else [...]
+        places: list[Any] = [*_places(first, across_frames, whole_frames, for_grain)] if large else [...]
         noisy, clean = ([one.read(at) for one in group for at in places] for group in (images, twins))
         return noisy, clean or None
 

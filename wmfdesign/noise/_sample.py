@@ -205,10 +205,12 @@ def _spread_runs(count: int, size: int) -> np.ndarray:
     return np.asarray(np.arange(size) + (2 * runs + 1) * gaps // (2 * n_runs))
 
 
-def picks(count: int, n_bytes: int, most_bytes: int, consecutive: bool) -> np.ndarray:
-    """Which of `count` frames of that size to read: evenly spaced runs of them, or those in the middle."""
+def picks(count: int, n_bytes: int, most_bytes: int, consecutive: bool, in_runs: bool) -> np.ndarray:
+    """Which of `count` frames of that size to read: those in the middle; or evenly spaced ones, or runs of them."""
     size = min(count, _MOST_PLANES, max(most_bytes // n_bytes, 1 + N_NEIGHBOURS * consecutive))
-    return np.arange(size) + (count - size) // 2 if consecutive else _spread_runs(count, size)
+    if consecutive:
+        return np.arange(size) + (count - size) // 2
+    return _spread_runs(count, size) if in_runs else (2 * np.arange(size) + 1) * count // (2 * size)
 
 
 def check_twins(clean: list[tuple[int, ...]], noisy: list[tuple[int, ...]]) -> None:

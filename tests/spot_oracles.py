@@ -195,6 +195,9 @@ def passing(frames, place, p, keeps_lasting=False):
     if keeps_lasting:
         bounds = [1.5 * ndimage.maximum_filter(one, 3) - 0.5 * ndimage.minimum_filter(one, 3) for one in others]
         allowed = np.sum(0.75 * image + 0.25 * expected <= bounds, axis=0) < min(len(others), 2)
+        shifts = ((6, 0), (-6, 0), (0, 6), (0, -6))
+        around = sum(ndimage.shift(image, shift, order=0, mode="nearest") for shift in shifts) / 4
+        allowed &= image - around > image.dtype.type(0.4) * (image - expected)
     difference = image - expected
     grain = np.interp(expected, p["levels"], p["scales"])
     raised = difference > statistics.median_high(difference.flat) + p["halo"] * grain

@@ -52,11 +52,27 @@ def test_a_scene_that_changes_is_no_grain(kind, rng):
     assert wd.noise.diagnose(noisy).grain.sigma == pytest.approx(5, rel=0.15)
 
 
-def test_grain_that_slices_share_is_still_removed(rng):
-    noisy = SCENE + ndimage.gaussian_filter1d(rng.normal(0, 30, (12, 64, 64)), 1, axis=0)
+@pytest.mark.parametrize("width", [0.45, 0.7])
+def test_grain_that_lingers_from_slice_to_slice_is_read_whole(width, rng):
+    grain = ndimage.gaussian_filter1d(rng.normal(size=(16, 64, 64)), width, axis=0, mode="wrap")
+    noisy = SCENE + 15 * grain / grain.std()
     result = wd.design(noisy, family="dct", across_frames=True)
-    assert gain(result.best.apply(noisy), noisy, SCENE) == pytest.approx(expected_gain(result), abs=1.5)
-    assert expected_gain(result) > 3 and "smoothed alone" in result.summary()
+    found = gain(result.best.apply(noisy), noisy, SCENE)
+    assert result.noise["sigma"] == pytest.approx(15, rel=0.06)
+    assert found > 8.5 and expected_gain(result) == pytest.approx(found, abs=2)
+
+
+def test_copies_are_smoothed_alone(rng):
+    result = wd.design(np.array(4 * [rng.normal(SCENE, 15)]), family="dct", across_frames=True)
+    assert not result.best.depth and "smoothed alone" in result.summary()
+
+
+@pytest.mark.parametrize(("start", "ground"), [(1, 500), (2, 500), (6, 500), (6, SCENE)])
+def test_a_dark_flash_stays_in_its_frames(start, ground, rng):
+    flash = np.zeros((16, 64, 64))
+    flash[start : start + 3, 30:35, 30:35] = -100
+    errors = wd.denoise(rng.normal(ground + flash, 10), across_frames=True) - ground - flash
+    assert np.abs(errors[:, 30:35, 30:35].mean(axis=(1, 2))).max() < 15
 
 
 @pytest.mark.parametrize("family", ["auto", "dct"])
@@ -181,7 +197,16 @@ def test_darks_and_flats_that_are_left_are_named(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", [("t{}_c1", "t{}_c2"), ("pos1_{}", "pos2_{}"), ("flat_{}", "proj_{}"), ("z{}", "a{}")]
+    "names",
+    [
+        ("t{}_c1", "t{}_c2"),
+        ("pos1_{}", "pos2_{}"),
+        ("flat_{}", "proj_{}"),
+        ("t{}_488nm", "t{}_561nm"),
+        ("well_A01_{}", "well_A02_{}"),
+        ("r01f01-ch1sk{}fk1", "r01f02-ch1sk{}fk1"),
+        ("z{}", "a{}"),
+    ],
 )
 def test_a_folder_holds_a_series_for_each_kind_of_name(names, run, tmp_path):
     (tmp_path / "in").mkdir()

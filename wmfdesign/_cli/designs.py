@@ -55,8 +55,9 @@ def _arrays_of(
 
 
 def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool, for_grain: bool) -> Input:
-    if across_frames and len({view.slice_shape for view in noisy}) > 1:
-        raise InputError("--across-frames needs frames of one size. Crop them alike, or leave it out.")
+    if across_frames and len(sizes := {"x".join(map(str, view.slice_shape)) for view in noisy}) > 1:
+        found = " and ".join(sorted(sizes)[:3])
+        raise InputError(f"--across-frames needs frames of one size, got {found}. Crop them alike, or leave it out.")
     frames, truths = (_arrays_of(views, noisy, across_frames, for_grain) if views else None for views in (noisy, clean))
     nodata = checked_nodata(*(view.nodata for view in noisy))
     how: dict[str, Any] = {

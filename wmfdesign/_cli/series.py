@@ -11,15 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._cli import opening
+from wmfdesign._cli import console, opening
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import axes
 from wmfdesign._core.checks import InputError
-from wmfdesign._images.source import Source
+from wmfdesign._images.source import Source, listed
 from wmfdesign.filters._series import Series
 
-# A number in a file's name, with the letters before it if they say that it is a channel, a position or a depth.
-_NUMBER = re.compile(r"(?i)((?<![a-z])(?:c|ch|channel|w|p|pos|position|s|xy|m|z)[_-]?)?-?[0-9]+(?:\.[0-9]+)?")
+_NUMBER = re.compile(
+    r"([a-z]*)[_-]?((?:(?<![a-z0-9])-)?[0-9]+(?:\.[0-9]+)?)"
+)  # in a file's name, with the letters before it
+# By those letters, how likely it is to count frames. Any other is 2, and at 0 it never does.
+_RANKS = {
+    **dict.fromkeys(("t", "tp", "time", "frame", "sk"), 3),
+    **dict.fromkeys(("z", "s", "p", "m"), 1),
+    **dict.fromkeys(("c", "ch", "channel", "w", "pos", "position", "xy"), 0),
+}
 
 
 def series_in(view: Source) -> list[np.ndarray]:
@@ -41,22 +48,37 @@ def main_series(view: Source) -> np.ndarray:
     return longest[len(longest) // 2]
 
 
+def _split(numbers: dict[int, list[tuple[str, str]]]) -> list[list[int]]:
+    """Files whose names differ only in their numbers. One of those counts frames, and others may tell series apart."""
+    fields = list(zip(*numbers.values(), strict=True))
+    counts = [len({number for _, number in one}) for one in fields]
+    ranks = [_RANKS.get(one[0][0], 2) * (count > 1) for one, count in zip(fields, counts, strict=True)]
+    along = max((i for i in range(len(fields)) if ranks[i]), key=lambda i: (ranks[i], counts[i], i), default=None)
+    # A number that no two files share is an angle or a time. If the frame's is one too, only a label parts them.
+    grid = along is None or counts[along] < len(numbers)
+    apart = [
+        i
+        for i, rank in enumerate(ranks)
+        if i != along and (not rank or (counts[i] < len(numbers) and (grid or rank < 2)))
+    ]
+    groups = collections.defaultdict(list)
+    for place, own in numbers.items():
+        groups[tuple(own[i][1] for i in apart)].append(place)
+    return list(groups.values())
+
+
 def series_among(paths: Sequence[Path]) -> list[list[int]]:
-    """The places of files whose names differ only in a frame's number. Those that have no such partner are one more."""
-
-    def grouped(*frames_too: str) -> list[list[int]]:
-        """Numbers after those letters also count as a frame's."""
-        groups = collections.defaultdict(list)
-        for place, path in enumerate(paths):
-            name = _NUMBER.sub(
-                lambda found: found[0] * ((found[1] or "").lower().rstrip("_-") not in ("", *frames_too)), path.name
-            )
-            groups[path.parent, re.sub(r"[\W_]", "", name)].append(place)
-        return list(groups.values())
-
-    groups = own if len(own := grouped()) < len(paths) else grouped("z", "s")
-    lone = sorted(place for group in groups if len(group) == 1 for place in group)
-    return [group for group in groups if len(group) > 1] + [lone] * bool(lone)
+    """The places of the files of each series. Those whose names are like no other's are one more."""
+    patterns: dict[Any, dict[int, list[tuple[str, str]]]] = collections.defaultdict(dict)
+    for place, path in enumerate(paths):
+        patterns[path.parent, re.sub(r"[\W\d_]", "", path.name)][place] = _NUMBER.findall(path.name.lower())
+    found, lone = list[list[int]](), list[int]()
+    for numbers in patterns.values():
+        if len(numbers) == 1:
+            lone += numbers
+        else:
+            found += _split(numbers) if len({len(own) for own in numbers.values()}) == 1 else [list(numbers)]
+    return found + [lone] * bool(lone)
 
 
 def main_files(paths: Sequence[Path]) -> list[Path]:
@@ -115,6 +137,9 @@ class Folder:
         """The places of the files that are like that one. Those that do not open are passed over."""
         if not self._groups:
             groups = series_among(self.paths) if self.by_name else [list(range(len(self.paths)))]
+            if len(groups) > 1:
+                firsts = listed([self.paths[one[0]].name for one in groups])
+                console.say(f"By their names, the files are {len(groups)} series. They begin with {firsts}.")
             self._groups = {one: group for group in groups for one in group}
         if (place, part) not in self._alike:
             kinds = collections.defaultdict(list)

@@ -34,6 +34,6 @@ def frame_axis(shape: Sequence[int], stacked: Iterable[int], names: Sequence[Any
     if len(free) > 1:
         raise InputError(
             f"A stack of {' x '.join(str(shape[i]) for i in free)} slices has no one order of frames to compare "
-            "across. Name its time or depth axis, or split it into one stack for each channel or position."
+            "across. Name its time, depth or channel axis, or split it into one stack for each channel or position."
         )
     return free[0] if free else None

@@ -55,10 +55,12 @@ def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[Advice]:
     if pilot.noise.rate and pilot.clustered:
         advice.append(_CLUSTERED)
     left = error_on(rehearsal, pilot.filter)
-    return advice + grain_advice(rehearsal.reference, rehearsal.core, left, bool(pilot.noise.rate))
+    return advice + grain_advice(
+        rehearsal.reference, rehearsal.core, left, bool(pilot.noise.rate or pilot.sample.beside)
+    )
 
 
-def grain_advice(clean: np.ndarray, core: np.ndarray, error: float, had_impulses: bool) -> list[Advice]:
+def grain_advice(clean: np.ndarray, core: np.ndarray, error: float, needs_auto: bool) -> list[Advice]:
     """A line if "auto" would smooth the image without its impulses, and gain more than the `error` that they leave."""
     grain = fit_grain(clean, core)
     if grain.sigma**2 <= error:
@@ -75,7 +77,7 @@ def grain_advice(clean: np.ndarray, core: np.ndarray, error: float, had_impulses
         or smoother.noisy - smoother.error <= error
     ):
         return []
-    family = "auto" if had_impulses else "bilateral"
+    family = "auto" if needs_auto else "bilateral"
     text = f"The image has {grain}. Unless that is fine texture, the family {family!r} will do better."
     return [Advice(text, Topic.OTHER_FAMILY)]
 

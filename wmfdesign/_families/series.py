@@ -2,22 +2,25 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._families.base import Choice, Searcher
-from wmfdesign._families.grain import CheckedTuner
+from wmfdesign._families.grain import CheckedTuner, short
 from wmfdesign._families.shrinkage import START, DctTuner
 from wmfdesign._families.staged import Tuned, tuned
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._dct import MAX_DEPTH, DctShrinkage
+from wmfdesign.noise._check import Check
 from wmfdesign.noise._sample import RUN, Input, draw_series
 from wmfdesign.problems import GridSpace
 
 _STRENGTHS = (0.9, 1.1)  # on both thresholds. Each candidate costs several times what one slice's does
 _DEEPEST_WITH_WIDE_BLOCKS = 3  # the mean of more frames has too little grain for them to pay
+_SHARED = 0.8  # a correlation of the slices' grain, beyond which they are nearly copies
 _HELD = 7  # frames of floats that a filter holds, for each frame of its longest runs
 _MOST_BYTES = 2**30  # in those
 _WORTH_A_WORD_DB = 0.5
@@ -30,6 +33,10 @@ ALONE = Advice(
 class SeriesTuner(DctTuner):
     """Its sample is the same tiles of consecutive frames."""
 
+    @cached_property
+    def filter_check(self) -> Check:
+        return Check.of(self.sample, self.grain, self.checked.lingering)
+
     def _deepest(self) -> int:
         assert self.sample.whole is not None
         affordable = _MOST_BYTES / (4 * _HELD * self.sample.whole.planes[0].size * self.sample.whole.mosaic**2)
@@ -37,8 +44,11 @@ class SeriesTuner(DctTuner):
 
     def space(self) -> GridSpace:
         depths = list(range(1, self._deepest() + 1))
+        # The mean of many frames keeps this much more of grain that lingers.
+        more = (1 + self.checked.lingering) / (1 - self.checked.lingering)
+        strengths = sorted({*_STRENGTHS, *short(_STRENGTHS[-1] * more ** np.array([0.25, 0.5]))})
         return GridSpace(
-            {"depth": depths, "strength": _STRENGTHS}, {"depth": depths[-2:][0], "strength": _STRENGTHS[-1]}
+            {"depth": depths, "strength": strengths}, {"depth": depths[-2:][0], "strength": _STRENGTHS[-1]}
         )
 
     def build(self, **parameters: Any) -> Filter:
@@ -58,7 +68,7 @@ def _tuner(alone: Tuned[CheckedTuner], given: Input, count: int) -> SeriesTuner:
 
 def across_frames(alone: Tuned[CheckedTuner], given: Input, searcher: Searcher) -> Tuned[CheckedTuner]:
     """The better of that filter for one slice, and the best one along the stack."""
-    if alone.designer.checked.shared or not alone.designer.grain.sigma:
+    if alone.designer.checked.lingering > _SHARED or not alone.designer.grain.sigma:
         return alone
     found = tuned(_tuner(alone, given, 2**MAX_DEPTH), searcher)
     return found if found.designer.cost(found.best) < found.designer.cost(alone.best) else alone
@@ -67,7 +77,12 @@ def across_frames(alone: Tuned[CheckedTuner], given: Input, searcher: Searcher) 
 def about_frames(alone: Tuned[CheckedTuner], given: Input) -> list[Advice]:
     """What `across_frames` would add, on a few frames and without a search."""
     frames, own = given.runs()[0], alone.designer
-    if len(frames) < 2 or len({plane.shape for plane in given.planes}) > 1 or not own.checked.related:
+    if (
+        len(frames) < 2
+        or len({plane.shape for plane in given.planes}) > 1
+        or not own.checked.related
+        or own.checked.lingering > _SHARED
+    ):
         return []
     tuner = _tuner(alone, given, RUN)
     tuner.prepare()

@@ -15,6 +15,8 @@ SKIRT_STEPS = 5  # a bright spot that is 4 pixels wide at half its height sinks 
 # A feature may be this share of its own contrast brighter than in the nearest frames, as seeing and shot noise
 # make a star. Stored filters depend on these constants.
 FLICKER = 0.5
+AROUND = 6  # pixels from a spot, where its own frame is asked for its background
+STANDS_OUT = 0.4  # of its height. What has less is the scene, beside frames that are dark there for a while
 FADING = 0.25  # of its height: how much lower something that lasts may be in the other frames, as grain makes it
 
 
@@ -55,13 +57,19 @@ def _highest_explained(other: np.ndarray) -> np.ndarray:
     return highest + FLICKER * (highest - lowest)
 
 
+def _around(image: np.ndarray) -> np.ndarray:
+    wide, inner, far = np.pad(image, AROUND, "edge"), slice(AROUND, -AROUND), 2 * AROUND
+    return np.asarray((wide[:-far, inner] + wide[far:, inner] + wide[inner, :-far] + wide[inner, far:]) / 4)
+
+
 def without_passing(
     rule: SpotRule, planes: Series, keeps_lasting: bool
 ) -> Callable[[int], tuple[np.ndarray, np.ndarray]]:
     """A function from a finite plane's place to that plane without its passing spots, as floats, and its flags.
 
     The rule looks at the frame less what the others expect, where stars and fixed detail cancel. A spot must also be
-    brighter than one of the two nearest frames can explain; or if it `keeps_lasting`, than all but one of the four.
+    brighter than one of the two nearest frames can explain; or if it `keeps_lasting`, than all but one of the four,
+    and stand out in its own frame.
     """
     planes = planes.map(lambda plane: plane.astype(np.promote_types(plane.dtype, np.float32)), N_NEIGHBOURS)
     ceilings = planes.map(_highest_explained, N_NEIGHBOURS)
@@ -72,6 +80,8 @@ def without_passing(
         asked, least = (others, image - FADING * (image - expected)) if keeps_lasting else (others[:2], image)
         unexplained = sum((least > ceilings[i]).view(np.uint8) for i in asked)
         allowed = np.asarray(unexplained >= max(len(asked) - 1, 1))
+        if keeps_lasting:
+            allowed &= image - _around(image) > STANDS_OUT * (image - expected)
         return _remove_passing(rule, image, expected, allowed)
 
     return one

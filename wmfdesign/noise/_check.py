@@ -53,6 +53,12 @@ def _drawn(grain: GaussianNoise, shape: tuple[int, ...], rng: np.random.Generato
     return np.asarray(found / found.std())
 
 
+def _lingered(noise: np.ndarray, correlation: float) -> np.ndarray:
+    for i in range(1, len(noise) if correlation else 0):
+        noise[i] = correlation * noise[i - 1] + (1 - correlation**2) ** 0.5 * noise[i]
+    return noise
+
+
 @dataclass(frozen=True, eq=False)
 class Check:
     """`pixels` are floats, whose results are rounded if the input is `whole` numbers. Only the `core` is scored."""
@@ -64,12 +70,15 @@ class Check:
     whole: bool
 
     @classmethod
-    def of(cls, sample: Sample, grain: GaussianNoise) -> "Check":
+    def of(cls, sample: Sample, grain: GaussianNoise, lingering: float = 0.0) -> "Check":
+        """The sample may be a series, in which the grain of one frame has that correlation with the next one's."""
         pixels, rng = sample.pixels.astype(np.promote_types(sample.pixels.dtype, np.float32)), np.random.default_rng(0)
         # For shot noise, Stein's identity wants the variance halfway between the noisy and the clean value.
         variances = grain.variance_at((pixels + ndimage.uniform_filter(pixels, 3, output=float)) / 2)
         count = min(-(-_NUDGED_PIXELS // sample.size), _MOST_NUDGES) if grain.sigma else 0
-        nudges = tuple(np.sqrt(variances) * _drawn(grain, pixels.shape, rng) for _ in range(count))
+        nudges = tuple(
+            np.sqrt(variances) * _lingered(_drawn(grain, pixels.shape, rng), lingering) for _ in range(count)
+        )
         whole = bool(sample.whole and sample.whole.step) and grain.sigma < _HIDES_ROUNDING
         return cls(pixels, sample.core, variances, nudges, whole)
 

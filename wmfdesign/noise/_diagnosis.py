@@ -127,14 +127,20 @@ def idle_filter(mode: str) -> Switching:
     )
 
 
-def _without_flashes(spots: Spots, found: Survey, n_frames: int) -> Spots:
-    """Once the passing spots are gone, a defect stays in its place. If most peaks do not, they are on brief flashes."""
-    peaks = spots.defects[1].peaks
-    _, places, counts = np.unique([peaks.rows, peaks.columns], axis=1, return_inverse=True, return_counts=True)
-    brief = counts[places.ravel()] <= min(_LONGEST_FLASH, n_frames // 2 - 1)
-    return (
-        spots.raised_over(peaks.heights[brief], peaks.values[brief], found) if brief.sum() > len(brief) / 2 else spots
-    )
+def _without_flashes(spots: Spots, found: Survey, planes: Sequence[np.ndarray]) -> Spots:
+    """A defect is in one frame, or in most. The rule is raised over what is in a few, unless more is lost by that."""
+    heights, values, brief = [], [], []
+    for side, listing in spots.defects.items():
+        peaks = listing.peaks
+        own = np.array([plane[peaks.rows, peaks.columns] for plane in planes], float)
+        like = np.sum(np.abs(own - own[listing.frames, np.arange(len(peaks))]) < peaks.heights / 2, axis=0)
+        brief.append((like > 1) & (like <= min(_LONGEST_FLASH, len(planes) // 2)))
+        heights.append(peaks.heights)
+        values.append(side * peaks.values)
+    height, value, flash = np.concatenate(heights), np.concatenate(values), np.concatenate(brief)
+    if not flash.any() or np.sum(height[flash] ** 2) < np.sum(height[~flash & (height < height[flash].max())] ** 2):
+        return spots
+    return spots.raised_over(height[flash], value[flash], found)
 
 
 def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode: str) -> tuple[Scatter, Spots]:
@@ -144,7 +150,7 @@ def _read(planes: Sequence[np.ndarray], points: str | None, lasting: bool, mode:
     spots = read_spots(found, scatter, points, lasting=lasting)
     if points == "remove":
         return scatter, spots
-    spots = _without_flashes(spots, found, len(planes)) if lasting else spots
+    spots = _without_flashes(spots, found, planes) if lasting else spots
     windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _CHECKED, 4 * WINDOW_SIDE)]
     for _ in range(_TRIES):
         removal = Removal.under(dataclasses.replace(idle_filter(mode), spots=spots.rule), windows)

@@ -40,6 +40,7 @@ _NO_WHITE, _SOME_WHITE = 0.02, 0.1  # the white share of the variance
 _FALLS, _SAME = 1.25, 1.2  # ratios of energies that are surely over 1, and that are 1 but for chance
 _EVEN = 6.0  # times the grain, in the patches' high frequencies. Lettering has far more, and plain ground between
 _GROWS = 1.25  # times the sigma of neighbours, between slices two apart. They then share grain, or the scene moves
+_LINGERS = 1.06  # the same, beyond chance
 _UNSHARED = 3  # slices apart, at which they share little of it
 _TIGHTER = 1.15  # times: two readings of sigma that differ by less agree
 _STAKE = 1.5  # times the stake: cameras are borne out to at least twice theirs
@@ -51,8 +52,8 @@ class Checked:
     it out only roughly, as they do grain that a camera has processed. `texture` is their error across a hole, over what
     white grain would give, if the scene is an even texture. `floor` is the squared bias of a magnitude image.
 
-    In a stack, it may be read `from_differences` of the slices. Those are `related` if they show one scene under
-    grain of their own, and the grain is `shared` if they differ by less than it.
+    In a stack, it may be read `from_differences` of the slices. Those are `related` if they show one scene.
+    `lingering` is the correlation of the grain from one slice to the next.
     """
 
     grain: GaussianNoise
@@ -62,7 +63,7 @@ class Checked:
     floor: float = 0.0
     from_differences: bool = False
     related: bool = False
-    shared: bool = False
+    lingering: float = 0.0
 
 
 def _few_patches(images: Sequence[np.ndarray]) -> float:
@@ -159,17 +160,25 @@ def _of_slices(planes: Sequence[np.ndarray]) -> Checked | None:
 
 
 def _of_stack(planes: Sequence[np.ndarray]) -> Checked | None:
-    """The differences stand if the scene is still. Otherwise each slice is read, and they only bound that."""
+    """The differences stand if the scene is still. Otherwise each slice is read, and they only bound that.
+
+    Grain that lingers from slice to slice shows whole between those further apart, and then grows no more.
+    """
     alone, near = _of_slices(planes), read_differences(planes)
     if alone is None or near is None:
-        return alone and dataclasses.replace(alone, shared=len(planes) > 1)
-    far = read_differences(planes, 2) or near
-    grows = far.grain.sigma > _GROWS * near.grain.sigma
-    bound = ((read_differences(planes, _UNSHARED) or far) if grows else near).grain
-    if (near.still and not grows) or (near.related and _TIGHTER * bound.sigma < alone.grain.sigma):
-        alone = Checked(bound, floor=alone.floor, from_differences=True)
-    shared = _TIGHTER * near.grain.sigma < alone.grain.sigma
-    return dataclasses.replace(alone, related=near.related and not shared, shared=shared)
+        return alone and dataclasses.replace(alone, lingering=float(len(planes) > 1))
+    best, far = near, read_differences(planes, 2) or near
+    if far.grain.sigma > _LINGERS * near.grain.sigma:
+        farthest = read_differences(planes, _UNSHARED) or far
+        levels_off = farthest.grain.sigma - far.grain.sigma < (far.grain.sigma - near.grain.sigma) / 2
+        grows = far.grain.sigma > _GROWS * near.grain.sigma
+        best = dataclasses.replace(farthest, still=farthest.still and levels_off) if levels_off or grows else near
+    if (near.still and best.still) or (near.related and _TIGHTER * best.grain.sigma < alone.grain.sigma):
+        alone = Checked(best.grain, floor=alone.floor, from_differences=True)
+    # Under a correlation of r to the power of the lag, a second difference has (3 - 4 r + r^2) / 3 of the variance.
+    share = (near.grain.sigma / (alone.grain.sigma or np.inf)) ** 2
+    lingering = 2 - (1 + 3 * share) ** 0.5 if 0 < share < _LINGERS**-2 else 0.0
+    return dataclasses.replace(alone, related=near.related, lingering=lingering)
 
 
 def check_grain(given: Input, sigma: float | None = None) -> Checked:
@@ -186,8 +195,9 @@ def check_grain(given: Input, sigma: float | None = None) -> Checked:
     return Checked(
         mean_of([one.grain for one in parts]),
         texture=min(one.texture for one in parts),
+        lingering=max(one.lingering for one in parts),
         floor=float(np.mean([one.floor for one in parts])),
-        **{name: any(getattr(one, name) for one in parts) for name in ("lowered", "uneven", "shared")},
+        **{name: any(getattr(one, name) for one in parts) for name in ("lowered", "uneven")},
         **{name: all(getattr(one, name) for one in parts) for name in ("from_differences", "related")},
     )
 

@@ -148,7 +148,10 @@ class Input:
         axes.frame_axis(self.stacked, range(len(self.stacked)))
         runs = self.runs()
         if min(map(len, runs)) < 2:
-            raise InputError("`across_frames` needs at least 2 frames. Give a stack or several files, or leave it out.")
+            raise InputError(
+                "`across_frames` needs at least 2 frames, and channels and positions are none. "
+                "Give a series, or leave it out."
+            )
         if len({plane.shape for plane in self.planes}) > 1:
             raise InputError("`across_frames` needs frames of one size. Crop them alike, or leave it out.")
         count = min(max(self._affordable(self.planes, len(runs)), N_NEIGHBOURS + 1), _LONGEST_SERIES)

@@ -62,6 +62,12 @@ def test_grain_that_lingers_from_slice_to_slice_is_read_whole(width, rng):
     assert found > 8.5 and expected_gain(result) == pytest.approx(found, abs=2)
 
 
+def test_the_colour_differences_of_one_photograph_are_no_stack(rng):
+    scene = np.multiply.outer(SCENE, [1, 0.9, 0.3])
+    noisy = scene + np.multiply.outer(rng.normal(0, 8, SCENE.shape), [1, 1, -1]) + rng.normal(0, 2, scene.shape)
+    assert gain(wd.denoise(noisy, channel_axis=-1), noisy, scene) > 5
+
+
 def test_copies_are_smoothed_alone(rng):
     result = wd.design(np.array(4 * [rng.normal(SCENE, 15)]), family="dct", across_frames=True)
     assert not result.best.depth and "smoothed alone" in result.summary()

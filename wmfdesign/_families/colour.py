@@ -71,10 +71,9 @@ def opponents(given: Input) -> tuple[Input, Input]:
     if given.consecutive or (found and found.still):
         return _series_of_opponents(given)
     means, first, second = _windows(given, given.planes, _PIXELS)
-    if given.clean is None:
-        return input_of(means), input_of(first + second)
-    clean = _windows(given, [np.nan_to_num(plane) for plane in given.clean], _PIXELS)
-    return input_of(means, clean[0]), input_of(first + second, clean[1] + clean[2])
+    clean = given.clean and _windows(given, [np.nan_to_num(plane) for plane in given.clean], _PIXELS)
+    parts = input_of(means, clean and clean[0]), input_of(first + second, clean and clean[1] + clean[2])
+    return dataclasses.replace(parts[0], pooled=True), dataclasses.replace(parts[1], pooled=True)
 
 
 def grain_of_mean(means: Input, sigma: float | None) -> Checked:

@@ -187,7 +187,7 @@ def check_grain(given: Input, sigma: float | None = None) -> Checked:
         return Checked(white_grain(sigma))
     if given.untouchable:
         return Checked(white_grain(0.0))
-    if len(runs := given.runs()) > _MOST_CHANNELS:
+    if len(runs := given.runs()) > _MOST_CHANNELS or given.pooled:
         found = [_of_slices(given.planes)]
     else:
         found = [_of_stack([given.planes[i] for i in run]) for run in runs]

@@ -61,6 +61,8 @@ class Input:
         Whether it is a drawing or a wrapped phase, in which nothing is to be taken for noise.
     consecutive
         Whether a filter may compare its frames, so that those that are looked at must follow each other.
+    pooled
+        Whether its planes are only parts that were gathered for one reading, and no slices of a stack.
     """
 
     planes: list[np.ndarray]
@@ -78,6 +80,7 @@ class Input:
     keep_noiseless: bool = False
     untouchable: bool = False
     consecutive: bool = False
+    pooled: bool = False
 
     @property
     def step(self) -> float:

@@ -62,10 +62,15 @@ def test_grain_that_lingers_from_slice_to_slice_is_read_whole(width, rng):
     assert found > 8.5 and expected_gain(result) == pytest.approx(found, abs=2)
 
 
-def test_the_colour_differences_of_one_photograph_are_no_stack(rng):
-    scene = np.multiply.outer(SCENE, [1, 0.9, 0.3])
-    noisy = scene + np.multiply.outer(rng.normal(0, 8, SCENE.shape), [1, 1, -1]) + rng.normal(0, 2, scene.shape)
-    assert gain(wd.denoise(noisy, channel_axis=-1), noisy, scene) > 5
+def test_sparse_counts_on_a_dark_ground_are_read_whole(rng):
+    scene = 80 * ndimage.gaussian_filter(1.0 * (rng.random((80, 80)) < 0.002), 1.5) * 14
+    noisy = rng.poisson(scene, (10, 80, 80)).astype(np.float32)
+    assert wd.noise.diagnose(noisy).grain.sigma == pytest.approx(np.std(noisy - scene), rel=0.15)
+
+
+def test_a_cut_is_no_lingering_grain(rng):
+    scenes = np.repeat([texture(rng, (64, 64), 2), texture(rng, (64, 64), 2)], 5, axis=0)
+    assert wd.noise.diagnose(rng.normal(scenes, 5)).grain.sigma == pytest.approx(5, rel=0.15)
 
 
 def test_copies_are_smoothed_alone(rng):

@@ -30,9 +30,13 @@ _LEVEL = 1.12  # times: how far a band's variance is off by chance
 
 @dataclass(frozen=True)
 class Differences:
-    """The `grain` that they imply. The slices are `related` if they show the same scene, and `still` if it stays."""
+    """The `grain` that their calm parts imply, and the `most` sigma that all of them allow.
+
+    The slices are `related` if they show the same scene, and `still` if it stays.
+    """
 
     grain: GaussianNoise
+    most: float
     related: bool
     still: bool
 
@@ -128,4 +132,9 @@ def read_differences(planes: Sequence[np.ndarray], lag: int = 1) -> Differences 
     )
     drifts = [_drifts(*pair) for pair in pairs[:: -(-len(pairs) // _N_TRIED)]]
     alike = bool(np.mean(related) > 0.5)
-    return Differences(grain, alike, bool(alike and np.mean(drifts) < 0.5 and np.average(rises, weights=sizes) < _RISE))
+    return Differences(
+        grain,
+        span * float(variances.sum() / n_whole) ** 0.5,
+        alike,
+        bool(alike and np.mean(drifts) < 0.5 and np.average(rises, weights=sizes) < _RISE),
+    )

@@ -172,11 +172,12 @@ def _of_stack(planes: Sequence[np.ndarray]) -> Checked | None:
         farthest = read_differences(planes, _UNSHARED) or far
         levels_off = farthest.grain.sigma - far.grain.sigma < (far.grain.sigma - near.grain.sigma) / 2
         grows = far.grain.sigma > _GROWS * near.grain.sigma
-        best = dataclasses.replace(farthest, still=farthest.still and levels_off) if levels_off or grows else near
-    if (near.still and best.still) or (near.related and _TIGHTER * best.grain.sigma < alone.grain.sigma):
+        if (levels_off or grows) and (farthest.grain.sigma < _TIGHTER * alone.grain.sigma or not near.still):
+            best = dataclasses.replace(farthest, still=farthest.still and levels_off)
+    if (near.still and best.still) or (near.related and _TIGHTER * best.most < alone.grain.sigma):
         alone = Checked(best.grain, floor=alone.floor, from_differences=True)
     # Under a correlation of r to the power of the lag, a second difference has (3 - 4 r + r^2) / 3 of the variance.
-    share = (near.grain.sigma / (alone.grain.sigma or np.inf)) ** 2
+    share = ((near.grain.sigma if alone.from_differences else near.most) / (alone.grain.sigma or np.inf)) ** 2
     lingering = 2 - (1 + 3 * share) ** 0.5 if 0 < share < _LINGERS**-2 else 0.0
     return dataclasses.replace(alone, related=near.related, lingering=lingering)
 

@@ -6,7 +6,6 @@ flickers too much, which shows as "spots" that lie on the scene's detail, or tha
 alike, or each close by.
 """
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -74,11 +73,13 @@ def _shift_of(rule: SpotRule, image: np.ndarray, taken: np.ndarray, other: np.nd
     return int(np.abs(np.subtract(np.unravel_index(fit.argmax(), fit.shape), tops.shape) + 1).max())
 
 
-def _are_followed(taken: Sequence[np.ndarray]) -> bool:
-    """Whether the spots of consecutive frames lie near each other, as a moving particle's do."""
+def _are_followed(rule: SpotRule, taken: dict[int, np.ndarray], images: Series) -> bool:
+    """Whether the next frame brightens near a frame's spots, as it does where a particle has moved to."""
     total = near = chance = 0.0
-    for own, following in itertools.pairwise(taken):
-        energies, reached = np.square(own, dtype=float), spread(following > own.max() / 4, _STEP)
+    for place, own in taken.items():
+        rise = images[place + 1 if place + 1 < len(images) else place - 1] - images[place]
+        least = np.maximum(own.max() / 4, THRESHOLD * rule.scale_at(images[place]))
+        energies, reached = np.square(own, dtype=float), spread(rise > least, _STEP)
         total, near = total + energies.sum(), near + energies[reached].sum()
         chance += energies.sum() * reached.mean()
     return bool(near - chance > _FOLLOWED * total)
@@ -108,6 +109,6 @@ def scene_moves(rule: SpotRule, frames: Sequence[np.ndarray]) -> bool:
     removal = Removal([images[place] for place in most], [after[place] for place in most], valid)
     return (
         any(shift(place, taken[place]) is not None for place in most)
-        or _are_followed([taken[place] for place in middle])
+        or _are_followed(rule, taken, images)
         or not removal.fall_anywhere()
     )

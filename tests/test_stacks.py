@@ -68,8 +68,9 @@ def test_sparse_counts_on_a_dark_ground_are_read_whole(rng):
     assert wd.noise.diagnose(noisy).grain.sigma == pytest.approx(np.std(noisy - scene), rel=0.15)
 
 
-def test_a_cut_is_no_lingering_grain(rng):
-    scenes = np.repeat([texture(rng, (64, 64), 2), texture(rng, (64, 64), 2)], 5, axis=0)
+@pytest.mark.parametrize("count", [3, 5])
+def test_a_cut_is_no_grain(count, rng):
+    scenes = np.repeat([texture(rng, (64, 64), 2), texture(rng, (64, 64), 2)], count, axis=0)
     assert wd.noise.diagnose(rng.normal(scenes, 5)).grain.sigma == pytest.approx(5, rel=0.15)
 
 

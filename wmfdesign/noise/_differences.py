@@ -104,11 +104,15 @@ def read_differences(planes: Sequence[np.ndarray], lag: int = 1) -> Differences 
             scene = scene[alive]
             energies = np.square(fft.dctn(change[alive], axes=(1, 2), norm="ortho")).reshape(-1, SIDE**2)
             rows.append((scene.mean(axis=(1, 2), dtype=float), scene.var(axis=(1, 2)), energies))
-            spread = np.cov([_patches(image)[whole].mean(axis=(1, 2)) for image in images[:2]])
+            spread = np.cov([_patches(image)[whole].mean(axis=(1, 2)) for image in images[[0, -1]]])
             related.append(spread[0, 1] > _RELATED * np.trace(spread) / 2)
             pairs.append(images[:2])
     if sum(len(means) for means, _, _ in rows) < FEWEST:
         return None
+    # Slices on both sides of a cut say nothing of the grain, so they count only if no others do.
+    kept = [row for row, alike in zip(rows, related, strict=True) if alike]
+    if sum(len(row[0]) for row in kept) >= FEWEST:
+        n_whole, rows = n_whole * sum(len(row[0]) for row in kept) // sum(len(row[0]) for row in rows), kept
     means, contrasts, energies = map(np.concatenate, zip(*rows, strict=True))
     patches, bands = Patches(means, energies, np.empty((4, 0), int)), []
     variances = patches.energy(RINGS >= 0)
@@ -131,7 +135,7 @@ def read_differences(planes: Sequence[np.ndarray], lag: int = 1) -> Differences 
         () if white else tuple(spectrum.tolist()),
     )
     drifts = [_drifts(*pair) for pair in pairs[:: -(-len(pairs) // _N_TRIED)]]
-    alike = bool(np.mean(related) > 0.5)
+    alike = bool(np.mean(related) > 0.3)
     return Differences(
         grain,
         span * float(variances.sum() / n_whole) ** 0.5,

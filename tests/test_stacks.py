@@ -15,6 +15,7 @@ import wmfdesign as wd
 from scoreboard import stacks
 from scoreboard.measures import expected_gain, gain
 from wmfdesign._cli.series import series_among
+from wmfdesign.noise._input import read_input
 from wmfdesign.noise._sample import picks
 
 SCENE = data.camera()[100:164, 200:264].astype(float)
@@ -238,3 +239,10 @@ def test_the_report_shows_a_cut_and_traces(run, tmp_path, rng):
     assert run("denoise", "a.tif", "-o", "b.tif", "--across-frames", "--report")[0] == 0
     page = (tmp_path / "b.report.html").read_text()
     assert "frames 0 to 7" in page and page.count("<polyline") == 6
+
+
+@pytest.mark.parametrize("period", [4, 6])
+def test_a_lattice_that_moves_is_no_mosaic_and_one_on_the_sensor_is(period):
+    grid, rng = (np.indices((64, 80)) % period == 0).any(axis=0) * 1.0, np.random.default_rng(0)
+    moving, fixed = (rng.normal([grid[:, step * i :][:, :64] for i in range(4)], 0.05) for step in (1, 0))
+    assert [read_input(stack).mosaic for stack in (moving, fixed)] == [1, period]

@@ -18,9 +18,8 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import Source, listed
 from wmfdesign.filters._series import Series
 
-_NUMBER = re.compile(
-    r"([a-z]*)[_-]?((?:(?<![a-z0-9])-)?[0-9]+(?:\.[0-9]+)?)"
-)  # in a file's name, with the letters before it
+# In a file's name, with the letters before it.
+_NUMBER = re.compile(r"([a-z]*)[_-]?((?:(?<![a-z0-9])-)?[0-9]+(?:\.[0-9]+)?)")
 # By those letters, how likely it is to count frames. Any other is 2, and at 0 it never does.
 _RANKS = {
     **dict.fromkeys(("t", "tp", "time", "frame", "sk"), 3),

@@ -7,13 +7,8 @@ from wmfdesign._core.checks import InputError
 
 _CHANNELS = ("c", "channel", "channels", "band")
 _APART = ("c", "channel", "channels", "pos", "position", "positions")
-_LIKELY_APART = (
-    "band",
-    "p",
-    "scene",
-    "tile",
-    "well",
-)  # rasterio calls any file's pages bands, so alone they are frames
+# rasterio calls any file's pages bands, so alone they are frames.
+_LIKELY_APART = ("band", "p", "scene", "tile", "well")
 TIMES = ("t", "time", "frame", "frames")
 # Time comes first, since its frames are the most alike.
 _ORDERED = (*TIMES, "z", "depth", "slice", "plane", "angle", "rotation_angle", "theta")

@@ -5,19 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._export.pictures import picture, removed_by
+from wmfdesign._export.pictures import black_and_white, picture, removed_by, shown
 from wmfdesign._export.rendering import template
 from wmfdesign.noise._windows import Window
 
 _WHOLE_SIDE = 1024  # a larger frame is shown by every n-th pixel
 _DETAIL_SIDE = 128  # small enough that one pixel can be seen
-_SHOWN = (0.005, 0.995)  # the quantiles of the result that are black and white
-
-
-def _shown(frame: np.ndarray) -> np.ndarray:
-    """Three channels or four are colours, and of any other number the first is shown. Masked pixels are NaN."""
-    frame = np.atleast_2d(np.ma.filled(frame.astype(np.promote_types(frame.dtype, np.float32)), np.nan))
-    return frame if frame.ndim == 2 else frame[..., :3] if frame.shape[2] in (3, 4) else frame[..., 0]
 
 
 def _busiest(removed: np.ndarray) -> Window:
@@ -31,14 +24,12 @@ def cleaning_page(
     title: str, summary: str, before: np.ndarray, after: np.ndarray, along: dict[str, Any] | None = None
 ) -> str:
     """The frames have their channels last. `along` is from `along_the_stack`."""
-    before, after = _shown(before), _shown(after)
-    (removed, size), finite = removed_by(before, after), after[np.isfinite(after)]
-    low, high = np.quantile(finite, _SHOWN) if finite.size else (0, 1)
-    greys = float(low), float(high if high > low else low + max(abs(low), 1))
+    before, after = shown(before), shown(after)
+    (removed, size), greys = removed_by(before, after), black_and_white(after)
 
     def row(heading: str, at: Any) -> dict[str, Any]:
-        shown = ((before, greys), (after, greys), (removed, (-size, size)))
-        return {"heading": heading, "pictures": [picture(values[at], *limits) for values, limits in shown]}
+        three = ((before, greys), (after, greys), (removed, (-size, size)))
+        return {"heading": heading, "pictures": [picture(values[at], *limits) for values, limits in three]}
 
     step, detail = -(-max(before.shape[:2]) // _WHOLE_SIDE) if len(before) > 1 else 1, _busiest(removed)
     rows = [row("The whole frame" + f", by one pixel in {step} each way" * (step > 1), np.s_[::step, ::step])]

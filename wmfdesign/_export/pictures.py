@@ -7,6 +7,19 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 _PLOT = (600, 300)  # the size of a signal's picture
+_SHOWN = (0.005, 0.995)  # the quantiles that are black and white
+
+
+def shown(frame: np.ndarray) -> np.ndarray:
+    """Three channels or four are colours, and of any other number the first is shown. Masked pixels are NaN."""
+    frame = np.atleast_2d(np.ma.filled(frame.astype(np.promote_types(frame.dtype, np.float32)), np.nan))
+    return frame if frame.ndim == 2 else frame[..., :3] if frame.shape[2] in (3, 4) else frame[..., 0]
+
+
+def black_and_white(values: np.ndarray) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = np.quantile(finite, _SHOWN) if finite.size else (0, 1)
+    return float(low), float(high if high > low else low + max(abs(low), 1))
 
 
 def inline(png: io.BytesIO) -> str:

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._export.pictures import picture, removed_by
+from wmfdesign._export.pictures import black_and_white, picture, removed_by, shown
 
 _N_TRACES = 3
 _MOST_COLUMNS = 1024
 
 
 def _grey(frame: np.ndarray) -> np.ndarray:
-    frame = np.atleast_2d(np.ma.filled(frame.astype(np.promote_types(frame.dtype, np.float32)), np.nan))
-    return frame if frame.ndim == 2 else frame[..., 0]
+    return np.atleast_3d(shown(frame))[..., 0]
 
 
 def _bright_places(frame: np.ndarray) -> list[tuple[int, int]]:
@@ -49,9 +48,7 @@ def along_the_stack(middle: np.ndarray, frames: Iterable[tuple[int, np.ndarray, 
     if len(numbers) < 2:
         return None
     before, after = np.moveaxis(np.array(rows), 1, 0)
-    (removed, size), finite = removed_by(before, after), after[np.isfinite(after)]
-    low, high = np.quantile(finite, (0.005, 0.995)) if finite.size else (0, 1)
-    limits = float(low), float(high if high > low else low + max(abs(low), 1))
+    (removed, size), limits = removed_by(before, after), black_and_white(after)
     return {
         "row": places[0][0],
         "frames": (numbers[0], numbers[-1]),

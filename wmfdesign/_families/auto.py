@@ -103,8 +103,7 @@ class AutoDesigner(Staged):
     def _smoother(self, given: Input, checked: Checked, searcher: Searcher, spare: bool) -> Tuned[CheckedTuner]:
         if colour.is_photograph(given) and (given.consecutive or not spare):
             return tune_photograph(given, "risk", self.options["sigma"], searcher, self.sample.mode)
-        own, *later = searcher.split(1 + given.consecutive)
-        return with_frames(self._for_a_slice(given, checked, own, spare), given, (later or [own])[0])
+        return with_frames(lambda own: self._for_a_slice(given, checked, own, spare), given, searcher)
 
     def _for_a_slice(self, given: Input, checked: Checked, searcher: Searcher, spare: bool) -> Tuned[CheckedTuner]:
         """Each family's best, and of those the one that the check prefers. Only a bilateral one can `spare` defects."""

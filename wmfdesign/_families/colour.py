@@ -59,8 +59,8 @@ def _series_of_opponents(given: Input) -> tuple[Input, Input]:
     def stack(planes: list[np.ndarray]) -> np.ndarray:
         return np.stack([mixed(OPPONENTS, [planes[n][at] for n in frame]) for frame in frames], axis=1)
 
-    noisy, clean = stack(given.planes), np.nan_to_num(stack(given.clean or given.planes))
-    parts = (input_of(noisy[part], None if given.clean is None else clean[part], 0) for part in (np.s_[:1], np.s_[1:]))
+    noisy, clean = stack(given.planes), None if given.clean is None else np.nan_to_num(stack(given.clean))
+    parts = (input_of(noisy[part], None if clean is None else clean[part], 0) for part in (np.s_[:1], np.s_[1:]))
     means, differences = (dataclasses.replace(part, consecutive=given.consecutive) for part in parts)
     return means, differences
 

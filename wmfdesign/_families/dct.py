@@ -1,6 +1,8 @@
 """Designing the shrinkage of DCT blocks: for each slice or along a stack, and a photograph's colour apart."""
 
 import dataclasses
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from wmfdesign._core.advice import Advice
@@ -18,11 +20,15 @@ from wmfdesign.noise._sample import Input
 from wmfdesign.optimizers import Optimizer
 
 
-def with_frames(alone: Tuned[CheckedTuner], given: Input, searcher: Searcher) -> Tuned[CheckedTuner]:
+def with_frames(
+    for_a_slice: Callable[[Searcher], Tuned[CheckedTuner]], given: Input, searcher: Searcher
+) -> Tuned[CheckedTuner]:
     """Along the stack if that is asked for and better; otherwise with a word on what it would gain."""
+    own, *later = searcher.split(1 + given.consecutive)
+    alone = for_a_slice(own)
     if not given.consecutive:
         return dataclasses.replace(alone, advice=series.about_frames(alone, given))
-    found = series.across_frames(alone, given, searcher)
+    found = series.across_frames(alone, given, *later)
     return found if traits(found.best).compares_frames else dataclasses.replace(found, advice=[series.ALONE])
 
 
@@ -34,9 +40,8 @@ def tune_photograph(
     sigma = sigma and sigma / 3**0.5  # of an opponent, if each channel has its own noise
 
     def search(planes: Input, checked: Checked, searcher: Searcher) -> Tuned[CheckedTuner]:
-        own, *later = searcher.split(1 + planes.consecutive)
-        tuner = DctTuner(DctTuner.draw(planes, mode), objective, own.optimizer, {"sigma": sigma}, checked=checked)
-        return with_frames(tuned(tuner, own), planes, (later or [own])[0])
+        tuner = DctTuner(DctTuner.draw(planes, mode), objective, searcher.optimizer, {"sigma": sigma}, checked=checked)
+        return with_frames(partial(tuned, tuner), planes, searcher)
 
     mean = search(means, colour.grain_of_mean(means, sigma), first)
     hue = search(differences, colour.grain_of_differences(differences, mean.designer.grain, sigma), second)
@@ -64,9 +69,8 @@ class DctDesigner(Staged):
         assert given is not None
         if colour.is_photograph(given):
             return tune_photograph(given, self.objective, self.options["sigma"], searcher, self.sample.mode)
-        own, *later = searcher.split(1 + given.consecutive)
-        alone = tuned(DctTuner(self.sample, self.objective, self.optimizer, self.options), own)
-        return with_frames(alone, given, (later or [own])[0])
+        tuner = DctTuner(self.sample, self.objective, self.optimizer, self.options)
+        return with_frames(partial(tuned, tuner), given, searcher)
 
     def advice(self, best: Filter) -> list[Advice]:
         return [*super().advice(best), *self.shown.advice]

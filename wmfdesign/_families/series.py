@@ -1,6 +1,5 @@
 """Tuning the shrinkage of DCT blocks along a stack, and deciding between that and each slice alone."""
 
-import dataclasses
 import math
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ from wmfdesign._families.grain import CheckedTuner, short
 from wmfdesign._families.shrinkage import START, DctTuner
 from wmfdesign._families.staged import Tuned, tuned
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._dct import MAX_DEPTH, DctShrinkage
+from wmfdesign.filters._dct import MAX_DEPTH
 from wmfdesign.noise._check import Check
 from wmfdesign.noise._sample import RUN, Input, draw_series
 from wmfdesign.problems import GridSpace
@@ -87,8 +86,7 @@ def about_frames(alone: Tuned[CheckedTuner], given: Input) -> list[Advice]:
     tuner = _tuner(alone, given, RUN)
     tuner.prepare()
     deepest = math.ceil(math.log2(len(tuner.sample.pixels)))
-    single = dataclasses.replace(alone.own, colour=None) if isinstance(alone.own, DctShrinkage) else alone.own
-    before, after = (tuner.verdict_on(one).error for one in (single, tuner.build(depth=deepest, strength=1.0)))
+    before, after = (tuner.verdict_on(one).error for one in (alone.own, tuner.build(depth=deepest, strength=1.0)))
     gain = 10 * np.log10(before / after) if before and after else 0
     text = f"The slices are alike, so across_frames (--across-frames) should gain {gain:.1f} dB more"
     text += f" over {RUN} of them, and may gain more over all." if len(frames) > RUN else "."

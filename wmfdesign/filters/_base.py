@@ -177,8 +177,11 @@ class Filter(ABC):
     def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
         """The frames of a series under the filter, or with `mask` the pixels that it flags."""
         if mask or not self._frame_reach:
-            return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
+            return self._each_alone(frames, axis, alpha, mask)
         return by_plane(self, frames, axis, alpha, lambda channels: [self._filter_series(one) for one in channels])
+
+    def _each_alone(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
+        return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
 
     def _for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""

@@ -187,7 +187,7 @@ class Switching(TiledDetector):
 
     def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
         if (rule := self.passing) is None or len(frames) == 1:
-            return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
+            return self._each_alone(frames, axis, alpha, mask)
         frames = frames.kept(N_NEIGHBOURS)
 
         @functools.cache

@@ -25,6 +25,8 @@ _RISE = 1.3  # times: the differences in the calmer half's upper half, over thos
 _DRIFTS, _MOST_DRIFT = 0.85, 8  # of the mean squared difference, under a shift of up to that many pixels
 _N_TRIED = 6  # pairs of windows, for that
 _WHITE = 0.04  # a correlation that moves no filter
+_SOME_RELATED = 0.3  # of the pairs of windows: enough for a stack with cuts, or with empty parts
+_LEAST_BEYOND = 0.25  # of the lowest band's variance. A line that fell to 0 would leave the darkest pixels unsmoothed
 _LEVEL = 1.12  # times: how far a band's variance is off by chance
 
 
@@ -75,7 +77,7 @@ def _curve(levels: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.nd
     if variances.max() < _LEVEL**2 * variances.min():
         return levels[:1], np.median(variances, keepdims=True)
     ends = (levels[[0, -1]] + np.ptp(levels) * np.array([-1, 1])).clip(0, 1)
-    outer = np.maximum(variances[[0, -1]] + slope * (ends - levels[[0, -1]]), variances.min() / 4)
+    outer = np.maximum(variances[[0, -1]] + slope * (ends - levels[[0, -1]]), _LEAST_BEYOND * variances.min())
     levels, kept = np.unique(np.r_[levels, ends], return_index=True)
     return levels, np.r_[variances, outer][kept]
 
@@ -135,10 +137,10 @@ def read_differences(planes: Sequence[np.ndarray], lag: int = 1) -> Differences 
         () if white else tuple(spectrum.tolist()),
     )
     drifts = [_drifts(*pair) for pair in pairs[:: -(-len(pairs) // _N_TRIED)]]
-    alike = bool(np.mean(related) > 0.3)
+    alike = bool(np.mean(related) > _SOME_RELATED)
     return Differences(
         grain,
         span * float(variances.sum() / n_whole) ** 0.5,
         alike,
-        bool(alike and np.mean(drifts) < 0.5 and np.average(rises, weights=sizes) < _RISE),
+        bool(alike and not np.median(drifts) and np.average(rises, weights=sizes) < _RISE),
     )

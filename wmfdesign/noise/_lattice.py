@@ -5,14 +5,16 @@ and vary slowly. So in most blocks those frequencies stand above the ones around
 texture. Odd and even rows, or columns, raise just one of the first two, and do not count. Nor does a pattern that is
 faint beside the differences within one colour, as a grey sensor's own is: splitting would cost more than it.
 
-In a larger cell, pixels a whole period apart differ less than nearer ones, which no scene and no grain gives.
+In a larger cell, pixels a whole period apart differ less than nearer ones, which grain never gives. A scene's own
+lattice can; but a mosaic lies on the sensor, so a pattern that shifts from frame to frame is none.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from wmfdesign.noise._windows import sample_windows
+from wmfdesign.noise._windows import sample_windows, squares
 
 _BLOCK = 16
 _PIXELS = 2**16
@@ -23,17 +25,13 @@ _LEAST_CONTRAST = 0.25  # of those differences, as a sigma; among white noise al
 _LEAST_SHARE = 0.002  # of the range: rounding a smooth slope gives a pattern of up to half of one of 255 levels
 _LARGER = (4, 6)  # the periods of quad Bayer and of X-Trans
 _DIPS = 0.7  # of the differences at a shorter distance. Band-pass grain comes down to 0.85
+_SHIFTED = 0.25  # of the squared difference between two frames' mean cells, that is left under some shift
+_N_COMPARED = 4  # frames
 _AROUND = np.isin(np.abs(np.indices((9, 9)) - 4).max(axis=0), (2, 3, 4))  # clear of the taper's own width
 
 
-def _blocks(plane: np.ndarray) -> np.ndarray:
-    rows, columns = (size // _BLOCK for size in plane.shape)
-    whole = plane[: rows * _BLOCK, : columns * _BLOCK].astype(float)
-    return whole.reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK, _BLOCK)
-
-
 def _is_bayer(planes: Sequence[np.ndarray], step: float) -> bool:
-    found = [_blocks(planes[i][window.slices]) for i, window in sample_windows(planes, _PIXELS)]
+    found = [squares(planes[i][window.slices], _BLOCK) for i, window in sample_windows(planes, _PIXELS)]
     blocks = np.ma.masked_invalid(np.concatenate([np.empty((0, _BLOCK, _BLOCK)), *found]))
     blocks = blocks[blocks.count(axis=(1, 2)) > _BLOCK**2 / 2]
     blocks = blocks[np.ma.ptp(blocks, axis=(1, 2)).filled(0) > 0] if len(blocks) else blocks
@@ -64,7 +62,9 @@ def _typical_step(parts: Sequence[np.ndarray], distance: int) -> float:
 
 def mosaic_period(planes: Sequence[np.ndarray], step: float) -> int:
     """1 if it is none. `step` is the distance between grey levels, or 0."""
-    return _larger_period(planes) or 1 + _is_bayer(planes, step)
+    if period := _larger_period(planes):
+        return 1 if _shifts(planes[:_N_COMPARED], period) else period
+    return 1 + _is_bayer(planes, step)
 
 
 def _larger_period(planes: Sequence[np.ndarray]) -> int | None:
@@ -76,3 +76,16 @@ def _larger_period(planes: Sequence[np.ndarray]) -> int | None:
     # Bayer's cell repeats at those periods too, but already at 2.
     dips = (p for p in _LARGER if (steps[:, p - 1] < _DIPS * steps[:, : p - 1].min(axis=1)).all())
     return next(dips, None)
+
+
+def _mean_cell(plane: np.ndarray, period: int) -> np.ndarray:
+    cell = np.ma.masked_invalid(squares(plane, period)).mean(axis=0)
+    return np.asarray((cell - cell.mean()).filled(0))
+
+
+def _shifts(planes: Sequence[np.ndarray], period: int) -> bool:
+    """Whether the pattern of that period lies elsewhere in a later frame."""
+    first, *later = (_mean_cell(plane[: _BLOCK * period, : _BLOCK * period], period) for plane in planes)
+    moved = np.array([np.roll(first, shift, (0, 1)) for shift in itertools.product(range(period), repeat=2)])
+    left = (np.square(moved - cell).sum(axis=(1, 2)) for cell in later)
+    return any(one.min() < _SHIFTED * one[0] and one[0] > _SHIFTED * np.square(first).sum() for one in left)

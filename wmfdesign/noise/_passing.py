@@ -26,6 +26,7 @@ _TRIED_SIDE = 512  # of the window in which that is looked for
 _LEAST_SPOTS = 5  # fewer can always be matched by some shift
 _STEP = 8  # pixels that a particle may move from one frame to the next
 _FOLLOWED = 0.4  # of the spots' energy, beyond what chance gives
+_SAME_PARTICLE = 0.25  # of the highest spot: the least rise that may be it again, after it has lost focus
 _NOTABLE = 0.01  # of a frame's grain. The few peaks of grain that the rule takes have less
 _N_TRIED = 12  # frames
 _NO_SCENE = -1e32  # the top of the scene's range: every peak of a difference is beyond it
@@ -78,7 +79,7 @@ def _are_followed(rule: SpotRule, taken: dict[int, np.ndarray], images: Series) 
     total = near = chance = 0.0
     for place, own in taken.items():
         rise = images[place + 1 if place + 1 < len(images) else place - 1] - images[place]
-        least = np.maximum(own.max() / 4, THRESHOLD * rule.scale_at(images[place]))
+        least = np.maximum(_SAME_PARTICLE * own.max(), THRESHOLD * rule.scale_at(images[place]))
         energies, reached = np.square(own, dtype=float), spread(rise > least, _STEP)
         total, near = total + energies.sum(), near + energies[reached].sum()
         chance += energies.sum() * reached.mean()

@@ -25,9 +25,10 @@ _RIVAL = (0.7, 2.5)  # times a spot's height. What is far higher, as a star may 
 _NEAR = 3  # pixels from a spot, and as many again as it is wide
 _LARGEST = 100  # pixels at half height: twice the largest spot or track
 _RIVALLED = 0.7  # of the spots' pixels. Edges and other spots lie near up to 0.6 of real ones, and near 0.9 of letters
-_SURELY_SCENE = (
-    2.0  # times a rivalled spot: what one counts that is too large, or encloses kept pixels as an outline does
-)
+# Times a rivalled spot: what one counts that is too large, or encloses kept pixels as an outline does.
+_SURELY_SCENE = 2.0
+_BESIDE_A_CLIFF = 0.25  # of its height: the next step up a star's flank is more than this
+_ENCLOSED = 0.25  # of an outline's area. A spot's grain leaves fewer holes
 _AS_STEEP = 0.8  # of the height of what is removed
 # A scene with such steps at this share of its pixels has specks as high, up to one for this many steps.
 _HARD_EDGED, _STEPS_A_SPECK = 0.01, 100
@@ -211,7 +212,7 @@ def _cliffs(plane: np.ndarray, height: float) -> int:
     """The steps of that height from row to row that are no part of a longer slope, as a star's flank is."""
     steps = np.diff(plane, axis=0)
     own, sign = np.abs(steps[1:-1]), np.sign(steps[1:-1])
-    return int(np.sum((own > height) & (np.maximum(sign * steps[:-2], sign * steps[2:]) < own / 4)))
+    return int(np.sum((own > height) & (np.maximum(sign * steps[:-2], sign * steps[2:]) < _BESIDE_A_CLIFF * own)))
 
 
 def _by_squares(plane: np.ndarray) -> np.ndarray:
@@ -225,7 +226,7 @@ def _judged(before: np.ndarray, removed: np.ndarray, own: np.ndarray, cut: bool)
     peak = np.abs(removed * own).argmax()
     height, value = removed.flat[peak], float(before.flat[peak])
     area = int(np.sum(body := own & (removed / height > 0.5)))
-    if area > _LARGEST or (area > 8 and np.sum(ndimage.binary_fill_holes(body) & ~own) > area / 4):
+    if area > _LARGEST or (area > 8 and np.sum(ndimage.binary_fill_holes(body) & ~own) > _ENCLOSED * area):
         return area, height, value, _SURELY_SCENE
     near = (spread(own, _NEAR + int(np.sqrt(area))) | cut) & ~spread(own, 1)
     highest = 1 + np.max((before[near] - value) / height, initial=-1)

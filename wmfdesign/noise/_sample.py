@@ -15,6 +15,7 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import MODES, fill_missing, source_indices
+from wmfdesign.filters._dct import MAX_DEPTH
 from wmfdesign.filters._frames import N_NEIGHBOURS
 from wmfdesign.filters._invalid import marked
 from wmfdesign.filters._layout import process_plain
@@ -29,7 +30,6 @@ _TILES = 64
 _MOST_PLANES = 64
 _MOST_PIXELS = 2**27
 RUN = 8  # frames in a row, which are taken from each part of a long stack
-_LONGEST_SERIES = 32  # frames: the longest run that a filter takes the mean of
 _SERIES_SIZE, _LEAST_IN_A_FRAME = 2**18, 9 * TILE_SIDE**2
 
 
@@ -157,7 +157,7 @@ class Input:
             )
         if len({plane.shape for plane in self.planes}) > 1:
             raise InputError("`across_frames` needs frames of one size. Crop them alike, or leave it out.")
-        count = min(max(self._affordable(self.planes, len(runs)), N_NEIGHBOURS + 1), _LONGEST_SERIES)
+        count = min(max(self._affordable(self.planes, len(runs)), N_NEIGHBOURS + 1), 2**MAX_DEPTH)
         return [run[max(len(run) - count, 0) // 2 :][:count] for run in runs]
 
     def planes_like(self, other: Any, name: str) -> list[np.ndarray]:

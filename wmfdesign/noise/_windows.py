@@ -74,3 +74,10 @@ def sample_windows(planes: Sequence[np.ndarray], size: int, side: int = WINDOW_S
     count = len(found) if whole else int(np.clip(size // (found[0][1].height * found[0][1].width), 1, len(found)))
     edges = np.arange(count + 1) * len(found) // count
     return [found[i] for i in np.random.default_rng(0).integers(edges[:-1], edges[1:])]
+
+
+def squares(plane: np.ndarray, side: int) -> np.ndarray:
+    """The whole squares that tile a plane, row by row, as floats."""
+    rows, columns = (size // side for size in plane.shape)
+    whole = plane[: rows * side, : columns * side].astype(float)
+    return whole.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(-1, side, side)

@@ -5,7 +5,7 @@ import platform
 import cv2
 import numba
 
-from benchmarks import commands, exports, files, scaling, speed, stacks
+from benchmarks import circuits, commands, exports, files, luts, scaling, speed, stacks
 from wmfdesign._core.threads import VARIABLE, n_cores
 
 GROUPS = {
@@ -15,6 +15,8 @@ GROUPS = {
     "stacks": stacks.cases,
     "files": files.cases,
     "exports": exports.cases,
+    "circuits": circuits.cases,
+    "luts": luts.cases,
 }
 
 

@@ -360,3 +360,27 @@ def noiseless(image):
                 centres[y, x] |= (image[y - down : y + down + 1, x - across : x + across + 1] == image[y, x]).all()
     near = np.array([cells.any() for _, cells in windows(centres, (17, 17), "constant", False)]).reshape(image.shape)
     return np.array([cells.all() for _, cells in windows(near, (15, 15), "constant", True)]).reshape(image.shape)
+
+
+class _Around:
+    def __init__(self, window):
+        self.window = window
+
+    def __getitem__(self, place):
+        return int(self.window[place[0] + len(self.window) // 2, place[1] + len(self.window) // 2])
+
+
+def circuit(image, lines, bits, mode="mirror", cval=0, reach=4):
+    """The formulas, run by Python itself at each pixel."""
+    code, out = compile("\n".join(lines), "formulas", "exec"), np.empty_like(image)
+    known = {
+        "mean": lambda a, b: math.ceil((a + b) / 2),
+        "absdiff": lambda a, b: abs(a - b),
+        "add": lambda a, b: min(a + b, 2**bits - 1),
+        "sub": lambda a, b: max(a - b, 0),
+        "where": lambda holds, a, b: a if holds else b,
+    }
+    for place, window in windows(image, (2 * reach + 1,) * 2, mode, cval):
+        exec(code, names := known | {"p": _Around(window)})
+        out[place] = names["out"]
+    return out

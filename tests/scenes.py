@@ -30,3 +30,27 @@ def any_shrinkage(rng, wide=True, **settings):
     strengths = rng.uniform([5, 2, 0.5], [30, 4, 1.5])
     spectra = {"spectrum": rng.uniform(0.2, 2, 64), "wide_spectrum": rng.uniform(0.05, 0.3, 64 * wide)}
     return wd.DctShrinkage(*strengths, [20, 90, 200], rng.uniform(0.3, 2, 3), **spectra, **settings)
+
+
+def any_formulas(rng, bits, reach=2):
+    """A circuit's lines. Most operands are recent values, so that most lines reach the output."""
+    lines, count, reach = [], int(rng.choice([1, 4, 12, 30])), rng.integers(0, reach + 1, 2)
+
+    def operand():
+        if lines and rng.random() < 0.6:
+            return f"t{max(len(lines) - rng.geometric(0.4), 0)}"
+        if rng.random() < 0.2:
+            return str(rng.choice([0, 2**bits - 1, rng.integers(2**bits), rng.integers(2**bits // 4)]))
+        return "p[{},{}]".format(*rng.integers(-reach, reach + 1))
+
+    for i in range(count):
+        name = rng.choice(["min", "max", "mean", "absdiff", "add", "sub", "where"])
+        operands = "{} > {}, {}, {}" if name == "where" else "{}, {}"
+        lines.append(f"t{i} = {name}({operands.format(*(operand() for _ in range(4)))})")
+    return [*lines, f"out = t{count - 1}"]
+
+
+def any_levels(rng, shape, bits):
+    """Half of them are among a few values, to force ties and saturation."""
+    few = rng.choice([0, 1, 2**bits // 2, 2**bits - 1], shape)
+    return np.where(rng.random(shape) < 0.5, few, rng.integers(0, 2**bits, shape)).astype("u1" if bits == 8 else "u2")

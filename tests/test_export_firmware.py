@@ -25,6 +25,7 @@ FILTERS = {
     "large median": lambda rng, _: wd.WeightedMedian(rng.integers(0, 40, (7, 7)), "constant", cval=70),
     "a border of a half": lambda *_: wd.WeightedMedian(np.ones((3, 3)), "constant", cval=2.5, nodata=100),
     "channels that fit no image": lambda *_: dataclasses.replace(MEDIAN, mosaic=2, channels=[SMOOTH] * 5),
+    "circuit": lambda *_: wd.Circuit("where(absdiff(p[0,0], p[-2,1]) > 30, mean(p[1,0], p[0,-2]), p[0,0])", bits=10),
     "bilateral": lambda *_: SMOOTH,
     "blocks": lambda rng, _: scenes.any_shrinkage(rng, wide=False),
     "colours beside plain areas": lambda *_: dataclasses.replace(COLOUR, keep_noiseless=True),

@@ -28,10 +28,14 @@ def simulate(folder, top, sources, **parameters):
     return subprocess.run(["vvp", "sim"], cwd=folder, capture_output=True, text=True)
 
 
-def words_of(frames, bits):
-    user, last = np.zeros((2, *frames.shape), object)
-    user[:, 0, 0], last[:, :, -1] = 2 << bits, 1 << bits
-    return (frames.astype(object) + user + last).ravel().tolist()
+def words_of(frames, bits, pixels=1, padded=False, sized=False):
+    """Each is {tuser, tlast, tdata}."""
+    lanes = frames.astype(object).reshape(*frames.shape[:2], -1, pixels)
+    words = (lanes << bits * np.arange(pixels).astype(object)).sum(axis=-1)
+    size = -(-bits * pixels // 8) * 8 if padded else bits * pixels
+    words[:, 0, 0] += 2 << size
+    words[:, :, -1] += 1 << size
+    return (words + (int(sized) * (frames.shape[1] << 16 | frames.shape[2]) << size + 2)).ravel().tolist()
 
 
 def streamed(made, words, shape, bits, folder, programs, **how):
@@ -102,7 +106,7 @@ def test_the_bench_passes(mode, sizes, tmp_path):
     [
         ("v0_0 < v", "v0_0 > v"),
         ("2 * size - 2", "2 * size - 1"),
-        ("parked <= 1", "parked <= 0"),
+        ("advance <= 0", "advance <= 1"),
         ("advance && whole != 0", "write && whole != 0"),
         ("stage_last << 1 | last[ACROSS]", "0"),
     ],
@@ -136,7 +140,8 @@ def test_what_yosys_makes_of_it_has_the_stated_memory_and_passes_the_bench(mode,
     [
         (dataclasses.replace(CROSS, mode="wrap"), "a", "'wrap'"),
         (wd.Bilateral(1, 9), "a", "'bilateral'"),
-        (dataclasses.replace(CROSS, mosaic=2), "a", "mosaic"),
+        (wd.Circuit("p[0,1]", zero=-5), "a", "unsigned"),
+        (wd.Chain([CROSS, wd.Bilateral(1, 9)]), "a", "'bilateral'"),
         (dataclasses.replace(CROSS, nodata=0), "a", "invalid"),
         (dataclasses.replace(CROSS, channels=[CROSS] * 3), "a", "each channel"),
         (wd.WeightedMedian(np.ones((31, 31))), "a", "smaller window"),

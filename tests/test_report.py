@@ -67,6 +67,16 @@ def test_stepping_along_the_front_and_downloading(page, run, noisy):
     assert page.inner_text("#name").startswith("Recommended")
 
 
+def test_each_circuit_is_drawn_beside_its_window(page, noisy, tmp_path):
+    result = wd.design(noisy, family="circuit", budget=20_000)
+    wd.write_report(result, tmp_path / "a.html")
+    page.goto((tmp_path / "a.html").as_uri())
+    assert page.locator("#graph rect").count() == result.best.operations and "C" in page.inner_text("#mask")
+    page.locator("circle").nth(2).dispatch_event("click")
+    assert page.locator("#graph rect").count() == result.filters[2].operations and downloaded(page) == result.filters[2]
+    assert result.filters[2].formulas[-1] in page.inner_text("#text")
+
+
 def test_a_front_of_one(page, grainy, tmp_path):
     result = wd.design(grainy, family="bilateral")
     wd.write_report(result, tmp_path / "report.html")

@@ -42,7 +42,7 @@ def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
     assert np.mean(stored.apply(noisy, channel_axis=-1) != expected) <= 0.01 < np.mean(noisy != expected)
 
 
-@pytest.mark.parametrize("name", ["filters/dct", "layout/noiseless"])
+@pytest.mark.parametrize("name", ["filters/dct", "filters/circuit", "layout/noiseless"])
 def test_stored_filters_of_version_3_give_the_same_pixels(name):
     path = FIXTURES.with_name("v3") / f"{name}.json"
     stored, (noisy, expected) = wd.load_filter(path), np.load(path.with_suffix(".npy"))

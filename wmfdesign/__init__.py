@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from wmfdesign.filters._base import Filter
     from wmfdesign.filters._bilateral import Bilateral
     from wmfdesign.filters._chain import Chain
+    from wmfdesign.filters._circuit import Circuit
     from wmfdesign.filters._colour_bilateral import ColourBilateral
     from wmfdesign.filters._dct import DctShrinkage
     from wmfdesign.filters._file import load_filter
@@ -38,6 +39,7 @@ _HOMES = {
     "Advice": "_core.advice",
     "Bilateral": "filters._bilateral",
     "Chain": "filters._chain",
+    "Circuit": "filters._circuit",
     "ColourBilateral": "filters._colour_bilateral",
     "DataWarning": "_core.checks",
     "DctShrinkage": "filters._dct",
@@ -69,6 +71,7 @@ __all__ = [
     "Advice",
     "Bilateral",
     "Chain",
+    "Circuit",
     "ColourBilateral",
     "DataWarning",
     "DctShrinkage",

@@ -24,7 +24,7 @@ from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata, without_noiseless
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import traits
-from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.filters._windowed import Windowed
 from wmfdesign.noise._brief import about_other_noise, brief_of
 from wmfdesign.noise._lattice import mosaic_period
 from wmfdesign.noise._markers import about_markers, find_markers
@@ -119,7 +119,7 @@ class Job:
         if not chosen.designed_noise or Topic.OTHER_NOISE in self._said:
             return
         plane = without_noiseless(marked(plane, ()), None, False) if chosen.keep_noiseless else plane
-        smooths = not all(isinstance(stage, Detector | WeightedMedian) for stage in stages_of(chosen))
+        smooths = not all(isinstance(stage, Detector | Windowed) for stage in stages_of(chosen))
         found = brief_of([plane[:: chosen.mosaic, :: chosen.mosaic]])
         if advice := found and about_other_noise(chosen.designed_noise, found, smooths):
             Source.warn(advice)

@@ -18,6 +18,7 @@ from wmfdesign.optimizers import (
     NSGA2,
     NSGA3,
     SMSEMOA,
+    Annealing,
     ArchiveSearch,
     ElitistRecombination,
     GridSearch,
@@ -28,7 +29,7 @@ from wmfdesign.optimizers import (
 from wmfdesign.optimizers._evolution import Evolution
 
 # A budget only caps the paper's two searches. These spend it, unless they are given their generations.
-_SPEND_A_BUDGET = (ArchiveSearch, MOEAD, SMSEMOA, NSGA3)
+_SPEND_A_BUDGET = (Annealing, ArchiveSearch, MOEAD, SMSEMOA, NSGA3)
 _KINDS: tuple[type[Optimizer], ...] = (NSGA2, ElitistRecombination, LocalSearch, GridSearch, *_SPEND_A_BUDGET)
 OPTIMIZERS = {kind.name: kind for kind in _KINDS}
 _EVOLUTION = ("population", "generations", "mutation_rate")
@@ -83,7 +84,7 @@ def _supported(family: Family, what: str, name: Any, names: tuple[str, ...]) -> 
 def _optimizer(family: Family, objective: str, given: Any, settings: dict[str, Any], budget: int | None) -> Optimizer:
     """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
     designer = family.designer_class
-    usual = designer.evolution_for(objective)
+    usual = designer.evolution_for(objective, given)
     if isinstance(given, type):
         raise InputError(f"`optimizer` is the class {given.__name__}. Give an instance of it, or a name.")
     if isinstance(given, Algorithm):

@@ -21,6 +21,7 @@ from wmfdesign.filters._chain import Chain, after_detector
 from wmfdesign.filters._layout import bare, layout_of
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.filters._windowed import Windowed
 
 FORMAT, VERSION = "wmfdesign-run", 2
 FILE = "run.json"
@@ -64,7 +65,7 @@ class Result:
         The front's distinct filters, in the order of `front`. A single objective has a front of one.
     front : DataFrame
         The objectives and `estimated_mse`; with a reference, also `mse`, `mse_clean` and `mse_noisy`. Its rows
-        rise in `operations`, if that is an objective, or else in the first.
+        rise in `operations`, if that is an objective, or else in the first. Circuits also have their `luts`.
     alternatives : tuple of Filter
         The filters worth choosing, from the gentlest to the strongest, with `best` among them. The families "wmf" and
         "switching" have several, and any other has `best` alone.
@@ -135,7 +136,7 @@ class Result:
             *self.noise.get("notes", ()),
         ]
         counted = COST in self.objectives or self.settings.get("max_operations") is not None
-        if counted and isinstance(self.best, WeightedMedian):
+        if counted and isinstance(self.best, Windowed):
             lines.append(self._about_cost(self.best))
         if self._evidence.changes:
             what = "Replaced as defects" if isinstance(self.best, Chain) else "Changed"
@@ -154,9 +155,11 @@ class Result:
             lines.append(f"The search space is exhausted, after {self.history['evaluations'].iloc[-1]:,} filters.")
         return "\n".join([*lines, *self.advice])
 
-    def _about_cost(self, best: WeightedMedian) -> str:
+    def _about_cost(self, best: Windowed) -> str:
         plain = WeightedMedian(np.ones((3, 3))).operations
-        line = f"Cost: {best.operations} minima and maxima a pixel; a plain 3x3 median: {plain}."
+        unit = "minima and maxima" if isinstance(best, WeightedMedian) else "operations"
+        line = f"Cost: {best.operations} {unit} a pixel; a plain 3x3 median: {plain}."
+        line += f" On an FPGA, about {best.luts} LUTs for 4K." if "luts" in self.front else ""
         rows = np.flatnonzero(self.front["estimated_mse"] <= self.estimated_mse["median"])
         if COST in self.objectives and rows.size and self.estimated_mse["noisy"] > 0:
             line += f" Row {rows[0]} should do as well as that with {self.front[COST][rows[0]]}."
@@ -202,6 +205,14 @@ def with_filters(result: Result, **notes: Any) -> Result:
     best, *others = (replace(member, **notes) for member in (result.best, *result.filters, *result.alternatives))
     count = len(result.filters)
     return replace(result, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
+
+
+def with_luts(result: Result) -> Result:
+    """For a front of circuits, which is also its whole population."""
+    front = result.front.copy()
+    luts = [member.luts for member in result.filters if isinstance(member, Windowed)]
+    front.insert(list(front).index(COST) + 1, "luts", luts)
+    return replace(result, front=front, population=front)
 
 
 def best_alternative(result: Result) -> int:

@@ -16,11 +16,12 @@ from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._design.changes import changes_under, preview_of, series_preview
 from wmfdesign._design.combined import combine
 from wmfdesign._design.recipe import Recipe, make_recipe
-from wmfdesign._design.result import COST, ESTIMATES, Evidence, Result, tradeoff_table, with_filters
+from wmfdesign._design.result import COST, ESTIMATES, Evidence, Result, tradeoff_table, with_filters, with_luts
 from wmfdesign._families import to_design
 from wmfdesign._families.base import SIGHTED, Designer, Searcher
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
+from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import process_series, with_nodata
@@ -64,8 +65,10 @@ def design(
     image : array of any real dtype, or a list of them
         An image, a stack or several frames; one filter is designed for all their slices. Of a Dask, Zarr or HDF5 array
         over 128 MB, only that much is fetched.
-    family : {"wmf", "switching", "bilateral", "dct", "robust-bilateral", "similar-bilateral", "graph", "auto"}
-        "auto" reads the noise, and designs a filter for the defects, one for the grain, or a `Chain` of both.
+    family : str
+        "wmf", "circuit", "switching", "bilateral", "dct", "robust-bilateral", "similar-bilateral", "graph" or "auto".
+        "auto" reads the noise, and designs a filter for the defects, one for the grain, or a `Chain` of both. "circuit"
+        evolves a `Circuit` for impulses, with a front of `estimated_mse` against `operations`, and their `luts`.
     objective, optimizer : optional
         By default the family's first. `optimizer` may also be an `Optimizer`, or a pymoo `Algorithm`. For "wmf", the
         objective "cost" gives the front of `estimated_mse` against `operations`, from the identity upwards.
@@ -90,7 +93,8 @@ def design(
     **options
         `population`, `generations`, `mutation_rate`, `budget` (evaluations), `sample_size` (pixels), `mode`,
         and the family's own, such as `elements`, `frame`, `max_weight`, `trim`, `threshold`, `rate`, `sigma`.
-        `max_operations` bounds the `operations` of every weighted median in the result.
+        `max_operations` bounds the `operations` of every weighted median or circuit in the result. A circuit also
+        takes `max_luts`, and its depth in `bits`.
 
     Examples
     --------
@@ -154,6 +158,10 @@ def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel
         raise InputError(f"`per_channel` must be True or False, got {per_channel!r}.")
     if per_channel is False and given.mosaic > 1 and recipe.options.get("dark") is not None:
         raise InputError("Each colour of a mosaic has its own fixed defects. Leave out `per_channel`, or `dark`.")
+    if given.mosaic > 1 and recipe.designer.shares_a_mosaic:
+        if per_channel and recipe.options.get("max_luts"):
+            raise InputError("`max_luts` bounds one circuit for all a mosaic's colours. Leave out `per_channel`.")
+        per_channel = bool(per_channel)
     # A mosaic's colours lie on different pixels, so they share neither their fixed defects nor, always, their size.
     apart = per_channel or given.mosaic > 1
     groups = [] if per_channel is False else group_channels(given, None if apart else recipe.designer.tolerance(given))
@@ -166,6 +174,8 @@ def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel
     brief = brief_of([given.planes[i] for i in given.runs()[0]])
     layout = {name: getattr(given, name) for name in ("nodata", "mosaic", "keep_noiseless")}
     result = with_filters(result, designed_for=note, designed_noise=brief, **layout)
+    if isinstance(result.best, Circuit):  # its logic depends on the layout
+        result = with_luts(result)
     return dataclasses.replace(result, noise=noise)
 
 

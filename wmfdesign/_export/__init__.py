@@ -88,8 +88,8 @@ def export(
 ) -> None:
     """Write a filter as source code. The comment at its top says how to use it.
 
-    It can be a weighted median, switching, DCT, bilateral or colour bilateral filter, or a chain of those. Verilog is
-    for weighted medians. Filters that smooth across frames go to Python alone.
+    It can be a weighted median, a circuit, a switching, DCT, bilateral or colour bilateral filter, or a chain of those.
+    Verilog is for weighted medians, circuits and their chains. Filters that smooth across frames go to Python alone.
 
     Parameters
     ----------

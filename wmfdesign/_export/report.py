@@ -10,8 +10,10 @@ from wmfdesign._design.result import Result, best_alternative, evidence_of, prev
 from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.plots._diagram import diagram_of
 from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._style import grey_limits, landmarks, new_figure
 
@@ -43,6 +45,7 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
             "weights": member.weights.tolist()
             if isinstance(member, WeightedMedian) and member.weights.ndim == 2
             else None,
+            "circuit": diagram_of(member)._asdict() if isinstance(member, Circuit) else None,
             "text": described(member),
             "picture": picture(after, *limits),
             "removed": picture(removed_by(before, after)[0], -size, size),

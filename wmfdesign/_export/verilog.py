@@ -1,14 +1,17 @@
-"""A weighted median as a streaming Verilog module, and its test bench."""
+"""Weighted medians, circuits and chains of them as one streaming Verilog module, and its test bench."""
 
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from wmfdesign._core.checks import InputError
-from wmfdesign._export.rendering import template
-from wmfdesign._kernels.program import Program
-from wmfdesign.filters._layout import layout_of
-from wmfdesign.filters._weighted_median import WeightedMedian, offsets_of, short_program
+from wmfdesign._export.rendering import exporter, template
+from wmfdesign._kernels.dataflow import Graph, Op
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import stages_of
+from wmfdesign.filters._circuit import Circuit, scale_of
+from wmfdesign.filters._layout import bare, layout_of
+from wmfdesign.filters._weighted_median import offsets_of
+from wmfdesign.filters._windowed import Windowed, graph_of, pixel_bits, streamed
 
 _MOST_OPERATIONS = 10_000  # at 8 bits, as much logic as a large FPGA has
 _OTHER_STAGES = 4  # the line buffers, the window, the border and the output are a register each
@@ -30,66 +33,100 @@ _KEYWORDS += """ alias always_comb always_ff always_latch assert assume before b
     strong struct super tagged this throughout type typedef union unique until var virtual void weak wildcard with
     within wone wreal"""
 _LAYOUTS = {
-    "channels": "has settings for each channel. Design with --no-per-channel, or export one of its `channels`",
-    "mosaic": "is for a colour mosaic. Design with --mosaic 1, or on one colour's pixels",
     "nodata": "has values that mark invalid pixels. Design with --nodata none",
     "keep_noiseless": "keeps areas without noise. Set its `keep_noiseless` to False",
 }
 
 
-def _checked_program(chosen: WeightedMedian, name: str) -> Program:
-    if chosen.mode == "wrap":
-        raise InputError(
-            "The border mode 'wrap' needs a frame's last rows first, which a stream cannot give. "
-            "Design with --mode mirror, reflect or nearest."
-        )
+@dataclass(frozen=True)
+class _Stage:
+    """One filter of a chain: its `members`, one or one for each colour, as one `graph` on the raw stream."""
+
+    members: list[Any]
+    graph: Graph
+
+    @property
+    def mode(self) -> str:
+        return str(self.members[0].mode)
+
+    @property
+    def constant(self) -> int:
+        return max(round(float(self.members[0].cval)), 0)
+
+    @property
+    def delay(self) -> int:
+        """In clocks, beside the rows and columns that the window waits for."""
+        return self.graph.depths[-1] + _OTHER_STAGES
+
+    @property
+    def bits(self) -> int:
+        """The least that its constants and sums need."""
+        numbers = [node.a for node in self.graph.nodes if node.op == Op.CONSTANT]
+        return max([self.graph.top, *numbers]).bit_length()
+
+    @property
+    def pipeline(self) -> list[dict[int, bool]]:
+        """Each clock's registers, by their node: whether it is worked out there, or only passed on."""
+        nodes, depths = self.graph.nodes, self.graph.depths
+        last_held = list(depths)
+        for node, depth in zip(nodes, depths, strict=True):
+            for operand in node.operands:
+                last_held[operand] = max(last_held[operand], depth - 1)
+        clocks: list[dict[int, bool]] = [{} for _ in range(depths[-1] + 1)]
+        for i, node in enumerate(nodes):
+            for clock in range(depths[i], last_held[i] + 1) if node.op != Op.CONSTANT else ():
+                clocks[clock][i] = clock == depths[i]
+        return clocks
+
+
+def _checked(members: list[Filter], mosaic: int) -> _Stage:
+    for one in members:
+        exporter(one, "verilog")
+        if one.mode == "wrap":
+            raise InputError(
+                "The border mode 'wrap' needs a frame's last rows first, which a stream cannot give. "
+                "Design with --mode mirror, reflect or nearest."
+            )
+        if isinstance(one, Circuit) and not scale_of(one).is_plain:
+            raise InputError(
+                "The Verilog takes unsigned whole pixels, and this circuit is for signed or fractional ones. "
+                "Design on the sensor's own values."
+            )
+    if len({(one.mode, one.cval, one.bits if isinstance(one, Circuit) else 0) for one in members}) > 1:
+        raise InputError("The colours' filters differ in their border or their bits. Design with --no-per-channel.")
+    graph = streamed(members, mosaic)
+    if graph.operations > _MOST_OPERATIONS:
+        raise InputError(f"This filter takes over {_MOST_OPERATIONS:,} operations a pixel. Use a smaller window.")
+    return _Stage(members, graph)
+
+
+def _stages(chosen: Filter) -> list[_Stage]:
     for key, remedy in _LAYOUTS.items():
         if key in layout_of(chosen):
             raise InputError(f"The Verilog filters one plane of valid pixels, and this filter {remedy}.")
+    colours = [stages_of(one) for one in chosen.channels or [bare(chosen)]]
+    if len(chosen.channels) not in (0, chosen.mosaic**2) or len(set(map(len, colours))) > 1:
+        raise InputError(
+            "The Verilog filters one plane, and this filter has settings for each channel. "
+            "Design with --no-per-channel, or export one of its `channels`."
+        )
+    return [_checked(list(members), chosen.mosaic) for members in zip(*colours, strict=True)]
+
+
+def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str]:
+    """The module, and its test bench."""
+    stages = _stages(chosen)
     if name in _KEYWORDS.split():
         raise InputError(f"{name!r} is a keyword of Verilog. Give another `name`.")
-    program = short_program(chosen.weights)
-    if program is None or len(program.operations) > _MOST_OPERATIONS:
-        raise InputError(f"This filter takes over {_MOST_OPERATIONS:,} operations a pixel. Use a smaller window.")
-    return program
-
-
-def _pipeline(program: Program) -> list[dict[int, Any]]:
-    """Each stage's registers, by their value: the operation that makes it there, or None if it is only passed on."""
-    made = [0] * len(program.cells)
-    last_held = list(made)
-    for _, a, b in program.operations:
-        before = max(made[a], made[b])
-        last_held[a], last_held[b] = max(last_held[a], before), max(last_held[b], before)
-        made.append(before + 1)
-        last_held.append(before + 1)
-    stages: list[dict[int, Any]] = [{} for _ in range(made[-1] + 1)]
-    for value, operation in enumerate([None] * len(program.cells) + list(program.operations)):
-        for stage in range(made[value], last_held[value] + 1):
-            stages[stage][value] = operation if stage == made[value] else None
-    return stages
-
-
-def sources(median: WeightedMedian, name: str, header: dict[str, str]) -> tuple[str, str]:
-    """The module, and its test bench."""
-    program = _checked_program(median, name)
-    cells, stages = offsets_of(median.weights, program.cells), _pipeline(program)
-    down, across = np.abs(cells).max(axis=0).tolist()
-    highest = int(median.designed_range[1]) if median.designed_range else 0
+    known = [one for one in (chosen, *(one for stage in stages for one in stage.members)) if isinstance(one, Windowed)]
     values = {
-        "f": median,
+        "f": chosen,
         "name": name,
-        "cells": cells.tolist(),
-        "rows": sorted(set(cells[:, 0].tolist())),
-        "down": down,
-        "across": across,
         "stages": stages,
-        "n_operations": len(program.operations),
-        "delay": across + len(stages) - 1 + _OTHER_STAGES,
-        "bits": 8 if highest < 2**8 else 16 if highest < 2**16 else 32,
-        "constant": max(round(median.cval), 0),
-        "window": offsets_of(median.weights, np.flatnonzero(median.weights)).tolist(),
-        "weights": median.weights[median.weights > 0].tolist(),
+        "bits": max(pixel_bits(one, chosen.designed_range) for one in known),
+        "down": sum(stage.graph.reach[0] for stage in stages),
+        "graph_of": graph_of,
+        "offsets_of": offsets_of,
     }
     module, bench = (template(f"{part}.v.jinja").render(values | header) for part in ("module", "bench"))
     return module, bench

@@ -6,7 +6,7 @@ are asked for, so any room may read the records, and `--help` and `apply` load n
 
 import pkgutil
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +77,12 @@ POINTS = Option("points", str, "keep or remove stars and other point sources. De
 ACROSS_FRAMES = Option("across_frames", bool, "Use the neighbouring frames or slices of a stack too.", False)
 DARK = Option("dark", list[Path], "Dark frames, for the fixed defects: FILE or FILE::NAME; may repeat.")
 ONLY = Option("only", str, "auto: remove only impulses, which include spots, or only grain.")
+FRAME = Option(
+    "frame", int, "The side of the window's square. Default: 9; for cost and circuit, 5; for its mosaics, 3.", 9
+)
+MAX_OPERATIONS = Option("max_operations", int, "The most operations a pixel. A 3x3 median takes 30, circuit's default.")
 DISTANCE_OBJECTIVES = ("risk", "hellinger", "kl", "skl", "js", "l1", "linf", "reference")
+_VERILOG = "_export.verilog:sources"
 
 WMF = Family(
     name="wmf",
@@ -87,9 +92,9 @@ WMF = Family(
     objectives=("f1f2", "risk", "rold", "reference", "cost", "reference-cost"),
     options=(
         Option("elements", int, "wmf: cells in the window. Default: 9; for cost, up to 15.", 9),
-        Option("frame", int, "wmf: side of their square. Default: 9; for cost, 5.", 9),
+        FRAME,
         Option("max_weight", int, "wmf: largest weight, but for a refined or cost centre. Default: 5.", 5),
-        Option("max_operations", int, "wmf: the most minima and maxima a pixel. A 3x3 median takes 30."),
+        MAX_OPERATIONS,
         Option("trim", int, "f1f2: values dropped at each end of F2's mean. Default: 2 of 9."),
         Option("threshold", float, "rold: where a pixel counts as noisy. Default: 400."),
         RATE,
@@ -97,7 +102,24 @@ WMF = Family(
         ACROSS_FRAMES,
     ),
     figures={"alternatives": "plots._filters:alternatives_panels", "masks": "plots._filters:masks_panels"},
-    exporters={"python": "_export.median:python", "c": "_export.median:c", "verilog": "_export.verilog:sources"},
+    exporters={"python": "_export.windowed:python", "c": "_export.windowed:median_c", "verilog": _VERILOG},
+)
+CIRCUIT = Family(
+    name="circuit",
+    filter="filters._circuit:Circuit",
+    designer="_families.circuit:CircuitDesigner",
+    removes="impulses",
+    objectives=("cost", "reference-cost", "risk", "reference"),  # each pair is one objective under both families' names
+    options=(
+        replace(FRAME, default=None),
+        MAX_OPERATIONS,
+        Option("max_luts", int, "circuit: the most LUTs of an FPGA, for 4K frames at one pixel a clock."),
+        Option("bits", int, "circuit: the sensor's depth, from 8 to 16. Default: what the image's values need."),
+        RATE,
+        POINTS,
+    ),
+    figures={"circuit": "plots._circuit:circuit_panels"},
+    exporters={"python": "_export.windowed:python", "c": "_export.windowed:circuit_c", "verilog": _VERILOG},
 )
 SWITCHING = Family(
     name="switching",
@@ -163,7 +185,7 @@ _OTHERS = (
     Family(
         name="chain",
         filter="filters._chain:Chain",
-        exporters={"python": "_export.chain:python", "c": "_export.chain:c"},
+        exporters={"python": "_export.chain:python", "c": "_export.chain:c", "verilog": _VERILOG},
     ),
     # The papers' rivals.
     Family(name="switching-median", filter="filters._rivals:SwitchingMedian"),
@@ -171,7 +193,7 @@ _OTHERS = (
     Family(name="rold-epr", filter="filters._rivals:RoldEpr"),
     Family(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
 )
-FAMILIES = {family.name: family for family in (WMF, SWITCHING, BILATERAL, DCT, *_OTHERS)}
+FAMILIES = {family.name: family for family in (WMF, CIRCUIT, SWITCHING, BILATERAL, DCT, *_OTHERS)}
 
 
 def designed() -> dict[str, Family]:

@@ -21,6 +21,7 @@ from wmfdesign.problems import FilterProblem, GridSpace, TuningProblem
 from wmfdesign.problems._tuning import known_costs
 
 SIGHTED = ("reference", "reference-cost")  # the objectives that are shown the clean image
+MEDIAN_SIDES = (3, 5)
 Progress = Callable[[float | None], bool | None]
 
 
@@ -69,6 +70,7 @@ class Designer(ABC):
     sample_size: ClassVar[int] = DEFAULT_SIZE
     whole_up_to: ClassVar[int] = 0  # a larger input that is still quick enough to use whole
     tile_side: ClassVar[int] = TILE_SIDE
+    shares_a_mosaic: ClassVar[bool] = False  # whether its colours get one filter, unless the user asks otherwise
 
     def __init__(self, sample: Sample, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         self.sample, self.objective, self.optimizer, self.options = sample, objective, optimizer, options
@@ -83,7 +85,7 @@ class Designer(ABC):
         return {}
 
     @classmethod
-    def evolution_for(cls, objective: str) -> dict[str, int]:
+    def evolution_for(cls, objective: str, optimizer: Any = None) -> dict[str, int]:
         return cls.evolution
 
     @classmethod
@@ -189,6 +191,11 @@ class Tuner(Designer):
             scored=[[*point.values(), cost] for point, cost in known_costs(self.problem) if np.isfinite(cost)],
             path=[list(space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history],
         )
+
+
+def plain_medians(mode: str) -> dict[str, WeightedMedian]:
+    """Those that a front of costs is seen against."""
+    return {f"{side}x{side} median": WeightedMedian(np.ones((side, side)), mode) for side in MEDIAN_SIDES}
 
 
 def error_on(sample: Sample, candidate: Filter) -> float:

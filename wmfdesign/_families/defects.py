@@ -34,7 +34,7 @@ def _as_impulses(found: Reading, share: float) -> ImpulseNoise:
     return dataclasses.replace(found.no_impulses, pepper=pepper, added=share - pepper, added_size=size)
 
 
-def _describe(found: Reading, share: float) -> dict[str, Any]:
+def described_defects(found: Reading, share: float) -> dict[str, Any]:
     spots, parts = found.spots if found.has_spots else None, []
     if found.passing_share:
         parts.append(f"passing spots in {100 * found.passing_share:.2g}% of the pixels")
@@ -147,7 +147,7 @@ class DefectTuner(Tuner):
         return self.removed.energy, self.removed.median_error + choice.estimated_mse
 
     def noise(self) -> dict[str, Any]:
-        return _describe(self.found, self.share)
+        return described_defects(self.found, self.share)
 
     def doubts(self) -> list[Advice]:
         two_levels = (self.share or self.found.overruled) and len(np.unique(self.sample.pixels)) == 2

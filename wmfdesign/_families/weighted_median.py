@@ -10,7 +10,7 @@ from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_SCORED_WEIGHT
 from wmfdesign._families import WMF, impulses
-from wmfdesign._families.base import SIGHTED, Choice, Designer, Progress
+from wmfdesign._families.base import MEDIAN_SIDES, SIGHTED, Choice, Designer, Progress, plain_medians
 from wmfdesign._families.tradeoff import Tradeoff, worth_choosing
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -35,7 +35,6 @@ _MAX_REFINED_ELEMENTS = 15  # more gained nothing measurable, and costs time
 _COSTS = ("cost", "reference-cost")
 _COST_FRAME = 5  # each further row is a line buffer
 _COST_GENERATIONS = 400  # three times as many gain under 0.1 dB
-_MEDIAN_SIDES = (3, 5)  # of the plain medians that a front of costs is seen against
 _SQUARE, _CROSS = np.ones((3, 3)), [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 
 
@@ -67,7 +66,7 @@ class WeightedMedianDesigner(Designer):
         return {"elements": None, "frame": _COST_FRAME} if objective in _COSTS else {}
 
     @classmethod
-    def evolution_for(cls, objective: str) -> dict[str, int]:
+    def evolution_for(cls, objective: str, optimizer: Any = None) -> dict[str, int]:
         return cls.evolution | ({"generations": _COST_GENERATIONS} if objective in _COSTS else {})
 
     @staticmethod
@@ -183,17 +182,16 @@ class WeightedMedianDesigner(Designer):
     def yardsticks(self) -> dict[str, tuple[WeightedMedian, float]]:
         if self.objective not in _COSTS:
             return {}
-        side = max(_MEDIAN_SIDES)
+        side = max(MEDIAN_SIDES)
         risk = (
             self.risk
             if self.space.shape == (self.space.frame,) * 2 and self.space.frame >= side
             else RiskProblem(self.pilot, WindowSpace(frame=side))
         )
         found = {}
-        for side in _MEDIAN_SIDES:
-            square = np.ones((side, side), np.int64)
-            error = errors_of(risk, np.pad(square, (risk.space.frame - side) // 2).reshape(1, -1))[0, 2]
-            found[f"{side}x{side} median"] = WeightedMedian(square, self.sample.mode), float(error)
+        for name, median in plain_medians(self.sample.mode).items():
+            genome = np.pad(median.weights, (risk.space.frame - len(median.weights)) // 2).reshape(1, -1)
+            found[name] = median, float(errors_of(risk, genome)[0, 2])
         return found
 
     def noise(self) -> dict[str, Any]:

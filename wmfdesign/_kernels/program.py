@@ -13,6 +13,9 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from wmfdesign._kernels.dataflow import Graph, Node, Op
 from wmfdesign._kernels.sorting import comparators
 
 _MOST_TABULATED = 16  # cells: each one more doubles a truth table
@@ -37,6 +40,14 @@ def program_of(weights: Sequence[int]) -> Program:
     order = sorted((cell for cell, weight in enumerate(weights) if weight), key=weights.__getitem__)
     cells, operations = _shortest(tuple(weights[cell] for cell in order))
     return Program(tuple(order[i] for i in cells), operations)
+
+
+def graph_of_weights(weights: np.ndarray) -> Graph:
+    """For a 2-D mask. The taps come first, so that masks of any shape with the same weights share a kernel."""
+    cells, operations = program_of(weights.ravel().tolist())
+    offsets = np.transpose(np.unravel_index(cells, weights.shape)) - np.array(weights.shape) // 2
+    taps = (Node(Op.TAP, *offset) for offset in offsets.tolist())
+    return Graph((*taps, *(Node(Op.MAX if is_maximum else Op.MIN, a, b) for is_maximum, a, b in operations)))
 
 
 def length_of(weights: Iterable[int]) -> int:

@@ -33,6 +33,8 @@ METRICS = {
     "false_negatives": "False negatives",
     "hypervolume": "Hypervolume, as a share of the pooled front's",
     "igd_plus": "IGD+ from the pooled front",
+    "operations": "Operations a pixel",
+    "luts": "LUTs, modelled for 4K",
 }
 _ERRORS = ["mse_clean", "mse_noisy", "mse"]
 _NOTE = (

@@ -25,6 +25,7 @@ from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._layout import LAYOUT
 from wmfdesign.filters._traits import document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.filters._windowed import Windowed, graph_of
 from wmfdesign.noise import add_noise
 
 FORMAT, VERSION = "wmfdesign-trial", 1
@@ -178,6 +179,8 @@ def _scores(best: Filter, noisy: np.ndarray, clean: np.ndarray, axis: int | None
     scores: dict[str, Any] = {name: getattr(metrics, name)(restored, clean) for name in ("mse", "psnr", "snr", "ssim")}
     scores["mse_clean"], scores["mse_noisy"] = metrics.mse_parts(restored, clean, noisy)
     scores["mssim"] = metrics.mssim(restored, clean, channel_axis=axis)
+    if isinstance(best, Windowed) and graph_of(best):
+        scores |= {"operations": best.operations, "luts": best.luts}
     if isinstance(best, Detector):
         scores |= metrics.detection_counts(best.detect(noisy, channel_axis=axis, alpha=False), clean, noisy)
     return scores

@@ -1,8 +1,6 @@
 """The weighted median filter."""
 
 import functools
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,25 +8,24 @@ import numpy as np
 
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
-from wmfdesign._core.threads import share
-from wmfdesign._kernels import buffers, median, median_unrolled
-from wmfdesign._kernels.program import Program, program_of
+from wmfdesign._kernels import buffers, median
+from wmfdesign._kernels.dataflow import Graph
+from wmfdesign._kernels.program import graph_of_weights, length_of
 from wmfdesign.filters._base import Filter, frozen_array
 from wmfdesign.filters._borders import source_indices
+from wmfdesign.filters._compiled import Compiled, Use
 from wmfdesign.filters._layout import layout_of
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile
+from wmfdesign.filters._windowed import Windowed
 
 N_LAYERS = 3  # of a window that reaches into other slices
-# The compiled program runs several times as fast as the steps, but each pattern of weights takes 0.3 s, once.
-_PIXELS_WORTH_COMPILING = 2**20
-_WORTH_SHARING = 2**25  # bytes times steps: about a tenth of a millisecond
 _MOST_UNROLLED_STEPS = 500
 _MOST_SHORTENED_STEPS = 250_000  # the plain 31x31 median's fit; longer ones would take many seconds to shorten
 
 
 @dataclass(frozen=True, eq=False)
-class WeightedMedian(Filter):
+class WeightedMedian(Windowed):
     """The median of a window's values, each repeated by its weight (Brownrigg 1984).
 
     An even total weight takes the lower middle value, so the output is always one of the inputs.
@@ -69,20 +66,17 @@ class WeightedMedian(Filter):
             raise InputError(f"`weights` add up to more than the limit of {MAX_TOTAL_WEIGHT:,}. Scale them down.")
         self._set(weights=frozen_array("weights", given.astype(np.int64), given.ndim))
 
+    @functools.cached_property
+    def _graph(self) -> Graph | None:
+        return graph_of_weights(self.weights) if self.weights.ndim == 2 and _is_short(self.weights) else None
+
     @property
-    def operations(self) -> int:
-        """Its cost: the two-input minima and maxima a pixel, in the program that is compiled here and exported.
+    def _own_operations(self) -> int:
+        flat = self.weights.flatten()
+        return length_of(flat.tolist()) if _is_short(flat) else median.n_operations(median.steps_of(flat))
 
-        With settings for each channel, it is the costliest one's.
-
-        Examples
-        --------
-        >>> WeightedMedian(np.ones((3, 3))).operations, WeightedMedian([[0, 1, 0], [1, 3, 1], [0, 1, 0]]).operations
-        (30, 8)
-        """
-        program = short_program(self.weights)
-        own = len(program.operations) if program else median.n_operations(median.steps_of(self.weights.flatten()))
-        return max([own, *(one.operations for one in self.channels if isinstance(one, WeightedMedian))])
+    def _pixel_bits(self, highest: float) -> int:
+        return 8 if highest < 2**8 else 16 if highest < 2**16 else 32
 
     @property
     def _reach(self) -> int:
@@ -132,9 +126,13 @@ class WeightedMedian(Filter):
             return
         weights, dtype = self._cropped, comparable(plane.dtype)
         plan = _plan(weights.tobytes(), weights.shape)
-        if self._compiles and plan.is_worth_compiling(plane.shape, dtype):
+        if (
+            self._compiles
+            and len(plan.steps) <= _MOST_UNROLLED_STEPS
+            and plan.use.is_worth_compiling(plane.shape, dtype)
+        ):
             fill = self._fill(plane.dtype) if self.mode == "constant" else 0
-            _filter_compiled(plan, plane, out, self.mode, dtype.type(fill))
+            plan.compiled.run(plane, out, self.mode, dtype.type(fill))
             return
 
         def compute(tile: Tile) -> np.ndarray:
@@ -168,15 +166,13 @@ class _Interpreted(WeightedMedian):
     _compiles = False
 
 
-def short_program(weights: np.ndarray) -> Program | None:
-    """Its cells are those of `weights`, row by row. The very largest windows have none."""
-    flat = weights.flatten()
-    return program_of(flat.tolist()) if len(median.steps_of(flat)) <= _MOST_SHORTENED_STEPS else None
+def _is_short(weights: np.ndarray) -> bool:
+    return len(median.steps_of(weights.flatten())) <= _MOST_SHORTENED_STEPS
 
 
-def offsets_of(weights: np.ndarray, cells: Sequence[int] | np.ndarray) -> np.ndarray:
-    """How far below the centre, and to its right, each of those cells lies."""
-    return np.transpose(np.unravel_index(cells, weights.shape)) - np.array(weights.shape) // 2
+def offsets_of(weights: np.ndarray) -> list[list[int]]:
+    """How far below the centre, and to its right, each cell of the window lies."""
+    return list((np.argwhere(weights) - np.array(weights.shape) // 2).tolist())
 
 
 class _Plan:
@@ -185,47 +181,16 @@ class _Plan:
     def __init__(self, weights: np.ndarray) -> None:
         self.weights, self.steps = weights, median.steps_of(weights.flatten())
         self.reach = weights.shape[0] // 2, weights.shape[1] // 2
-        self._pixels_seen: Counter[np.dtype] = Counter()
-
-    def is_worth_compiling(self, shape: tuple[int, ...], dtype: np.dtype) -> bool:
-        """Count one more plane, and say whether to give it to the compiled program."""
-        if dtype.kind == "f":  # the two ways can differ in the sign of a zero, which must not hang on earlier use
-            self._pixels_seen[dtype] = 0
-        self._pixels_seen[dtype] += shape[0] * shape[1]
-        fits = len(self.steps) <= _MOST_UNROLLED_STEPS and shape[1] * dtype.itemsize >= buffers.VECTOR_BYTES
-        return fits and self._pixels_seen[dtype] >= _PIXELS_WORTH_COMPILING
+        self.use = Use()
 
     @functools.cached_property
-    def compiled(self) -> tuple[Any, np.ndarray]:
-        """The kernel, and the row and column of each cell that it reads."""
-        program = program_of(self.weights.ravel().tolist())
-        return median_unrolled.kernel_of(program), np.column_stack(np.unravel_index(program.cells, self.weights.shape))
+    def compiled(self) -> Compiled:
+        return Compiled(graph_of_weights(self.weights))
 
 
 @functools.lru_cache(maxsize=64)
 def _plan(weights: bytes, shape: tuple[int, ...]) -> _Plan:
     return _Plan(np.frombuffer(weights, np.int64).reshape(shape))
-
-
-_source_indices = functools.lru_cache(maxsize=8)(source_indices)
-
-
-def _filter_compiled(plan: _Plan, plane: np.ndarray, out: np.ndarray, mode: str, fill: np.generic) -> None:
-    (kernel, cells), (height, width), (up, left), dtype = plan.compiled, plane.shape, plan.reach, fill.dtype
-    pixels = np.ascontiguousarray(plane, dtype).ravel()
-    pixels.flags.writeable = False  # or else numba compiles it once for each
-    target = out if out.dtype == dtype and out.flags.c_contiguous else np.empty(out.shape, dtype)
-    border = _source_indices(height, up, up, mode), _source_indices(width, left, left, mode), fill
-    lanes = buffers.VECTOR_BYTES // dtype.itemsize
-    stride = -(-(width + 2 * left) // lanes) * lanes
-
-    def work(rows: Sequence[int]) -> None:
-        ring = buffers.flat((2 * up + 1) * stride, dtype, zeroed=False), stride, np.empty(len(cells), np.int64)
-        kernel(pixels, rows[0], rows[-1] + 1, cells, border, ring, target)
-
-    share(work, range(height), worthwhile=pixels.nbytes * len(plan.steps) >= _WORTH_SHARING)
-    if target is not out:
-        out[:] = target
 
 
 def plain_median(tile: Tile, radius: int) -> np.ndarray:

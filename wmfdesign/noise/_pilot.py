@@ -61,9 +61,9 @@ class Pilot:
         beside = max(np.mean(hits * np.roll(hits, step, (0, 1))) for step in map(tuple, switching.PAIRS[:4]))
         return bool(beside > 0.2 * np.mean(hits**2))
 
-    def rehearsal(self) -> Sample:
+    def rehearsal(self, seed: int = 0) -> Sample:
         """A plausible clean image with fresh noise of the estimated kind, to try any filter on."""
-        rng, pixels = np.random.default_rng(0), self.sample.pixels
+        rng, pixels = np.random.default_rng(seed), self.sample.pixels
         drawn = (self.guess + self.scale * rng.standard_t(5, pixels.shape)).clip(self.noise.low, self.noise.high)
         clean = np.where(rng.random(pixels.shape) < self.chance, arrays.cast(drawn, pixels.dtype), pixels)
         noisy = arrays.cast(self.noise._corrupt(clean.astype(float), rng), pixels.dtype)

@@ -134,8 +134,8 @@ def _scattered(scene: Scene, copies: int, limits: tuple[float, float], rng: np.r
     return Scene(noisy, scene.clean, laid != 0, scene.valid, scene.peaks)
 
 
-def rehearse(planes: Sequence[np.ndarray], spots: Spots, size: int) -> tuple[Rehearsal, Fill]:
-    """The rehearsal on about `size` pixels, and the fill that suits the image."""
+def rehearse(planes: Sequence[np.ndarray], spots: Spots, size: int, draws: int = 1) -> tuple[Rehearsal, Fill]:
+    """The rehearsal on about `size` pixels, each under that many `draws` in a row; and the fill that suits them."""
     windows, points = _windows(planes, spots, size), spots.kept_points
     images = [read_window(planes[i], window) for i, window in windows]
     heights = [np.zeros(image.shape) for image, _ in images]
@@ -159,13 +159,13 @@ def rehearse(planes: Sequence[np.ndarray], spots: Spots, size: int) -> tuple[Reh
         wanted = max(min(_ENOUGH // max(sum(counts), 1), scene.valid.size // (_PIXELS_A_SPOT * max(count, 1))), 1)
         room = max(scene.valid.size // max(_PIXELS_A_FLAG * int(scene.flagged.sum()), 1), 1)
         rounds = min(-(-wanted // room), _MOST_ROUNDS)
-        laid += [_scattered(scene, min(wanted, room), limits, rng) for _ in range(rounds)]
+        laid += [_scattered(scene, min(wanted, room), limits, rng) for _ in range(rounds * draws)]
     return Rehearsal(tuple(laid)), fill
 
 
-def rehearse_stuck(planes: Sequence[np.ndarray], rates: dict[float, float], size: int) -> Rehearsal:
+def rehearse_stuck(planes: Sequence[np.ndarray], rates: dict[float, float], size: int, seed: int = 0) -> Rehearsal:
     """The cleaned planes under fresh salt and pepper."""
-    rng, scenes = np.random.default_rng(0), []
+    rng, scenes = np.random.default_rng(seed), []
     for i, window in sample_windows(planes, size):
         clean, valid = read_window(planes[i], window)
         picks = np.searchsorted(np.cumsum(list(rates.values())), rng.random(clean.shape))

@@ -1,5 +1,6 @@
 """One interface for every search: `optimizer.minimize(problem, seed=...)` returns a `Search`."""
 
+from wmfdesign.optimizers._annealing import Annealing
 from wmfdesign.optimizers._archive import ArchiveSearch
 from wmfdesign.optimizers._base import Optimizer, Search
 from wmfdesign.optimizers._direct import GridSearch, LocalSearch
@@ -13,6 +14,7 @@ __all__ = [
     "NSGA2",
     "NSGA3",
     "SMSEMOA",
+    "Annealing",
     "ArchiveSearch",
     "ElitistRecombination",
     "GridSearch",

@@ -60,10 +60,13 @@ class _Counter:
     def __init__(self, score: Callable[[np.ndarray], np.ndarray], budget: int) -> None:
         self._score, self.budget, self.spent = score, budget, 0
 
-    def __call__(self, genomes: np.ndarray) -> np.ndarray:
-        if self.spent + len(genomes) > self.budget:
+    def spend(self, count: int) -> None:
+        if self.spent + count > self.budget:
             raise OutOfBudget
-        self.spent += len(genomes)
+        self.spent += count
+
+    def __call__(self, genomes: np.ndarray) -> np.ndarray:
+        self.spend(len(genomes))
         return self._score(np.ascontiguousarray(genomes, np.int64))
 
 

@@ -1,18 +1,21 @@
-"""A weighted median's `Program` as straight-line code, with every value in a register.
+"""A `Graph` as straight-line code, with every value in a register.
 
 It runs over a whole plane. Each row is copied once, with its border, into a ring of lines that stays in the cache.
 """
 
 import functools
+import itertools
 import json
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from wmfdesign._kernels.dataflow import ARITY, Graph, Op
 from wmfdesign._kernels.jit import inline, kernel
-from wmfdesign._kernels.program import Program
-from wmfdesign._kernels.simd import Vector, emit_maximum, emit_minimum, load, register_of, store
+from wmfdesign._kernels.operations import emit
+from wmfdesign._kernels.simd import Vector, load, register_of, store
 
 
 @inline
@@ -29,10 +32,18 @@ def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         call = context.get_function(types.Dispatcher(_value), fetch)
-        n_cells, operations = json.loads(program.literal_value)
-        known = [call(builder, [*values[1:], context.get_constant(types.intp, i)]) for i in range(n_cells)]
-        for is_maximum, a, b in operations:
-            known.append((emit_maximum if is_maximum else emit_minimum)(builder, vector, known[a], known[b]))
+        (top, nodes), known, taps = json.loads(program.literal_value), list[Any](), itertools.count()
+
+        def constant(value: int) -> Any:
+            return ir.Constant(context.get_value_type(vector), [value] * vector.lanes)
+
+        for op, *fields in nodes:
+            if op == Op.TAP:
+                known.append(call(builder, [*values[1:], context.get_constant(types.intp, next(taps))]))
+            elif op == Op.CONSTANT:
+                known.append(constant(fields[0]))
+            else:
+                known.append(emit(builder, vector, op, [known[i] for i in fields[: ARITY[op]]], constant(top)))
         return known[-1]
 
     return vector(program, pixels, types.intp, offsets), lower
@@ -75,12 +86,12 @@ def _compiled(program: str) -> Any:
     return apply
 
 
-def kernel_of(program: Program) -> Any:
-    """The kernel for rows `first` to `last` of `out`. Windows of any shape with the same weights share it.
+def kernel_of(graph: Graph) -> Any:
+    """The kernel for rows `first` to `last` of `out`. Graphs that differ only in where their taps lie share it.
 
     `pixels` is the plane as a flat array, with rows of a vector or more. `cells` has the row and column of each of the
-    program's cells in the window. `border` is the row and the column that each place of the padded plane shows, and
+    graph's taps in the window. `border` is the row and the column that each place of the padded plane shows, and
     the constant. `ring` is scratch space: a padded line for each of the window's rows, their stride, and an integer
     for each cell.
     """
-    return _compiled(json.dumps([len(program.cells), program.operations]))
+    return _compiled(json.dumps([graph.top, [node[:1] if node.op == Op.TAP else node for node in graph.nodes]]))

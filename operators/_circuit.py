@@ -1,0 +1,39 @@
+"""Sampling, crossover and mutation for circuits. Each keeps to the space's bounds on operations and LUTs."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
+from pymoo.core.sampling import Sampling
+
+_STEPS_FROM_A_SEED = 3
+
+
+class CircuitSampling(Sampling):
+    """The identity, the space's other known circuits in a random order, and then variants of those."""
+
+    def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
+        seeds = problem.space.seeds
+        order = np.r_[0, 1 + random_state.permutation(len(seeds) - 1)]
+        found = seeds[np.resize(order, n_samples)]
+        found[len(seeds) :] = problem.space.steps_from(found[len(seeds) :], seeds, _STEPS_FROM_A_SEED, random_state)
+        return np.asarray(found)
+
+
+class CircuitCrossover(Crossover):
+    """Each child is one parent with a part of the other, in place of one of its values or combined with it."""
+
+    def __init__(self, prob: float = 0.3) -> None:
+        super().__init__(n_parents=2, n_offsprings=2, prob=prob)
+
+    def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
+        parents, mates = (pairs.reshape(-1, X.shape[2]) for pairs in (X, X[::-1]))
+        return np.asarray(problem.space.changed(parents, mates, random_state, crossing=True).reshape(X.shape))
+
+
+class CircuitMutation(Mutation):
+    """One change: to an operation, an operand, a tap or a constant; or a value is added or bypassed."""
+
+    def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
+        return np.asarray(problem.space.changed(X, X, random_state))

@@ -1,0 +1,159 @@
+"""A circuit's error against its operations."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wmfdesign._core.checks import InputError
+from wmfdesign._core.threads import share
+from wmfdesign._kernels import annealing, buffers, interpreter
+from wmfdesign._kernels.interpreter import BLOCK
+from wmfdesign.filters._borders import pad
+from wmfdesign.filters._circuit import LEAST_BITS, Circuit, Scale, circuit_of
+from wmfdesign.filters._noiseless import spread
+from wmfdesign.filters._traits import for_one_use
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.noise._diagnosis import read_defects
+from wmfdesign.noise._practice import Example, Practice, practice_for
+from wmfdesign.noise._sample import DEFAULT_SIZE, Sample, draw_whole, input_of
+from wmfdesign.problems._base import FilterProblem
+from wmfdesign.problems._circuit_space import CircuitSpace
+
+SAMPLE_SIZE = 4 * DEFAULT_SIZE
+_N_WINDOWS = 2**16  # that are scored
+# Their shares: defects; clean pixels, by how far a median would move them; those beside a defect; and any.
+_SHARES = (0.4, 0.35, 0.15, 0.1)
+_BEYOND = 1.2  # as for the paper's front: the corner for hypervolume lies a fifth past the extremes
+_WORTH_SHARING = 8  # genomes
+
+
+def scale_for(sample: Sample, bits: int | None = None) -> Scale:
+    """For every plane that is looked at, since a sample can miss the few hottest pixels."""
+    planes = [sample.whole.planes[i] for i in sample.whole.looked_at()] if sample.whole else [sample.pixels]
+    values = [plane[np.isfinite(plane)] if plane.dtype.kind == "f" else plane for plane in planes]
+    low, high = (float(pick([pick(one) for one in values if one.size])) for pick in (np.min, np.max))
+    whole = all(one.dtype.kind != "f" or not np.any(one % 1) for one in values)
+    scale = Scale.covering(low, high, whole, bits)
+    if sample.whole and sample.whole.dtype.kind == "u" and bits and high > scale.top:
+        raise InputError(f"The image has values up to {high:g}, which {bits} bits cannot hold. Raise `bits`.")
+    return scale
+
+
+def _chances(examples: Sequence[Example], mode: str) -> np.ndarray:
+    """Of each pixel's being scored. Most are plain and clean, and every good circuit keeps those."""
+    median, parts = for_one_use(WeightedMedian(np.ones((3, 3)), mode)), []
+    for one in examples:
+        hit, moved = one.noisy != one.clean, np.square(np.subtract(median.apply(one.noisy), one.clean, dtype=float))
+        own = hit * (moved + moved.mean()), ~hit * moved, ~hit & spread(hit, 1), 1
+        parts.append([np.ravel(kind * one.weights) for kind in own])
+    kinds = np.hstack(parts)
+    totals = kinds.sum(axis=1)
+    shares = np.divide(_SHARES, np.where(totals, totals, 1)) @ kinds
+    return np.asarray(np.minimum(_N_WINDOWS * shares / np.sum(shares), 1))
+
+
+def _windows(examples: Sequence[Example], space: CircuitSpace, scale: Scale, mode: str) -> tuple[Any, ...]:
+    """As `interpreter.block_error` takes them, in a random order, each weighted by the inverse of its chance."""
+    chances, side, rng = _chances(examples, mode), space.frame, np.random.default_rng(0)
+    picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
+    masks, found = np.split(picked, np.cumsum([one.noisy.size for one in examples])[:-1]), []
+    for one, mask in zip(examples, masks, strict=True):
+        at = np.unravel_index(np.flatnonzero(mask), one.noisy.shape)
+        views = np.lib.stride_tricks.sliding_window_view(pad(one.noisy, side // 2, mode), (side, side))
+        found.append((scale.levels(views[at]), scale.levels(one.clean[at]), one.weights[at]))
+    pixels, truths, weights = map(np.concatenate, zip(*found, strict=True))
+    weights, order = (
+        weights / chances[picked],
+        np.resize(rng.permutation(len(truths)), -(-len(truths) // BLOCK) * BLOCK),
+    )
+    dtype = np.uint8 if scale.bits == LEAST_BITS else np.uint16
+    laid = buffers.flat(len(order) * side**2, dtype)
+    laid[: len(order) * side**2] = pixels[order].clip(0, scale.top).reshape(-1, BLOCK, side**2).swapaxes(1, 2).ravel()
+    weights = weights[order] * (np.arange(len(order)) < len(truths))
+    return laid, side, scale.top, truths[order].clip(0, scale.top).astype(dtype), weights.astype(np.float32)
+
+
+class CircuitProblem(FilterProblem):
+    """A circuit's MSE and its `operations`. The MSE is that of a weighted sample of windows.
+
+    Parameters
+    ----------
+    image : array
+        The noisy image.
+    reference : array, optional
+        The clean one. Without it, the error is `estimated_mse`: on the cleaned image, under fresh defects.
+    space : CircuitSpace, optional
+        By default, 30 operations on a 5x5 window, in as many bits as the image needs.
+    """
+
+    def __init__(self, image: Any, reference: Any = None, space: CircuitSpace | None = None) -> None:
+        sample = image if isinstance(image, Sample) else draw_whole(input_of(image, reference), SAMPLE_SIZE, "mirror")
+        self._scale, self._mode = scale_for(sample, space.bits if space else None), sample.mode
+        if isinstance(reference, Practice):
+            practice = reference
+        else:
+            practice = practice_for(read_defects(sample), sample) if reference is None else Practice.of_pair(sample)
+        self.space: CircuitSpace = space or CircuitSpace(bits=self._scale.bits, ends=ends_of(sample, self._scale))
+        super().__init__(self.space, ("estimated_mse" if sample.reference is None else "mse", "operations"))
+        self._windows = _windows(practice.training, self.space, self._scale, sample.mode)
+
+    def _values(self) -> np.ndarray:
+        return interpreter.new_values(self.space.n_nodes, self._windows[0].dtype)
+
+    def score(self, genomes: np.ndarray) -> np.ndarray:
+        (graphs, sizes, _), errors = self.space.tidied(genomes), np.empty(len(genomes))
+
+        def work(rows: Sequence[int]) -> None:
+            part = slice(rows[0], rows[-1] + 1)
+            interpreter.errors(graphs[part], sizes[part], self._windows, self._values(), errors[part])
+
+        share(work, range(len(genomes)), worthwhile=len(genomes) >= _WORTH_SHARING)
+        return np.column_stack([errors * self._scale.step**2, self.space.operations(genomes)])
+
+    def decode(self, genome: np.ndarray) -> Circuit:
+        return circuit_of(self.space.graph(genome), self._scale, self._mode)
+
+    def fingerprints(self, genomes: np.ndarray) -> np.ndarray:
+        return self.space.tidied(genomes)[2].view(np.uint64)
+
+    def reference_point(self) -> np.ndarray:
+        """Past the identity's error, and the bound on operations."""
+        return _BEYOND * np.array([self.score(self.space.start()[None])[0, 0], self.space.max_operations])
+
+
+@dataclasses.dataclass
+class Walk:
+    """One chain of simulated annealing, with at most so many operations. It keeps its best genome at each cost."""
+
+    genome: np.ndarray
+    most: int
+    room: Any
+    temperature: float  # at the start
+    genomes: np.ndarray = dataclasses.field(init=False)
+    errors: np.ndarray = dataclasses.field(init=False)
+
+
+def advance(
+    problem: CircuitProblem, walk: Walk, n_steps: int, temperature: float, price: float, mates: np.ndarray
+) -> None:
+    space, windows = problem.space, problem._windows
+    (graph,), size, _ = space.tidied(walk.genome)
+    blocks = np.zeros((2, len(windows[3]) // BLOCK))
+    best = np.zeros((walk.most + 1, *graph.shape), np.int64), np.full(walk.most + 1, np.inf)
+    state, rules = (
+        (graph, size, graph.copy(), problem._values(), *blocks),
+        (walk.most, space.most_luts, temperature, price),
+    )
+    annealing.walk(walk.room, state, n_steps, rules, space.hardware, windows, space.tidied(mates)[:2], best)
+    walk.genome, walk.genomes, walk.errors = (
+        graph.ravel(),
+        best[0].reshape(len(best[1]), -1),
+        best[1] * problem._scale.step**2,
+    )
+
+
+def ends_of(sample: Sample, scale: Scale) -> tuple[int, int]:
+    low, high = scale.levels([sample.pixels.min(), sample.pixels.max()]).tolist()
+    return low, high

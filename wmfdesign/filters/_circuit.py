@@ -1,0 +1,166 @@
+"""A circuit: a few operations on the pixels of a fixed window, of the kind that hardware does in one clock."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wmfdesign._core import arrays, checks
+from wmfdesign._core.checks import InputError
+from wmfdesign._kernels import interpreter
+from wmfdesign._kernels.dataflow import Graph
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._compiled import Compiled, Use
+from wmfdesign.filters._formulas import names_of, parse
+from wmfdesign.filters._layout import layout_of
+from wmfdesign.filters._tiles import Tile, run_tiled
+from wmfdesign.filters._windowed import Windowed
+
+LEAST_BITS, MOST_BITS = 8, 16
+_HIGHEST = 2**MOST_BITS - 1
+
+
+class Scale(NamedTuple):
+    """How pixels become a circuit's whole numbers: a level is `(pixel - zero) / step`."""
+
+    bits: int = LEAST_BITS
+    zero: float = 0.0
+    step: float = 1.0
+
+    @classmethod
+    def covering(cls, low: float, high: float, whole: bool, bits: int | None = None) -> "Scale":
+        """Whole numbers that fit stay as they are. Any other step is a power of two, by which floats divide exactly."""
+        most = 2 ** (bits or MOST_BITS) - 1
+        if whole and high - min(low, 0) <= most:
+            return cls(bits or max(int(high - min(low, 0)).bit_length(), LEAST_BITS), min(low, 0.0))
+        step = 2.0 ** max(np.ceil(np.log2((high - low or 1.0) / (most - 1))), 0 if whole else -np.inf)
+        return cls(bits or MOST_BITS, float(np.floor(low / step) * step), float(step))
+
+    @property
+    def top(self) -> int:
+        return int(2**self.bits - 1)
+
+    @property
+    def is_plain(self) -> bool:
+        return (self.zero, self.step) == (0, 1)
+
+    def levels(self, pixels: Any) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            levels = np.floor((np.asarray(pixels, float) - self.zero) / self.step + 0.5)
+        return np.asarray(levels.clip(0, _HIGHEST), np.uint16)
+
+    def takes(self, dtype: np.dtype) -> bool:
+        """Whether such pixels are levels already, in a type that holds every value."""
+        return self.is_plain and dtype.kind == "u" and dtype.isnative and self.bits <= 8 * dtype.itemsize <= MOST_BITS
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit(Windowed):
+    """A filter that is written as formulas on the pixels around each one. `design(family="circuit")` evolves them.
+
+    Parameters
+    ----------
+    formulas : str, or a list of lines
+        Each line is `name = formula`, and the last is the output. `p[row, column]` is a pixel, counted down and to the
+        right from the centre. Beside whole numbers and earlier names there are `min`, `max`, `mean` (a half is rounded
+        up), `absdiff`, `add` (at most `2**bits - 1`), `sub` (at least 0), and `where(a > b, c, d)`.
+    bits : int
+        From 8 to 16.
+    zero, step : float
+        For signed or fractional pixels. The formulas see `(pixel - zero) / step`, rounded and held within 0 to 65535.
+        A pixel whose level they keep stays bit-identical.
+
+    Examples
+    --------
+    >>> made = Circuit(["m = mean(p[0,-1], p[0,1])", "out = where(absdiff(p[0,0], m) > 200, m, p[0,0])"])
+    >>> made.apply(np.array([5, 9, 255, 6, 5], np.uint8)).tolist(), made.operations
+    ([5, 9, 8, 6, 5], 3)
+    """
+
+    family = "circuit"
+    _version = 3
+    _compiles = True
+
+    formulas: Any
+    bits: int = LEAST_BITS
+    zero: float = 0.0
+    step: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(bits=checks.integer("bits", self.bits, LEAST_BITS, MOST_BITS))
+        self._set(zero=checks.number("zero", self.zero, -1e31, 1e31), step=checks.positive("step", self.step))
+        if self.step < np.finfo(float).tiny:
+            raise InputError(f"`step` is too small to divide by, at {self.step:g}. Scale the image up.")
+        self._set(_parsed=(graph := parse(self.formulas, self._scale.top)), formulas=tuple(names_of(graph)[0]))
+
+    @property
+    def _graph(self) -> Graph:
+        return vars(self)["_parsed"]
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale(self.bits, self.zero, self.step)
+
+    def _pixel_bits(self, highest: float) -> int:
+        return self.bits
+
+    @property
+    def _reach(self) -> int:
+        return max(self._graph.reach)
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        fill = self._fill(plane.dtype)
+        if self._scale.takes(plane.dtype):
+            self._on_levels(plane, out, fill)
+            return
+        levels, found = self._scale.levels(plane), np.empty(plane.shape, np.uint16)
+        self._on_levels(levels, found, np.uint16(self._scale.levels(fill)))
+        out[:], changed = plane, found != levels
+        out[changed] = arrays.cast(self.zero + self.step * found[changed], out.dtype)
+
+    def _on_levels(self, plane: np.ndarray, out: np.ndarray, fill: np.generic) -> None:
+        graph, reach = self._graph, self._reach
+        if self._compiles and _use(graph).is_worth_compiling(plane.shape, plane.dtype):
+            _compiled(graph).run(plane, out, self.mode, fill)
+            return
+        nodes = graph.as_array(reach)
+
+        def compute(tile: Tile) -> np.ndarray:
+            result, values = tile.blank(zeroed=False), interpreter.new_values(len(nodes), plane.dtype)
+            interpreter.apply(nodes, graph.top, tile.pixels, *tile.span(reach), tile.stride, values, result)
+            return result
+
+        how: dict[str, Any] = {"mode": self.mode, "fill": fill, "dtype": plane.dtype, "cost": len(nodes) // 16 + 1}
+        run_tiled(plane, compute, out.__setitem__, reach=(reach, reach), **how)
+
+    def _for_one_use(self) -> Filter:
+        return _Interpreted(self.formulas, *self._scale, mode=self.mode, cval=self.cval, **layout_of(self))
+
+    def _parameters(self) -> dict[str, Any]:
+        return super()._parameters() | {"formulas": list(self.formulas)}
+
+    def _summary(self) -> str:
+        scale = f"p is (pixel - {self.zero:g}) / {self.step:g}, in {self.bits} bits".replace("- -", "+ ")
+        return "\n".join([*[scale] * (not self._scale.is_plain), *self.formulas])
+
+
+class _Interpreted(Circuit):
+    _compiles = False
+
+
+_compiled = functools.lru_cache(maxsize=64)(Compiled)
+
+
+@functools.lru_cache(maxsize=64)
+def _use(graph: Graph) -> Use:
+    return Use()
+
+
+def circuit_of(graph: Graph, scale: Scale, mode: str) -> Circuit:
+    return Circuit(names_of(graph)[0], *scale, mode=mode)
+
+
+def scale_of(chosen: Circuit) -> Scale:
+    return chosen._scale

@@ -1,0 +1,83 @@
+"""The filters that are a graph on a fixed window, and what they cost in operations and in logic."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wmfdesign._core.checks import InputError
+from wmfdesign._kernels import logic
+from wmfdesign._kernels.dataflow import Builder, Graph, Node, Op
+from wmfdesign.filters._base import Filter
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Windowed(Filter):
+    @property
+    @abstractmethod
+    def _graph(self) -> Graph | None:
+        """None if its window is very large, or reaches into other slices."""
+
+    @abstractmethod
+    def _pixel_bits(self, highest: float) -> int:
+        """The default depth of its Verilog, if it was designed on values up to that."""
+
+    @property
+    def _own_operations(self) -> int:
+        assert self._graph is not None
+        return self._graph.operations
+
+    @property
+    def operations(self) -> int:
+        """Its cost: the operations a pixel, in the graph that is compiled here and exported.
+
+        With settings for each channel, it is the costliest one's.
+
+        Examples
+        --------
+        >>> from wmfdesign import WeightedMedian
+        >>> WeightedMedian([[1] * 3] * 3).operations, WeightedMedian([[0, 1, 0], [1, 3, 1], [0, 1, 0]]).operations
+        (30, 8)
+        """
+        return max(one._own_operations for one in (self, *self.channels) if isinstance(one, Windowed))
+
+    @property
+    def luts(self) -> int:
+        """The LUTs that its Verilog should take on a Xilinx FPGA, for 4K frames at one pixel a clock.
+
+        It is a model of yosys. With settings for each channel of a colour image, it is the costliest one's.
+        """
+        return int(logic.priced(logic_of(self)).max())
+
+
+def logic_of(chosen: Windowed) -> np.ndarray:
+    """A row of `logic.PRICES`' parts for each stream that it filters."""
+    size, hardware = chosen.mosaic**2, logic.Hardware(chosen.mosaic, pixel_bits(chosen, None))
+    groups = [chosen.channels[i : i + size] for i in range(0, len(chosen.channels), size)] or [[chosen]]
+    return np.array([logic.parts(streamed(group, 1), hardware) for group in groups])
+
+
+def graph_of(chosen: Filter) -> Graph | None:
+    return chosen._graph if isinstance(chosen, Windowed) else None
+
+
+def pixel_bits(chosen: Windowed, designed_range: tuple[float, float] | None) -> int:
+    """The range is that of a chain that it is a part of, if it has none itself."""
+    return chosen._pixel_bits((chosen.designed_range or designed_range or (0, 0))[1])
+
+
+def streamed(members: Sequence[Filter], mosaic: int) -> Graph:
+    """One graph for a stream of all a mosaic's colours, from one filter or from one for each colour."""
+    builder, outputs, top = Builder(), [], 0
+    for graph in map(graph_of, members):
+        if graph is None:
+            raise InputError("This filter's window is too large for logic, or has three slices. Use a smaller window.")
+        outputs.append(builder.include(graph, mosaic))
+        top = max(top, graph.top)
+    output = outputs[0]
+    for colour in range(1, len(outputs)):
+        if outputs[colour] != outputs[colour - 1]:
+            later = builder.add(Node(Op.COLOUR)), builder.add(Node(Op.CONSTANT, colour - 1))
+            output = builder.add(Node(Op.WHERE, *later, outputs[colour], output))
+    return builder.graph(output, top)

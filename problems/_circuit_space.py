@@ -55,7 +55,8 @@ class CircuitSpace(Space):
         self.max_operations = checks.integer("max_operations", max_operations, 0, MAX_CIRCUIT_OPERATIONS)
         self.bits, self.top = checks.integer("bits", bits, LEAST_BITS, MOST_BITS), 2**bits - 1
         self.hardware = logic.Hardware(checks.integer("mosaic", mosaic, 1, MAX_MOSAIC), self.bits)
-        self._ends, self.n_nodes = ends or (0, self.top), 2 * max_operations + 8
+        self._ends: tuple[int, int] = ends or (0, self.top)
+        self.n_nodes = 2 * max_operations + 8
         self.upper = np.tile([Op.WHERE, max(self.top, self.n_nodes), *[self.n_nodes] * 3], self.n_nodes)
         self.most_luts = 0
         if max_luts is not None:

@@ -13,23 +13,18 @@ from wmfdesign._kernels.jit import inline, kernel
 
 # LUTs for each part. From "skid" on, a part is counted once for each bit of a pixel.
 PRICES = {
-    "stream": 60.0,
-    "line buffers": 10.0,
-    "rows": 10.0,
-    "border rows": 5.0,
-    "border columns": 5.0,
-    "skid": 1.0,
-    "row selectors": 1.0,
-    "line selectors": 0.5,
-    "column selectors": 1.0,
-    "far column selectors": 1.0,
-    "comparisons": 1.0,
-    "comparisons with a constant": 0.5,
-    "selectors": 1.0,
-    "means": 1.0,
-    "differences": 1.0,
-    "absolute values": 1.0,
-    "saturations": 1.0,
+    "stream": 59.98,
+    "line buffers": 8.9,
+    "skid": 1.58,
+    "line selectors": 0.41,
+    "column selectors": 1.04,
+    "comparisons": 0.75,
+    "comparisons with a constant": 0.21,
+    "selectors": 1.00,
+    "means": 1.07,
+    "differences": 0.57,
+    "absolute values": 1.23,
+    "saturations": 0.14,
 }
 _PRICES = tuple(PRICES.values())
 
@@ -59,16 +54,16 @@ def _compares_anew(nodes: Any, i: int) -> bool:
 def _parts(nodes: Any, size: int, radius: int, hardware: Any) -> Any:
     """How many there are of each of `PRICES`."""
     mosaic, bits = hardware
-    down = across = rows = edges = beside = far = 0
+    down = rows = beside = 0
     compared = fixed = selected = means = differences = absolute = saturated = 0
     for i in range(size):
         op = nodes[i, 0]
         if op == TAP:
-            row, column, new = abs(nodes[i, 1] - radius), abs(nodes[i, 2] - radius), 1
+            new = 1
             for j in range(i):
                 new &= nodes[j, 0] != TAP or nodes[j, 1] != nodes[i, 1]
-            down, across = max(down, mosaic * row), max(across, mosaic * column)
-            rows, edges, beside, far = rows + new, edges + new * mosaic * row, beside + (column > 0), far + (column > 1)
+            down = max(down, mosaic * abs(nodes[i, 1] - radius))
+            rows, beside = rows + new, beside + (nodes[i, 2] != radius)
         elif MIN <= op <= WHERE:
             varies = nodes[nodes[i, 1], 0] != CONSTANT and nodes[nodes[i, 2], 0] != CONSTANT
             first = _compares_anew(nodes, i)
@@ -78,10 +73,9 @@ def _parts(nodes: Any, size: int, radius: int, hardware: Any) -> Any:
             selected, means = selected + (op <= MAX and varies), means + (op == MEAN and varies)
             differences += ABSDIFF <= op <= SUB and varies
             absolute, saturated = absolute + (op == ABSDIFF), saturated + (op in (ADD, SUB))
-    lines, rows = 2 * down, rows * (down > 0)
-    window = bits, bits * rows, bits * rows * lines, bits * beside, bits * far
+    window = 1, 2 * down, bits, bits * rows * 2 * down, bits * beside
     network = bits * compared, bits * fixed, bits * selected, bits * means, bits * differences, bits * absolute
-    return (1, lines, rows, edges, across, *window, *network, bits * saturated)
+    return (*window, *network, bits * saturated)
 
 
 @inline

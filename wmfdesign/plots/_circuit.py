@@ -16,7 +16,7 @@ from wmfdesign.plots._diagram import Diagram, diagram_of
 
 _CELL, _MARGIN = 5.0, 3.0  # of the window, in widths of a character
 _INCHES, _MOST_INCHES = 0.075, 24  # a character; a side of the figure
-_FONT = FontProperties("DejaVu Sans Mono", size=1 / 0.602)  # so that a character is 1 wide
+_FONT = FontProperties(family="DejaVu Sans Mono", size=1 / 0.602)  # so that a character is 1 wide
 
 
 def _extent(diagram: Diagram) -> tuple[float, float]:

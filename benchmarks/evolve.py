@@ -1,6 +1,6 @@
 """Carry on the long search whose circuits every design starts from. It sees scikit-image's pictures alone.
 
-It takes some minutes for each round, and rewrites the package's `_evolved_circuits.txt` after each.
+It takes about a minute for each round, and rewrites the package's `_evolved_circuits.txt` after each.
 """
 
 import argparse
@@ -44,7 +44,7 @@ def _mean_of(first, second, rng):
 
 
 def _searched(known, most, temperature, rng):
-    """From the known circuits and the means of pairs of them, or from the weighted medians and simple detectors."""
+    """From the known circuits and the means of pairs of them; or, without any, from the smallest seeds."""
     tiles = list(_tiles(rng))
     problem = _problem(np.block([tiles[i : i + 3] for i in (0, 3, 6)]), rng.choice(_RATES), rng, most)
     space = problem.space

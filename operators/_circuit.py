@@ -11,11 +11,11 @@ _STEPS_FROM_A_SEED = 3
 
 
 class CircuitSampling(Sampling):
-    """The identity, the space's other known circuits in a random order, and then variants of those."""
+    """The identity, the space's other known circuits in a random order that favours the first, and then variants."""
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         seeds = problem.space.seeds
-        order = np.r_[0, 1 + random_state.permutation(len(seeds) - 1)]
+        order = np.argsort(random_state.random(len(seeds)) * np.arange(len(seeds)))
         found = seeds[np.resize(order, n_samples)]
         found[len(seeds) :] = problem.space.steps_from(found[len(seeds) :], seeds, _STEPS_FROM_A_SEED, random_state)
         return np.asarray(found)

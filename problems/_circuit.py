@@ -22,7 +22,7 @@ from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._circuit_space import CircuitSpace
 
 SAMPLE_SIZE = 4 * DEFAULT_SIZE
-_N_WINDOWS = 2**16  # that are scored
+_N_WINDOWS = 2**18  # that are scored. On fewer, a long search fits their noise
 # Their shares: defects; clean pixels, by how far a median would move them; those beside a defect; and any.
 _SHARES = (0.4, 0.35, 0.15, 0.1)
 _BEYOND = 1.2  # as for the paper's front: the corner for hypervolume lies a fifth past the extremes

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wmfdesign._core import arrays
 from wmfdesign.filters._noiseless import spread
 from wmfdesign.noise._diagnosis import Reading
+from wmfdesign.noise._pilot import Pilot
 from wmfdesign.noise._rehearsal import Rehearsal, Scene, rehearse, rehearse_stuck
 from wmfdesign.noise._removed import measure_removed
 from wmfdesign.noise._sample import Sample
@@ -18,6 +20,7 @@ _LEAST_RATE = 0.02
 # Of the weight goes to the cleaned input's negative, which must stay as it is. Without that, a circuit would take any
 # brightness that this image lacks for a defect.
 _NEGATIVE = 0.02
+_OWN = 0.5  # of the weight goes to the input's own impulses. More would fit their chance pattern and little else
 _MOST_DRAWS = 32  # more would add nothing to a small picture's few clean pixels
 _HELD_OUT = 4  # one draw in this many is kept for the estimates
 _SEEN_FROM = 2  # pixels from a defect, where it can still change an output
@@ -61,6 +64,17 @@ def _weighted(scenes: Sequence[Scene], factor: float = 1.0) -> list[Example]:
     return [Example(one.noisy, one.clean, own.astype(np.float32)) for one, own in zip(scenes, weights, strict=True)]
 
 
+def _shared(examples: Sequence[Example], share: float) -> list[Example]:
+    return [dataclasses.replace(one, weights=share * one.weights) for one in examples]
+
+
+def _own(pilot: Pilot) -> list[Example]:
+    """The input itself, against each pixel's expected clean value: the two errors differ by a constant."""
+    pixels = pilot.sample.pixels
+    expected = arrays.cast(pixels + pilot.chance * (pilot.guess - pixels), pixels.dtype)
+    return _weighted(Rehearsal.of(dataclasses.replace(pilot.sample, reference=expected)).scenes)
+
+
 def _negatives(scenes: Sequence[Scene]) -> list[Example]:
     ends = min(float(one.noisy.min()) for one in scenes) + max(float(one.noisy.max()) for one in scenes)
     turned = [(ends - one.clean, one.weights) for one in _weighted(scenes)]
@@ -71,6 +85,7 @@ def practice_for(found: Reading, sample: Sample) -> Practice:
     """Of the main kind of defect that was found."""
     assert sample.whole is not None
     seeds = range(int(np.clip(_PIXELS // sample.size, _HELD_OUT, _MOST_DRAWS)))
+    own: list[Example] = []
     share, factor = found.independent.rate if found.independent else 0.0, 1.0
     if found.stuck:
         draws = [rehearse_stuck(found.planes, found.stuck, sample.size, seed).scenes for seed in seeds]
@@ -78,6 +93,7 @@ def practice_for(found: Reading, sample: Sample) -> Practice:
         factor = min(share / _LEAST_RATE, 1) or 1.0
         denser = dataclasses.replace(found.impulses, noise=found.impulses.noise._with_rate(share / factor))
         draws = [Rehearsal.of(denser.rehearsal(seed)).scenes for seed in seeds]
+        own = _own(found.impulses)
     else:
         assert found.spots is not None
         rehearsal, fill = rehearse(found.planes, found.spots, sample.size, len(seeds))
@@ -85,5 +101,6 @@ def practice_for(found: Reading, sample: Sample) -> Practice:
         draws, share = [rehearsal.scenes[seed :: len(seeds)] for seed in seeds], removed.share
         factor = removed.energy / (rehearsal.error(np.asarray) or np.inf) or 1.0
     kept = len(draws) // _HELD_OUT
-    training = _weighted(sum(draws[kept:], ()), factor) + _negatives(draws[0])
+    fresh = _shared(_weighted(sum(draws[kept:], ()), factor), 1 - _OWN * bool(own))
+    training = fresh + _shared(own, _OWN) + _negatives(draws[0])
     return Practice(training, _weighted(sum(draws[:kept], ()), factor), share)

@@ -35,7 +35,7 @@ class Annealing(Evolution):
         The number of chains, and of the children that each tries.
     temperature : float
         At the start, in the logarithm of the error. It is divided by a chain's bound, since each operation of a large
-        circuit matters less. The default refines the seeds; about 1 finds new circuits, given ten times the children.
+        circuit matters less. The default refines the seeds; about 1 finds new circuits, given more children.
     """
 
     name = "anneal"
@@ -43,8 +43,8 @@ class Annealing(Evolution):
     _repeats = False
 
     population: int = 8
-    generations: int = 150_000
-    temperature: float = 0.15
+    generations: int = 300_000
+    temperature: float = 0.3
 
     def __post_init__(self) -> None:
         super().__post_init__()

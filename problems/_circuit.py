@@ -11,7 +11,7 @@ from wmfdesign._core.threads import share
 from wmfdesign._kernels import annealing, buffers, interpreter
 from wmfdesign._kernels.interpreter import BLOCK
 from wmfdesign.filters._borders import pad
-from wmfdesign.filters._circuit import LEAST_BITS, Circuit, Scale, circuit_of
+from wmfdesign.filters._circuit import LEAST_BITS, MOST_BITS, Circuit, Scale, circuit_of
 from wmfdesign.filters._noiseless import spread
 from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -25,20 +25,37 @@ SAMPLE_SIZE = 4 * DEFAULT_SIZE
 _N_WINDOWS = 2**18  # that are scored. On fewer, a long search fits their noise
 # Their shares: defects; clean pixels, by how far a median would move them; those beside a defect; and any.
 _SHARES = (0.4, 0.35, 0.15, 0.1)
+_N_FLATS, _FLAT_WEIGHT = 17, 0.01  # each as if it filled that share of the image: then no repainting pays
 _BEYOND = 1.2  # as for the paper's front: the corner for hypervolume lies a fifth past the extremes
+_HEADROOM = 3  # spans of the scene, beyond each of its ends. Of 16 bits, the scene then keeps at least 12
 _WORTH_SHARING = 8  # genomes
 
 
-def scale_for(sample: Sample, bits: int | None = None) -> Scale:
-    """For every plane that is looked at, since a sample can miss the few hottest pixels."""
+def scale_for(sample: Sample, practice: Practice, bits: int | None = None) -> Scale:
+    """For every plane that is looked at, since a sample can miss the few hottest pixels.
+
+    Where the pixels must be rounded, defects far beyond the scene are held at the end of the scale.
+    """
     planes = [sample.whole.planes[i] for i in sample.whole.looked_at()] if sample.whole else [sample.pixels]
     values = [plane[np.isfinite(plane)] if plane.dtype.kind == "f" else plane for plane in planes]
     low, high = (float(pick([pick(one) for one in values if one.size])) for pick in (np.min, np.max))
     whole = all(one.dtype.kind != "f" or not np.any(one % 1) for one in values)
     scale = Scale.covering(low, high, whole, bits)
-    if sample.whole and sample.whole.dtype.kind == "u" and bits and high > scale.top:
+    if sample.whole and sample.whole.dtype.kind == "u" and bits and bits < MOST_BITS and high > scale.top:
         raise InputError(f"The image has values up to {high:g}, which {bits} bits cannot hold. Raise `bits`.")
-    return scale
+    if whole and scale.step == 1:
+        return scale
+    least, most = (float(pick([pick(one.clean) for one in practice.held_out])) for pick in (np.min, np.max))
+    room = _HEADROOM * (most - least or high - low)
+    return Scale.covering(max(low, least - room), min(high, most + room), whole, bits)
+
+
+def _flats(scale: Scale, side: int) -> Example:
+    """Flat patches from black to saturation, which must stay. The image may have none, and the next frame many."""
+    pixels = np.kron(scale.zero + scale.step * np.linspace(0, scale.top, _N_FLATS).round(), np.ones((side, side)))
+    weights = np.zeros(pixels.shape, np.float32)
+    weights[side // 2, side // 2 :: side] = _FLAT_WEIGHT
+    return Example(pixels, pixels, weights)
 
 
 def _chances(examples: Sequence[Example], mode: str) -> np.ndarray:
@@ -90,14 +107,15 @@ class CircuitProblem(FilterProblem):
 
     def __init__(self, image: Any, reference: Any = None, space: CircuitSpace | None = None) -> None:
         sample = image if isinstance(image, Sample) else draw_whole(input_of(image, reference), SAMPLE_SIZE, "mirror")
-        self._scale, self._mode = scale_for(sample, space.bits if space else None), sample.mode
         if isinstance(reference, Practice):
             practice = reference
         else:
             practice = practice_for(read_defects(sample), sample) if reference is None else Practice.of_pair(sample)
+        self._scale, self._mode = scale_for(sample, practice, space.bits if space else None), sample.mode
         self.space: CircuitSpace = space or CircuitSpace(bits=self._scale.bits, ends=ends_of(sample, self._scale))
         super().__init__(self.space, ("estimated_mse" if sample.reference is None else "mse", "operations"))
-        self._windows = _windows(practice.training, self.space, self._scale, sample.mode)
+        flats = [_flats(self._scale, self.space.frame)] * (sample.reference is None)
+        self._windows = _windows(practice.training + flats, self.space, self._scale, sample.mode)
 
     def _values(self) -> np.ndarray:
         return interpreter.new_values(self.space.n_nodes, self._windows[0].dtype)

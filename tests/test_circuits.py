@@ -38,6 +38,16 @@ def test_what_does_not_reach_the_output_or_is_written_twice_costs_nothing():
     assert made.operations == 3 and made.formulas == ("v1 = mean(p[0,1], p[0,0])", "out = max(v1, sub(v1, 2))")
 
 
+def test_a_comparison_may_be_written_either_way():
+    assert wd.Circuit("where(3 < p[+1,0], 1, 2)") == wd.Circuit("where(p[1,0] > 3, 1, 2)")
+
+
+@pytest.mark.parametrize("scaled", [lambda a: a / 256, lambda a: a.astype("u2") * 16, lambda a: a.astype("i2") - 900])
+def test_an_image_on_another_scale_is_warned_of(scaled, clean):
+    with pytest.warns(wd.DataWarning, match="from 0 to 255, in steps of 1"):
+        wd.Circuit(GATE).apply(scaled(clean))
+
+
 def test_a_kept_pixel_is_bit_identical_on_any_scale(clean):
     image = (clean + np.random.default_rng(0).random(clean.shape)) / 64 - 2
     image[40, 40] = 900
@@ -53,7 +63,8 @@ def test_a_kept_pixel_is_bit_identical_on_any_scale(clean):
         ("out = p[0,0] + 1", "not known"),
         ("out = q", "not known"),
         ("out = mean(1, 2, 3)", "not known"),
-        ("out = where(p[0,0] < 3, 1, 2)", "not known"),
+        ("out = where(p[0,0] >= 3, 1, 2)", "not known"),
+        ("out = add(p[0,0], -3)", "Use `sub`"),
         ("out = __import__('os')", "not known"),
         ("out = 256", "from 0 to 255"),
         ("out = p[0,0.5]", "whole numbers"),

@@ -159,11 +159,10 @@ class Result:
         plain = WeightedMedian(np.ones((3, 3))).operations
         unit = "minima and maxima" if isinstance(best, WeightedMedian) else "operations"
         line = f"Cost: {best.operations} {unit} a pixel; a plain 3x3 median: {plain}."
-        line += f" On an FPGA, about {best.luts} LUTs for 4K." if "luts" in self.front else ""
         rows = np.flatnonzero(self.front["estimated_mse"] <= self.estimated_mse["median"])
         if COST in self.objectives and rows.size and self.estimated_mse["noisy"] > 0:
             line += f" Row {rows[0]} should do as well as that with {self.front[COST][rows[0]]}."
-        return line
+        return line + (f" On an FPGA, this filter takes about {best.luts} LUTs for 4K." if "luts" in self.front else "")
 
     def _about_alternatives(self) -> str:
         place, parts = best_alternative(self), self.tradeoff[ESTIMATES[:2]].to_numpy()

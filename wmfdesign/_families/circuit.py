@@ -78,7 +78,7 @@ class CircuitDesigner(Designer):
     @cached_property
     def problem(self) -> CircuitProblem:
         assert self.sample.whole is not None
-        scale = scale_for(self.sample, self.options["bits"])
+        scale = scale_for(self.sample, self.judge, self.options["bits"])
         space = _space(self.options, self.sample.whole.mosaic, scale.bits, ends_of(self.sample, scale))
         return CircuitProblem(self.sample, self.judge, space)
 
@@ -116,7 +116,7 @@ class CircuitDesigner(Designer):
         return described_defects(self.found, self.practice.share)
 
     def advice(self, best: Filter) -> list[Advice]:
-        advice = [impulses.NOTHING_TO_REMOVE] * (not self.practice.share)
+        advice = [impulses.NOTHING_TO_REMOVE] * (not self.judge.share)
         advice += about_defects(self.found, self.options["points"], False)
         scene = self.practice.held_out[0]
         grain = impulses.grain_advice(scene.clean, scene.weights > 0, self._estimate(best), bool(self.practice.share))

@@ -1,13 +1,14 @@
 """A circuit: a few operations on the pixels of a fixed window, of the kind that hardware does in one clock."""
 
 import functools
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wmfdesign._core import arrays, checks
-from wmfdesign._core.checks import InputError
+from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._kernels import interpreter
 from wmfdesign._kernels.dataflow import Graph
 from wmfdesign.filters._base import Filter
@@ -19,6 +20,7 @@ from wmfdesign.filters._windowed import Windowed
 
 LEAST_BITS, MOST_BITS = 8, 16
 _HIGHEST = 2**MOST_BITS - 1
+_GLANCE = 8  # rows and columns that are looked at to tell whether an image is on a circuit's scale
 
 
 class Scale(NamedTuple):
@@ -49,6 +51,12 @@ class Scale(NamedTuple):
         with np.errstate(over="ignore"):
             levels = np.floor((np.asarray(pixels, float) - self.zero) / self.step + 0.5)
         return np.asarray(levels.clip(0, _HIGHEST), np.uint16)
+
+    def suits(self, plane: np.ndarray) -> bool:
+        """Not if most pixels lie beyond the levels, nor if they are fractions of the first whole number."""
+        seen = plane[:: len(plane) // _GLANCE + 1, :: plane.shape[1] // _GLANCE + 1].astype(float)
+        beyond = (seen < self.zero - self.step) | (seen > self.zero + self.step * (self.top + 1))
+        return not (beyond.mean() > 0.5 or (self.is_plain and 0 < seen.max() <= 1 and np.mean(seen % 1 > 0) > 0.5))
 
     def takes(self, dtype: np.dtype) -> bool:
         """Whether such pixels are levels already, in a type that holds every value."""
@@ -112,6 +120,10 @@ class Circuit(Windowed):
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         fill = self._fill(plane.dtype)
+        if not (self._scale.takes(plane.dtype) and self.bits == 8 * plane.itemsize) and not self._scale.suits(plane):
+            ends = f"{self.zero:g} to {self.zero + self.step * self._scale.top:g}, in steps of {self.step:g}"
+            remedy = "Design one for this image, or set `bits`, `zero` and `step`"
+            warnings.warn(f"This circuit is for values from {ends}, unlike the image's. {remedy}.", DataWarning, 2)
         if self._scale.takes(plane.dtype):
             self._on_levels(plane, out, fill)
             return

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -43,6 +44,8 @@ def _whole(term: ast.expr) -> int | None:
             return value
         case ast.UnaryOp(ast.USub(), ast.Constant(value)) if type(value) is int:
             return -value
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _whole(operand)
     return None
 
 
@@ -52,7 +55,8 @@ def _number_of(term: ast.expr, builder: Builder, known: dict[str, int], top: int
 
     if (value := _whole(term)) is not None:
         if not 0 <= value <= top:
-            raise InputError(f"its constants must be from 0 to {top}. Change that one, or raise `bits`")
+            remedy = "Use `sub` to lower a value" if value < 0 else "Change that one, or raise `bits`"
+            raise InputError(f"its constants must be from 0 to {top}. {remedy}")
         return builder.add(Node(Op.CONSTANT, value))
     match term:
         case ast.Name(name) if name in known:
@@ -62,13 +66,13 @@ def _number_of(term: ast.expr, builder: Builder, known: dict[str, int], top: int
             if row is None or column is None or max(abs(row), abs(column)) > MAX_MASK_SIDE // 2:
                 raise InputError(f"a tap needs two whole numbers, up to {MAX_MASK_SIDE // 2} from the centre")
             return builder.add(Node(Op.TAP, row, column))
-        case ast.Call(ast.Name("where"), [ast.Compare(a, [ast.Gt()], [b]), c, d], []):
+        case ast.Call(ast.Name("where"), [ast.Compare(a, [ast.Gt()], [b]) | ast.Compare(b, [ast.Lt()], [a]), c, d], []):
             return builder.add(Node(Op.WHERE, *numbers(a, b, c, d)))
         case ast.Call(ast.Name(name), [_, _, *more] as terms, []) if name in _BINARY and (
             not more or name in ("min", "max")
         ):
             return functools.reduce(lambda a, b: builder.add(Node(_BINARY[name], a, b)), numbers(*terms))
-    raise InputError(f"{ast.unparse(term)[:40]!r} is not known. Write {_FORMS}")
+    raise InputError(f"{textwrap.shorten(ast.unparse(term), 60, placeholder=' ...')!r} is not known. Write {_FORMS}")
 
 
 def parse(formulas: Any, top: int) -> Graph:

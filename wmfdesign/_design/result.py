@@ -160,7 +160,7 @@ class Result:
         unit = "minima and maxima" if isinstance(best, WeightedMedian) else "operations"
         line = f"Cost: {best.operations} {unit} a pixel; a plain 3x3 median: {plain}."
         rows = np.flatnonzero(self.front["estimated_mse"] <= self.estimated_mse["median"])
-        if COST in self.objectives and rows.size and self.estimated_mse["noisy"] > 0:
+        if COST in self.objectives and rows.size and rows[0] > 0:
             line += f" Row {rows[0]} should do as well as that with {self.front[COST][rows[0]]}."
         return line + (f" On an FPGA, this filter takes about {best.luts} LUTs for 4K." if "luts" in self.front else "")
 

@@ -28,6 +28,7 @@ from wmfdesign.problems._circuit import SAMPLE_SIZE, ends_of, scale_for
 _FRAME, _FRAME_IN_A_MOSAIC = 5, 3  # either takes four line buffers on a Bayer frame or a grey one
 _OPERATIONS = 30  # those of a 3x3 median
 _GENERATIONS = 400  # for the optimizers that score every child whole: about as long as the annealing takes
+_NOTHING_FOUND = Advice(f"{impulses.NOTHING_TO_REMOVE} If you can see some, give its `rate`.", Topic.NOTHING_TO_REMOVE)
 _CUTS_POINTS = Advice(
     "A circuit may cut the peaks of stars and other point sources. The family 'switching' keeps them.",
     Topic.OTHER_FAMILY,
@@ -116,7 +117,7 @@ class CircuitDesigner(Designer):
         return described_defects(self.found, self.practice.share)
 
     def advice(self, best: Filter) -> list[Advice]:
-        advice = [impulses.NOTHING_TO_REMOVE] * (not self.judge.share)
+        advice = [_NOTHING_FOUND] * (not self.judge.share)
         advice += about_defects(self.found, self.options["points"], False)
         scene = self.practice.held_out[0]
         grain = impulses.grain_advice(scene.clean, scene.weights > 0, self._estimate(best), bool(self.practice.share))

@@ -13,18 +13,18 @@ from wmfdesign._kernels.jit import inline, kernel
 
 # LUTs for each part. From "skid" on, a part is counted once for each bit of a pixel.
 PRICES = {
-    "stream": 59.98,
-    "line buffers": 8.9,
-    "skid": 1.58,
-    "line selectors": 0.41,
-    "column selectors": 1.04,
-    "comparisons": 0.75,
-    "comparisons with a constant": 0.21,
-    "selectors": 1.00,
-    "means": 1.07,
-    "differences": 0.57,
-    "absolute values": 1.23,
-    "saturations": 0.14,
+    "stream": 64.59,
+    "line buffers": 6.24,
+    "skid": 1.26,
+    "line selectors": 0.50,
+    "column selectors": 0.98,
+    "comparisons": 0.80,
+    "comparisons with a constant": 0.30,
+    "selectors": 0.94,
+    "means": 1.06,
+    "differences": 0.99,
+    "absolute values": 0.91,
+    "saturations": 0.11,
 }
 _PRICES = tuple(PRICES.values())
 

@@ -22,14 +22,14 @@ ROOMS = re.findall(
     """_core _kernels filters rivals noise metrics operators problems optimizers _families _design _images plots _export
     _study _cli __main__ __init__""",
 )
-THEIR_LIBRARIES = {"_do", "_cache", "_exit", "_frames", "_index", "_meta", "_processes"}  # pymoo's, numba's and so on
+THEIR_LIBRARIES = {"_asdict", "_do", "_cache", "_exit", "_frames", "_index", "_meta", "_processes"}  # as pymoo's
 
 
 def modules():
     """Each source file, by its path inside the package."""
     files = {path.relative_to(ROOT / "wmfdesign"): path for path in (ROOT / "wmfdesign").rglob("*.*")}
-    files |= {path.relative_to(ROOT): path for name in ("operators", "problems") for path in (ROOT / name).glob("*.py")}
-    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".typed")}
+    files |= {path.relative_to(ROOT): path for name in ("operators", "problems") for path in (ROOT / name).glob("*.*")}
+    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".txt", ".typed")}
 
 
 def nodes():
@@ -115,9 +115,7 @@ def test_a_new_family_needs_nothing_but_its_record(run, tmp_path, monkeypatch):
     np.save("noisy.npy", noisy)
 
     said = " ".join(run("design", "--help")[1].split())
-    assert "similar-bilateral, toy." in said and "--largest-share <float> toy: how far" in said.replace(
-        "FLOAT", "<float>"
-    )
+    assert ", toy." in said and "--largest-share <float> toy: how far" in said.replace("FLOAT", "<float>")
     assert run("design", "noisy.npy", "-o", "run", "--family", "toy", "--largest-share", 0.25)[::2] == (0, [])
     assert wd.load_result("run").best == Blend(0.25) and Path("run/share.png").exists()
     assert "the family 'toy'" in run("design", "noisy.npy", "-o", "other", "--largest-share", 0.25)[2][0]

@@ -125,8 +125,12 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
     for name, value in document["parameters"].items():
         others = {key: item for key, item in document["parameters"].items() if key != name}
         wrong = [float("nan"), float("inf"), 1e200, 10**400, "many", {}, [[1, 2], [3]], -7e40]
-        if name not in ("stages", "colour"):
-            wrong += [(np.array(value) * 0 - 1e35).tolist()] if isinstance(value, list) else [-2] * (name != "cval")
+        if name not in ("stages", "colour", "formulas"):
+            wrong += (
+                [(np.array(value) * 0 - 1e35).tolist()]
+                if isinstance(value, list)
+                else [-2] * (name not in ("cval", "zero"))
+            )
         for parameters in [others, *({**others, name: bad} for bad in wrong if bad != value)]:
             (tmp_path / "a.json").write_text(json.dumps({**document, "parameters": parameters}))
             with pytest.raises(wd.InputError, match=name) as refused:

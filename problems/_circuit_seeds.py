@@ -46,6 +46,20 @@ _EVIDENCE = (
     "sub(absdiff(x, new), absdiff(low, high))",
     "sub(mean(near, absdiff(x, new)), absdiff(low, high))",
 )
+# Cheaper than any chain's bound, so that a search passes them by. `low` and `high` are the ends of the data.
+_CHEAPEST = (
+    "mean(x, p[0,1])",
+    "where(x > {high}, p[0,1], x)",
+    "where(x > {low}, x, p[0,1])",
+    "where(x > {high}, p[0,-1], where(x > {low}, x, p[0,1]))",
+    *(
+        f"{outer}(x, {inner}(p[0,1], {others}))"
+        for outer, inner in (("min", "max"), ("max", "min"))
+        for others in ("p[0,-1]", "p[1,0]", "p[0,-1], p[1,0]")
+    ),
+    "min(x, p[0,1])",
+    "max(x, p[0,1])",
+)
 EVOLVED = Path(__file__).with_name("_evolved_circuits.txt")  # `python -m benchmarks.evolve` writes it
 _TOP = 255  # of the data that the constants here are for
 _THRESHOLD = 28
@@ -76,7 +90,8 @@ def _with_thresholds() -> list[Graph]:
     gated = (f"where({one} > {_THRESHOLD}, new, x)" for one in _EVIDENCE)
     evolved = [parse(text, _TOP) for text in EVOLVED.read_text().split("\n\n")]
     simple = [_parsed(*parts, _TOP) for parts in itertools.product(_REPLACEMENTS, gated)]
-    return simple + [turned(one, turn) for one in evolved for turn in range(8)]
+    cheapest = _parsed("p[0,1]", f"where(absdiff(x, p[0,-1]) > {_THRESHOLD}, new, x)", _TOP)
+    return simple + [turned(one, turn) for one in (cheapest, *evolved) for turn in range(8)]
 
 
 def known_circuits(low: int, high: int, top: int) -> Iterator[Graph]:
@@ -86,7 +101,10 @@ def known_circuits(low: int, high: int, top: int) -> Iterator[Graph]:
         for centre in range(1, window.sum(), 2):
             window[len(window) // 2, window.shape[1] // 2] = centre
             yield graph_of_weights(window)
+    ends = {"low": low, "high": max(high - 1, 0)}
     for new in _REPLACEMENTS:
-        yield _parsed(new, f"where(x > {max(high - 1, 0)}, new, where(x > {low}, x, new))", top)
+        yield _parsed(new, "where(x > {high}, new, where(x > {low}, x, new))".format(**ends), top)
+    cheapest = [parse(_KNOWN + one.format(**ends), top) for one in _CHEAPEST]
+    yield from dict.fromkeys(turned(one, turn) for one in cheapest for turn in range(8))
     for graph, factor in itertools.product(_with_thresholds(), _FACTORS):
         yield _scaled(graph, factor * (high - low) / _TOP, top)

@@ -78,6 +78,15 @@ def test_the_front_runs_from_the_identity_and_its_rows_match_its_filters(designe
     assert all(line in designed.summary() for line in designed.best.formulas)
 
 
+@pytest.mark.parametrize("kind", ["salt-and-pepper", "random-valued", "bright"])
+def test_at_the_lowest_costs_too_it_is_not_behind_weighted_medians(kind, clean):
+    options = {"reference": clean, "objective": "reference-cost"}
+    noisy = wd.noise.add_noise(clean, rate=0.05, kind=kind)
+    ours, theirs = wd.design(noisy, **options, **QUICK).front, wd.design(noisy, budget=3_000, **options).front
+    for most in range(1, 9):
+        assert ours["mse"][ours["operations"] <= most].min() <= 1.02 * theirs["mse"][theirs["operations"] <= most].min()
+
+
 def test_it_leads_the_median_on_another_picture_too(designed, peppered, clean):
     other = data.coins()
     assert lead(designed.best, peppered, clean) > 9

@@ -63,7 +63,7 @@ _CHEAPEST = (
 EVOLVED = Path(__file__).with_name("_evolved_circuits.txt")  # `python -m benchmarks.evolve` writes it
 _TOP = 255  # of the data that the constants here are for
 _THRESHOLD = 28
-_FACTORS = (0.2, 0.45, 1, 2)  # on the constants: one is within a factor of 1.5 of any threshold that has been of use
+_FACTORS = (0.2, 0.45, 0.7, 1, 1.4, 2)  # on the constants. In coarser steps, a seed is ranked by its luck in them
 
 
 def turned(graph: Graph, turn: int) -> Graph:

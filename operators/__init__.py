@@ -1,10 +1,10 @@
-"""pymoo operators: the paper's three for windows, three each for circuits and for parameter grids, and
+"""pymoo operators: the paper's three for windows and a repair, three each for circuits and for parameter grids, and
 NSGA-II's two in arrays."""
 
 from wmfdesign.operators._circuit import CircuitCrossover, CircuitMutation, CircuitSampling
 from wmfdesign.operators._grid import GridCrossover, GridMutation, GridSampling
 from wmfdesign.operators._ranking import CrowdedTournament, RankAndCrowding
-from wmfdesign.operators._window import WindowCrossover, WindowMutation, WindowSampling
+from wmfdesign.operators._window import WindowCrossover, WindowMutation, WindowRepair, WindowSampling
 
 __all__ = [
     "CircuitCrossover",
@@ -17,5 +17,6 @@ __all__ = [
     "RankAndCrowding",
     "WindowCrossover",
     "WindowMutation",
+    "WindowRepair",
     "WindowSampling",
 ]

@@ -83,8 +83,18 @@ class FilterProblem(Problem):
         """The corner from which hypervolume is measured. It does not depend on any run."""
         return None
 
+    def _bounds(self) -> tuple[np.ndarray | float, np.ndarray | None]:
+        """The corner opposite to the reference point, and that point."""
+        return 0.0, self.reference_point()
+
     def _evaluate(self, x: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         out["F"] = self.score(np.ascontiguousarray(x if x.dtype.kind == "i" else np.rint(x), np.int64))
+
+
+def box_of(problem: FilterProblem) -> tuple[np.ndarray | float, np.ndarray] | None:
+    """The lowest corner and the sides of the box in which its hypervolume is measured, if it has one."""
+    low, high = problem._bounds()
+    return None if high is None else (low, np.where(high > low, high - low, 1))
 
 
 def scorer_of(problem: FilterProblem) -> Callable[[np.ndarray], np.ndarray]:

@@ -17,14 +17,14 @@ _N_KINDS = 5  # of step, all equally likely
 
 
 class FreeWindowSpace(WindowSpace):
-    """Up to `elements` cells, with the frame, the weights and the bound on operations of the space `like`.
+    """From `fewest` to `elements` cells, with the frame, the weights and the bound on operations of the space `like`.
 
     A local search begins at `start`, by default the identity.
     """
 
     far_enough = 8  # the steps that replace every cell of a cheap window; a bound leaves few filters further out
 
-    def __init__(self, like: WindowSpace, elements: int, start: np.ndarray | None = None) -> None:
+    def __init__(self, like: WindowSpace, elements: int, start: np.ndarray | None = None, fewest: int = 1) -> None:
         size, bound = like.n_cells, like.max_operations
         # Each cell beyond the first takes an operation.
         super().__init__(
@@ -33,7 +33,7 @@ class FreeWindowSpace(WindowSpace):
             like.max_weight,
             across_frames=len(like.shape) > 2,
         )
-        self.max_operations, self._centre = bound, size // 2
+        self.max_operations, self._centre, self.fewest = bound, size // 2, fewest
         self.upper[self._centre] = MAX_SCORED_WEIGHT
         self._start = (np.arange(size) == self._centre).astype(np.int64) if start is None else start
         squares = self.squared_distances()
@@ -49,7 +49,7 @@ class FreeWindowSpace(WindowSpace):
         return Space.points(self)
 
     def check(self, genomes: np.ndarray) -> None:
-        fits = genetics.heaviest(genomes, 0) and np.count_nonzero(genomes, axis=1).max() <= self.elements
+        fits = genetics.heaviest(genomes, 0) and self.fits(genomes).all()
         if not (fits and len(self.affordable(genomes)) == len(genomes)):
             raise InputError(
                 f"A genome must hold up to {self.elements} positive weights, the centre among them, and keep to "
@@ -76,6 +76,7 @@ class FreeWindowSpace(WindowSpace):
             doubled = 2 * genome
             others.append(changed(doubled, cells, np.arange(1, self.max_weight + 1)))
         found = np.vstack([nudged, *others])
+        found = found[self.fits(found)] if self.fewest > 1 else found
         return self.affordable(found[(found[:, centre] > 0) & (found[:, centre] <= MAX_SCORED_WEIGHT)])
 
     def _beside(self, genome: np.ndarray) -> np.ndarray:

@@ -46,8 +46,10 @@ class RoldProblem(WindowProblem):
         if len(self._known) > _MOST_REMEMBERED:
             self._known.clear()
         if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
-            masks = genomes[list(new.values())]
-            kernel, slots = objectives.rold_cost(self.space.elements), self._windows.slots(self._heaviest(masks))
-            costs = self._windows.score(kernel, masks, 1, slots, self._floor, 2 ** (self.threshold / 51))
+            costs = self._by_size(genomes[list(new.values())], self._costs)
             self._known.update(zip(new, costs[:, 0].tolist(), strict=True))
         return np.array([self._known[key] for key in keys])[:, None]
+
+    def _costs(self, masks: np.ndarray, size: int, heaviest: int) -> np.ndarray:
+        kernel, slots = objectives.rold_cost(size), self._windows.slots(heaviest)
+        return self._windows.score(kernel, masks, 1, slots, self._floor, 2 ** (self.threshold / 51))

@@ -75,15 +75,26 @@ class WindowProblem(FilterProblem):
     def reference_point(self) -> np.ndarray | None:
         """A fifth beyond the worse scores of two fixed filters: the plain median and the identity."""
         anchors = np.tile(self.space.start(), (2, 1))
-        anchors[1, anchors.shape[1] // 2] = self.space.elements
+        anchors[1, anchors.shape[1] // 2] = np.count_nonzero(anchors[1])
         return 1.2 * self.score(anchors).max(axis=0)
 
     def _heaviest(self, masks: np.ndarray, *, any_size: bool = False) -> int:
         """Check the genomes, since the kernels check nothing, and return their largest total weight."""
-        heaviest = genetics.heaviest(masks, 0 if any_size else self.space.elements)
-        if not heaviest:
+        varies = self.space.fewest < self.space.elements
+        heaviest = genetics.heaviest(masks, 0 if any_size or varies else self.space.elements)
+        if not heaviest or (varies and not any_size and not self.space.fits(masks).all()):
             self.space.check(masks)
         return int(heaviest)
+
+    def _by_size(self, masks: np.ndarray, score: Callable[[np.ndarray, int, int], np.ndarray]) -> np.ndarray:
+        """`score(masks, size, heaviest)` for those of each size, since a kernel is compiled for one."""
+        heaviest = self._heaviest(masks)
+        if self.space.fewest == self.space.elements:
+            return score(masks, self.space.elements, heaviest)
+        sizes, out = np.count_nonzero(masks, axis=1), np.empty((len(masks), self.n_obj))
+        for size in set(sizes.tolist()):
+            out[sizes == size] = score(masks[sizes == size], size, heaviest)
+        return out
 
 
 def sample_for(space: WindowSpace | None, image: Any, reference: Any, mode: str) -> Sample:
@@ -139,17 +150,23 @@ class WeightedMedianProblem(WindowProblem):
     ) -> None:
         sample = sample_for(space, image, None, mode)
         super().__init__(space or WindowSpace(), ("f1", "f2"), sample.mode)
-        elements = self.space.elements
-        self.trim = elements // 4 if trim is None else checks.integer("trim", trim, 0, (elements - 1) // 2)
+        fewest, self._trim_follows_size = self.space.fewest, trim is None and self.space.fewest < self.space.elements
+        self.trim = fewest // 4 if trim is None else checks.integer("trim", trim, 0, (fewest - 1) // 2)
         self._windows = Windows(
             scoring_dtype(layers_of(sample, self.space)), sample.core, self.space.frame, sample.mode
         )
         self._worth_remembering = sample.size * self._windows.data.itemsize >= _WORTH_REMEMBERING
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        heaviest = self._heaviest(genomes)
-        windows, size, dtype = self._windows, self.space.elements, self._windows.data.dtype
+        return self._by_size(genomes, self._score)
+
+    def _score(self, genomes: np.ndarray, size: int, heaviest: int) -> np.ndarray:
+        windows, dtype, trim = (
+            self._windows,
+            self._windows.data.dtype,
+            size // 4 if self._trim_follows_size else self.trim,
+        )
         if median_packed.suits(dtype, size, heaviest):
-            kernel = median_packed.f1_f2(size, self.trim)
+            kernel = median_packed.f1_f2(size, trim)
             return windows.score(kernel, genomes, 2, lambda: median_packed.new_weights(dtype))
-        return windows.score(objectives.f1_f2(size, self.trim), genomes, 2, windows.slots(heaviest))
+        return windows.score(objectives.f1_f2(size, trim), genomes, 2, windows.slots(heaviest))

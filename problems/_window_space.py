@@ -13,11 +13,13 @@ from wmfdesign._kernels import genetics, masks
 from wmfdesign._kernels.program import length_of
 from wmfdesign.filters._weighted_median import N_LAYERS
 from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
+from wmfdesign.operators._window import resized
 from wmfdesign.problems._base import Space
 
 _LEANING = 0.5  # the power of a cell's use that gives its chance, so that rarer cells are tried too
 _ANYWHERE = 0.2  # the share of the moves that go to any cell
 _N_TARGETS = 1024  # cells drawn with those chances, for a batch of steps to pick from
+_PAPERS_SIZE = 9  # so that a range about it measures hypervolume from the paper's corner
 _MOST_LISTED = 2**24  # weights, in all the genomes of a space
 
 
@@ -25,13 +27,14 @@ class WindowSpace(Space):
     """Windows of `elements` cells, the centre among them, in a square frame, weighing 1 to `max_weight`.
 
     A genome is the frame's weights, row by row, with 0 outside the window. The defaults are the paper's.
+    With `elements=(fewest, most)` the number of cells varies; the attribute `elements` is then the most.
     With `max_operations` it holds only filters that cost no more, and `elements` falls until a plain median does.
     With `across_frames` it has three such frames: for the slice before, the slice itself, and the slice after.
     """
 
     def __init__(
         self,
-        elements: int = 9,
+        elements: int | tuple[int, int] = 9,
         frame: int = 9,
         max_weight: int = 5,
         *,
@@ -40,7 +43,11 @@ class WindowSpace(Space):
     ) -> None:
         self.frame = checks.integer("frame", frame, 3, MAX_FRAME, odd=True)
         self.shape = (*[N_LAYERS] * across_frames, self.frame, self.frame)
-        self.elements = checks.integer("elements", elements, 2, min(MAX_ELEMENTS, self.n_cells))
+        given = elements if isinstance(elements, list | tuple) else (elements, elements)
+        sizes = [checks.integer("elements", size, 2, min(MAX_ELEMENTS, self.n_cells)) for size in given]
+        if len(sizes) != 2 or sizes[0] > sizes[1]:
+            raise InputError(f"`elements` must be a number, or the fewest and the most, as (5, 15); got {elements}.")
+        self.fewest, self.elements = sizes
         self.max_weight = checks.integer("max_weight", max_weight, 1, MAX_WEIGHT)
         self.upper = np.full(self.n_cells, self.max_weight)
         self.max_operations = max_operations
@@ -48,6 +55,9 @@ class WindowSpace(Space):
             self.max_operations = checks.integer("max_operations", max_operations, 0, checks.UNBOUNDED)
             while self.elements > 2 and length_of([1] * self.elements) > max_operations:
                 self.elements -= 1
+            if sizes[1] > self.fewest > self.elements:
+                raise InputError(f"`max_operations` allows {self.elements} elements. Raise it, or lower `elements`.")
+            self.fewest = min(self.fewest, self.elements)
 
     @property
     def n_cells(self) -> int:
@@ -58,6 +68,11 @@ class WindowSpace(Space):
         return np.asarray(
             np.sum((np.indices(self.shape).reshape(len(self.shape), -1).T - np.array(self.shape) // 2) ** 2, axis=1)
         )
+
+    def fits(self, genomes: np.ndarray) -> np.ndarray:
+        """Which of them have a number of cells that it allows."""
+        sizes = np.count_nonzero(genomes, axis=1)
+        return np.asarray((sizes >= self.fewest) & (sizes <= self.elements))
 
     def too_costly(self, genomes: np.ndarray) -> np.ndarray:
         """Which of them pass `max_operations`."""
@@ -83,29 +98,37 @@ class WindowSpace(Space):
         return WindowSampling(), WindowCrossover(), WindowMutation(1 / population)
 
     def start(self) -> np.ndarray:
-        """The plain median of the cells nearest the centre."""
-        genome = np.zeros(self.n_cells, np.int64)
-        genome[np.argsort(self.squared_distances(), kind="stable")[: self.elements]] = 1
+        """The plain median of the cells nearest the centre: nine, or as near to that as it allows."""
+        genome, size = np.zeros(self.n_cells, np.int64), np.clip(_PAPERS_SIZE, self.fewest, self.elements)
+        genome[np.argsort(self.squared_distances(), kind="stable")[:size]] = 1
         return np.asarray(self.cheapened(genome[None])[0])
 
     def neighbours(self, genome: np.ndarray) -> np.ndarray:
-        """One weight changed, or one off-centre element moved to any free cell."""
+        """One weight changed, or one off-centre element moved to any free cell, added or dropped."""
         cells, free = np.flatnonzero(genome), np.flatnonzero(genome == 0)
         reweighed = changed(genome, cells, np.arange(1, self.max_weight + 1))
-        return self.affordable(np.vstack([reweighed, moved(genome, cells[cells != genome.size // 2], free)]))
+        others, light = cells[cells != genome.size // 2], np.arange(2)
+        found = np.vstack([reweighed, moved(genome, others, free)])
+        if self.fewest < self.elements:
+            grown = np.vstack([changed(genome, others, light[:1]), changed(genome, free, light[1:])])
+            found = np.vstack([found, grown[self.fits(grown)]])
+        return self.affordable(found)
 
     def check(self, genomes: np.ndarray) -> None:
-        if not genetics.heaviest(genomes, self.elements):
+        if not (genetics.heaviest(genomes, 0) and self.fits(genomes).all()):
+            size = f"{self.fewest} to " * (self.fewest < self.elements) + str(self.elements)
             raise InputError(
-                f"A genome must hold {self.elements} positive weights, the centre among them. Use a genetic algorithm, "
-                "with WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators, or a Toolbox's own."
+                f"A genome must hold {size} positive weights, the centre among them. Use a genetic algorithm, with "
+                "WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators, or a Toolbox's own; or "
+                "give your operator repair=WindowRepair()."
             )
         if self.too_costly(genomes).any():
             raise InputError("A genome passes `max_operations`. Use wmfdesign.operators, which keep to it.")
 
     def points(self) -> np.ndarray:
         size = self.n_cells
-        if math.comb(size - 1, self.elements - 1) * self.max_weight**self.elements * size > _MOST_LISTED:
+        count = math.comb(size - 1, self.elements - 1) * self.max_weight**self.elements
+        if count * size > _MOST_LISTED or self.fewest < self.elements:
             return super().points()
         others = itertools.combinations(np.delete(np.arange(size), size // 2).tolist(), self.elements - 1)
         windows = np.array([(size // 2, *cells) for cells in others])
@@ -121,7 +144,7 @@ class WindowSpace(Space):
         targets = rng.choice(len(use), _N_TARGETS, p=(1 - _ANYWHERE) * use / use.sum() + _ANYWHERE / len(use))
         found, n_steps = genomes.copy(), rng.integers(1, most + 1, len(genomes))
         masks.step(found, n_steps, targets, self.max_weight, rng.random((len(genomes), most, 4)))
-        return self.cheapened(found)
+        return self.cheapened(resized(self, found, rng)[0])
 
 
 def operations_of(genomes: np.ndarray) -> np.ndarray:

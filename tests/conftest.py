@@ -1,6 +1,8 @@
 import contextlib
 import io
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import settings
 from skimage import data as samples
 
 import wmfdesign as wd
+from wmfdesign import _families
 from wmfdesign._cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -85,3 +88,17 @@ def applied(tmp_path_factory):
         return folder / name, target
 
     return call
+
+
+@pytest.fixture
+def lab(programs, tmp_path, monkeypatch):
+    """A copy of `mylab.py` in the current folder, not yet imported. Its family and its modules are forgotten after."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    families = dict(_families.FAMILIES)
+    yield Path(shutil.copy(programs / "mylab.py", tmp_path))
+    _families.FAMILIES.clear()
+    _families.FAMILIES.update(families)
+    _families._add_entry_point.cache_clear()
+    for name in ("mylab", "labtools"):
+        sys.modules.pop(name, None)

@@ -384,3 +384,23 @@ def circuit(image, lines, bits, mode="mirror", cval=0, reach=4):
         exec(code, names := known | {"p": _Around(window)})
         out[place] = names["out"]
     return out
+
+
+def regional(outputs, radius, labels=None, guided=None, centres=None, floor=None, spread=None):
+    """The outputs, mixed by each region's share: of the labels nearby, or by the texture of the guide's output."""
+    tent = np.outer(*[2 * radius + 1 - np.abs(np.arange(-2 * radius, 2 * radius + 1))] * 2)
+
+    def nearby(values):
+        return each(
+            lambda window: (window.reshape(tent.shape) * tent).sum() / tent.sum(), values, tent.shape, "reflect"
+        )
+
+    def difference(a, b):
+        return each(lambda w: np.abs(w.ravel()[[a, b]] - w.ravel()[4]).mean(), guided.astype(float), (3, 3))
+
+    if labels is None:
+        texture = np.dstack([np.log(nearby(difference(*pair)) + floor) for pair in ((3, 5), (1, 7), (0, 8), (2, 6))])
+        shares = [np.exp(-((texture - centre) ** 2).sum(axis=2) / (2 * spread**2)) for centre in centres]
+    else:
+        shares = [nearby((labels == number) * 1.0) for number in range(len(outputs))]
+    return sum(share * output for share, output in zip(shares, outputs, strict=True)) / sum(shares)

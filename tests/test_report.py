@@ -1,5 +1,7 @@
 import base64
 import io
+import runpy
+import shlex
 import shutil
 from pathlib import Path
 
@@ -83,3 +85,40 @@ def test_a_front_of_one(page, grainy, tmp_path):
     page.goto((tmp_path / "report.html").as_uri())
     page.keyboard.press("ArrowRight")
     assert "sigma_range" in page.inner_text("#text") and downloaded(page) == result.best
+
+
+def test_the_command_exports_the_point_that_was_picked_by_keyboard(page, run, noisy):
+    wd.write_image("noisy.png", noisy)
+    assert run("design", "noisy.png", "-o", "a run's", "--generations", 10)[0] == 0
+    page.goto(Path("a run's/report.html").absolute().as_uri())
+    for key in ["Tab"] * 5 + ["End", "Home", "ArrowRight"]:
+        page.keyboard.press(key)
+    assert page.inner_text("#name") == page.evaluate("document.activeElement.getAttribute('aria-label')") == "Row 1"
+    assert run(*shlex.split(page.inner_text("#command"))[1:])[0] == 0
+    exported = runpy.run_path("filter_row_1.py")["apply"]
+    np.testing.assert_array_equal(exported(noisy), wd.load_result("a run's").filters[1].apply(noisy))
+
+    wd.write_report(wd.design(noisy, generations=5), "a run's/other.html")
+    page.goto(Path("a run's/other.html").absolute().as_uri())
+    assert page.inner_text("#command") == "wmfdesign export filter.json -o filter.py"
+    assert "download it" in page.inner_text("#use")
+
+
+def test_three_objectives_on_a_narrow_screen(page, noisy, tmp_path):
+    def changed(filtered, noisy):
+        return np.mean(filtered != noisy)
+
+    changed.__name__ = NAME
+    result = wd.design(noisy, objective=["f1f2", changed], regions=2, population=12, generations=3)
+    wd.write_report(result, tmp_path / "a.html")
+    page.set_viewport_size({"width": 320, "height": 640})
+    page.goto((tmp_path / "a.html").as_uri())
+    assert page.locator("#mask caption").all_inner_texts() == ["region 0", "region 1"]
+    page.select_option("#up", label=NAME)
+    heights = page.eval_on_selector_all("circle", "points => points.map(point => -point.cy.baseVal.value)")
+    assert np.corrcoef(heights, result.front[NAME])[0, 1] > 0.9999 and page.locator("img").count() == 3
+    page.locator("circle").last.focus()
+    assert downloaded(page) == result.filters[-1]
+    page.locator("#front").scroll_into_view_if_needed()
+    assert 0 <= page.locator("#after").bounding_box()["y"] < 100
+    assert page.evaluate("document.documentElement.scrollWidth") <= 320

@@ -22,7 +22,17 @@ ROOMS = re.findall(
     """_core _kernels filters rivals noise metrics operators problems optimizers _families _design _images plots _export
     _study _cli __main__ __init__""",
 )
-THEIR_LIBRARIES = {"_asdict", "_do", "_cache", "_exit", "_frames", "_index", "_meta", "_processes"}  # as pymoo's
+THEIR_LIBRARIES = {
+    "_asdict",
+    "_do",
+    "_cache",
+    "_exit",
+    "_frames",
+    "_getframe",
+    "_index",
+    "_meta",
+    "_processes",
+}  # as pymoo's
 
 
 def modules():
@@ -97,7 +107,7 @@ class BlendDesigner(GrainTuner):
         return Blend(float(share))
 
 
-TOY = _families.Family(
+TOY = _families.Record(
     name="toy",
     filter=Blend,
     designer=BlendDesigner,

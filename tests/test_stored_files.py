@@ -1,5 +1,6 @@
 """Filters, runs and studies on disk. Each folder of `fixtures` was written by one release, and is never rewritten."""
 
+import importlib
 import json
 from pathlib import Path
 
@@ -42,13 +43,23 @@ def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
     assert np.mean(stored.apply(noisy, channel_axis=-1) != expected) <= 0.01 < np.mean(noisy != expected)
 
 
-@pytest.mark.parametrize("name", ["filters/dct", "filters/circuit", "layout/noiseless"])
+@pytest.mark.parametrize(
+    "name", ["filters/dct", "filters/circuit", "filters/regional", "layout/labels", "layout/noiseless"]
+)
 def test_stored_filters_of_version_3_give_the_same_pixels(name):
     path = FIXTURES.with_name("v3") / f"{name}.json"
     stored, (noisy, expected) = wd.load_filter(path), np.load(path.with_suffix(".npy"))
     found = stored.apply(noisy, channel_axis=-1 if noisy.ndim == 3 else None)
     assert np.mean(found != expected) <= 0.01 < np.mean(noisy != expected)
     assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
+
+
+def test_a_stored_filter_of_an_outside_family_gives_the_same_pixels(lab):
+    stored = wd.load_filter(path := FIXTURES.with_name("v3") / "filters" / "outside.json")
+    assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
+    importlib.import_module("mylab")
+    noisy, expected = np.load(path.with_suffix(".npy"))
+    np.testing.assert_array_equal(stored.apply(noisy), expected)
 
 
 def test_a_stored_mosaic_with_marks_and_settings_for_each_colour_gives_the_same_pixels():
@@ -125,12 +136,13 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
     for name, value in document["parameters"].items():
         others = {key: item for key, item in document["parameters"].items() if key != name}
         wrong = [float("nan"), float("inf"), 1e200, 10**400, "many", {}, [[1, 2], [3]], -7e40]
-        if name not in ("stages", "colour", "formulas"):
+        if name not in ("stages", "colour", "formulas", "members"):
             wrong += (
                 [(np.array(value) * 0 - 1e35).tolist()]
                 if isinstance(value, list)
                 else [-2] * (name not in ("cval", "zero"))
             )
+        wrong = [bad for bad in wrong if (name, bad) not in (("name", "many"), ("parameters", {}))]  # these are valid
         for parameters in [others, *({**others, name: bad} for bad in wrong if bad != value)]:
             (tmp_path / "a.json").write_text(json.dumps({**document, "parameters": parameters}))
             with pytest.raises(wd.InputError, match=name) as refused:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wmfdesign._design.tune import tune
     from wmfdesign._export import export
     from wmfdesign._export.report import write_report
+    from wmfdesign._families.function import Family, register_family
     from wmfdesign._images import read_image, write_image
     from wmfdesign._images.source import Image
     from wmfdesign._study.runner import run_study
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from wmfdesign.filters._dct import DctShrinkage
     from wmfdesign.filters._file import load_filter
     from wmfdesign.filters._graph import GraphSwitchingMedian
+    from wmfdesign.filters._regional import Regional
     from wmfdesign.filters._robust_bilateral import RobustBilateral
     from wmfdesign.filters._similar_bilateral import SimilarBilateral
     from wmfdesign.filters._switching import Switching
@@ -43,10 +45,12 @@ _HOMES = {
     "ColourBilateral": "filters._colour_bilateral",
     "DataWarning": "_core.checks",
     "DctShrinkage": "filters._dct",
+    "Family": "_families.function",
     "Filter": "filters._base",
     "GraphSwitchingMedian": "filters._graph",
     "Image": "_images.source",
     "InputError": "_core.checks",
+    "Regional": "filters._regional",
     "Result": "_design.result",
     "RobustBilateral": "filters._robust_bilateral",
     "SimilarBilateral": "filters._similar_bilateral",
@@ -61,6 +65,7 @@ _HOMES = {
     "load_result": "_design.result",
     "load_study": "_study.store",
     "read_image": "_images",
+    "register_family": "_families.function",
     "run_study": "_study.runner",
     "tune": "_design.tune",
     "write_image": "_images",
@@ -75,10 +80,12 @@ __all__ = [
     "ColourBilateral",
     "DataWarning",
     "DctShrinkage",
+    "Family",
     "Filter",
     "GraphSwitchingMedian",
     "Image",
     "InputError",
+    "Regional",
     "Result",
     "RobustBilateral",
     "SimilarBilateral",
@@ -100,6 +107,7 @@ __all__ = [
     "plots",
     "problems",
     "read_image",
+    "register_family",
     "rivals",
     "run_study",
     "tune",

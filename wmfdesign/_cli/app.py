@@ -36,6 +36,12 @@ PerChannel = Annotated[
     bool | None,
     Option("--per-channel/--no-per-channel", help="Settings for each channel. Default: if they are unlike."),
 ]
+Modules = Annotated[
+    list[str] | None, Option("--module", help="A Python module of yours, whose code may then run; may repeat.")
+]
+Operator = Annotated[
+    str | None, Option(metavar="MODULE:CLASS", help="A pymoo operator in place of ours; with settings, as JSON.")
+]
 White = Annotated[float | None, Option(help="The white level. Default: from the file and its values.")]
 
 
@@ -130,6 +136,8 @@ def diagnose(
         "design frames/ -o run --family switching --across-frames",
         "design noisy.png -o run --objective cost --max-operations 30",
         "design noisy.png -o run --no-refine --reference clean.png",
+        "design noisy.png -o run --regions 3 --elements 5,15",
+        "design noisy.png -o run --module mylab --objective risk,mylab:blur --crossover mylab:Cross",
     )
 )
 def design(
@@ -144,6 +152,13 @@ def design(
     population: Annotated[int | None, Option(help="Not for local and grid. Default for wmf: 50.")] = None,
     generations: Annotated[int | None, Option(help="Not for local and grid. For wmf: 1200; for cost, 400.")] = None,
     mutation_rate: Annotated[float | None, Option(help="Per child. Default for wmf: 1 / population.")] = None,
+    sampling: Operator = None,
+    crossover: Operator = None,
+    mutation: Operator = None,
+    regions: Annotated[
+        str | None, Option(metavar="N|IMAGE", help="A filter for each region: how many to find, or an image of labels.")
+    ] = None,
+    modules: Modules = None,
     budget: Annotated[int | None, Option(help="The most candidates that the search may score.")] = None,
     sample_size: Annotated[int | None, Option(help="Pixels to design on. Default for wmf: 65536.")] = None,
     mode: Annotated[str | None, Option(help="The border: mirror (default), reflect, nearest or wrap.")] = None,
@@ -187,13 +202,17 @@ def apply(
     nodata: NoData = None,
     invalid: Invalid = None,
     mosaic: Mosaic = None,
+    modules: Modules = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Apply a designed filter to images. A bad file is reported, and the rest are done."""
     from wmfdesign._cli import files, inputs, opening
+    from wmfdesign.filters._function import check_registered
 
     flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
+    inputs.load_modules(modules)
     chosen = inputs.chosen_filter(source, row, alternative)
+    check_registered(chosen)
     raise typer.Exit(files.apply(chosen, images, output, flags, mask, overwrite))
 
 
@@ -230,17 +249,20 @@ def plot(
         Path | None, Option("-o", "--output", help="Default: the run's folder; for several, this one.")
     ] = None,
     formats: Formats = None,
+    modules: Modules = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Redraw a run's figures, or overlay the fronts of several runs."""
-    from wmfdesign._cli import runs
+    from wmfdesign._cli import inputs, runs
 
+    inputs.load_modules(modules)
     runs.plot(folders, output, formats or ["png"], overwrite)
 
 
 @app.command(
     epilog=_examples(
         "study studies/quick.toml -o quick",
+        "study ideas.toml -o ideas --module mylab",
         "study studies/wmf-paper.toml -o paper --data images --scheduler tcp://127.0.0.1:8786",
     )
 )
@@ -250,11 +272,12 @@ def study(
     data: Annotated[Path | None, Option(help="Where the study's image paths start. Default: beside the file.")] = None,
     workers: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
+    modules: Modules = None,
 ) -> None:
     """Run a study, or resume one, and make its tables and figures."""
     from wmfdesign._cli import studies
 
-    raise typer.Exit(studies.study(file, output, data, workers, scheduler))
+    raise typer.Exit(studies.study(file, output, data, workers, scheduler, modules))
 
 
 @app.command(

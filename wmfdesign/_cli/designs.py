@@ -1,6 +1,7 @@
 """Designing from files: reading as much of them as a design needs, and running it."""
 
 import dataclasses
+import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,18 @@ import numpy as np
 
 from wmfdesign._cli import compiling, inputs, opening, series
 from wmfdesign._cli.opening import Flags
-from wmfdesign._core import arrays
+from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.recipe import Recipe, make_recipe
 from wmfdesign._design.result import Result, with_filters
 from wmfdesign._design.run import run
 from wmfdesign._families import to_design
+from wmfdesign._images import read_image
 from wmfdesign._images.source import Source
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.noise._input import read_input
 from wmfdesign.noise._sample import Input, picks
+from wmfdesign.optimizers._settings import KINDS
 
 _MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
 
@@ -81,9 +84,29 @@ def with_darks(options: dict[str, Any], flags: Flags) -> dict[str, Any]:
     return options | {"dark": _arrays_of(darks, darks)}
 
 
+def _parsed(name: str, text: Any) -> Any:
+    """The value of a flag whose text may stand for a number, a list, an operator's settings or an image."""
+    if not isinstance(text, str):
+        return text
+    if name in ("objective", "elements"):
+        parts = [part.strip() for part in text.split(",")]
+        values = [part if (number := checks.parsed(part)) is None else number for part in parts]
+        return values if len(values) > 1 else values[0]
+    if name in KINDS and text.lstrip().startswith("{"):
+        try:
+            return json.loads(text)
+        except ValueError as error:
+            example = '{"class": "mylab:Cross", "prob": 0.5}'
+            raise InputError(f"--{name} is not valid JSON ({error}). Write it as '{example}'.") from None
+    if name == "regions":
+        return read_image(text).pixels if (number := checks.parsed(text)) is None else number
+    return text
+
+
 def recipe_of(options: dict[str, Any], flags: Flags) -> Recipe:
-    others = {name: value for name, value in options.items() if name not in ("family", "per_channel")}
-    recipe = make_recipe(to_design(options["family"]), others)
+    modules = inputs.load_modules(options.get("modules"))
+    others = {k: _parsed(k, value) for k, value in options.items() if k not in ("family", "per_channel", "modules")}
+    recipe = make_recipe(to_design(options["family"]), others, modules)
     return dataclasses.replace(recipe, options=with_darks(recipe.options, flags))
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wmfdesign._families import WMF, Family, Option, designed
+from wmfdesign._families import WMF, Option, Record, designed
 
 
 def design_options() -> list[Option]:
@@ -15,10 +15,13 @@ def design_options() -> list[Option]:
     for name, family in designed().items():
         by_noise.setdefault(family.removes, []).append(name)
     families = " ".join(f"For {noise}: {', '.join(names)}." for noise, names in by_noise.items())
-    own = (f"{name}: {', '.join(f.objectives)}." for name, f in designed().items() if f.objectives != Family.objectives)
+    own = (f"{name}: {', '.join(f.objectives)}." for name, f in designed().items() if f.objectives != Record.objectives)
+    several = "Commas join several, and MODULE:FUNCTION is your own."
     return [
-        Option("family", str, f"{families} Default: {WMF.name}."),
-        Option("objective", str, f"{' '.join(own)} Others: {', '.join(Family.objectives)}. Default: the first."),
+        Option("family", str, f"{families} Or one of your own. Default: {WMF.name}."),
+        Option(
+            "objective", str, f"{' '.join(own)} Others: {', '.join(Record.objectives)}. Default: the first. {several}"
+        ),
         *(option for family in designed().values() for option in family.options),
     ]
 

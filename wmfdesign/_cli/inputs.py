@@ -1,10 +1,11 @@
 """Turning arguments into files and filters."""
 
 import re
+import sys
 from pathlib import Path
 
 import wmfdesign
-from wmfdesign._core import checks, storage
+from wmfdesign._core import checks, outside, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
 from wmfdesign._images.formats import SUFFIXES, is_store, named_format
@@ -43,6 +44,17 @@ def image_paths(arguments: list[Path]) -> list[Path]:
             raise InputError(f"{argument} holds no images. They must end in one of {' '.join(SUFFIXES)}.")
         paths += found
     return paths
+
+
+def module_names(names: list[str] | None) -> tuple[str, ...]:
+    """The modules of --module may lie in the current folder, which the installed command does not search by itself."""
+    if names and str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    return outside.module_names(names)
+
+
+def load_modules(names: list[str] | None) -> tuple[str, ...]:
+    return outside.load_all(module_names(names))
 
 
 def check_not_source(output: Path, source: Path) -> None:

@@ -162,7 +162,7 @@ def csv_text(table: "pd.DataFrame", *, header: bool = True) -> str:
 
     text = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**{name: pd.Series(map(inert, text[name]), table.index, object) for name in text.columns})
-    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))
+    return str(safe.rename(columns=inert).to_csv(index=False, header=header, lineterminator="\n"))
 
 
 def read_text(path: PathLike) -> str:

@@ -1,17 +1,21 @@
 """The settings of a design run, checked and completed before any pixel is read."""
 
 import dataclasses
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
-from wmfdesign._core import checks
-from wmfdesign._core.checks import InputError
+from wmfdesign._core import checks, outside
+from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._core.limits import MAX_GENERATIONS, MAX_SAMPLE_PIXELS
-from wmfdesign._families import FAMILIES, Family
+from wmfdesign._design.objectives import Objectives, objectives_of
+from wmfdesign._families import FAMILIES, Record, designed
 from wmfdesign._families.base import Designer
+from wmfdesign.filters._regional import checked_regions
 from wmfdesign.noise._sample import check_mode
 from wmfdesign.optimizers import (
     MOEAD,
@@ -27,18 +31,23 @@ from wmfdesign.optimizers import (
     PymooSearch,
 )
 from wmfdesign.optimizers._evolution import Evolution
+from wmfdesign.optimizers._settings import CLASS, KINDS, instance_of, operator_of, record_of
+from wmfdesign.problems import FilterProblem
 
 # A budget only caps the paper's two searches. These spend it, unless they are given their generations.
 _SPEND_A_BUDGET = (Annealing, ArchiveSearch, MOEAD, SMSEMOA, NSGA3)
 _KINDS: tuple[type[Optimizer], ...] = (NSGA2, ElitistRecombination, LocalSearch, GridSearch, *_SPEND_A_BUDGET)
 OPTIMIZERS = {kind.name: kind for kind in _KINDS}
-_EVOLUTION = ("population", "generations", "mutation_rate")
-_COMMON = ("objective", "optimizer", "refine", "budget", "sample_size", "mode", *_EVOLUTION)
+_FOR_FRONTS = (MOEAD.name, SMSEMOA.name, NSGA3.name)  # any family takes them, once it has several objectives
+_EVOLUTION = ("population", "generations", "mutation_rate", *KINDS)
+_COMMON = ("objective", "optimizer", "refine", "budget", "sample_size", "mode", "regions", *_EVOLUTION)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    family: Family
+    """Under a `mixed` list of objectives, `objective` is the family's own that sets the search space."""
+
+    family: Record
     objective: str
     optimizer: Optimizer
     refine: bool | None
@@ -46,6 +55,14 @@ class Recipe:
     sample_size: int
     mode: str
     options: dict[str, Any]
+    mixed: Objectives | None = None
+    pick: Callable[..., Any] | None = None
+    regions: int | np.ndarray | None = None
+
+    @property
+    def runs_outside_code(self) -> bool:
+        operators = any(getattr(self.optimizer, name, None) for name in KINDS)
+        return bool(self.mixed or self.pick or self.family.function or operators)
 
     @property
     def designer(self) -> type[Designer]:
@@ -62,43 +79,60 @@ class Recipe:
             and not self.options.get("rate"),
         }
 
-    def settings(self) -> dict[str, Any]:
-        evolution = dataclasses.asdict(self.optimizer) if isinstance(self.optimizer, Evolution) else {}
-        named = {
-            "family": self.family.name,
-            "objective": self.objective,
-            "optimizer": self.optimizer.name,
-        }
+    def settings(self, problem: FilterProblem) -> dict[str, Any]:
+        """As plain data, with every operator that is used on that problem."""
+        optimizer, evolution = self.optimizer, {}
+        if isinstance(optimizer, Evolution):
+            names = (item.name for item in dataclasses.fields(optimizer) if item.name not in KINDS)
+            evolution = {name: _stored(getattr(optimizer, name)) for name in names}
+            evolution |= {name: record_of(operator) for name, operator in optimizer.operators(problem).items()}
+        elif isinstance(optimizer, PymooSearch):
+            evolution = {"algorithm": optimizer.record(problem), "evaluations": optimizer.evaluations}
+        elif type(optimizer) not in _KINDS:
+            evolution = {"algorithm": record_of(optimizer)}
+        objective = self.mixed.listed if self.mixed else self.objective
+        named = {"family": self.family.name, "objective": objective, "optimizer": optimizer.name}
         common = {name: getattr(self, name) for name in ("refine", "budget", "sample_size", "mode")}
-        # Frames that were given as an option are not stored.
-        options = {k: v if isinstance(v, str | float | int | None) else "given" for k, v in self.options.items()}
-        return {**named, **evolution, **common, **options}
+        options = self.options | ({} if self.regions is None else {"regions": self.regions})
+        options |= {"pick": outside.name_of(self.pick)} if self.pick else {}
+        return {**named, **evolution, **common, **{name: _stored(value) for name, value in options.items()}}
 
 
-def _supported(family: Family, what: str, name: Any, names: tuple[str, ...]) -> str:
-    if name not in names:
-        raise InputError(f"The family {family.name!r} has no {what} {name!r}. {checks.suggest(name, names)}")
-    return str(name)
+def _stored(value: Any) -> Any:
+    """Frames and labels that were given as an option are not stored."""
+    if isinstance(value, list | tuple) and all(isinstance(item, int | np.integer) for item in value):
+        return list(map(int, value))
+    return value if isinstance(value, str | float | int | None) else "given"
 
 
-def _optimizer(family: Family, objective: str, given: Any, settings: dict[str, Any], budget: int | None) -> Optimizer:
+def _pymoo_search(algorithm: Algorithm, settings: dict[str, Any], budget: int | None, usual: int) -> Optimizer:
+    for name in settings.keys() - {"generations"}:
+        raise InputError(f"`{name}` does not apply to a pymoo algorithm. Set it on that algorithm.")
+    if "generations" in settings:
+        count = checks.integer("generations", settings["generations"], 1, MAX_GENERATIONS)
+        return PymooSearch(algorithm, count * (getattr(algorithm, "pop_size", None) or 1))
+    if not budget:  # most algorithms replace a termination that they are given, so there is no telling if one was
+        message = f"A pymoo algorithm's own termination is not used, so this one will score {usual:,} filters."
+        warnings.warn(f"{message} Give `generations` or `budget`.", DataWarning, stacklevel=5)
+    return PymooSearch(algorithm, budget or usual)
+
+
+def _optimizer(
+    family: Record, objective: str, several: bool, given: Any, settings: dict[str, Any], budget: int | None
+) -> Optimizer:
     """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
     designer = family.designer_class
     usual = designer.evolution_for(objective, given)
     if isinstance(given, type):
         raise InputError(f"`optimizer` is the class {given.__name__}. Give an instance of it, or a name.")
     if isinstance(given, Algorithm):
-        for name in settings.keys() - {"generations"}:
-            raise InputError(f"`{name}` does not apply to a pymoo algorithm. Set it on that algorithm.")
-        if "generations" not in settings:
-            return PymooSearch(given, budget or usual["population"] * usual["generations"])
-        count = checks.integer("generations", settings["generations"], 1, MAX_GENERATIONS)
-        return PymooSearch(given, count * (getattr(given, "pop_size", None) or 1))
-    kind = (
-        None
-        if isinstance(given, Optimizer)
-        else OPTIMIZERS[_supported(family, "optimizer", given, designer.optimizers)]
-    )
+        return _pymoo_search(given, settings, budget, usual["population"] * usual["generations"])
+    if isinstance(given, Evolution) and settings and settings.keys() <= KINDS.keys():
+        return dataclasses.replace(given, **settings)
+    names = (*designer.optimizers, *(name for name in _FOR_FRONTS if several and name not in designer.optimizers))
+    if not isinstance(given, Optimizer) and given not in names:
+        raise InputError(f"The family {family.name!r} has no optimizer {given!r}. {checks.suggest(given, names)}")
+    kind = None if isinstance(given, Optimizer) else OPTIMIZERS[given]
     if kind and issubclass(kind, Evolution):
         made = kind(**{**usual, **settings})
         if budget and kind in _SPEND_A_BUDGET and "generations" not in settings:
@@ -110,9 +144,29 @@ def _optimizer(family: Family, objective: str, given: Any, settings: dict[str, A
     return kind() if kind else given
 
 
-def make_recipe(family: Family, given: dict[str, Any]) -> Recipe:
-    """An option that is None takes its default."""
+def _default_optimizer(designer: type[Designer], objective: str, mixed: Objectives | None, breeds: bool) -> str:
+    """The family's own, unless that cannot take the objectives or the operators that were given."""
+    usual = OPTIMIZERS[designer.default_optimizer(objective)]
+    unfit = (usual is Annealing and (mixed or breeds)) or (breeds and not issubclass(usual, Evolution))
+    return NSGA2.name if unfit or (mixed and len(mixed.columns) > 1 and not usual.multi_objective) else usual.name
+
+
+def _checked_regions(family: Record, given: dict[str, Any], pick: Any) -> int | np.ndarray | None:
+    if "regions" not in given:
+        return None
+    if not family.designer_class.by_region:
+        able = ", ".join(repr(name) for name, other in designed().items() if other.designer_class.by_region)
+        raise InputError(f"The family {family.name!r} takes no `regions`. Leave them out, or use one of {able}.")
+    for name in [*["pick"] * bool(pick), *["across_frames"] * bool(given.get("across_frames"))]:
+        raise InputError(f"`regions` and `{name}` cannot be combined. Leave one of them out.")
+    return checked_regions(given["regions"])
+
+
+def make_recipe(family: Record, given: dict[str, Any], modules: Iterable[str] = ()) -> Recipe:
+    """An option that is None takes its default. One may name code in the `modules`."""
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items() if v is not None}
+    own_pick = callable(given.get("pick")) or outside.is_name(given.get("pick"))
+    pick = outside.function_of("pick", given.pop("pick"), modules) if own_pick else None
     designer, known = family.designer_class, (*family.defaults, *_COMMON)
     for name in given:
         if name not in known:
@@ -120,11 +174,20 @@ def make_recipe(family: Family, given: dict[str, Any]) -> Recipe:
             remedy = f"Leave it out, or use the family {owners}." if owners else checks.suggest(name, known)
             raise InputError(f"The family {family.name!r} has no option {name!r}. {remedy}")
 
-    objective = _supported(family, "objective", given.get("objective", family.objectives[0]), family.objectives)
+    found = objectives_of(family, given.get("objective", family.objectives[0]), modules)
+    objective, mixed = (
+        (found, None) if isinstance(found, str) else (designer.objective_behind(found.ours, given), found)
+    )
     budget = checks.integer("budget", given["budget"], 1, checks.UNBOUNDED) if "budget" in given else None
     settings = {name: given[name] for name in _EVOLUTION if name in given}
-    named = given.get("optimizer", designer.default_optimizer(objective))
-    optimizer = _optimizer(family, objective, named, settings, budget)
+    settings |= {name: operator_of(name, given[name], modules) for name in KINDS if name in given}
+    named = given.get("optimizer", _default_optimizer(designer, objective, mixed, bool(settings.keys() & KINDS)))
+    if outside.is_name(named) or (isinstance(named, Mapping) and CLASS in named):
+        named = instance_of("optimizer", named, Optimizer, modules)
+    several = bool(mixed and len(mixed.columns) > 1)
+    optimizer = _optimizer(family, objective, several, named, settings, budget)
+    if several and not optimizer.multi_objective:
+        raise InputError(f"The optimizer {optimizer.name!r} minimises one objective. Use 'nsga2', or list only one.")
     if not isinstance(given.get("refine", True), bool):
         raise InputError(f"`refine` must be True or False, got {given['refine']!r}.")
     defaults = family.defaults | designer.defaults_for(objective)
@@ -133,6 +196,8 @@ def make_recipe(family: Family, given: dict[str, Any]) -> Recipe:
         checks.number("rate", options["rate"], 0, 0.9)
     if options.get("sigma") is not None:
         checks.positive("sigma", options["sigma"])
+    if mixed and options.get("pick") == "band":
+        raise InputError("The band is a part of the paper's own front. Leave out `pick`, or give a function.")
     designer.check(objective, optimizer, options)
     return Recipe(
         family,
@@ -143,4 +208,7 @@ def make_recipe(family: Family, given: dict[str, Any]) -> Recipe:
         checks.integer("sample_size", given.get("sample_size", designer.sample_size), 1024, MAX_SAMPLE_PIXELS),
         check_mode(given.get("mode", "mirror")),
         options,
+        mixed,
+        pick,
+        _checked_regions(family, given, pick),
     )

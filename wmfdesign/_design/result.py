@@ -3,6 +3,7 @@
 import html
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,9 @@ from wmfdesign._design.changes import Changes, read_pixels, stored_pixels
 from wmfdesign._families.details import Details
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, after_detector
+from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._layout import bare, layout_of
+from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.filters._windowed import Windowed
@@ -44,6 +47,7 @@ class Evidence:
     """What a run keeps for its figures. `preview` is the middle of the input.
 
     If its filters smooth across frames, it also keeps those of the frames `beside`, and the best one's as `cleaned`.
+    That is kept too for a filter that needs the whole plane, or outside code.
     """
 
     preview: np.ndarray
@@ -68,7 +72,7 @@ class Result:
         rise in `operations`, if that is an objective, or else in the first. Circuits also have their `luts`.
     alternatives : tuple of Filter
         The filters worth choosing, from the gentlest to the strongest, with `best` among them. The families "wmf" and
-        "switching" have several, and any other has `best` alone.
+        "switching" have several, and any other has `best` alone. So has a run with regions or a list of objectives.
     tradeoff : DataFrame
         A row for each: its damage `estimated_mse_clean`, the noise left `estimated_mse_noisy`, `estimated_mse`, whether
         it is `best`, and whether it `beats_median`; with a reference, also the true errors. `attrs["median"]` holds a
@@ -89,6 +93,7 @@ class Result:
     history : DataFrame
         `evaluations`, and the `hypervolume` or the best value of the one objective.
     settings : dict
+        The arguments of the run, with their defaults. Each operator is a dict of its "class" and its settings.
     stopped : {"finished", "budget", "exhausted", "interrupted"}
     """
 
@@ -127,6 +132,9 @@ class Result:
         """The noise, the filter, the expected gains and the advice, as text."""
         origin = f"row {self.best_row} of {len(self.filters)} on the front"
         origin = origin if self.best == self.filters[self.best_row] else f"refined from {origin}"
+        origin = (
+            f"beside a front of {len(self.filters)} for the whole image" if isinstance(self.best, Regional) else origin
+        )
         kind = "one for each " + ("colour" if self.best.mosaic > 1 else "channel")
         kind = kind if self.best.channels else self.best.family
         lines = [
@@ -206,12 +214,12 @@ def with_filters(result: Result, **notes: Any) -> Result:
     return replace(result, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
 
 
-def with_luts(result: Result) -> Result:
-    """For a front of circuits, which is also its whole population."""
-    front = result.front.copy()
-    luts = [member.luts for member in result.filters if isinstance(member, Windowed)]
-    front.insert(list(front).index(COST) + 1, "luts", luts)
-    return replace(result, front=front, population=front)
+def with_luts_column(front: pd.DataFrame, filters: Sequence[Filter]) -> pd.DataFrame:
+    """A front of circuits gets their LUTs, beside any operations."""
+    if luts := [member.luts for member in filters if isinstance(member, Circuit)]:
+        front = front.copy()
+        front.insert(list(front).index(COST) + 1 if COST in front else front.shape[1], "luts", luts)
+    return front
 
 
 def best_alternative(result: Result) -> int:
@@ -234,7 +242,9 @@ def run_document(result: Result) -> dict[str, Any]:
     evidence = result._evidence
     plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
     more = {"changes": evidence.changes.as_data()} if evidence.changes else {}
-    if evidence.cleaned is not None:
+    if evidence.cleaned is not None and not evidence.beside:
+        more["cleaned"] = stored_pixels(evidence.cleaned)
+    elif evidence.cleaned is not None:
         more["series"] = {
             "beside": list(map(stored_pixels, evidence.beside)),
             "cleaned": stored_pixels(evidence.cleaned),
@@ -289,11 +299,14 @@ def result_from(stored: Any, path: Path) -> Result:
             _evidence=Evidence(read_pixels(stored["preview"]), Details.from_data(stored["details"]), changes),
             **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
         )
-        if more := stored.get("series"):
-            before, after, cleaned = map(read_pixels, (*more["beside"], more["cleaned"]))
-            if {one.shape for one in (before, after, cleaned)} != {result._evidence.preview.shape}:
+        if "cleaned" in (more := stored.get("series", stored)):
+            cleaned, *beside = map(read_pixels, (more["cleaned"], *more.get("beside", ())))
+            if {one.shape for one in (cleaned, *beside)} != {result._evidence.preview.shape} or len(beside) not in (
+                0,
+                2,
+            ):
                 raise ValueError("its previews differ in shape")
-            result = with_evidence(result, beside=(before, after), cleaned=cleaned)
+            result = with_evidence(result, beside=tuple(beside), cleaned=cleaned)
         if stored["version"] > 1 and (more := stored.get("alternatives")):
             filters, errors = tuple(from_document(one, path) for one in more["filters"]), pd.DataFrame(more["errors"])
             if (

@@ -1,16 +1,24 @@
 """The report: one offline page on which to step along the alternatives or the front, and pick a filter by eye."""
 
+import contextlib
 import io
+import json
+import shlex
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wmfdesign._core import storage
-from wmfdesign._design.result import Result, best_alternative, evidence_of, previewed
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import FILE, Result, best_alternative, evidence_of, previewed
 from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
+from wmfdesign._families import family_of
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._circuit import Circuit
+from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots._diagram import diagram_of
@@ -30,40 +38,70 @@ def _removed(result: Result) -> str | None:
     return inline(encoded)
 
 
+def _stored_beside(result: Result, path: Path) -> str | None:
+    """The page's folder as a word of a command, if it holds this run."""
+    with contextlib.suppress(InputError, KeyError, TypeError):
+        stored, own = storage.read_json(path.parent / FILE), list(map(document_of, (result.best, *result.filters)))
+        if [stored["best"], *stored["filters"]] == json.loads(json.dumps(own)):
+            return shlex.quote("./" * str(path.parent).startswith("-") + str(path.parent))
+    return None
+
+
+def _command(member: Filter, source: str, stem: str) -> dict[str, str]:
+    stages = [stage for one in (member, *member.channels) for stage in stages_of(one)]
+    if all("python" in family_of(stage).exporters for stage in stages):
+        return {"does": "export", "line": f"wmfdesign export {source} -o {stem.replace('-', '_')}.py"}
+    return {"does": "apply", "line": f"wmfdesign apply {source} IMAGE -o OUTPUT"}
+
+
+def _windows(member: Filter) -> list[Any]:
+    """A weighted median's, with one for each slice that it reaches; or one for each region."""
+    members = member.members if isinstance(member, Regional) else [member]
+    masks = [np.array(one.weights, ndmin=3) for one in members if isinstance(one, WeightedMedian)]
+    layers = [layer.tolist() for mask in masks for layer in mask]
+    if isinstance(member, Regional):
+        return [(f"region {i}", layer) for i, layer in enumerate(layers)]
+    return list(zip(("slice before", "this slice", "slice after") if len(layers) > 1 else ("",), layers, strict=False))
+
+
 def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = False) -> None:
-    """Write a run as one HTML file that works offline."""
+    """Write a run as one HTML file that works offline.
+
+    Picking a point of a chart shows that filter, what it does, and the command that exports it. The command names the
+    run's folder if the run has been saved beside the page, and else the file that the page offers.
+    """
+    folder = _stored_beside(result, Path(path))
     before, cleaned = evidence_of(result).preview, previewed(result, result.best)
     limits, (_, size) = grey_limits(cleaned), removed_by(before, cleaned)
 
-    def entry(name: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
-        after = previewed(result, member)
+    def entry(flag: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
+        after, stem = previewed(result, member), "-".join(["filter", *flag.removeprefix("--").split()])
         return {
             "label": label,
             "scores": [
                 (key, value) for key, value in scores.items() if isinstance(value, float) and np.isfinite(value)
             ],
-            "weights": member.weights.tolist()
-            if isinstance(member, WeightedMedian) and member.weights.ndim == 2
-            else None,
+            "windows": _windows(member),
             "circuit": diagram_of(member)._asdict() if isinstance(member, Circuit) else None,
             "text": described(member),
             "picture": picture(after, *limits),
             "removed": picture(removed_by(before, after)[0], -size, size),
-            "name": f"filter{name}.json",
+            "name": f"{stem}.json",
+            "command": _command(member, f"{folder} {flag}".strip() if folder else f"{stem}.json", stem),
             "file": storage.to_json(document_of(member)) + "\n",
         }
 
     alternatives, several = [], len(result.alternatives) > 1
     for i, (member, scores) in enumerate(zip(result.alternatives, result.tradeoff.to_dict("records"), strict=True)):
         named = ("", "Recommended" + f": alternative {i}" * several)
-        name, label = named if i == best_alternative(result) else (f"-alternative-{i}", f"Alternative {i}")
-        alternatives.append(entry(name, label, member, {str(key): value for key, value in scores.items()}))
+        flag, label = named if i == best_alternative(result) else (f"--alternative {i}", f"Alternative {i}")
+        alternatives.append(entry(flag, label, member, {str(key): value for key, value in scores.items()}))
     rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row}) if len(result.objectives) > 1 else []
     data = {
         "alternatives": alternatives,
         "recommended": best_alternative(result),
         "median": list(result.tradeoff.attrs["median"].values())[:2] if several else None,
-        "front": [entry(f"-row-{i}", f"Row {i}", result.filters[i], result.front.iloc[i].to_dict()) for i in rows],
+        "front": [entry(f"--row {i}", f"Row {i}", result.filters[i], result.front.iloc[i].to_dict()) for i in rows],
         "origin": rows.index(result.best_row) if rows else None,
         "axes": result.objectives,
     }
@@ -73,5 +111,6 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
         before=picture(before, *limits),
         removed=_removed(result),
         data=data,
+        saved=bool(folder),
     )
     storage.write_text(path, page, overwrite=overwrite)

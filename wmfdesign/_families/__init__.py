@@ -4,18 +4,23 @@ A record names its code as "module:attribute" within the package, or holds the c
 are asked for, so any room may read the records, and `--help` and `apply` load no designer.
 """
 
+import functools
 import pkgutil
+import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wmfdesign._core import checks
+from wmfdesign._core.checks import DataWarning, InputError
 
 if TYPE_CHECKING:
     from wmfdesign._families.base import Designer
     from wmfdesign.filters._base import Filter
 
+ENTRY_POINTS = "wmfdesign.families"
 Code = str | Callable[..., Any]
 
 
@@ -34,7 +39,7 @@ class Option:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Family:
+class Record:
     """All that the other rooms know of a family.
 
     Attributes
@@ -47,6 +52,8 @@ class Family:
         By file name: a function from a `Result` to its `Panels`, or to None for no figure.
     exporters
         By language: a function that `_export` describes.
+    function, module
+        For a family from outside the package: its filter, and the module that registered it.
     """
 
     name: str
@@ -57,6 +64,8 @@ class Family:
     options: tuple[Option, ...] = ()
     figures: Mapping[str, Code] = field(default_factory=dict)
     exporters: Mapping[str, Code] = field(default_factory=dict)
+    function: Callable[..., Any] | None = None
+    module: str = ""
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -84,27 +93,27 @@ MAX_OPERATIONS = Option("max_operations", int, "The most operations a pixel. A 3
 DISTANCE_OBJECTIVES = ("risk", "hellinger", "kl", "skl", "js", "l1", "linf", "reference")
 _VERILOG = "_export.verilog:sources"
 
-WMF = Family(
+WMF = Record(
     name="wmf",
     filter="filters._weighted_median:WeightedMedian",
     designer="_families.weighted_median:WeightedMedianDesigner",
     removes="impulses",
     objectives=("f1f2", "risk", "rold", "reference", "cost", "reference-cost"),
     options=(
-        Option("elements", int, "wmf: cells in the window. Default: 9; for cost, up to 15.", 9),
+        Option("elements", str, "wmf: cells in the window, or a range as 5,15. Default: 9; for cost, up to 15.", 9),
         FRAME,
         Option("max_weight", int, "wmf: largest weight, but for a refined or cost centre. Default: 5.", 5),
         MAX_OPERATIONS,
         Option("trim", int, "f1f2: values dropped at each end of F2's mean. Default: 2 of 9."),
         Option("threshold", float, "rold: where a pixel counts as noisy. Default: 400."),
         RATE,
-        Option("pick", str, "f1f2: estimate (default), or the paper's band.", "estimate"),
+        Option("pick", str, "MODULE:FUNCTION; or for f1f2, estimate (default) or the paper's band.", "estimate"),
         ACROSS_FRAMES,
     ),
     figures={"alternatives": "plots._filters:alternatives_panels", "masks": "plots._filters:masks_panels"},
     exporters={"python": "_export.windowed:python", "c": "_export.windowed:median_c", "verilog": _VERILOG},
 )
-CIRCUIT = Family(
+CIRCUIT = Record(
     name="circuit",
     filter="filters._circuit:Circuit",
     designer="_families.circuit:CircuitDesigner",
@@ -121,7 +130,7 @@ CIRCUIT = Family(
     figures={"circuit": "plots._circuit:circuit_panels"},
     exporters={"python": "_export.windowed:python", "c": "_export.windowed:circuit_c", "verilog": _VERILOG},
 )
-SWITCHING = Family(
+SWITCHING = Record(
     name="switching",
     filter="filters._switching:Switching",
     designer="_families.switching:SwitchingDesigner",
@@ -129,7 +138,7 @@ SWITCHING = Family(
     options=(RATE, POINTS, ACROSS_FRAMES, DARK),
     exporters={"python": "_export.switching:python", "c": "_export.switching:c"},
 )
-BILATERAL = Family(
+BILATERAL = Record(
     name="bilateral",
     filter="filters._bilateral:Bilateral",
     designer="_families.bilateral:BilateralDesigner",
@@ -139,7 +148,7 @@ BILATERAL = Family(
     figures={"residuals": "plots._tuning:residuals_panels"},
     exporters={"python": "_export.bilateral:python", "c": "_export.bilateral:c"},
 )
-DCT = Family(
+DCT = Record(
     name="dct",
     filter="filters._dct:DctShrinkage",
     designer="_families.dct:DctDesigner",
@@ -148,28 +157,28 @@ DCT = Family(
     exporters={"python": "_export.dct:python", "c": "_export.dct:c"},
 )
 _OTHERS = (
-    Family(
+    Record(
         name="robust-bilateral",
         filter="filters._robust_bilateral:RobustBilateral",
         designer="_families.smoothers:RobustBilateralDesigner",
         removes="both",
         options=(SIGMA, RATE),
     ),
-    Family(
+    Record(
         name="similar-bilateral",
         filter="filters._similar_bilateral:SimilarBilateral",
         designer="_families.smoothers:SimilarBilateralDesigner",
         removes="grain",
         options=(SIGMA, Option("search_radius", int, "similar-bilateral: how far to look; 0 is everywhere.")),
     ),
-    Family(
+    Record(
         name="graph",
         filter="filters._graph:GraphSwitchingMedian",
         designer="_families.graph:GraphDesigner",
         removes="impulses",
         options=(RATE,),
     ),
-    Family(
+    Record(
         name="auto",
         designer="_families.auto:AutoDesigner",
         removes="both",
@@ -177,43 +186,85 @@ _OTHERS = (
         options=(ONLY, *SWITCHING.options, SIGMA),
     ),
     # Those that are built from others.
-    Family(
+    Record(
         name="colour-bilateral",
         filter="filters._colour_bilateral:ColourBilateral",
         exporters={"python": "_export.bilateral:colour_python", "c": "_export.bilateral:colour_c"},
     ),
-    Family(
+    Record(
         name="chain",
         filter="filters._chain:Chain",
         exporters={"python": "_export.chain:python", "c": "_export.chain:c", "verilog": _VERILOG},
     ),
+    Record(name="regional", filter="filters._regional:Regional", figures={"regions": "plots._regions:regions_panels"}),
+    Record(name="outside", filter="filters._function:OutsideFilter"),
     # The papers' rivals.
-    Family(name="switching-median", filter="filters._rivals:SwitchingMedian"),
-    Family(name="psm", filter="filters._rivals:ProgressiveSwitchingMedian"),
-    Family(name="rold-epr", filter="filters._rivals:RoldEpr"),
-    Family(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
+    Record(name="switching-median", filter="filters._rivals:SwitchingMedian"),
+    Record(name="psm", filter="filters._rivals:ProgressiveSwitchingMedian"),
+    Record(name="rold-epr", filter="filters._rivals:RoldEpr"),
+    Record(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
 )
 FAMILIES = {family.name: family for family in (WMF, CIRCUIT, SWITCHING, BILATERAL, DCT, *_OTHERS)}
 
 
-def designed() -> dict[str, Family]:
+def designed() -> dict[str, Record]:
     return {name: family for name, family in FAMILIES.items() if family.designer}
 
 
-def stored() -> dict[str, Family]:
+def stored() -> dict[str, Record]:
     return {name: family for name, family in FAMILIES.items() if family.filter}
 
 
-def to_design(name: Any) -> Family:
+def checked_name(name: Any) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"[^\W_][\w-]{0,59}", name):
+        raise InputError(f"A family's name is up to 60 letters, digits, hyphens and underscores; got {name!r:.80}.")
+    return name
+
+
+@functools.cache
+def _add_entry_point(name: str, value: str) -> None:
+    from importlib.metadata import EntryPoint
+
+    point = EntryPoint(name, value, ENTRY_POINTS)
+    try:
+        found = point.load()
+        if point.attr:  # a whole module registers its own
+            resolved("_families.function:register")(found, point.module)
+    except Exception as error:
+        message = f"The installed family {value!r} cannot be loaded ({type(error).__name__}: {error})."
+        warnings.warn(f"{message} Mend or remove its package.", DataWarning, stacklevel=2)
+
+
+def look_for(name: Any) -> Record | None:
+    """The families of installed packages are imported only when a name is asked for that no other has."""
+    if isinstance(name, str) and name not in FAMILIES:
+        from importlib.metadata import entry_points
+
+        for point in sorted(entry_points(group=ENTRY_POINTS), key=lambda point: point.name != name):
+            if name not in FAMILIES:
+                _add_entry_point(point.name, point.value)
+    return FAMILIES.get(name) if isinstance(name, str) else None
+
+
+def function_of(name: str) -> Callable[..., Any]:
+    if (record := look_for(name)) and record.function:
+        return record.function
+    raise InputError(
+        f"The family {name!r} is not registered. Install its package, or import the module that adds it (--module)."
+    )
+
+
+def to_design(name: Any) -> Record:
+    look_for(name)
     return FAMILIES[checks.choice("family", name, designed())]
 
 
-def family_of(chosen: "Filter") -> Family:
+def family_of(chosen: "Filter") -> Record:
     """A user's own kind of filter has an empty record."""
-    return FAMILIES.get(chosen.family) or Family(name=chosen.family)
+    return FAMILIES.get(chosen.family) or Record(name=chosen.family)
 
 
 def figure_names() -> list[str]:
     """Of all the figures that any run may have."""
-    common = ("front", "convergence", "before-after", "tradeoff", "removed", "errors", "surface")
+    common = ("front", "convergence", "before-after", "tradeoff", "removed", "errors", "surface", "pairs", "parallel")
     return [*common, *(name for family in FAMILIES.values() for name in family.figures)]

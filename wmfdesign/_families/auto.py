@@ -67,6 +67,10 @@ class AutoDesigner(Staged):
                 raise InputError(f"`{name}` has no use with only={options['only']!r}. Leave one of them out.")
 
     @classmethod
+    def objective_behind(cls, listed: tuple[str, ...], options: dict[str, Any]) -> str:
+        raise InputError("The family 'auto' keeps to its own objective. Name another family, such as 'wmf' or 'dct'.")
+
+    @classmethod
     def tolerance(cls, given: Input) -> Tolerance:
         return colour.IN_A_PHOTOGRAPH if colour.is_photograph(given) else _IN_ONE_SCENE
 

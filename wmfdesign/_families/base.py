@@ -13,6 +13,7 @@ from wmfdesign._core.advice import Advice
 from wmfdesign._families.details import Details
 from wmfdesign._families.tradeoff import Tradeoff
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._channels import Tolerance
 from wmfdesign.noise._sample import DEFAULT_SIZE, TILE_SIDE, Input, Sample, draw_whole
@@ -71,6 +72,8 @@ class Designer(ABC):
     whole_up_to: ClassVar[int] = 0  # a larger input that is still quick enough to use whole
     tile_side: ClassVar[int] = TILE_SIDE
     shares_a_mosaic: ClassVar[bool] = False  # whether its colours get one filter, unless the user asks otherwise
+    terms: ClassVar[tuple[str, ...]] = ()  # what a list of objectives may hold, beside the family's whole objectives
+    by_region: ClassVar[bool] = True  # whether it keeps to the sample's core, and so can design for a region
 
     def __init__(self, sample: Sample, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         self.sample, self.objective, self.optimizer, self.options = sample, objective, optimizer, options
@@ -78,6 +81,11 @@ class Designer(ABC):
     @classmethod
     def default_optimizer(cls, objective: str) -> str:
         return cls.optimizers[0]
+
+    @classmethod
+    def objective_behind(cls, listed: tuple[str, ...], options: dict[str, Any]) -> str:
+        """For a list with those of its objectives: the one whose search space, and whose view of the noise, serve."""
+        return "reference" if set(listed) & set(SIGHTED) else "risk"
 
     @classmethod
     def defaults_for(cls, objective: str) -> dict[str, Any]:
@@ -116,6 +124,28 @@ class Designer(ABC):
         self.prepare()
         return searcher.minimize(self.problem)
 
+    def ready(self, searcher: Searcher) -> Searcher:
+        """Prepare for a search of the problem's space under other objectives, and give the searcher for that."""
+        self.prepare()
+        return searcher
+
+    def column(self, name: str, genomes: np.ndarray) -> np.ndarray:
+        """Each genome's value of one of the family's objectives, by the name of its column."""
+        if name == "estimated_mse":
+            return self.estimate(genomes)
+        return self.problem.score(genomes)[:, self.problem.objectives.index(name)]
+
+    def filtered(self, genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sample under a genome's filter, and as it is."""
+        candidate, pixels, beside = for_one_use(self.problem.decode(genome)), self.sample.pixels, self.sample.beside
+        return candidate.apply(np.array([beside[0], pixels, beside[1]]))[1] if beside else candidate.apply(
+            pixels
+        ), pixels
+
+    def risk(self, candidate: Filter) -> float:
+        """The MSE of any filter of the family, estimated from the noisy image alone."""
+        raise NotImplementedError
+
     @abstractmethod
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         """Each genome's MSE, estimated from the noisy image alone."""
@@ -129,7 +159,11 @@ class Designer(ABC):
         """The noise that was found, as plain data with a `description`."""
 
     def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
-        return Choice(self.problem.decode(front[0]), 0, float(self.estimate(front[:1])[0]))
+        return self.take(front, 0, bool(refine), progress)
+
+    def take(self, front: np.ndarray, row: int, refine: bool, progress: Progress) -> Choice:
+        """That row of the front."""
+        return Choice(self.problem.decode(front[row]), row, float(self.estimate(front[[row]])[0]))
 
     def tradeoff(self, search: Search, choice: Choice) -> Tradeoff | None:
         """The alternatives, if the family tells clean pixels from corrupted ones."""
@@ -171,8 +205,7 @@ class Tuner(Designer):
     def build(self, **parameters: Any) -> Filter: ...
 
     @abstractmethod
-    def risk(self, candidate: Filter) -> float:
-        """The MSE, estimated from the noisy image alone."""
+    def risk(self, candidate: Filter) -> float: ...
 
     def cost(self, candidate: Filter) -> float:
         return error_on(self._given, candidate) if self.objective == "reference" else self.risk(candidate)

@@ -79,11 +79,6 @@ class BilateralDesigner(CheckedTuner):
         change = (output - pixels) * self.filter_check.pixels.dtype.type(self.span)
         return self.filter_check.of_output(self.filter_check.pixels + change, float(np.einsum("ij,ij", weights, slope)))
 
-    def cost(self, candidate: Filter) -> float:
-        if self.objective in DISTANCES:
-            return self.residuals.distance(self.objective, candidate.apply(self.sample.pixels))
-        return super().cost(candidate)
-
     def details(self, search: Search, best: Filter) -> Details:
         residuals = self.residuals
         found = residuals.histogram(best.apply(self.sample.pixels))

@@ -53,6 +53,8 @@ class CircuitDesigner(Designer):
     evolution: ClassVar[dict[str, int]] = {"population": 50, "generations": _GENERATIONS}
     sample_size = SAMPLE_SIZE
     shares_a_mosaic = True
+    terms = ("operations",)
+    by_region = False  # its cost in hardware is that of one circuit
 
     @classmethod
     def evolution_for(cls, objective: str, optimizer: Any = None) -> dict[str, int]:
@@ -94,6 +96,11 @@ class CircuitDesigner(Designer):
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         return self._each(self._estimate, genomes)
 
+    def column(self, name: str, genomes: np.ndarray) -> np.ndarray:
+        if name == "mse":
+            return self._each(lambda one: self.judge.error(for_one_use(one).apply), genomes)
+        return self.problem.space.operations(genomes) if name == "operations" else self.estimate(genomes)
+
     def search(self, searcher: Searcher) -> Search:
         """Its front is scored again, on whole pictures and noise that the search has not seen, with the identity."""
         found = super().search(searcher)
@@ -105,7 +112,7 @@ class CircuitDesigner(Designer):
         return dataclasses.replace(found, X=genomes[rows], F=scores[rows])
 
     def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
-        return Choice(best := self.problem.decode(front[-1]), len(front) - 1, self._estimate(best))
+        return self.take(front, len(front) - 1, False, progress)
 
     def baselines(self, choice: Choice) -> tuple[float, float]:
         return self.practice.error(np.asarray), self._estimate(self.plain_median)

@@ -16,6 +16,14 @@ class Histograms:
 
 
 @dataclass(frozen=True)
+class Overview:
+    """A whole slice at a small size: its `greys` from 0 to 255, and the number of each pixel's region."""
+
+    greys: list[list[int]]
+    regions: list[list[int]]
+
+
+@dataclass(frozen=True)
 class Details:
     """A row of `scored` has a value for each of the `parameters`, and its cost. `path` is the best after each step.
 
@@ -27,6 +35,7 @@ class Details:
     path: list[list[Any]] = field(default_factory=list)
     residuals: Histograms | None = None
     medians: dict[str, dict[str, float]] = field(default_factory=dict)
+    overview: Overview | None = None
 
     def as_data(self) -> dict[str, Any]:
         return {name: value for name, value in dataclasses.asdict(self).items() if value}
@@ -34,5 +43,7 @@ class Details:
     @classmethod
     def from_data(cls, stored: Any) -> "Details":
         given = dict(stored)
-        histograms = given.pop("residuals", None)
-        return cls(**given, residuals=histograms and Histograms(**histograms))
+        histograms, overview = given.pop("residuals", None), given.pop("overview", None)
+        return cls(
+            **given, residuals=histograms and Histograms(**histograms), overview=overview and Overview(**overview)
+        )

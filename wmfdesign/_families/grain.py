@@ -13,7 +13,7 @@ from wmfdesign._families.base import Choice, Tuner
 from wmfdesign.filters._base import Filter
 from wmfdesign.noise._check import Check, Verdict
 from wmfdesign.noise._diagnosis import read_defects
-from wmfdesign.noise._distances import MAD_TO_SIGMA
+from wmfdesign.noise._distances import DISTANCES, MAD_TO_SIGMA, Residuals, grey_step
 from wmfdesign.noise._doubts import about_grain
 from wmfdesign.noise._gaussian import GaussianNoise
 from wmfdesign.noise._grain import Checked, check_grain
@@ -118,6 +118,21 @@ class GrainTuner(Tuner):
 
     def risk(self, candidate: Filter) -> float:
         return self.probe(candidate.apply)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return Residuals(self.sample, self.grain.sigma, grey_step(self.sample.pixels))
+
+    def _distance(self, name: str, candidate: Filter) -> float:
+        return self.residuals.distance(name, candidate.apply(self.sample.pixels))
+
+    def cost(self, candidate: Filter) -> float:
+        return self._distance(self.objective, candidate) if self.objective in DISTANCES else super().cost(candidate)
+
+    def column(self, name: str, genomes: np.ndarray) -> np.ndarray:
+        if name in DISTANCES:
+            return np.array([self._distance(name, self.problem.decode(genome)) for genome in genomes])
+        return super().column(name, genomes)
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
         # The estimate is a difference, which a sigma that is too large takes below zero.

@@ -12,7 +12,7 @@ from wmfdesign._core.advice import Advice
 from wmfdesign._families.base import Choice, Designer, Searcher, Tuner
 from wmfdesign._families.details import Details
 from wmfdesign.filters._base import Filter
-from wmfdesign.optimizers import Search
+from wmfdesign.optimizers import LocalSearch, Search
 from wmfdesign.problems._tuning import completed
 
 Kind = TypeVar("Kind", bound=Tuner, covariant=True)
@@ -64,6 +64,7 @@ class Staged(Designer):
     """The run shows the search of the stage that `stages` gives."""
 
     shown: Tuned[Tuner]
+    by_region = False
 
     @abstractmethod
     def stages(self, searcher: Searcher) -> Tuned[Tuner]: ...
@@ -71,6 +72,18 @@ class Staged(Designer):
     def search(self, searcher: Searcher) -> Search:
         self.shown = self.stages(searcher)
         return self.shown.search
+
+    def ready(self, searcher: Searcher) -> Searcher:
+        """The other stages keep to the family's own objective."""
+        first, second = searcher.split(2)
+        self.shown = self.stages(Searcher(LocalSearch(), first.seed, None, first.progress, first.done, first.share))
+        return second
+
+    def column(self, name: str, genomes: np.ndarray) -> np.ndarray:
+        return self.estimate(genomes) if name == "estimated_mse" else self.shown.designer.column(name, genomes)
+
+    def filtered(self, genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.shown.designer.filtered(genome)
 
     @property
     def problem(self) -> Any:

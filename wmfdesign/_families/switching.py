@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from wmfdesign._core.checks import InputError
 from wmfdesign._families.base import Choice, Searcher
 from wmfdesign._families.defects import DefectTuner
 from wmfdesign._families.fixed import FixedTuner
@@ -29,6 +30,12 @@ class SwitchingDesigner(Staged):
     @classmethod
     def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
         check_options(options["points"], options["across_frames"])
+
+    @classmethod
+    def objective_behind(cls, listed: tuple[str, ...], options: dict[str, Any]) -> str:
+        if options.get("dark") is not None or options.get("across_frames"):
+            raise InputError("Your objectives see a sample of one frame. Leave out `dark` and `across_frames`.")
+        return super().objective_behind(listed, options)
 
     def stages(self, searcher: Searcher) -> Tuned[DefectTuner]:
         return tune_switching(self.sample, self.objective, self.options, searcher)

@@ -29,6 +29,7 @@ from wmfdesign.problems import (
 from wmfdesign.problems._free_space import FreeWindowSpace
 from wmfdesign.problems._window_cost import CostProblem
 from wmfdesign.problems._window_error import errors_of, whole_error_over
+from wmfdesign.problems._window_space import operations_of
 
 BAND = (0.2, 0.5)  # ranks 200 to 500 of 1,000, by falling F1
 _MAX_REFINED_ELEMENTS = 15  # more gained nothing measurable, and costs time
@@ -56,6 +57,17 @@ def _under_every_centre(genome: np.ndarray) -> np.ndarray:
 class WeightedMedianDesigner(Designer):
     optimizers = ("nsga2", "er", "local", "archive", "moead", "sms-emoa", "nsga3")
     evolution: ClassVar[dict[str, int]] = {"population": 50, "generations": 1200}
+    terms = ("f1", "f2", "operations")
+
+    @classmethod
+    def objective_behind(cls, listed: tuple[str, ...], options: dict[str, Any]) -> str:
+        papers = "rold" if "rold" in listed else "f1f2" if {"f1", "f2", "f1f2"} & set(listed) else None
+        sighted = bool(set(listed) & set(SIGHTED))
+        if not set(listed) & set(_COSTS):
+            return "reference" if sighted else papers or "risk"
+        if papers:
+            raise InputError("'cost' searches other windows than the paper's objectives take. List 'operations'.")
+        return _COSTS[sighted]
 
     @classmethod
     def default_optimizer(cls, objective: str) -> str:
@@ -79,6 +91,8 @@ class WeightedMedianDesigner(Designer):
             max_operations=bound,
             across_frames=options["across_frames"],
         )
+        if objective in _COSTS and space.fewest < space.elements:
+            raise InputError("A front of costs has windows of every size. Give `elements` as one number, the most.")
         return FreeWindowSpace(space, elements or _MAX_REFINED_ELEMENTS) if objective in _COSTS else space
 
     @classmethod
@@ -95,8 +109,8 @@ class WeightedMedianDesigner(Designer):
             if options[name] != WMF.defaults[name] and objective != owner:
                 raise InputError(f"`{name}` belongs to the objective {owner!r}, not {objective!r}. Leave it out.")
         if options["trim"] is not None:
-            most = (space.elements - 1) // 2
-            if checks.integer("trim", options["trim"], 0, (options["elements"] - 1) // 2) > most:
+            most = (space.fewest - 1) // 2
+            if checks.integer("trim", options["trim"], 0, (np.min(options["elements"]) - 1) // 2) > most:
                 raise InputError(f"`max_operations` leaves {space.elements} elements. Lower `trim` to {most}.")
         if options["threshold"] is not None:
             checks.number("threshold", options["threshold"], 0, 1020)
@@ -111,22 +125,40 @@ class WeightedMedianDesigner(Designer):
         sample, options, split = self.sample, self.options, self.optimizer.multi_objective
         self.space = space = self._space(self.objective, options)
         self.pilot = fit_pilot(sample, options["rate"])
-        self.risk = RiskProblem(self.pilot, space, split=split)
+        self.blind = RiskProblem(self.pilot, space, split=split)
         self._seen: list[tuple[np.ndarray, np.ndarray]] = []  # by the refinement
         sighted = self.objective in SIGHTED
-        self.judge = ReferenceProblem(sample, None, space, split=split) if sighted else self.risk
+        self.judge = ReferenceProblem(sample, None, space, split=split) if sighted else self.blind
+
+    @cached_property
+    def _f1f2(self) -> FilterProblem:
+        return WeightedMedianProblem(self.sample, self.space, trim=self.options["trim"])
+
+    @cached_property
+    def _rold(self) -> FilterProblem:
+        given = {} if self.options["threshold"] is None else {"threshold": self.options["threshold"]}
+        return RoldProblem(self.sample, self.space, **given)
 
     @cached_property
     def problem(self) -> FilterProblem:
-        if self.objective == "f1f2":
-            return WeightedMedianProblem(self.sample, self.space, trim=self.options["trim"])
-        if self.objective == "rold":
-            given = {} if self.options["threshold"] is None else {"threshold": self.options["threshold"]}
-            return RoldProblem(self.sample, self.space, **given)
+        if self.objective in ("f1f2", "rold"):
+            return self._f1f2 if self.objective == "f1f2" else self._rold
         return CostProblem(self.judge, self.space) if self.objective in _COSTS else self.judge
 
     def estimate(self, genomes: np.ndarray) -> np.ndarray:
-        return errors_of(self.risk, genomes)[:, 2]
+        return errors_of(self.blind, genomes)[:, 2]
+
+    def risk(self, candidate: Filter) -> float:
+        assert isinstance(candidate, WeightedMedian)
+        return float(errors_of(self.judge, self._genome(candidate.weights)[None])[0, 2])
+
+    def column(self, name: str, genomes: np.ndarray) -> np.ndarray:
+        if name in ("estimated_mse", "mse"):
+            return errors_of(self.judge if name == "mse" else self.blind, genomes)[:, 2]
+        if name == "operations":
+            return operations_of(genomes)
+        problem = self._rold if name == "rold_cost" else self._f1f2
+        return problem.score(genomes)[:, problem.objectives.index(name)]
 
     def choose(self, search: Search, front: np.ndarray, refine: bool | None, progress: Progress) -> Choice:
         by_band = self.options["pick"] == "band"
@@ -135,18 +167,27 @@ class WeightedMedianDesigner(Designer):
             row = int(np.abs(self.problem.score(front)[:, 0] - middle).argmin())
         else:
             row = int(errors_of(self.judge, front)[:, 2].argmin())
-        genome = front[row]
         # The baseline and the band are asked for to see what the paper gets. A front of costs is free already.
-        if (not by_band and self.objective not in ("rold", *_COSTS)) if refine is None else refine:
-            if self.judge is self.risk and not self.pilot.noise.rate:
+        usual = not by_band and self.objective not in ("rold", *_COSTS)
+        return self.take(front, row, usual if refine is None else refine, progress)
+
+    def take(self, front: np.ndarray, row: int, refine: bool, progress: Progress) -> Choice:
+        genome = front[row]
+        if refine:
+            if self.judge is self.blind and not self.pilot.noise.rate:
                 return Choice(WeightedMedian([[1]], self.sample.mode), row, 0.0)
             genome = self._refine(genome, progress)
         return Choice(self.problem.decode(genome), row, float(self.estimate(genome[None])[0]))
 
     def _refine(self, start: np.ndarray, progress: Progress) -> np.ndarray:
-        most = self.space.elements if self.objective in _COSTS else max(self.space.elements, _MAX_REFINED_ELEMENTS)
-        problem = whole_error_over(self.judge, FreeWindowSpace(self.space, most, start), self._seen)
-        return LocalSearch().minimize(problem, progress=progress).X[0]
+        most = self.space.elements if self._bounds_size else max(self.space.elements, _MAX_REFINED_ELEMENTS)
+        space = FreeWindowSpace(self.space, most, start, self.space.fewest if self._bounds_size else 1)
+        return LocalSearch().minimize(whole_error_over(self.judge, space, self._seen), progress=progress).X[0]
+
+    @property
+    def _bounds_size(self) -> bool:
+        """A range of sizes holds for every filter of the result. One size holds for the search alone."""
+        return self.space.fewest < self.space.elements
 
     def _genome(self, weights: Any) -> np.ndarray:
         weights = np.array(weights, np.int64, ndmin=len(self.space.shape))
@@ -170,12 +211,11 @@ class WeightedMedianDesigner(Designer):
             return genomes[worth_choosing(errors, noisy)]
 
         windows = np.vstack([best, chosen()[::3], median, self._genome(_CROSS)])
-        if self.objective in _COSTS:
-            windows = windows[np.count_nonzero(windows, axis=1) <= self.space.elements]
-        if len(swept := self.space.affordable(np.vstack([_under_every_centre(window) for window in windows]))):
+        swept = self.space.affordable(np.vstack([_under_every_centre(window) for window in windows]))
+        if len(swept := swept[self.space.fits(swept)] if self._bounds_size else swept):
             seen.append((swept, errors_of(self.judge, swept)))
         genomes = chosen()
-        errors, row = errors_of(self.risk, np.vstack([genomes, median])), int((genomes == best).all(axis=1).argmax())
+        errors, row = errors_of(self.blind, np.vstack([genomes, median])), int((genomes == best).all(axis=1).argmax())
         filters = [choice.filter if i == row else self.problem.decode(genome) for i, genome in enumerate(genomes)]
         return Tradeoff(filters, errors[:-1], row, errors[-1])
 
@@ -184,7 +224,7 @@ class WeightedMedianDesigner(Designer):
             return {}
         side = max(MEDIAN_SIDES)
         risk = (
-            self.risk
+            self.blind
             if self.space.shape == (self.space.frame,) * 2 and self.space.frame >= side
             else RiskProblem(self.pilot, WindowSpace(frame=side))
         )
@@ -200,7 +240,7 @@ class WeightedMedianDesigner(Designer):
     def advice(self, best: Filter) -> list[Advice]:
         # The rehearsal is one slice, so it cannot set a window that reaches others against `switching`.
         advice = impulses.advise(self.pilot, self.pilot.rehearsal(), self.pilot.filter if self.sample.beside else best)
-        if self.objective not in _COSTS and self.space.elements < self.options["elements"]:
+        if self.objective not in _COSTS and self.space.elements < np.max(self.options["elements"]):
             text = f"To keep to `max_operations`, the front's windows have {self.space.elements} elements."
             advice.append(Advice(f"{text} The objective 'cost' searches all sizes.", Topic.OTHER_FAMILY))
         return advice

@@ -6,15 +6,15 @@ from wmfdesign._kernels.jit import allocating_kernel
 
 
 @allocating_kernel
-def cross(parents: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """Two children for each pair of flat masks. `draws` is (2, pairs, elements)."""
+def cross(parents: np.ndarray, sizes: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Two children for each pair of flat masks, of up to `sizes` elements. `draws` is (2, pairs, the most)."""
     n_cells = parents.shape[2]
     centre = n_cells // 2
     children = np.zeros(parents.shape, np.int64)
     pool = np.empty(n_cells, np.int64)
     for pair in range(parents.shape[1]):
         for which in range(2):
-            child, draw = children[which, pair], draws[which, pair]
+            child, draw = children[which, pair], draws[which, pair, : sizes[which, pair]]
             child[centre] = parents[int(draw[0] * 2), pair, centre]
             taken = 1
             for side in range(2):
@@ -50,11 +50,11 @@ def _free_neighbour(mask: np.ndarray, side: int, banned: int, draw: float) -> in
 
 
 @allocating_kernel
-def grow(masks: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> None:
-    """Fill empty masks with connected windows. `draws` is (masks, elements, 2)."""
+def grow(masks: np.ndarray, sizes: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> None:
+    """Fill empty masks with connected windows of those sizes. `draws` is (masks, the most, 2)."""
     centre = masks.shape[1] // 2
     for row in range(masks.shape[0]):
-        for i in range(draws.shape[1]):
+        for i in range(sizes[row]):
             cell = _free_neighbour(masks[row], side, centre, draws[row, i, 0]) if i else centre
             masks[row, cell] = 1 + int(draws[row, i, 1] * max_weight)
 
@@ -69,6 +69,19 @@ def mutate(masks: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> 
             masks[row, cell] = 0
             cell = _free_neighbour(masks[row], side, cell, draws[row, 1])
         masks[row, cell] = 1 + int(draws[row, 2] * max_weight)
+
+
+@allocating_kernel
+def resize(masks: np.ndarray, steps: np.ndarray, side: int, max_weight: int, draws: np.ndarray) -> None:
+    """Add an element beside each mask whose step is 1, and drop one where it is -1. `draws` is (masks, 2)."""
+    centre = masks.shape[1] // 2
+    for row in range(masks.shape[0]):
+        if steps[row] > 0:
+            masks[row, _free_neighbour(masks[row], side, centre, draws[row, 0])] = 1 + int(draws[row, 1] * max_weight)
+        elif steps[row] < 0:
+            cells = np.nonzero(masks[row])[0]
+            cells = cells[cells != centre]
+            masks[row, cells[int(draws[row, 0] * cells.size)]] = 0
 
 
 @allocating_kernel

@@ -15,6 +15,7 @@ from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._study.trial import Trial
 from wmfdesign._study.workers import Outcome, attempt
 
+Report = Callable[[str, float | None], Any]
 _POLL = 1.0  # seconds between looks at who is there
 _PATIENCE = 3.0  # seconds without a worker, before that is said
 _GONE = "The Dask scheduler went away. Start it again, and run the same command to resume."
@@ -34,7 +35,7 @@ def connect(address: str) -> Any:
 def _guarded() -> Callable[..., tuple[str, Any]]:
     """A function that travels as code, and its work as bytes, since a worker dies of a task that it cannot unpickle."""
 
-    def run(release: str, work: bytes | None = None) -> tuple[str, Any]:
+    def run(release: str, code: dict[str, str], work: bytes | None = None) -> tuple[str, Any]:
         """What is wrong with this worker, if anything; and the work's outcome."""
         try:
             found = __import__("wmfdesign").__version__
@@ -42,6 +43,8 @@ def _guarded() -> Callable[..., tuple[str, Any]]:
             return f"cannot import wmfdesign ({error})", None
         if found != release:
             return f"has wmfdesign {found}", None
+        if code and (fault := __import__("wmfdesign._study.code", fromlist=["_"]).fault_in(code)):
+            return fault, None
         function, task = pickle.loads(work) if work else (bool, None)
         return "", function(task)
 
@@ -51,7 +54,8 @@ def _guarded() -> Callable[..., tuple[str, Any]]:
 class _Crew:
     """The scheduler's workers: the threads of those that are fit, and what is wrong with the others."""
 
-    def __init__(self, client: Any, report: Callable[[str, float | None], Any]) -> None:
+    def __init__(self, client: Any, report: Report, code: dict[str, str]) -> None:
+        self._code = code
         self._client, self._report, self._verdicts = client, report, dict[str, str]()
         self._looked, self._last_seen, self._said = 0.0, time.monotonic(), False
         self.fit: dict[str, int] = {}
@@ -65,14 +69,15 @@ class _Crew:
                 raise InputError(_GONE)
             threads = self._client.nthreads()
             new = [address for address in threads if address not in self._verdicts]
-            found = self._client.run(_guarded(), RELEASE, workers=new, on_error="ignore") if new else {}
+            found = self._client.run(_guarded(), RELEASE, self._code, workers=new, on_error="ignore") if new else {}
         except (OSError, RuntimeError):
             raise InputError(_GONE) from None
         self._verdicts |= {address: fault for address, (fault, _) in found.items()}
         self._looked = time.monotonic()
         self.fit = {address: count for address, count in threads.items() if self._verdicts.get(address) == ""}
         self.unfit = {address: fault for address in threads if (fault := self._verdicts.get(address))}
-        remedy = f"Install wmfdesign {RELEASE} there, and restart it."
+        modules = " and the same modules" * bool(self._code)
+        remedy = f"Install wmfdesign {RELEASE}{modules} there, and restart it."
         if self.unfit and not (self.fit or has_worked):
             address, fault = next(iter(self.unfit.items()))
             others = f", and none of the {len(self.unfit) - 1} others can run a trial" * (len(self.unfit) > 1)
@@ -90,20 +95,22 @@ class _Crew:
             warnings.warn(f"Waiting for a worker to join. Start one with `dask worker {address}`.", DataWarning, 2)
 
 
-def on_dask(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | None], Any]) -> Iterator[Outcome]:
+def on_dask(
+    tasks: Iterable[Trial], client: Any, report: Report, code: dict[str, str] | None = None
+) -> Iterator[Outcome]:
     try:
-        yield from _outcomes(tasks, client, report)
+        yield from _outcomes(tasks, client, report, code or {})
     except (Exception, asyncio.CancelledError) as error:  # each call has an error of its own for a lost scheduler
         if client.status == "running" or isinstance(error, InputError):
             raise
         raise InputError(_GONE) from None
 
 
-def _outcomes(tasks: Iterable[Trial], client: Any, report: Callable[[str, float | None], Any]) -> Iterator[Outcome]:
+def _outcomes(tasks: Iterable[Trial], client: Any, report: Report, code: dict[str, str]) -> Iterator[Outcome]:
     """The scheduler itself gives a dead worker's trials to another, unless they were bound to the fit ones."""
     from distributed import wait
 
-    remaining, crew, run = iter(tasks), _Crew(client, report), _guarded()
+    remaining, crew, run = iter(tasks), _Crew(client, report, code), _guarded()
     waiting, flying = list(itertools.islice(remaining, 1)), dict[Any, tuple[Trial, set[str]]]()
     bounced = has_worked = False
     while waiting or flying:
@@ -114,7 +121,9 @@ def _outcomes(tasks: Iterable[Trial], client: Any, report: Callable[[str, float 
         bounced, bound = False, set(crew.fit if crew.unfit else ())
         while waiting and len(flying) < 3 * sum(crew.fit.values()):
             task = waiting.pop()
-            future = client.submit(run, RELEASE, pickle.dumps((attempt, task)), pure=False, workers=bound or None)
+            future = client.submit(
+                run, RELEASE, task.method.code, pickle.dumps((attempt, task)), pure=False, workers=bound or None
+            )
             flying[future] = task, bound
             waiting = waiting or list(itertools.islice(remaining, 1))
         with contextlib.suppress(TimeoutError, CancelledError), client.as_current():

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from wmfdesign._core import storage
-from wmfdesign._study import indicators
+from wmfdesign._study import indicators, sweeps
 from wmfdesign._study.store import Study
 from wmfdesign._study.tables import populations
 from wmfdesign.plots import _style, save_plots
 
 _MOST_POPULATIONS = 200
 _N_TIMES = 200
+_MOST_IN_A_ROW = 3
 _INDEX = "index.json"
 
 
@@ -47,7 +48,7 @@ def _fronts(study: Study, rows: pd.DataFrame) -> Any:
         pooled = pd.concat(populations(study, part, "front") or [pd.DataFrame()], ignore_index=True)
         if len(pooled) > len(part):
             _draw_front(right, pooled[["mse_clean", "mse_noisy"]].to_numpy(float), colour)
-        if "f1" in pooled:
+        if {"f1", "f2"} <= set(pooled):
             _draw_front(left, pooled[["f1", "f2"]].dropna().to_numpy(float), colour, label)
             top = pooled.nsmallest(max(len(pooled) // 20, 1), "mse")
             left.plot(
@@ -99,14 +100,17 @@ def _populations(study: Study, rows: pd.DataFrame) -> Any:
 
 
 def _attainment(study: Study, rows: pd.DataFrame) -> Any:
-    """For each kind of objectives: what half of a method's trials reach, between what one does and what all do."""
+    """For each pair of objectives: what half of a method's trials reach, between what one does and what all do."""
     kinds: dict[Any, list[tuple[str, str, list[np.ndarray]]]] = {}
     for label, colour, _, part in _methods(rows):
         if runs := list(indicators.runs_of(study, part)):
-            kinds.setdefault(indicators.kind_of(runs[0][1]), []).append((label, colour, [front for *_, front in runs]))
+            names, size = indicators.kind_of(runs[0][1])
+            for x, y in itertools.combinations(range(len(names)), 2):
+                fronts = [moocore.filter_dominated(front[:, [x, y]]) for *_, front in runs]
+                kinds.setdefault(((names[x], names[y]), (names, size)), []).append((label, colour, fronts))
     if not kinds:
         return None
-    figure, axes = _style.new_figure(6.4 * len(kinds), 4.8, len(kinds))
+    figure, axes = _panels(len(kinds))
     for ax, ((objectives, _), methods) in zip(axes, kinds.items(), strict=True):
         every = np.vstack([front for *_, fronts in methods for front in fronts])
         edge = every.max(axis=0) + 0.04 * np.ptp(every, axis=0)
@@ -120,6 +124,32 @@ def _attainment(study: Study, rows: pd.DataFrame) -> Any:
         _style.finish(ax, *objectives).legend(
             title="median, and best to worst", fontsize="small", title_fontsize="small"
         )
+    return figure
+
+
+def _panels(count: int) -> tuple[Any, Any]:
+    columns = min(count, _MOST_IN_A_ROW)
+    figure, axes = _style.new_figure(6.4 * columns, 4.8 * -(-count // columns), columns, -(-count // columns))
+    for ax in axes[count:]:
+        ax.remove()
+    return figure, axes[:count]
+
+
+def _pairs(study: Study, rows: pd.DataFrame) -> Any:
+    """Each method's pooled front, in each pair of its objectives."""
+    kinds: dict[Any, list[tuple[str, str, str, np.ndarray]]] = {}
+    for label, colour, marker, part in _methods(rows):
+        if runs := list(indicators.runs_of(study, part)):
+            names, front = tuple(runs[0][1]["objectives"]), indicators.pooled(front for *_, front in runs)
+            for x, y in itertools.combinations(range(len(names)), 2):
+                kinds.setdefault((names[x], names[y], names), []).append((label, colour, marker, front[:, [x, y]]))
+    if not kinds:
+        return None
+    figure, axes = _panels(len(kinds))
+    for ax, ((across, up, _), methods) in zip(axes, kinds.items(), strict=True):
+        for label, colour, marker, points in methods:
+            ax.scatter(*points.T, s=14, color=colour, marker=marker, alpha=0.7, linewidths=0, label=label)
+        _style.finish(ax, across, up)
     return figure
 
 
@@ -167,8 +197,13 @@ _POOLED: dict[str, Callable[[Study, pd.DataFrame], Any]] = {
     "hypervolume": _hypervolume,
     "populations": _populations,
     "attainment": _attainment,
+    "pairs": _pairs,
 }
-FIGURES = (*_POOLED, "runs", "anytime")
+FIGURES = (*_POOLED, "runs", "anytime", "sweep")
+
+
+def _stem(*parts: Any) -> str:
+    return re.sub(r"[^\w.]+", "-", " ".join(map(str, parts)))[:80]
 
 
 def write(study: Study) -> None:
@@ -178,9 +213,13 @@ def write(study: Study) -> None:
     if "anytime" in settings["figures"] and (figure := _hypervolume(study, study.results)):
         figure.suptitle("All images and noises")
         written += _style.write(figure, folder / "anytime", settings["formats"], overwrite=True)
+    for i, (name, rows) in enumerate(study.results.groupby("noise", sort=False), 1):
+        if "sweep" in settings["figures"] and (figure := sweeps.figure_of(study, rows)):
+            figure.suptitle(_style.literal(f"Mean of all images; noise: {name}"))
+            written += _style.write(figure, folder / _stem("sweep", i, name), settings["formats"], overwrite=True)
     for i, ((image, noise), every_draw) in enumerate(groups, 1):
         rows = every_draw[every_draw["draw"] == 0]
-        stem = re.sub(r"[^\w.]+", "-", f"{i} {image} {noise}")[:80]
+        stem = _stem(i, image, noise)
         for kind in settings["figures"]:
             if kind == "runs":  # the first design's own figures, among them the paper's figures 3 and 4
                 for trial_id in rows.dropna(subset="seed")["id"].head(1):

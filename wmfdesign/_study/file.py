@@ -1,14 +1,21 @@
-"""The study file's keys."""
+"""The study file's keys, from TOML or from a dictionary."""
 
+import os
+import sys
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
+from pymoo.core.operator import Operator
 
-from wmfdesign._core import storage
+from wmfdesign._core import outside, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_TRIALS
+from wmfdesign.optimizers import Optimizer
+from wmfdesign.optimizers._settings import UNRECORDED, record_of
 
 FORMAT, VERSION = "wmfdesign-study-file", 1
 
@@ -22,7 +29,9 @@ class _Table(BaseModel):
 
 class ImageEntry(_Table):
     path: str | None = None
+    noisy: str | None = None
     sample: str | None = None
+    join: Annotated[list[Annotated[list[str], Field(min_length=1)]], Field(min_length=1)] | None = None
     name: str | None = None
     crop: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=4, max_length=4)] | None = None
     enlarge: Annotated[int, Field(ge=1, le=16)] = 1
@@ -38,8 +47,12 @@ class MethodEntry(_Table):
     name: str | None = None
     family: str | None = None
     filter: str | None = None
+    function: str | None = None
+    file: str | None = None
+    train: Annotated[list[str], Field(min_length=1)] | None = None
+    blind: bool = True
     options: dict[str, Any] = {}
-    sweep: dict[str, Values] = {}
+    sweep: dict[str, Any] = {}
     best_of: dict[str, Values] = {}
     trials: Count | None = None
 
@@ -56,7 +69,7 @@ class StudyFile(_Table):
     figures: list[str] = ["fronts", "hypervolume"]
     formats: list[str] = ["png"]
     images: Annotated[list[ImageEntry], Field(min_length=1)]
-    noise: Annotated[list[NoiseEntry], Field(min_length=1)]
+    noise: list[NoiseEntry] = []
     methods: Annotated[list[MethodEntry], Field(min_length=1)]
 
 
@@ -65,5 +78,41 @@ def read(path: Path) -> StudyFile:
         document = tomllib.loads(storage.read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
-    storage.check_format({"format": FORMAT, "version": VERSION, **document}, FORMAT, VERSION, path)
-    return storage.validate(StudyFile, document, path)
+    return _checked(document, path)
+
+
+def _checked(document: dict[str, Any], source: object) -> StudyFile:
+    storage.check_format({"format": FORMAT, "version": VERSION, **document}, FORMAT, VERSION, source)
+    return storage.validate(StudyFile, document, source)
+
+
+def from_mapping(given: Mapping[str, Any], source: str) -> tuple[StudyFile, list[str]]:
+    """It may hold functions and operators themselves. They become their names, and their modules are listed."""
+    modules = []
+
+    def named(code: Any) -> str:
+        module, _, name = (text := outside.name_of(code)).partition(":")
+        if not hasattr(code, "__qualname__") or not name.isidentifier() or not hasattr(sys.modules.get(module), name):
+            raise InputError(f"{source}: a worker cannot import {text!r}. Define it at the top level of a module.")
+        modules.extend([module] * (not outside.is_within(module, [outside.OUR_OPERATORS])))
+        return text
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Operator | Optimizer):
+            if lost := [name for name, setting in record_of(value).items() if setting == UNRECORDED]:
+                raise InputError(f"{source}: {named(type(value))!r} must keep `{lost[0]}` as plain data, by that name.")
+            for part in (value, *(one for one in vars(value).values() if isinstance(one, Operator))):
+                named(type(part))
+            return record_of(value)
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items()}
+        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if isinstance(value, list | tuple | range):
+            return list(map(plain, value))
+        if callable(value) or isinstance(value, os.PathLike):
+            return named(value) if callable(value) else os.fspath(value)
+        if not isinstance(value, str | int | float | None):
+            raise InputError(f"{source}: a {type(value).__name__} cannot be stored. Give numbers, text or functions.")
+        return value
+
+    return _checked(plain(given), source), modules

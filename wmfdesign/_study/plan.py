@@ -4,9 +4,8 @@ import contextlib
 import glob
 import hashlib
 import itertools
-import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,17 +13,17 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._core import arrays, checks, pictures
+from wmfdesign._core import arrays, checks, outside, pictures
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS, MAX_TRIALS
-from wmfdesign._design.recipe import make_recipe
-from wmfdesign._families import to_design
+from wmfdesign._families import FAMILIES
 from wmfdesign._images import read_image
 from wmfdesign._images.source import check_size
-from wmfdesign._study import file
+from wmfdesign._study import code, file
 from wmfdesign._study.figures import FIGURES
+from wmfdesign._study.methods import Method, methods_of
 from wmfdesign._study.tables import TABLES
-from wmfdesign._study.trial import Method, Noise, Picture, Trial, digest
+from wmfdesign._study.trial import REAL, Noise, Picture, Trial, digest
 from wmfdesign.noise._models import IMPULSES
 
 
@@ -35,18 +34,43 @@ class Plan:
     noises: list[Noise]
     methods: list[Method]
 
+    @property
+    def code(self) -> dict[str, str]:
+        return {module: found for method in self.methods for module, found in method.code.items()}
+
+    def cases(self) -> list[tuple[Picture, Noise, int]]:
+        """Each picture under each noise, and the number of draws. A real pair has its own noise, once."""
+        added = [(noise, self.file.draws) for noise in self.noises]
+        return [(one, *case) for one in self.pictures for case in (added if one.noisy is None else [(REAL, 1)])]
+
+    def trials_on(self, picture: Picture, noise: Noise, draws: int) -> Iterator[Trial]:
+        for method in self.methods:
+            train = tuple(one for one in self.pictures if one.name in method.train)
+            for draw, number in itertools.product(range(draws), range(method.trials)):
+                yield Trial(picture, noise, method, draw, number, self.file.seed, train=train)
+
     def __len__(self) -> int:
-        return len(self.pictures) * len(self.noises) * self.file.draws * sum(method.trials for method in self.methods)
+        return sum(draws for *_, draws in self.cases()) * sum(method.trials for method in self.methods)
 
     def __iter__(self) -> Iterator[Trial]:
-        for picture, noise, method in itertools.product(self.pictures, self.noises, self.methods):
-            for draw in range(self.file.draws):
-                for number in range(method.trials):
-                    yield Trial(picture, noise, method, draw, number, self.file.seed)
+        return (trial for case in self.cases() for trial in self.trials_on(*case))
 
 
-def make_plan(path: Path, data: Path | None) -> Plan:
-    study = file.read(path)
+def _check_training(names: Iterable[str], every: list[Picture]) -> None:
+    by_name = {one.name: one for one in every}
+    train = [by_name[checks.choice("image", name, by_name)] for name in names]
+    if any(one.noisy is None for one in train) and any(one.noisy is not None for one in every):
+        raise InputError("A real pair has no noise that could be added to a training image. Train on pairs alone.")
+    if len({(one.pixels.dtype, one.channel_axis) for one in train}) > 1:
+        raise InputError("These images differ in their type or their channels. Train on images of one kind.")
+
+
+def make_plan(given: Path | Mapping[str, Any], data: Path | None, modules: Any = ()) -> Plan:
+    path, home = ("The study", Path()) if isinstance(given, Mapping) else (str(given), given.parent)
+    study, more = file.from_mapping(given, path) if isinstance(given, Mapping) else (file.read(given), [])
+    modules = outside.module_names([*outside.module_names(modules), *more])
+    for module in (*modules, *(record.module for record in list(FAMILIES.values()) if record.module)):
+        code.load(module)
 
     @contextlib.contextmanager
     def under(key: str) -> Iterator[None]:
@@ -65,7 +89,11 @@ def make_plan(path: Path, data: Path | None) -> Plan:
                 raise InputError(f"{path}: in `{key}`: {name!r} stands twice. Drop one, or give it another name.")
         return found
 
-    methods, noises = expand("methods", lambda entry: _methods(entry, study.trials)), expand("noise", _noises)
+    methods = expand("methods", lambda entry: methods_of(entry, study.trials, modules, [home, data or home]))
+    if not (noises := expand("noise", _noises)) and any(entry.noisy is None for entry in study.images):
+        raise InputError(f"{path}: `noise` is missing. Add it, or give each image its `noisy` twin.")
+    if "figures" not in study.model_fields_set and any("." in key for method in methods for key in method.swept):
+        study.figures = [*study.figures, "sweep"]
     for key, valid in (("tables", TABLES), ("figures", FIGURES), ("formats", FIGURE_FORMATS)):
         with under(key):
             for name in getattr(study, key):
@@ -73,30 +101,14 @@ def make_plan(path: Path, data: Path | None) -> Plan:
     if study.baseline is not None:
         with under("baseline"):
             checks.choice("method", study.baseline, [method.name for method in methods])
-    plan = Plan(study, expand("images", lambda entry: _pictures_of(entry, data or path.parent)), noises, methods)
+    earlier: dict[str, Picture] = {}
+    plan = Plan(study, expand("images", lambda entry: _pictures_of(entry, data or home, earlier)), noises, methods)
+    for i, entry in enumerate(study.methods, 1):
+        with under(f"methods[{i}].train"):
+            _check_training(entry.train or (), plan.pictures)
     if len(plan) > MAX_TRIALS:
         raise InputError(f"{path} makes {len(plan):,} trials; the limit is {MAX_TRIALS:,}. Split the study.")
     return plan
-
-
-def _methods(entry: file.MethodEntry, trials: int) -> Iterator[Method]:
-    if (entry.family is None) == (entry.filter is None):
-        raise InputError("Give either `family`, to design a filter, or `filter`, for a fixed one.")
-    if entry.family and entry.best_of:
-        raise InputError("`best_of` is for a fixed `filter`. For a design, use `sweep` or the objective 'reference'.")
-    if math.prod(map(len, [*entry.sweep.values(), *entry.best_of.values()])) > 10_000:
-        raise InputError("`sweep` and `best_of` make over 10,000 settings. List fewer values.")
-    group = entry.name or entry.family or entry.filter or ""
-    for values in itertools.product(*entry.sweep.values()):
-        swept = dict(zip(entry.sweep, values, strict=True))
-        name, options = " ".join([group, *(f"{k}={v}" for k, v in swept.items())]), {**entry.options, **swept}
-        if entry.family is None:
-            method = Method(name, group, swept, entry.filter, options, entry.best_of, 1)
-            method.candidates(0.0)
-            yield method
-        else:
-            make_recipe(to_design(entry.family), options)
-            yield Method(name, group, swept, None, {"family": entry.family, **options}, {}, entry.trials or trials)
 
 
 def _noises(entry: file.NoiseEntry) -> Iterator[Noise]:
@@ -108,24 +120,51 @@ def _noises(entry: file.NoiseEntry) -> Iterator[Noise]:
         yield Noise(name or "none", {"kind": kind, "rate": rate, "sigma": sigma})
 
 
-def _pictures_of(entry: file.ImageEntry, root: Path) -> Iterator[Picture]:
-    if entry.sample is not None and entry.path is None:
-        yield _prepared(entry.name or entry.sample, pictures.picture(entry.sample), None, entry)
-        return
-    if entry.path is None or entry.sample is not None:
-        raise InputError("Give either `path`, a file or a glob, or `sample`, a built-in picture.")
-    matches = (
-        [entry.path] if (root / entry.path).is_file() else sorted(glob.glob(entry.path, root_dir=root, recursive=True))
-    )
-    if not matches:
-        raise InputError(f"No file matches {entry.path!r} in {root}. Give the images' folder as --data.")
-    for match in matches:
-        image, stem = read_image(root / match), Path(match).stem
+def _matches(pattern: str, root: Path) -> list[str]:
+    found = [pattern] if (root / pattern).is_file() else sorted(glob.glob(pattern, root_dir=root, recursive=True))
+    if not found:
+        raise InputError(f"No file matches {pattern!r} in {root}. Give the images' folder as --data.")
+    return found
+
+
+def _read(path: Path) -> tuple[np.ndarray, int | None]:
+    image = read_image(path)
+    return image.pixels[..., :-1] if image.alpha else image.pixels, image.channel_axis
+
+
+def _joined(rows: list[list[str]], earlier: dict[str, Picture]) -> tuple[np.ndarray, int | None]:
+    parts = [[earlier[checks.choice("earlier image", name, earlier)].pixels for name in row] for row in rows]
+    with contextlib.suppress(ValueError):
+        if {(one.ndim, one.dtype) for row in parts for one in row} == {(2, parts[0][0].dtype)}:
+            return np.block(parts), None
+    raise InputError("The images of `join` must be grey, of one type, and fit together in rows. Crop them alike.")
+
+
+def _pictures_of(entry: file.ImageEntry, root: Path, earlier: dict[str, Picture]) -> Iterator[Picture]:
+    if [entry.path, entry.sample, entry.join].count(None) != 2:
+        raise InputError("Give either `path`, a file or a glob, or `sample`, a built-in picture; or else `join`.")
+    matches = [entry.sample or "joined"] if entry.path is None else _matches(entry.path, root)
+    twins = [] if entry.noisy is None else _matches(entry.noisy, root)
+    if twins and len(twins) != len(matches):
+        raise InputError(f"`noisy` matches {len(twins)} files, and `path` {len(matches)}. Give one twin for each.")
+    if twins and entry.enlarge > 1:
+        raise InputError("`enlarge` would smooth the noise of a real pair. Leave it out.")
+    for match, twin in itertools.zip_longest(matches, twins):
+        if entry.join:
+            clean, axis = _joined(entry.join, earlier)
+        else:
+            clean, axis = _read(root / match) if entry.path else (pictures.picture(match), None)
+        stem, noisy = Path(match).stem, _read(root / twin)[0] if twin else None
         name = f"{entry.name} {stem}" if entry.name and len(matches) > 1 else entry.name or stem
-        yield _prepared(name, image.pixels[..., :-1] if image.alpha else image.pixels, image.channel_axis, entry)
+        if noisy is not None and noisy.shape != clean.shape:
+            raise InputError(f"{twin} has shape {noisy.shape}, and {match} {clean.shape}. A pair must match.")
+        both = [_prepared(name, pixels, axis, entry) for pixels in (clean, noisy) if pixels is not None]
+        parts = [(one.shape, one.dtype.name, axis, hashlib.sha256(one.data).hexdigest()) for one in both]
+        earlier[name] = Picture(name, both[0], axis, digest(*itertools.chain(*parts)), *both[1:])
+        yield earlier[name]
 
 
-def _prepared(name: str, pixels: np.ndarray, axis: int | None, entry: file.ImageEntry) -> Picture:
+def _prepared(name: str, pixels: np.ndarray, axis: int | None, entry: file.ImageEntry) -> np.ndarray:
     if (entry.crop or entry.enlarge > 1) and pixels.ndim != 2 + (axis is not None):
         raise InputError(f"{name} has shape {pixels.shape}. `crop` and `enlarge` take a single picture.")
     if entry.crop:
@@ -138,10 +177,4 @@ def _prepared(name: str, pixels: np.ndarray, axis: int | None, entry: file.Image
         zoom = (entry.enlarge, entry.enlarge, 1)[: pixels.ndim]
         large = ndimage.zoom(pixels.astype(float), zoom, mode="reflect", grid_mode=True)
         pixels = arrays.cast(large.clip(pixels.min(), pixels.max()), pixels.dtype)
-    pixels = np.ascontiguousarray(pixels)
-    return Picture(
-        name,
-        pixels,
-        axis,
-        digest(pixels.shape, pixels.dtype.name, axis, hashlib.sha256(pixels.data).hexdigest()),
-    )
+    return np.ascontiguousarray(pixels)

@@ -1,10 +1,9 @@
 """Running what is missing of a study, and writing its results."""
 
 import contextlib
-import dataclasses
 import itertools
 import platform
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -24,13 +23,14 @@ _COLUMNS = (*tables.METRICS, "evaluations", "setting", "seed", "noise_seed")
 
 
 def run_study(
-    path: storage.PathLike,
+    path: storage.PathLike | Mapping[str, Any],
     folder: storage.PathLike,
     *,
     data: storage.PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str, float | None], Any] | None = None,
+    modules: Iterable[str] = (),
 ) -> Study:
     """Run the trials of a study file that `folder` does not hold yet, and write its tables and figures.
 
@@ -38,8 +38,11 @@ def run_study(
 
     Parameters
     ----------
+    path : path or dict
+        The file, or a dictionary with its keys. That may hold functions and operators themselves, if they are
+        defined at the top level of a module.
     data : path, optional
-        Where the file's image paths start. By default, beside the file.
+        Where the image paths start. By default, beside the file, or in the current folder.
     workers : int, optional
         Local processes, each of one thread; by default one a core. With more than one, a script must make
         this call under `if __name__ == "__main__":`.
@@ -47,11 +50,14 @@ def run_study(
         The address of a Dask scheduler to run on instead.
     progress : callable, optional
         Called with the stage's name and the fraction of it done, or None.
+    modules : list of str, optional
+        The modules whose code the study may name, as "module:name". They are imported, and no other is.
     """
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
     n_workers = threads.n_cores() if workers is None else checks.integer("workers", workers, 1, 1024)
-    folder, plan = Path(folder), make_plan(Path(path), None if data is None else Path(data))
+    given = path if isinstance(path, Mapping) else Path(path)
+    folder, plan = Path(folder), make_plan(given, None if data is None else Path(data), modules)
     report = progress or (lambda *_: None)
     known = (folder / store.FILE).exists()
     _check_folder(folder, known)
@@ -64,7 +70,7 @@ def run_study(
             else:
                 yield trial
 
-    with _executor(n_workers, scheduler, report) as execute:
+    with _executor(n_workers, scheduler, report, plan.code) as execute:
         if not known:
             _write_settings(folder, plan, {})
         report("running trials", 0)
@@ -103,11 +109,11 @@ def _is_stored(folder: Path, trial: Trial) -> bool:
 
 @contextlib.contextmanager
 def _executor(
-    n_workers: int, scheduler: str | None, report: Callable[[str, float | None], Any]
+    n_workers: int, scheduler: str | None, report: Callable[[str, float | None], Any], code: dict[str, str]
 ) -> Iterator[Callable[[Iterator[Trial]], Iterator[workers.Outcome]]]:
     if scheduler is not None:
         with contextlib.closing(cluster.connect(scheduler)) as client:
-            yield lambda tasks: cluster.on_dask(tasks, client, report)
+            yield lambda tasks: cluster.on_dask(tasks, client, report, code)
     elif n_workers == 1:
         yield workers.in_this_process
     else:
@@ -122,6 +128,7 @@ def _write_settings(folder: Path, plan: Plan, outcome: dict[str, Any]) -> None:
         "version": store.VERSION,
         "study": plan.file.model_dump(),
         "images": {picture.name: picture.digest for picture in plan.pictures},
+        **({"code": plan.code} if plan.code else {}),
         "packages": versions | {name: metadata.version(name) for name in _PACKAGES},
         **outcome,
     }
@@ -138,12 +145,12 @@ def _finished(folder: Path, plan: Plan) -> Iterator[tuple[Trial, dict[str, Any],
                 front = indicators.front_of(document["run"])
                 yield trial, document, front, front is not None and (trial.draw, indicators.kind_of(document["run"]))
 
-    for picture, noise in itertools.product(plan.pictures, plan.noises):
-        part, best = dataclasses.replace(plan, pictures=[picture], noises=[noise]), dict[Any, Any]()
-        for _, _, front, key in stored(part):
+    for case in plan.cases():
+        best = dict[Any, Any]()
+        for _, _, front, key in stored(plan.trials_on(*case)):
             if key:
                 best[key] = indicators.pooled([best.get(key, front), front])
-        for trial, document, front, key in stored(part):
+        for trial, document, front, key in stored(plan.trials_on(*case)):
             yield trial, document, indicators.against(front, best[key]) if key else {}
 
 
@@ -151,7 +158,8 @@ def _write_results(folder: Path, plan: Plan) -> None:
     """Write the rows in the plan's order, a batch at a time. Times go apart, since only they vary."""
     swept = list(dict.fromkeys(f"sweep_{name}" for method in plan.methods for name in method.swept))
     head = ["image", "noise", "method", "draw", "trial"]
-    columns = [*head, *_COLUMNS, "blind", "group", *swept, "kind", "rate", "sigma", "id"]
+    trained = ["trained"] * any(method.train for method in plan.methods)
+    columns = [*head, *_COLUMNS, "blind", *trained, "group", *swept, "kind", "rate", "sigma", "id"]
 
     def rows() -> Iterator[dict[str, Any]]:
         for trial, stored, against_the_rest in _finished(folder, plan):
@@ -162,6 +170,7 @@ def _write_results(folder: Path, plan: Plan) -> None:
             row |= {f"sweep_{name}": value for name, value in method.swept.items()}
             yield row | {
                 "blind": method.blind,
+                "trained": trial.picture.name in method.train,
                 "group": method.group,
                 "id": trial.id,
                 "seconds": stored["seconds"],

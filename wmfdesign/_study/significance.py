@@ -41,7 +41,9 @@ def aligned_rank_test(blocks: Sequence[Block]) -> Test:
     sums = np.zeros(1)
     for own, count in parts:
         sums = np.add.outer(sums, [sum(chosen) for chosen in itertools.combinations(own.tolist(), count)]).ravel()
-    return Test(float(np.mean(np.abs(sums) >= found - 1e-9)), min(2 / n_shuffles, 1.0))
+    # Only where the groups are of one size does the farthest arrangement always have a mirror image.
+    mirrored = all(2 * count == len(own) for own, count in parts)
+    return Test(float(np.mean(np.abs(sums) >= found - 1e-9)), min((1 + mirrored) / n_shuffles, 1.0))
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:

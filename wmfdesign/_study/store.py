@@ -60,12 +60,14 @@ class Study:
 
     def filter(self, trial_id: str) -> Filter:
         """The filter that a trial was scored on."""
-        return from_document(read_trial(self.folder, trial_id)["filter"], trial_path(self.folder, trial_id))
+        if (stored := read_trial(self.folder, trial_id)["filter"]) is None:
+            raise InputError(f"The trial {trial_id} ran a function, so it has no filter. Call that function itself.")
+        return from_document(stored, trial_path(self.folder, trial_id))
 
     def run(self, trial_id: str) -> Result:
-        """The whole result of a trial that designed its filter."""
-        stored = read_trial(self.folder, trial_id)["run"]
-        if stored is None:
+        """The whole result of a trial that designed its filter; with `train`, on the training images."""
+        document = read_trial(self.folder, trial_id)
+        if (stored := document["run"] or document.get("training")) is None:
             raise InputError(f"The trial {trial_id} applied a fixed filter, so it has no run. Use `filter`.")
         return result_from(stored, trial_path(self.folder, trial_id))
 
@@ -84,7 +86,7 @@ def load_study(folder: storage.PathLike) -> Study:
 
 
 def _column(name: str, text: pd.Series) -> pd.Series:
-    if name == "blind":
+    if name in ("blind", "trained"):
         return text == "True"
     if name not in _TEXT:
         with contextlib.suppress(ValueError):

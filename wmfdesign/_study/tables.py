@@ -121,7 +121,7 @@ def _band(study: Study, rows: pd.DataFrame) -> tuple[str, float] | None:
     members = []
     for _, draw in rows.groupby("draw"):
         pooled = pd.concat(populations(study, draw) or [pd.DataFrame()], ignore_index=True)
-        if "f1" not in pooled:
+        if not {"f1", "f2"} <= set(pooled):
             return None
         members.append(pooled["mse"].iloc[band(pooled["f1"].to_numpy())])
     return _spread(pd.concat(members)), pd.concat(members).mean()
@@ -130,7 +130,7 @@ def _band(study: Study, rows: pd.DataFrame) -> tuple[str, float] | None:
 def _rank(share: float) -> Callable[[Study, pd.DataFrame], tuple[str, float] | None]:
     def cell(study: Study, rows: pd.DataFrame) -> tuple[str, float] | None:
         first = populations(study, rows.head(1))
-        if not first or "f1" not in first[0]:
+        if not first or not {"f1", "f2"} <= set(first[0]):
             return None
         member = first[0].sort_values("f1").iloc[max(round(share * len(first[0])) - 1, 0)]
         return _three(member), member["mse"]
@@ -152,8 +152,16 @@ _POOLED: dict[str, dict[str, Callable[[Study, pd.DataFrame], tuple[str, float] |
 TABLES = (*METRICS, *_POOLED)
 
 
+def _parts(results: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each noise's rows. The images that any method was designed on stand apart from the others."""
+    trained = results["image"][results["trained"]] if "trained" in results else []
+    for noise, rows in results.groupby("noise", sort=False):
+        for seen, part in rows.groupby(rows["image"].isin(trained)):
+            yield f"{noise}{('; training images' if seen else '; test images') * bool(len(trained))}", part
+
+
 def _tables(study: Study, baseline: str) -> Iterator[tuple[str, dict[str, dict[str, str]]]]:
-    for noise, rows in study.results.groupby("noise", sort=False):
+    for noise, rows in _parts(study.results):
         for kind in study.settings["study"]["tables"]:
             if kind in ("hypervolume", "igd_plus"):
                 for name, part in indicators.by_objectives(study, rows):

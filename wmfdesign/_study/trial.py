@@ -1,40 +1,35 @@
 """One trial: plain data in, plain data out, so that a worker needs no disk."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
-import itertools
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wmfdesign import metrics
-from wmfdesign._core import checks, threads
+from wmfdesign._core import outside, threads
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._design.result import Result, evidence_of, run_document, with_evidence
 from wmfdesign._design.run import design
-from wmfdesign._families import FAMILIES, stored
-from wmfdesign._families.base import SIGHTED
-from wmfdesign.filters._base import NOTES, Filter
+from wmfdesign._design.searching import ERRORS
+from wmfdesign._study import code
+from wmfdesign._study.methods import Method, Rival
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._layout import LAYOUT
 from wmfdesign.filters._traits import document_of
-from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.filters._windowed import Windowed, graph_of
 from wmfdesign.noise import add_noise
 
 FORMAT, VERSION = "wmfdesign-trial", 1
 _PREVIEW_SIDE = 64
-_MEDIANS = {
-    "identity": [[1]],
-    "median": [[1, 1, 1], [1, 1, 1], [1, 1, 1]],
-    "centre-weighted-median": [[1, 1, 1], [1, 3, 1], [1, 1, 1]],
-}
+_MOST_KEPT = 256  # designs from training images that a process remembers
 
 
 def digest(*parts: Any) -> str:
@@ -47,6 +42,7 @@ class Picture:
     pixels: np.ndarray
     channel_axis: int | None
     digest: str
+    noisy: np.ndarray | None = None  # of a real pair
 
 
 @dataclass(frozen=True)
@@ -55,40 +51,7 @@ class Noise:
     settings: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Method:
-    """A design, with `family` among its options; or else the fixed filter named by `filter`."""
-
-    name: str
-    group: str  # the name before the sweep
-    swept: dict[str, Any]
-    filter: str | None
-    options: dict[str, Any]
-    best_of: dict[str, list[Any]]
-    trials: int
-
-    @property
-    def blind(self) -> bool:
-        told = self.options.get("objective") in SIGHTED or {"rate", "sigma"} & self.options.keys()
-        return not (told or self.best_of or self.filter == "rold-epr")
-
-    def candidates(self, rate: float) -> list[tuple[dict[str, Any], Filter]]:
-        """The fixed filter at each setting of `best_of`. ROLD-EPR is told the true rate, as in the paper."""
-        name = checks.choice("filter", self.filter, [*_MEDIANS, *stored()])
-        kind = None if name in _MEDIANS else FAMILIES[name].filter_class
-        make: Callable[..., Filter] = kind or functools.partial(WeightedMedian, _MEDIANS[name])
-        fields = [item for item in dataclasses.fields(kind or Filter) if item.name not in (*NOTES, *LAYOUT)]
-        given = [*self.options, *self.best_of]
-        for key in given:
-            checks.choice(f"option of {name!r}:", key, [item.name for item in fields])
-        for item in fields:
-            if item.default is dataclasses.MISSING and item.name not in given:
-                raise InputError(f"The filter {name!r} needs the option {item.name!r}. Add it.")
-        known = {"rate": rate} if name == "rold-epr" else {}
-        settings = [
-            dict(zip(self.best_of, values, strict=True)) for values in itertools.product(*self.best_of.values())
-        ]
-        return [(setting, make(**{**known, **self.options, **setting})) for setting in settings]
+REAL = Noise("real", {})  # that of a pair of files
 
 
 @dataclass(frozen=True)
@@ -100,65 +63,124 @@ class Trial:
     number: int
     study_seed: int
     release: str = RELEASE
+    train: tuple[Picture, ...] = ()  # what the method is designed on, if not on the picture itself
 
-    def _seed(self, *more: int) -> int:
+    def _seed(self, pictures: Sequence[Picture], *more: int) -> int:
         """Seeds follow content, not position, so that a study can grow and two studies share their noise."""
-        return int(digest(self.study_seed, self.picture.digest, self.noise.settings, self.draw, *more)[:8], 16)
+        noise = self.noise.settings if any(one.noisy is None for one in pictures) else {}
+        content = self.study_seed, *(one.digest for one in pictures), noise, self.draw
+        return int(digest(*content, *more)[:8], 16)
+
+    @property
+    def seed(self) -> int:
+        return self._seed(self.train or [self.picture], self.number)
+
+    def noisy(self, picture: Picture) -> np.ndarray:
+        if picture.noisy is not None:
+            return picture.noisy
+        return np.asarray(add_noise(picture.pixels, **self.noise.settings, seed=self._seed([picture])))
+
+    def _digest(self, *pictures: Picture) -> str:
+        head = self.release, self.study_seed, self.draw, self.number
+        return digest(*head, *(one.digest for one in pictures), self.noise.settings, *self.method.content)
 
     @property
     def id(self) -> str:
         """A digest of everything that the result depends on."""
-        content = (
-            self.picture.digest,
-            self.noise.settings,
-            self.method.filter,
-            self.method.options,
-            self.method.best_of,
-        )
-        return digest(self.release, self.study_seed, self.draw, self.number, *content)
+        return self._digest(self.picture, *self.train)
 
     def __str__(self) -> str:
         return f"{self.method.name} on {self.picture.name}, {self.noise.name}, draw {self.draw}, trial {self.number}"
+
+
+class _Made(NamedTuple):
+    best: Filter | Rival
+    scores: dict[str, Any]
+    run: dict[str, Any] | None
+    seconds: float
+
+
+_trained: dict[str, _Made] = {}
 
 
 def run(trial: Trial) -> str:
     """The trial's stored form."""
     if trial.release != RELEASE:
         raise InputError(f"This worker has wmfdesign {RELEASE} and the study {trial.release}. Install the same.")
-    clean, axis = trial.picture.pixels, trial.picture.channel_axis
-    noisy = add_noise(clean, **trial.noise.settings, seed=trial._seed())
-    scores: dict[str, Any] = {"noise_seed": trial._seed()}
-    started, stored_run = time.perf_counter(), None
+    if fault := code.fault_in(trial.method.code):
+        raise InputError(f"Its worker {fault}. Leave the code as it is while a study runs.")
+    picture, noisy = trial.picture, trial.noisy(trial.picture)
     with threads.serial():
-        if trial.method.filter is None:
-            scores["seed"] = trial._seed(trial.number)
-            # A study's pictures are plain, and its methods are compared on one front.
-            plain = {"alpha": False, "nodata": [], "mosaic": 1, "per_channel": False}
-            options = {"channel_axis": axis, **plain, **trial.method.options}
-            result = design(noisy, reference=clean, seed=scores["seed"], **options)
-            best, scores = result.best, scores | _design_scores(result)
-            preview, changes = evidence_of(result).preview, evidence_of(result).changes
-            preview = preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(preview) > 1 else None]
-            changes = changes and dataclasses.replace(changes, preview=None, places=())
-            stored_run = run_document(with_evidence(result, preview=preview, changes=changes))
-        else:
-            setting, best = min(
-                trial.method.candidates(trial.noise.settings["rate"]),
-                key=lambda pair: metrics.mse(pair[1].apply(noisy, channel_axis=axis, alpha=False), clean),
-            )
-            scores["setting"] = ", ".join(f"{name}={value}" for name, value in setting.items())
-        seconds = time.perf_counter() - started
-        scores |= _scores(best, noisy, clean, axis)
+        made = _trained.get(key := trial._digest(*trial.train)) or _made(trial)  # without training, none is kept
+        if trial.train and len(_trained) < _MOST_KEPT:
+            _trained[key] = made
+        started = time.perf_counter()
+        with _seeded(trial):
+            restored = made.best.apply(noisy, channel_axis=picture.channel_axis, alpha=False)
+        seconds = made.seconds + (not trial.method.designs) * (time.perf_counter() - started)
+        scores = made.scores | _scores(made.best, restored, noisy, picture.pixels, picture.channel_axis)
+    scores |= {"noise_seed": trial._seed([picture])} if picture.noisy is None else {}
     document = {
         "format": FORMAT,
         "version": VERSION,
         "seconds": seconds,
-        "filter": document_of(best),
-        "run": stored_run,
+        "filter": document_of(made.best) if isinstance(made.best, Filter) else None,
+        # A front from other images says nothing of this one, so it is kept apart from those that are pooled.
+        **({"run": None, "training": made.run} if trial.train else {"run": made.run}),
     }
     # JSON has no infinity, and a perfect restoration's PSNR is one.
     scores = {name: str(v) if isinstance(v, float) and not np.isfinite(v) else v for name, v in scores.items()}
     return json.dumps({**document, "scores": scores}, separators=(",", ":"), allow_nan=False)
+
+
+def _seeded(trial: Trial) -> contextlib.AbstractContextManager[None]:
+    return outside.seeded(trial.seed) if trial.method.code else contextlib.nullcontext()
+
+
+def _made(trial: Trial) -> _Made:
+    method, pictures = trial.method, trial.train or (trial.picture,)
+    noisy, clean, axis = list(map(trial.noisy, pictures)), [one.pixels for one in pictures], pictures[0].channel_axis
+    started = time.perf_counter()
+    if not method.designs:
+
+        def error(candidate: Filter | Rival) -> float:
+            with _seeded(trial):
+                outputs = [candidate.apply(one, channel_axis=axis, alpha=False) for one in noisy]
+            return sum(map(metrics.mse, outputs, clean))
+
+        candidates = method.candidates(trial.noise.settings.get("rate", float(np.mean(noisy[0] != clean[0]))))
+        setting, best = min(candidates, key=lambda pair: error(pair[1])) if len(candidates) > 1 else candidates[0]
+        said = ", ".join(f"{name}={value}" for name, value in setting.items())
+        return _Made(best, {"setting": said}, None, time.perf_counter() - started)
+    # A study's pictures are plain, and its methods are compared on one front.
+    options: dict[str, Any] = {"channel_axis": axis, "alpha": False, "nodata": [], "mosaic": 1, "per_channel": False}
+    options |= method.options
+    if outside.is_name(options.get("pick")) and not method.sighted:
+        options["pick"] = _blinded(outside.function_of("pick", options["pick"], method.modules))
+    image, reference = (noisy[0], clean[0]) if len(pictures) == 1 else (noisy, clean)
+    result = design(image, reference=reference, seed=trial.seed, modules=list(method.code), **options)
+    scores = {"seed": trial.seed} | _design_scores(result)
+    scores = {name: value for name, value in scores.items() if not (trial.train and "mse" in name)}
+    return _Made(result.best, scores, run_document(_lightened(result)), time.perf_counter() - started)
+
+
+def _blinded(pick: Callable[..., Any]) -> Callable[..., Any]:
+    """A study's fronts have the true errors, which a blind method must not see."""
+    return functools.wraps(pick)(lambda front: pick(front.drop(columns=ERRORS)))
+
+
+def _lightened(result: Result) -> Result:
+    def cut(preview: np.ndarray) -> np.ndarray:
+        return preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(preview) > 1 else None]
+
+    kept = evidence_of(result)
+    return with_evidence(
+        result,
+        preview=cut(kept.preview),
+        beside=tuple(map(cut, kept.beside)),
+        cleaned=None if kept.cleaned is None else cut(kept.cleaned),
+        changes=kept.changes and dataclasses.replace(kept.changes, preview=None, places=()),
+    )
 
 
 def _design_scores(result: Result) -> dict[str, Any]:
@@ -170,12 +192,13 @@ def _design_scores(result: Result) -> dict[str, Any]:
         "estimated_rate": result.noise.get("rate"),
         "estimated_sigma": result.noise.get("sigma"),
         "evaluations": int(result.history["evaluations"].iloc[-1]),
-        "setting": ", ".join(f"{name}={value:.4g}" for name, value in path),
+        "setting": ", ".join(
+            f"{name}={value:.4g}" if type(value) in (int, float) else f"{name}={value}" for name, value in path
+        ),
     }
 
 
-def _scores(best: Filter, noisy: np.ndarray, clean: np.ndarray, axis: int | None) -> dict[str, Any]:
-    restored = best.apply(noisy, channel_axis=axis, alpha=False)
+def _scores(best: Any, restored: np.ndarray, noisy: np.ndarray, clean: np.ndarray, axis: int | None) -> dict[str, Any]:
     scores: dict[str, Any] = {name: getattr(metrics, name)(restored, clean) for name in ("mse", "psnr", "snr", "ssim")}
     scores["mse_clean"], scores["mse_noisy"] = metrics.mse_parts(restored, clean, noisy)
     scores["mssim"] = metrics.mssim(restored, clean, channel_axis=axis)

@@ -33,11 +33,21 @@ def load_filter(path: storage.PathLike) -> Filter:
     return from_document(storage.read_json(path), path)
 
 
+def _class_of(family: str) -> type[Filter]:
+    """Ours; or else a user's own subclass of `Filter`, if the program has defined it."""
+    kinds = [Filter] if family not in (*_families.stored(), "function") else []
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    if own := [kind for kind in kinds if vars(kind).get("family") == family]:
+        return own[-1]
+    return _families.FAMILIES[checks.choice("family", family, _families.stored())].filter_class
+
+
 def from_document(document: Any, source: object) -> Filter:
     storage.check_format(document, FORMAT, VERSION, source)
     stored = storage.validate(_Document, document, source)
     try:
-        kind = _families.FAMILIES[checks.choice("family", stored.family, _families.stored())].filter_class
+        kind = _class_of(stored.family)
         # A default must never stand in for a value that a damaged file has lost.
         names = [item.name for item in dataclasses.fields(kind) if item.name not in (*NOTES, *LAYOUT)]
         names = [name for name in names if kind._since.get(name, 1) <= stored.version]

@@ -96,6 +96,10 @@ class Input:
     def only(self, channels: Sequence[int]) -> "Input":
         return self._with([(channel, i, ...) for i, channel in enumerate(self.channels) if channel in channels])
 
+    def cut(self, crops: dict[int, Any]) -> "Input":
+        """Those parts of the planes with those numbers."""
+        return self._with([(self.channels[i], i, crop) for i, crop in crops.items()], pooled=True)
+
     def as_mosaic(self, period: int) -> "Input":
         if period == 1:
             return self

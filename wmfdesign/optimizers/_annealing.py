@@ -49,14 +49,17 @@ class Annealing(Evolution):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.positive("temperature", self.temperature)
-        if self.mutation_rate is not None:
-            raise InputError("`mutation_rate` does not apply to the optimizer 'anneal'. Leave it out.")
+        for name in (*self._given, *["mutation_rate"] * (self.mutation_rate is not None)):
+            raise InputError(f"`{name}` does not apply to the optimizer 'anneal'. Leave it out, or use 'nsga2'.")
+
+    def operators(self, problem: FilterProblem) -> dict[str, Any]:
+        return {}
 
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
         if not isinstance(problem, CircuitProblem):
-            raise InputError("The optimizer 'anneal' is for circuits. Use the family 'circuit', or another optimizer.")
+            raise InputError("The optimizer 'anneal' is for circuits, under their own objectives. Use 'nsga2'.")
         counter: Any = evaluate
         space, total = problem.space, min(self.n_evaluations(problem), counter.budget)
         genomes, scores = _front(space.seeds[:total], evaluate(space.seeds[:total]))

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,8 @@ class ArchiveSearch(Evolution):
     ----------
     population, generations : int
         It starts from `population` random genomes, and scores `population * generations` in all.
+    sampling, crossover, mutation : pymoo operators, optional
+        As for `NSGA2`. A mutation takes the place of each step, whatever its `prob`.
     """
 
     name = "archive"
@@ -67,11 +70,16 @@ class ArchiveSearch(Evolution):
         super().__post_init__()
         if self.mutation_rate is not None:
             raise InputError("`mutation_rate` does not apply to the optimizer 'archive'. Leave it out.")
+        if isinstance(self.mutation, dict):
+            raise InputError("The optimizer 'archive' takes its own steps. Give a whole `mutation`, or use 'nsga2'.")
+
+    def operators(self, problem: FilterProblem) -> dict[str, Any]:
+        return {name: one for name, one in super().operators(problem).items() if name != "mutation" or self.mutation}
 
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
-        planned, breeder = self.n_evaluations(problem), Breeder(problem, self.population, None, rng)
+        planned, breeder = self.n_evaluations(problem), self._breeder(problem, rng)
         total = min(planned, getattr(evaluate, "budget", planned))
         size = int(np.clip(total // _N_BATCHES, self.population, _LARGEST_BATCH))
         memory = _Memory(problem, total, size, rng)
@@ -86,7 +94,11 @@ class ArchiveSearch(Evolution):
             second = np.rint(first + rng.laplace(0, 1 + _NEARBY * len(genomes), len(first))).astype(int)
             crossed = breeder.cross(genomes[np.array([first, second.clip(0, len(genomes) - 1)])])
             parents = genomes[rng.integers(len(genomes), size=size - len(crossed))]
-            children = memory.take(np.vstack([crossed, problem.space.steps_from(parents, genomes, n_steps, rng)]), size)
+            if self.mutation is None:
+                moved = problem.space.steps_from(parents, genomes, n_steps, rng)
+            else:
+                moved = _mutated(breeder, parents, rng.integers(1, n_steps + 1, len(parents)))
+            children = memory.take(np.vstack([crossed, moved]), size)
             n_steps = int(np.clip(n_steps + (1 if len(children) < _PICKED_OVER * size else -1), *_STEPS))
             if not len(children) and memory.listing:
                 n_in_vain, children = _PATIENCE, next(memory.listing, children)
@@ -98,6 +110,12 @@ class ArchiveSearch(Evolution):
                 raise Exhausted
         if total < planned:
             raise OutOfBudget
+
+
+def _mutated(breeder: Breeder, genomes: np.ndarray, n_steps: np.ndarray) -> np.ndarray:
+    for step in range(n_steps.max()):
+        genomes[n_steps > step] = breeder.mutate(genomes[n_steps > step], 1.0)
+    return genomes
 
 
 def _front(genomes: np.ndarray, scores: np.ndarray) -> Population:

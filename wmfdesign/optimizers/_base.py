@@ -31,6 +31,8 @@ class Search:
     history : tuple of (n_evaluations, X, F)
         The population along the way: at every step of a local search, and ever more rarely otherwise.
     stopped : {"finished", "budget", "exhausted", "interrupted"}
+    objectives : tuple of str
+        The names of the columns of `F`.
     """
 
     X: np.ndarray
@@ -38,6 +40,7 @@ class Search:
     n_evaluations: int
     history: tuple[tuple[int, np.ndarray, np.ndarray], ...]
     stopped: str
+    objectives: tuple[str, ...] = ()
 
 
 def front_rows(scores: np.ndarray) -> np.ndarray:
@@ -134,4 +137,4 @@ class Optimizer(ABC):
             )
         if history[-1] is not last:
             history.append(last)
-        return Search(last[1], last[2], evaluate.spent, tuple(history), stopped)
+        return Search(last[1], last[2], evaluate.spent, tuple(history), stopped, problem.objectives)

@@ -8,7 +8,7 @@ from deap import tools
 from pymoo.core.variable import get
 
 from wmfdesign.optimizers._base import Population
-from wmfdesign.optimizers._evolution import Evolution, operators_for
+from wmfdesign.optimizers._evolution import Evolution
 from wmfdesign.optimizers._toolbox import Toolbox, genomes_of
 from wmfdesign.problems import FilterProblem
 
@@ -25,8 +25,8 @@ class ElitistRecombination(Evolution):
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
-        toolbox, n_pairs = Toolbox(problem, seed=rng), self.population // 2
-        toolbox._score, chance = evaluate, get(operators_for(problem, self.population, self.mutation_rate)[2].prob)
+        toolbox, n_pairs = Toolbox(problem, seed=rng, **self._given), self.population // 2
+        toolbox._evaluate.score, chance = evaluate, get(self.operators(problem)["mutation"].prob)
         toolbox.register("select", tools.selBest)
 
         def scored(individuals: list[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""What the evolutionary optimizers share: their settings, and breeding with the space's operators."""
+"""What the evolutionary optimizers share: their settings, and breeding with the space's operators or a user's."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,12 @@ import numpy as np
 from pymoo.core.population import Population
 from pymoo.core.variable import get
 
-from wmfdesign._core import checks
+from wmfdesign._core import checks, outside
+from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_GENERATIONS, MAX_POPULATION
 from wmfdesign.operators._window import with_chance
 from wmfdesign.optimizers._base import Optimizer
+from wmfdesign.optimizers._settings import KINDS, in_place_of, operator_of
 from wmfdesign.problems import FilterProblem
 
 
@@ -19,40 +21,89 @@ class Evolution(Optimizer):
     population: int = 50
     generations: int = 1200
     mutation_rate: float | None = None
+    sampling: Any = None
+    crossover: Any = None
+    mutation: Any = None
 
     def __post_init__(self) -> None:
         checks.integer("population", self.population, 2, MAX_POPULATION)
         checks.integer("generations", self.generations, 1, MAX_GENERATIONS)
         if self.mutation_rate is not None:
             checks.number("mutation_rate", self.mutation_rate, 0, 1)
+        for name, given in self._given.items():
+            object.__setattr__(self, name, operator_of(name, given))
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in KINDS if getattr(self, name) is not None}
 
     def n_evaluations(self, problem: FilterProblem) -> int:
         return self.population * self.generations
 
+    def operators(self, problem: FilterProblem) -> dict[str, Any]:
+        """The "sampling", "crossover" and "mutation" that it uses on that problem."""
+        return operators_for(problem, self.population, self.mutation_rate, self._given)
+
+    def _breeder(self, problem: FilterProblem, rng: np.random.Generator) -> "Breeder":
+        return Breeder(problem, self.population, self.mutation_rate, rng, self._given)
+
 
 class Breeder:
-    """The space's pymoo operators, called on arrays, each with its own `prob` and `repair`."""
+    """pymoo operators, called on arrays, each with its own `prob` and `repair`. What the `given` make is checked."""
 
     def __init__(
-        self, problem: FilterProblem, population: int, mutation_rate: float | None, rng: np.random.Generator
+        self,
+        problem: FilterProblem,
+        population: int,
+        mutation_rate: float | None,
+        rng: np.random.Generator,
+        given: dict[str, Any] | None = None,
     ) -> None:
         self._problem, self._rng = problem, rng
-        self.sampling, self.crossover, self.mutation = operators_for(problem, population, mutation_rate)
+        operators = operators_for(problem, population, mutation_rate, given or {})
+        self.sampling, self.crossover, self.mutation = operators.values()
+        self._doubted = {id(operators[name]): f"The {name} {type(operators[name]).__name__}" for name in given or ()}
 
-    def _done(self, operator: Any, given: Any) -> np.ndarray:
-        return np.asarray(operator._do(self._problem, given, random_state=self._rng))
+    def _done(self, operator: Any, given: Any, *shape: int) -> np.ndarray:
+        if not (who := self._doubted.get(id(operator))):
+            return np.asarray(operator._do(self._problem, given, random_state=self._rng))
+        with outside.blamed(who):
+            made = np.asarray(operator._do(self._problem, np.copy(given)[()], random_state=self._rng), float)
+        if made.shape != (wanted := (*shape, self._problem.n_var)) or not np.isfinite(made).all():
+            raise InputError(f"{who} gave shape {made.shape}. Its `_do` must return finite genomes, in shape {wanted}.")
+        return made
 
     def _repaired(self, operator: Any, genomes: np.ndarray) -> np.ndarray:
         if operator.repair is not None:
             genomes = operator.repair.do(self._problem, Population.new(X=genomes), random_state=self._rng).get("X")
-        return genomes if genomes.dtype == np.int64 else np.rint(genomes).astype(np.int64)
+        genomes = genomes if genomes.dtype == np.int64 else np.rint(genomes).astype(np.int64)
+        if (who := self._doubted.get(id(operator))) and len(genomes):
+            try:
+                self._problem.space.check(genomes)
+                if ((genomes < 0) | (genomes > np.maximum(self._problem.xu, self._problem.space.start()))).any():
+                    raise InputError("Each gene must lie from 0 to `problem.xu`. Clip them, or give it a `repair`.")
+            except InputError as error:
+                raise InputError(f"{who} left the search space. {error}") from None
+        return genomes
 
     def sample(self, count: int) -> np.ndarray:
-        return self._repaired(self.sampling, self._done(self.sampling, count))
+        return self._repaired(self.sampling, self._done(self.sampling, count, count))
+
+    def _two_children(self, parents: np.ndarray) -> np.ndarray:
+        """A crossover of more than two parents gets the others from the other pairs. One of one child runs twice."""
+        crossover, n_pairs, pool = self.crossover, parents.shape[1], parents.reshape(-1, parents.shape[2])
+        made = []
+        for pair in (parents, parents[::-1])[: 1 + (crossover.n_offsprings < 2)]:
+            if crossover.n_parents > 2:
+                pair = np.vstack([pair, pool[self._rng.integers(len(pool), size=(crossover.n_parents - 2, n_pairs))]])
+            made.append(self._done(crossover, pair[: crossover.n_parents], crossover.n_offsprings, n_pairs))
+        return made[0][:2] if len(made) == 1 else np.vstack(made)
 
     def cross(self, parents: np.ndarray) -> np.ndarray:
         """From parents of shape (2, pairs, genes), every pair's first child and then every second."""
-        children, chance = self._done(self.crossover, parents), get(self.crossover.prob)
+        if not parents.size:
+            return parents[0]
+        children, chance = self._two_children(parents), get(self.crossover.prob)
         if chance < 1:
             children = np.where(self._rng.random((parents.shape[1], 1)) < chance, children, parents)
         return self._repaired(self.crossover, children.reshape(-1, parents.shape[2]))
@@ -61,7 +112,7 @@ class Breeder:
         """Each genome with that chance, which is by default the mutation's own. They are changed in place."""
         chance = get(self.mutation.prob) if chance is None else chance
         if (rows := np.flatnonzero(self._rng.random(len(genomes)) < chance)).size:
-            changed = self._done(self.mutation, genomes[rows])
+            changed = self._done(self.mutation, genomes[rows], len(rows))
             genomes = genomes.astype(np.result_type(genomes, changed), copy=False)
             genomes[rows] = changed
         return self._repaired(self.mutation, genomes)
@@ -70,7 +121,10 @@ class Breeder:
         return self.mutate(self.cross(parents))
 
 
-def operators_for(problem: FilterProblem, population: int, mutation_rate: float | None) -> tuple[Any, Any, Any]:
-    """The space's sampling, crossover and mutation, with the mutation's chance settled."""
-    sampling, crossover, mutation = problem.space.operators(population)
-    return sampling, crossover, with_chance(mutation, mutation_rate, population)
+def operators_for(
+    problem: FilterProblem, population: int, mutation_rate: float | None, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The space's sampling, crossover and mutation, or those `given`, with the mutation's chance settled."""
+    pairs = zip(KINDS, problem.space.operators(population), strict=True)
+    found = {name: in_place_of(own, given.get(name)) for name, own in pairs}
+    return found | {"mutation": with_chance(found["mutation"], mutation_rate, population)}

@@ -6,7 +6,7 @@ import numpy as np
 from pymoo.core.termination import NoTermination
 
 from wmfdesign.optimizers._base import Population
-from wmfdesign.optimizers._evolution import Breeder, Evolution
+from wmfdesign.optimizers._evolution import Evolution
 from wmfdesign.problems import FilterProblem
 
 
@@ -19,6 +19,8 @@ class NSGA2(Evolution):
         It scores `population * generations` genomes; the first generation is the random one.
     mutation_rate : float, optional
         The chance for each child. By default the space's own: 1 / `population` for windows.
+    sampling, crossover, mutation : pymoo operators, optional
+        In place of the space's own. Each is called through its `_do`, at its own `prob` and with its own `repair`.
     """
 
     name = "nsga2"
@@ -29,7 +31,7 @@ class NSGA2(Evolution):
     ) -> Iterator[Population]:
         from wmfdesign.optimizers._nsga2_algorithm import Algorithm  # it imports scipy.spatial, which is slow
 
-        algorithm = Algorithm(self.population, Breeder(problem, self.population, self.mutation_rate, rng))
+        algorithm = Algorithm(self.population, self._breeder(problem, rng))
         algorithm.setup(problem, termination=NoTermination(), seed=rng)
         for _ in range(self.generations):
             offspring = algorithm.ask()

@@ -1,6 +1,8 @@
 """Any pymoo algorithm as an optimizer, with the space's own operators in place of those for real numbers."""
 
 import copy
+import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,7 +16,9 @@ from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign.optimizers._base import Optimizer, Population
 from wmfdesign.optimizers._evolution import Evolution, operators_for
+from wmfdesign.optimizers._settings import record_of_algorithm
 from wmfdesign.problems import FilterProblem
+from wmfdesign.problems._base import box_of
 
 Evaluate = Callable[[np.ndarray], np.ndarray]
 _MOST_NEIGHBOURS = 20  # pymoo's own number for MOEA/D
@@ -39,19 +43,28 @@ class _Counted(Problem):
         out["F"], self.spent = out["scores"] / self._scale, self.spent + len(x)
 
 
-def _fill_in(algorithm: Any, problem: FilterProblem, mutation_rate: float | None) -> None:
+def _fill_in(algorithm: Any, operators: dict[str, Any]) -> Any:
     """Operators for real numbers are pymoo's defaults. One that has a repair, or any other kind, was chosen."""
     from pymoo.operators.crossover.sbx import SBX
     from pymoo.operators.mutation.pm import PM
     from pymoo.operators.sampling.lhs import LHS
     from pymoo.operators.sampling.rnd import FloatRandomSampling
 
-    ours = operators_for(problem, getattr(algorithm, "pop_size", None) or 1, mutation_rate)
-    places = (("initialization", "sampling"), ("mating", "crossover"), ("mating", "mutation"))
-    for (holder, name), operator in zip(places, ours, strict=True):
+    for holder, (name, operator) in zip(("initialization", "mating", "mating"), operators.items(), strict=True):
         found = getattr(getattr(algorithm, holder, None), name, None)
         if type(found) in (FloatRandomSampling, LHS, SBX, PM) and found.repair is None:  # type: ignore[union-attr]
             setattr(getattr(algorithm, holder), name, operator)
+    return algorithm
+
+
+def _directions(n_objectives: int, most: int) -> np.ndarray:
+    """The finest even lattice of weights (Das and Dennis 1998) with at most that many points."""
+    if n_objectives == 2:
+        return np.column_stack([shares := np.linspace(0, 1, most), 1 - shares])
+    from pymoo.util.reference_direction import das_dennis
+
+    too_fine = next(n for n in itertools.count(1) if math.comb(n + n_objectives - 1, n) > most)
+    return np.asarray(das_dennis(too_fine - 1, n_objectives))
 
 
 def _generations(algorithm: Any, problem: _Counted, total: int, rng: np.random.Generator) -> Iterator[Population]:
@@ -113,8 +126,15 @@ class PymooSearch(Optimizer):
         return self.evaluations
 
     def steps(self, problem: FilterProblem, evaluate: Evaluate, rng: np.random.Generator) -> Iterator[Population]:
-        _fill_in(algorithm := copy.deepcopy(self.algorithm), problem, None)
-        yield from _generations(algorithm, _Counted(problem, evaluate, 1.0), self.evaluations, rng)
+        yield from _generations(self._for(problem), _Counted(problem, evaluate, 1.0), self.evaluations, rng)
+
+    def _for(self, problem: FilterProblem) -> Any:
+        size = getattr(self.algorithm, "pop_size", None) or 1
+        return _fill_in(copy.deepcopy(self.algorithm), operators_for(problem, size, None, {}))
+
+    def record(self, problem: FilterProblem) -> dict[str, Any]:
+        """The algorithm's class, numbers and operators on that problem, as plain data."""
+        return record_of_algorithm(self._for(problem))
 
 
 class _Named(Evolution):
@@ -126,24 +146,28 @@ class _Named(Evolution):
     def _algorithm(self, directions: np.ndarray) -> Any: ...
 
     def steps(self, problem: FilterProblem, evaluate: Evaluate, rng: np.random.Generator) -> Iterator[Population]:
-        if problem.n_obj != 2:
-            raise InputError(f"The optimizer {self.name!r} needs two objectives. Use 'nsga2' or 'archive'.")
-        shares = np.linspace(0, 1, self.population)
-        _fill_in(algorithm := self._algorithm(np.column_stack([shares, 1 - shares])), problem, self.mutation_rate)
-        corner = problem.reference_point()  # weights, unlike ranks, need objectives of one size
-        scale = 1.0 if corner is None else np.where(corner > 0, corner, 1)
+        if problem.n_obj < 2:
+            raise InputError(f"The optimizer {self.name!r} needs two objectives or more. Use 'nsga2' or 'archive'.")
+        if self.population < problem.n_obj:
+            raise InputError(f"The optimizer {self.name!r} needs a member for each objective. Raise `population`.")
+        algorithm = _fill_in(self._algorithm(_directions(problem.n_obj, self.population)), self.operators(problem))
+        box = box_of(problem)  # weights, unlike ranks, need objectives of one size
+        scale = 1.0 if box is None else box[1]
         yield from _generations(algorithm, _Counted(problem, evaluate, scale), self.n_evaluations(problem), rng)
 
 
 class MOEAD(_Named):
-    """pymoo's MOEA/D (Zhang and Li 2007), with evenly spread weights. It takes the settings of `NSGA2`."""
+    """pymoo's MOEA/D (Zhang and Li 2007), with evenly spread weights. It takes the settings of `NSGA2`.
+
+    With three objectives or more, its population is the largest even lattice of weights that fits in `population`.
+    """
 
     name = "moead"
 
     def _algorithm(self, directions: np.ndarray) -> Any:
         from pymoo.algorithms.moo import moead
 
-        return moead.MOEAD(directions, n_neighbors=min(_MOST_NEIGHBOURS, self.population))
+        return moead.MOEAD(directions, n_neighbors=min(_MOST_NEIGHBOURS, len(directions)))
 
 
 class SMSEMOA(_Named):

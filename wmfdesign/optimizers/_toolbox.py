@@ -14,6 +14,7 @@ from deap import base, tools
 
 from wmfdesign._core import checks
 from wmfdesign.optimizers._evolution import Breeder
+from wmfdesign.optimizers._settings import operator_of
 from wmfdesign.problems import FilterProblem
 
 
@@ -41,6 +42,16 @@ def genomes_of(individuals: Sequence[Any]) -> np.ndarray:
     return np.frombuffer(bytearray().join(packed), np.int64).reshape(len(packed), -1)
 
 
+class _Evaluation:
+    """It stands apart from the toolbox, so that a pool of processes can pickle it without the toolbox's `map`."""
+
+    def __init__(self, problem: FilterProblem) -> None:
+        self.score: Callable[[np.ndarray], np.ndarray] = problem.score
+
+    def __call__(self, individual: Any) -> tuple[float, ...]:
+        return tuple(self.score(genomes_of([individual]))[0].tolist())
+
+
 class Toolbox(base.Toolbox):
     """A `deap.base.Toolbox` with the problem's operators, which for windows are the paper's.
 
@@ -53,6 +64,8 @@ class Toolbox(base.Toolbox):
     problem : FilterProblem
     seed : int or Generator
         For the operators. DEAP's own algorithms and selections also draw from the module `random`.
+    sampling, crossover, mutation : pymoo operators, optional
+        In place of the problem's.
 
     Examples
     --------
@@ -65,11 +78,21 @@ class Toolbox(base.Toolbox):
     9
     """
 
-    def __init__(self, problem: FilterProblem, *, seed: int | np.random.Generator = 0) -> None:
+    def __init__(
+        self,
+        problem: FilterProblem,
+        *,
+        seed: int | np.random.Generator = 0,
+        sampling: Any = None,
+        crossover: Any = None,
+        mutation: Any = None,
+    ) -> None:
         super().__init__()
         rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.seed(seed))
-        self._problem, self._breeder = problem, Breeder(problem, 1, None, rng)
-        self._score: Callable[[np.ndarray], np.ndarray] = problem.score
+        given = {"sampling": sampling, "crossover": crossover, "mutation": mutation}
+        given = {name: operator_of(name, operator) for name, operator in given.items() if operator is not None}
+        self._problem, self._breeder = problem, Breeder(problem, 1, None, rng, given)
+        self._evaluate = _Evaluation(problem)
         for name in ("individual", "population", "evaluate", "mate", "mutate", "breed", "decode", "map"):
             self.register(name, getattr(self, f"_{name}"))
         one = problem.n_obj == 1
@@ -87,13 +110,10 @@ class Toolbox(base.Toolbox):
     def _individual(self) -> _Individual:
         return self._population(1)[0]
 
-    def _evaluate(self, individual: Any) -> tuple[float, ...]:
-        return tuple(self._score(genomes_of([individual]))[0].tolist())
-
     def _map(self, function: Callable[..., Any], items: Iterable[Any], *more: Iterable[Any]) -> list[Any]:
         if getattr(function, "func", None) != self._evaluate or not (items := list(items)):
             return list(map(function, items, *more))
-        return list(map(tuple, self._score(genomes_of(items)).tolist()))
+        return list(map(tuple, self._evaluate.score(genomes_of(items)).tolist()))
 
     def _mate(self, first: Any, second: Any) -> tuple[Any, Any]:
         children = self._breeder.cross(genomes_of([first, second])[:, None])

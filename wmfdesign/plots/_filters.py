@@ -23,14 +23,14 @@ def _show(ax: Axes, image: np.ndarray, limits: tuple[float, float]) -> None:
         ax.set_axis_off()
 
 
-def _inset(ax: Axes, bounds: tuple[float, float, float, float], title: str = "", **font: Any) -> Axes:
+def inset(ax: Axes, bounds: tuple[float, float, float, float], title: str = "", **font: Any) -> Axes:
     """A panel that lies within the axes, title and all. matplotlib would take long to find that out."""
     panel = ax.inset_axes(bounds, in_layout=False)
     panel.set_title(title, y=1, **font)
     return panel
 
 
-def _draw_mask(ax: Axes, weights: np.ndarray, side: int, most: int) -> None:
+def draw_mask(ax: Axes, weights: np.ndarray, side: int, most: int) -> None:
     weights = np.pad(weights, [((side - size) // 2,) * 2 for size in weights.shape])
     ax.imshow(np.sqrt(weights / most), cmap="Blues", vmin=0, vmax=1.1)
     for row, column in zip(*np.nonzero(weights), strict=True):
@@ -60,14 +60,14 @@ def _draw_mask(ax: Axes, weights: np.ndarray, side: int, most: int) -> None:
 def _draw_layers(ax: Axes, weights: np.ndarray, side: int) -> None:
     """A window that reaches into other slices has three masks, side by side."""
     if weights.ndim == 2:
-        _draw_mask(ax, weights, side, weights.max())
+        draw_mask(ax, weights, side, weights.max())
         return
     ax.set_axis_off()
     for i, (name, layer) in enumerate(zip(("before", "this slice", "after"), weights, strict=True)):
-        _draw_mask(
-            inset := _inset(ax, (i / 3 + 0.01, 0.05, 0.31, 0.8), name, fontsize="x-small"), layer, side, weights.max()
+        draw_mask(
+            panel := inset(ax, (i / 3 + 0.01, 0.05, 0.31, 0.8), name, fontsize="x-small"), layer, side, weights.max()
         )
-        for text in inset.texts:
+        for text in panel.texts:
             text.set_fontsize(50 / max(side, 7))
 
 
@@ -118,7 +118,7 @@ def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Ax
 
     def panel(column: int, bottom: float, name: str = "", error: float = 0) -> Axes:
         title = name and f"{name}\nest. MSE {error:.4g}"
-        return _inset(ax, (width * (column + 0.03), bottom, width * 0.94, 0.43), title, fontsize="small")
+        return inset(ax, (width * (column + 0.03), bottom, width * 0.94, 0.43), title, fontsize="small")
 
     _show(panel(0, 0.0, "input", result.estimated_mse["noisy"]), evidence_of(result).preview, limits)
     masks = [member.weights for _, member, _ in shown if isinstance(member, WeightedMedian)]
@@ -134,7 +134,7 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
     restored = previewed(result, result.best)
     for left, title, image in ((0.0, "input", evidence_of(result).preview), (0.52, "filtered", restored)):
-        panel = _inset(ax, (left, 0.0, 0.48, 0.93), title)
+        panel = inset(ax, (left, 0.0, 0.48, 0.93), title)
         _show(panel, image, _style.grey_limits(restored))
         if left and len(image) == 1:
             panel.yaxis.tick_right()

@@ -1,60 +1,85 @@
 """The front, in objectives and in errors, and how the search converged."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import moocore
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-from pymoo.core.result import Result as PymooResult
 
+from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import COST, ESTIMATES, Result, best_alternative, evidence_of
+from wmfdesign.optimizers import Search
 from wmfdesign.plots import _style
+from wmfdesign.plots._objectives import AnyResult, Front, front_of
 
 _FAR = 4  # times the alternatives' range: a median beyond that would squeeze them into a corner
+_HEADROOM = 0.16  # of the points' range: room for the top row's number, in a figure of one journal column
 _COST_TICKS = (0, 2, 4, 8, 16, 30, 60, 120, 240)
 _LEADER = {"arrowstyle": "-", "color": "0.4", "linewidth": 0.6, "shrinkA": 0}
 _NUMBER: dict[str, Any] = {"fontsize": "small", "arrowprops": _LEADER, "in_layout": False}
-_STAR: dict[str, Any] = {"markersize": 15, "color": _style.CHOSEN, "markeredgecolor": "white"}
 
 
 def _mark_choice(result: Result, ax: Axes, x: Any, y: Any, *, named: bool = True) -> None:
     name = "chosen" if result.best == result.filters[result.best_row] else "chosen, then refined"
     point = x[result.best_row], y[result.best_row]
-    ax.plot(*point, "*", label=name if named else None, zorder=5, **_STAR)
+    ax.plot(*point, "*", label=name if named else None, zorder=5, **_style.STAR)
 
 
 def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
     for row in _style.landmarks(result):
         ax.annotate(str(row), (x[row], y[row]), (10, 14), textcoords="offset points", **_NUMBER)
-    ax.margins(0.08, 0.12)
+    ax.margins(0.08, _HEADROOM)
 
 
-def plot_front(result: Result | PymooResult, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+def plot_front(
+    result: AnyResult, ax: Axes | None = None, *, label: str | None = None, objectives: Sequence[str] | None = None
+) -> Axes:
     """The front, coloured by estimated error, with the chosen filter marked and some rows numbered.
 
     With a `label` the points take one colour, so that several runs can share the axes. A single objective
     has no trade-off, and shows the expected errors with and without the filter instead.
     A front of costs shows error against operations, with the 3x3 and 5x5 medians: the true error too, if it is known.
-    It also takes what pymoo's own `minimize` returns, for any problem of two objectives.
+    It also takes the `Search` of any optimizer, and what pymoo's own `minimize` returns. Of three objectives or more
+    it shows the two that `objectives` names, by default the first; `plot_pairs` and `plot_parallel` show them all.
     """
-    if isinstance(result, PymooResult):
-        return _plot_plain(result, ax, label)
-    ax, front = _style.axes(ax), result.front
+    found = front_of(result)
+    if objectives is not None and (isinstance(objectives, str) or len(objectives) != 2):
+        raise InputError(f"`objectives` must name two of {', '.join(found.names)}; got {objectives!r}.")
+    names = [checks.choice("objective", name, found.names) for name in objectives or found.names[:2]]
+    ax, pair = _style.axes(ax), list(map(found.names.index, names))
+    if not isinstance(result, Result):
+        return _plot_plain(found, pair, ax, label) if len(pair) > 1 else _plot_best(result, found, ax, label)
     if len(result.objectives) == 1:
         return _plot_gain(result, ax, label)
-    if COST in result.objectives:
+    if objectives is None and is_front_of_costs(result):
         return _plot_costs(result, ax, label)
-    x, y = (front[name].to_numpy() for name in result.objectives)
+    front, (x, y) = result.front, found.scores[:, pair].T
     if label is None:
         errors = front["estimated_mse"]
         points = ax.scatter(x, y, c=errors, s=26, cmap="viridis_r", vmax=min(errors.max(), 4 * errors.min()))
         ax.figure.colorbar(points, ax=ax, label=_style.label("estimated_mse"), extend="max")
         _number(result, ax, x, y)
     else:
-        ax.plot(x, y, "o-", markersize=3, linewidth=0.7, label=_style.literal(label))
+        _plot_plain(found, pair, ax, label)
     _mark_choice(result, ax, x, y, named=label is None)
-    return _style.finish(ax, *result.objectives)
+    return _style.finish(ax, *names)
+
+
+def is_front_of_costs(result: Result) -> bool:
+    return result.objectives in (("estimated_mse", COST), ("mse", COST))
+
+
+def _plot_best(result: AnyResult, front: Front, ax: Axes, label: str | None) -> Axes:
+    """One objective has a front of one point. A search shows how it got there."""
+    if isinstance(result, Search):
+        return plot_convergence(result, ax, label=label)
+    ax.bar_label(ax.barh([_style.literal(label or "best")], front.scores[0], color=_style.CHOSEN), fmt="%.4g")
+    ax.set_xlabel(_style.label(front.names[0]))
+    return ax
 
 
 def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
@@ -83,12 +108,11 @@ def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
     return _style.finish(ax, COST, shown)
 
 
-def _plot_plain(result: PymooResult, ax: Axes | None, label: str | None) -> Axes:
-    if np.shape(result.F)[1:] != (2,):
-        raise InputError("This pymoo result has no front of two objectives. Give one that has.")
-    ax, scores = _style.axes(ax), np.unique(result.F, axis=0)
-    ax.plot(*scores.T, "o-", markersize=3, linewidth=0.7, label=label and _style.literal(label))
-    return _style.finish(ax, *getattr(result.problem, "objectives", ("objective 1", "objective 2")))
+def _plot_plain(front: Front, pair: list[int], ax: Axes, label: str | None) -> Axes:
+    points = np.unique(front.scores[:, pair], axis=0)
+    line = "o-" if len(front.names) == 2 else "o"  # in two of several objectives, a front is no curve
+    ax.plot(*points.T, line, markersize=3, linewidth=0.7, label=label and _style.literal(label))
+    return _style.finish(ax, *(front.names[i] for i in pair))
 
 
 def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
@@ -100,7 +124,7 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(*points.T, "o-", color="#0072B2", markersize=5, linewidth=0.8, label="alternatives")
     for number, point in enumerate(points):
         ax.annotate(str(number), point, xytext=(5, 5), textcoords="offset points", fontsize="small")
-    ax.plot(*points[best_alternative(result)], "*", label="recommended", zorder=5, **_STAR)
+    ax.plot(*points[best_alternative(result)], "*", label="recommended", zorder=5, **_style.STAR)
     ax.plot(*(table.attrs["median"][name] for name in names), "s", color="0.35", label="3x3 median")
     for name, top, set_scale in zip(names, points.max(axis=0), (ax.set_xscale, ax.set_yscale), strict=True):
         if table.attrs["median"][name] > _FAR * top > 0:
@@ -140,7 +164,8 @@ def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
     _mark_choice(result, ax, rows, estimates, named=False)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return _style.finish(ax, "row of the front: detail kept (left) to noise removed (right)", "mse")
+    ours = result.objectives in (("f1", "f2"), tuple(ESTIMATES[:2]), ("mse_clean", "mse_noisy"))
+    return _style.finish(ax, "row of the front" + ": detail kept (left) to noise removed (right)" * ours, "mse")
 
 
 def plot_errors(result: Result, ax: Axes | None = None) -> Axes:
@@ -155,12 +180,27 @@ def plot_errors(result: Result, ax: Axes | None = None) -> Axes:
     return _style.finish(ax, "mse_clean", "mse_noisy")
 
 
-def plot_convergence(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """Hypervolume, or the best value of a single objective, against the number of evaluations."""
-    ax = _style.axes(ax)
-    x, y = result.history.columns
-    ax.plot(result.history[x], result.history[y], ".-", markersize=4, label=label and _style.literal(label))
-    if result.history[x].iloc[-1] > 50 * result.history[x].iloc[0]:
+def _history_of(search: Search) -> pd.DataFrame:
+    names, spent, scores = front_of(search).names, *zip(*((n, F) for n, _, F in search.history), strict=True)
+    if len(names) == 1:
+        return pd.DataFrame({"evaluations": spent, names[0]: [F.min() for F in scores]})
+    every = np.vstack(scores)
+    low, span = every.min(axis=0), np.ptp(every, axis=0)
+    volumes = [moocore.hypervolume((F - low) / np.where(span > 0, span, 1), ref=np.full(len(low), 1.1)) for F in scores]
+    return pd.DataFrame({"evaluations": spent, "hypervolume": volumes})
+
+
+def plot_convergence(result: Result | Search, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+    """Hypervolume, or the best value of a single objective, against the number of evaluations.
+
+    That of a `Search` is measured over the range of its own scores, and so does not compare with another's.
+    """
+    if not isinstance(result, Result | Search):
+        raise InputError(f"This {type(result).__name__} has no history. Give what `design` or our `minimize` returns.")
+    ax, history = _style.axes(ax), result.history if isinstance(result, Result) else _history_of(result)
+    x, y = history.columns
+    ax.plot(history[x], history[y], ".-", markersize=4, label=label and _style.literal(label))
+    if history[x].iloc[-1] > 50 * history[x].iloc[0]:
         ax.set_xscale("log")
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))  # a search may end where it starts

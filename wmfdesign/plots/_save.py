@@ -6,11 +6,19 @@ from pathlib import Path
 from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS
-from wmfdesign._design.result import COST, Result, evidence_of
+from wmfdesign._design.result import Result, evidence_of
 from wmfdesign._families import family_of, resolved
 from wmfdesign.plots import _style
 from wmfdesign.plots._filters import plot_before_after
-from wmfdesign.plots._fronts import plot_convergence, plot_errors, plot_estimate, plot_front, plot_tradeoff
+from wmfdesign.plots._fronts import (
+    is_front_of_costs,
+    plot_convergence,
+    plot_errors,
+    plot_estimate,
+    plot_front,
+    plot_tradeoff,
+)
+from wmfdesign.plots._objectives import pairs_size, parallel_size, plot_pairs, plot_parallel
 from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._style import Panels
 from wmfdesign.plots._tuning import plot_surface
@@ -19,13 +27,16 @@ _LONGEST_LABEL = 60  # characters that fit a legend; it is the end of a path tha
 
 
 def _figures(result: Result) -> dict[str, Panels]:
-    trade_off = len(result.objectives) > 1 and COST not in result.objectives  # a front of costs shows its own errors
+    trade_off = len(result.objectives) > 1 and not is_front_of_costs(result)  # that shows its own errors
     evidence = evidence_of(result)
     figures = {
         "front": Panels([plot_front, plot_estimate] if trade_off else [plot_front]),
         "convergence": Panels([plot_convergence]),
         "before-after": Panels([plot_before_after], (8, 4.2)),
     }
+    if (count := len(result.objectives)) > 2:
+        figures["pairs"] = Panels([plot_pairs], pairs_size(count))
+        figures["parallel"] = Panels([plot_parallel], parallel_size(count))
     if len(result.alternatives) > 1:
         figures["tradeoff"] = Panels([plot_tradeoff])
     if evidence.changes and evidence.changes.places:

@@ -17,6 +17,7 @@ from wmfdesign._design.result import Result
 from wmfdesign.plots._fonts import add_fallbacks
 
 CHOSEN = "#D55E00"
+STAR: dict[str, Any] = {"markersize": 15, "color": CHOSEN, "markeredgecolor": "white"}
 GREYS = colormaps["gray"].with_extremes(bad="#CC79A7")  # so that invalid pixels do not pass for white ones
 _TRUE_TYPE: Any = {"pdf.fonttype": 42}  # publishers refuse the default, Type 3
 _DPI = 150

@@ -1,0 +1,119 @@
+"""Families that are a user's function and the values to try for its parameters."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from wmfdesign._core import checks, outside
+from wmfdesign._core.checks import InputError
+from wmfdesign._families import DISTANCE_OBJECTIVES, FAMILIES, RATE, SIGMA, Record, checked_name
+from wmfdesign._families.base import Tuner
+from wmfdesign._families.grain import CheckedTuner
+from wmfdesign._families.impulses import ImpulseTuner
+from wmfdesign._families.mixed import MixedTuner
+from wmfdesign.filters._base import Filter
+from wmfdesign.filters._function import OutsideFilter, check_storable
+from wmfdesign.problems import GridSpace
+
+Values = Mapping[str, Iterable[Any]] | GridSpace
+_BY_NOISE: dict[str, tuple[Any, ...]] = {
+    "impulses": (ImpulseTuner, Record.objectives, (RATE,)),
+    "grain": (CheckedTuner, DISTANCE_OBJECTIVES, (SIGMA,)),
+    "both": (MixedTuner, DISTANCE_OBJECTIVES, (SIGMA, RATE)),
+}
+
+
+@dataclass(frozen=True)
+class Family:
+    """A kind of filter of your own, for `register_family`.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits, hyphens and underscores. It stands in stored filters, so keep it for good.
+    function : callable
+        `function(plane, **parameters)` takes a 2-D grey image, or a 1-D signal, of any real dtype. It returns one of
+        the same shape and scale. Stacks, channels, mosaics and invalid pixels are handled around it.
+    space : mapping of name to values, GridSpace, or callable
+        The values to try for each parameter, in order: numbers, text, booleans or None. A callable is given the noisy
+        pixels and returns those, so that they can follow the image's scale.
+    removes : {"both", "impulses", "grain"}
+        The noise that it is for, which decides how its error is estimated.
+
+    Examples
+    --------
+    >>> import numpy as np, wmfdesign as wd
+    >>> from scipy.ndimage import gaussian_filter
+    >>> wd.register_family(wd.Family("blur", gaussian_filter, {"sigma": [0.3, 0.6, 1.2]}, removes="grain"))
+    >>> wd.design(wd.noise.add_noise(np.full((64, 64), 0.5), sigma=0.1), family="blur").best.parameters
+    {'sigma': 1.2}
+    """
+
+    name: str
+    function: Callable[..., Any]
+    space: Values | Callable[[Any], Values]
+    removes: str = "both"
+
+    def __post_init__(self) -> None:
+        checked_name(self.name)
+        checks.choice("kind of noise", self.removes, _BY_NOISE)
+        if not callable(self.function):
+            raise InputError(f"`function` must be callable, got {type(self.function).__name__}. It comes second.")
+        if not callable(self.space):
+            object.__setattr__(self, "space", _storable(self.space))
+
+
+def grid_of(space: Values) -> GridSpace:
+    return space if isinstance(space, GridSpace) else GridSpace(space)
+
+
+def _storable(space: Values) -> GridSpace:
+    for name, values in (grid := grid_of(space)).axes.items():
+        for value in values:
+            check_storable(name, value)
+    return grid
+
+
+def record_for(
+    name: str, removes: str, space: Callable[[Any], GridSpace], make: Callable[[dict[str, Any]], Filter], **more: Any
+) -> Record:
+    """`space` takes the noisy pixels, and `make` a point's parameters."""
+    tuner, objectives, options = _BY_NOISE[removes]
+    members = {
+        "threaded": False,
+        "space": lambda self: space(self.sample.pixels.copy()),
+        "build": lambda self, /, **parameters: make(parameters),
+    }
+    designer: type[Tuner] = type("FunctionTuner", (tuner,), members)
+    return Record(name=name, designer=designer, removes=removes, objectives=objectives, options=options, **more)
+
+
+def register(family: Any, module: str) -> None:
+    """`module` is where it comes from. A worker process imports that to get it."""
+    if not isinstance(family, Family):
+        raise InputError(f"A family must be a wmfdesign.Family, got {type(family).__name__}.")
+    known = FAMILIES.get(family.name)
+    if known and known.function is not family.function and known.module != module:
+        owner = f"the module {known.module!r}" if known.module else "wmfdesign"
+        raise InputError(f"The family {family.name!r} belongs to {owner}. Give yours another name.")
+
+    def space(pixels: Any) -> GridSpace:
+        with outside.blamed(f"The space of the family {family.name!r}"):
+            return _storable(family.space(pixels) if callable(family.space) else family.space)
+
+    make = partial(OutsideFilter, family.name)
+    FAMILIES[family.name] = record_for(
+        family.name, family.removes, space, make, function=family.function, module=module
+    )
+
+
+def register_family(family: Family) -> None:
+    """Let `design`, stored filters and studies use a `Family`, by its name.
+
+    Call it at the top level of a module, which commands and studies then take as `--module`. An installed package can
+    instead name its `Family` in the entry-point group "wmfdesign.families". A module may register a name anew.
+    """
+    caller = sys._getframe(1).f_globals.get("__name__", "__main__")
+    register(family, "__main__" if caller == "__mp_main__" else caller)

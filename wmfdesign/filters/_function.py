@@ -1,0 +1,106 @@
+"""Filters that are a user's function of one plane."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wmfdesign import _families
+from wmfdesign._core import arrays, outside
+from wmfdesign._core.checks import InputError
+from wmfdesign.filters._base import EVERYWHERE, Filter
+
+
+def _call(function: Callable[..., Any], parameters: Mapping[str, Any], plane: np.ndarray, out: np.ndarray) -> None:
+    given = np.array(plane[0] if len(plane) == 1 else plane, plane.dtype.newbyteorder("="), order="C")
+    values = np.asarray(function(given, **parameters))
+    check_output(values, given)
+    out[:] = values if values.dtype == out.dtype else arrays.cast(values.astype(float), out.dtype)
+
+
+def check_output(values: np.ndarray, given: np.ndarray) -> None:
+    if values.shape != given.shape:
+        raise InputError(f"The function made shape {values.shape} of {given.shape}. It must keep the shape.")
+    if given.dtype.kind != "f" == values.dtype.kind and values.max() <= 1 and np.mean(given) > 2:
+        raise InputError("The function rescales its output to 0..1. Give it a float image on that scale.")
+
+
+def _listed(parameters: Mapping[str, Any]) -> str:
+    return "\n".join(f"{name} = {value}" for name, value in parameters.items())
+
+
+def check_storable(name: str, value: Any) -> None:
+    if not (isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value))):
+        raise InputError(
+            f"A filter file cannot hold {name} = {str(value)[:40]}. Use finite numbers, text, True, False or None."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionFilter(Filter):
+    """A function and the `parameters` that were found for it."""
+
+    family = "function"
+    _reach = EVERYWHERE
+
+    function: Callable[..., Any]
+    parameters: dict[str, Any]
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        _call(self.function, self.parameters, plane, out)
+
+    def _summary(self) -> str:
+        return _listed(self.parameters)
+
+    def _document(self) -> dict[str, Any]:
+        raise InputError(
+            "A filter made from a function cannot be stored. Keep its `parameters`, or register it as a `Family`."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class OutsideFilter(Filter):
+    """The `parameters` for a registered family. It is opened without that family's code, and applied with it."""
+
+    family = "outside"
+    _reach = EVERYWHERE
+    _version = 3
+
+    name: str
+    parameters: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.parameters, dict):
+            raise InputError("`parameters` must map names to values. Design the filter again.")
+        for name, value in self.parameters.items():
+            check_storable(name, value)
+        self._set(family=_families.checked_name(self.name))
+
+    def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
+        function = _families.function_of(self.name)
+        with outside.blamed(f"The family {self.name!r}"):
+            _call(function, self.parameters, plane, out)
+
+    def _summary(self) -> str:
+        return _listed(self.parameters)
+
+    def _document(self) -> dict[str, Any]:
+        return super()._document() | {"family": OutsideFilter.family}
+
+
+def outside_families(document: Any) -> Iterator[str]:
+    """The names of those in a filter file's content, at any depth."""
+    if isinstance(document, dict) and document.get("family") == OutsideFilter.family:
+        yield document["parameters"]["name"]
+    elif isinstance(document, dict | list):
+        for item in document.values() if isinstance(document, dict) else document:
+            yield from outside_families(item)
+
+
+def check_registered(chosen: Filter) -> None:
+    """So that a lack of code is said once, before any work."""
+    for name in outside_families(chosen._document()):
+        _families.function_of(name)

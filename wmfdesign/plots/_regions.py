@@ -1,0 +1,57 @@
+"""The regions of a design, and each one's filter."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from wmfdesign._core.checks import InputError
+from wmfdesign._design.result import Result, evidence_of
+from wmfdesign.filters._regional import Regional
+from wmfdesign.filters._traits import described
+from wmfdesign.filters._weighted_median import WeightedMedian
+from wmfdesign.plots import _style
+from wmfdesign.plots._filters import draw_mask, inset
+
+_COLOURS = np.array([colormaps["tab20"](i)[:3] for i in (*range(0, 20, 2), *range(1, 20, 2))])
+_TINT = 0.45
+_MAP, _PANEL = 4.2, 2.0  # inches
+
+
+def _grid(count: int) -> tuple[int, int]:
+    rows = 1 if count < 3 else 2 if count < 9 else 3
+    return rows, -(-count // rows)
+
+
+def _size(count: int) -> tuple[float, float]:
+    return _MAP + _PANEL * _grid(count)[1], _MAP
+
+
+def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
+    """The image with each region in a colour, beside the regions' filters."""
+    best, overview = result.best, evidence_of(result).details.overview
+    if not (isinstance(best, Regional) and overview):
+        raise InputError("This run has one filter for the whole image. Design with `regions`.")
+    size, (rows, columns) = _size(len(best.members)), _grid(len(best.members))
+    ax, left = _style.axes(ax, size), _MAP / size[0]
+    ax.set_axis_off()
+    picture = inset(ax, (0, 0, 0.96 * left, 0.93), "regions")
+    colours = _COLOURS[np.array(overview.regions) % len(_COLOURS)]
+    tinted = (1 - _TINT) * np.array(overview.greys)[..., None] / 255 + _TINT * colours
+    picture.imshow(tinted.clip(0, 1), interpolation="nearest", aspect="auto" if len(tinted) == 1 else "equal")
+    picture.set_axis_off()
+    width = (1 - left) / columns
+    for number, member in enumerate(best.members):
+        row, column = divmod(number, columns)
+        bounds = left + column * width, 1 - (row + 1) / rows, 0.92 * width, 0.84 / rows
+        title = f"region {number}" + ", as for the whole" * (member == best.guide)
+        panel = inset(ax, bounds, title, color=0.8 * _COLOURS[number], fontsize="small", fontweight="bold")
+        if isinstance(member, WeightedMedian):
+            draw_mask(panel, member.weights, max(member.weights.shape), member.weights.max())
+        else:
+            panel.text(0.5, 0.95, _style.literal(described(member)), ha="center", va="top", fontsize="small")
+            panel.set_axis_off()
+    return ax
+
+
+def regions_panels(result: Result) -> _style.Panels:
+    return _style.Panels([plot_regions], _size(len(getattr(result.best, "members", ()))))

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from skimage import data
@@ -25,6 +26,7 @@ PICTURES = {
         "first-fronts.png": "optimizers/figures/*-fronts.png",
         "first-anytime.png": "optimizers/figures/anytime.png",
     },
+    "first-idea.md": {"first-sweep.png": "ideas/figures/sweep-*.png"},
     "first-export.md": {"first-cost.png": "cheap/front.png", "first-windows.png": "cheap/masks.png"},
 }
 
@@ -32,7 +34,7 @@ PICTURES = {
 def follow(page: str, folder: Path) -> dict[str, Path]:
     """Run the page's commands in that folder, and give the file behind each of its pictures."""
     text = (DOCS / page).read_text(encoding="utf-8")
-    for name, content in re.findall(r"Save this as `(.*?)`.*?```toml\n(.*?)```", text, re.DOTALL):
+    for name, content in re.findall(r"Save this as `(.*?)`.*?```\w+\n(.*?)```", text, re.DOTALL):
         (folder / name).write_text(content)
     script = "\n".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -47,6 +49,15 @@ def draw_cost() -> None:
     figure.savefig(DOCS / "cost.png", dpi=110)
 
 
+def draw_regions() -> None:
+    clean, figure = (
+        np.hstack([data.brick()[:192, :96], data.grass()[:192, :96]]),
+        Figure((6.2, 3.2), layout="constrained"),
+    )
+    wd.plots.plot_regions(wd.design(wd.noise.add_noise(clean, rate=0.2), regions=2), figure.subplots())
+    figure.savefig(DOCS / "regions.png", dpi=110)
+
+
 if __name__ == "__main__":
     for page in PICTURES:
         with tempfile.TemporaryDirectory() as folder:
@@ -55,3 +66,4 @@ if __name__ == "__main__":
                 smaller = picture.resize([side * 3 // 4 for side in picture.size], Image.LANCZOS)
                 smaller.quantize(dither=Image.Dither.NONE).save(DOCS / name, optimize=True)
     draw_cost()
+    draw_regions()

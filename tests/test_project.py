@@ -51,7 +51,7 @@ def test_the_export_examples_run(tmp_path, monkeypatch):
     assert all(words in said for words in ("uint8 (256, 256)", "flagged: 1", "rows: 480", "PASS", "SB_LUT4"))
 
 
-@pytest.mark.parametrize("page", ["first-cleaning.md", "first-study.md", "first-export.md"])
+@pytest.mark.parametrize("page", ["first-cleaning.md", "first-study.md", "first-idea.md", "first-export.md"])
 def test_a_walk_through_runs_and_makes_its_pictures(page, tmp_path):
     need(*["gcc", "iverilog"] * (page == "first-export.md"))
     made = runpy.run_path(str(ROOT / "docs/pictures.py"))["follow"](page, tmp_path)

@@ -95,6 +95,11 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
     for i, (member, scores) in enumerate(zip(result.alternatives, result.tradeoff.to_dict("records"), strict=True)):
         named = ("", "Recommended" + f": alternative {i}" * several)
         flag, label = named if i == best_alternative(result) else (f"--alternative {i}", f"Alternative {i}")
+        scores = (
+            result.front.iloc[result.best_row].to_dict() | scores
+            if member == result.filters[result.best_row]
+            else scores
+        )
         alternatives.append(entry(flag, label, member, {str(key): value for key, value in scores.items()}))
     rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row}) if len(result.objectives) > 1 else []
     data = {

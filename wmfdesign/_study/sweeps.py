@@ -39,7 +39,7 @@ def _draw(ax: Any, rows: pd.DataFrame, column: str, metric: str) -> None:
         ax.set_xlim(-0.5, len(values) - 0.5)
     elif min(values) > 0 and max(values) > _WIDE * min(values):
         ax.set_xscale("log")
-    _style.finish(ax, column[len(_PREFIX) :], metric).set_ylabel(METRICS[metric])
+    _style.finish(ax, column[len(_PREFIX) :], metric).set_ylabel(METRICS[metric].partition(",")[0])
 
 
 def figure_of(study: Study, rows: pd.DataFrame) -> Any:

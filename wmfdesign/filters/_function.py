@@ -28,7 +28,9 @@ def check_output(values: np.ndarray, given: np.ndarray) -> None:
 
 
 def _listed(parameters: Mapping[str, Any]) -> str:
-    return "\n".join(f"{name} = {value}" for name, value in parameters.items())
+    return "\n".join(
+        f"{name} = {f'{value:.6g}' if isinstance(value, float) else value}" for name, value in parameters.items()
+    )
 
 
 def check_storable(name: str, value: Any) -> None:

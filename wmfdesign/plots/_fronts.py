@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import COST, ESTIMATES, Result, best_alternative, evidence_of
+from wmfdesign.filters._regional import Regional
 from wmfdesign.optimizers import Search
 from wmfdesign.plots import _style
 from wmfdesign.plots._objectives import AnyResult, Front, front_of
@@ -160,7 +161,8 @@ def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(rows, front["mse"], "x", markersize=4, color="black", label="true")
     ax.axhline(result.estimated_mse["median"], color="0.5", linestyle=":", label="3x3 median, estimated")
     if result.best != result.filters[result.best_row]:
-        ax.axhline(result.estimated_mse["best"], color=_style.CHOSEN, linestyle="--", label="refined, estimated")
+        how = "by region" if isinstance(result.best, Regional) else "refined"
+        ax.axhline(result.estimated_mse["best"], color=_style.CHOSEN, linestyle="--", label=f"{how}, estimated")
     _mark_choice(result, ax, rows, estimates, named=False)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

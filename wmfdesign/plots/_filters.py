@@ -108,7 +108,7 @@ def plot_alternatives(result: Result, ax: Axes | None = None, *, count: int = 5)
 
 
 def _size(result: Result, n_filters: int) -> tuple[float, float]:
-    return (3.2 if traits(result.best).compares_frames else 1.9) * (n_filters + 1), 4.3
+    return (3.2 if traits(result.filters[0]).compares_frames else 1.9) * (n_filters + 1), 4.3
 
 
 def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Axes | None) -> Axes:

@@ -118,9 +118,9 @@ class WindowSpace(Space):
         if not (genetics.heaviest(genomes, 0) and self.fits(genomes).all()):
             size = f"{self.fewest} to " * (self.fewest < self.elements) + str(self.elements)
             raise InputError(
-                f"A genome must hold {size} positive weights, the centre among them. Use a genetic algorithm, with "
-                "WindowSampling, WindowCrossover and WindowMutation from wmfdesign.operators, or a Toolbox's own; or "
-                "give your operator repair=WindowRepair()."
+                f"A genome must hold {size} positive weights, the centre among them. Give your operator "
+                "repair=WindowRepair(); or use a genetic algorithm with WindowSampling, WindowCrossover and "
+                "WindowMutation from wmfdesign.operators, or a Toolbox's own."
             )
         if self.too_costly(genomes).any():
             raise InputError("A genome passes `max_operations`. Use wmfdesign.operators, which keep to it.")

@@ -13,6 +13,7 @@ import wmfdesign as wd
 from wmfdesign import _families
 from wmfdesign._cli import main
 
+collect_ignore = ["programs"]  # importing one would register its family
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -90,15 +91,20 @@ def applied(tmp_path_factory):
     return call
 
 
-@pytest.fixture
-def lab(programs, tmp_path, monkeypatch):
-    """A copy of `mylab.py` in the current folder, not yet imported. Its family and its modules are forgotten after."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
+@pytest.fixture(autouse=True)
+def own_families_are_forgotten():
     families = dict(_families.FAMILIES)
-    yield Path(shutil.copy(programs / "mylab.py", tmp_path))
+    yield
     _families.FAMILIES.clear()
     _families.FAMILIES.update(families)
     _families._add_entry_point.cache_clear()
+
+
+@pytest.fixture
+def lab(programs, tmp_path, monkeypatch):
+    """A copy of `mylab.py` in the current folder, not yet imported. It is forgotten after the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield Path(shutil.copy(programs / "mylab.py", tmp_path))
     for name in ("mylab", "labtools"):
         sys.modules.pop(name, None)

@@ -111,6 +111,22 @@ def test_a_stored_run_repeats_from_its_settings(lab, noisy, options):
     assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
+@pytest.mark.parametrize("change", [{"population": 4}, {"optimizer": "archive"}])
+def test_default_operators_follow_a_changed_setting(noisy, change):
+    settings = {name: value for name, value in wd.design(noisy, **QUICK).settings.items() if name != "n_pixels"}
+    assert wd.design(noisy, **settings | change).filters == wd.design(noisy, **QUICK | change).filters
+
+
+def test_an_operator_is_recorded_as_it_was_before_the_run(noisy):
+    class Counting(WindowCrossover):
+        def _do(self, *arguments, **options):
+            self.calls += 1
+            return super()._do(*arguments, **options)
+
+    (counting := Counting()).calls = 0
+    assert wd.design(noisy, crossover=counting, **QUICK).settings["crossover"]["calls"] == 0 < counting.calls
+
+
 def test_a_pymoo_algorithm_is_recorded_and_its_termination_is_not_dropped_in_silence(noisy):
     settings = wd.design(noisy, optimizer=NSGA2(14, crossover=WindowCrossover(0.3)), generations=3).settings
     algorithm = settings["algorithm"]

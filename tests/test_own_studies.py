@@ -4,6 +4,7 @@ import importlib
 import os
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -197,3 +198,32 @@ def test_a_function_that_fails_costs_its_own_trials(lab):
 def test_no_p_is_below_the_least():
     test = aligned_rank_test([(np.array([1.0, 1.1]) * k, np.array([5.0 * k])) for k in (1, 2, 3)])
     assert test.p == test.least == 1 / 27
+
+
+def test_code_without_a_file_is_followed_by_what_it_holds(lab, monkeypatch):
+    monkeypatch.setitem(sys.modules, "notebook", notebook := types.ModuleType("notebook"))
+    start, errors = "import wmfdesign as wd\nfrom scipy.ndimage import median_filter\n", []
+    for default, more, sizes in ((1, 0, [1]), (3, 0, [1]), (3, 8, [1, 3])):
+        cell = f"MORE = {more}\ndef rival(noisy, size={default}): return median_filter(noisy, size + MORE)\n"
+        exec(f"{start}{cell}wd.register_family(wd.Family('mine', median_filter, dict(size={sizes})))", vars(notebook))
+        errors.append(study_of({"function": notebook.rival}, {"family": "mine"}).results["mse"].tolist())
+    (none, unfiltered), (median, same), (wide, chosen) = errors
+    assert none == unfiltered == same > wide > median == chosen
+
+
+def test_swept_operators_get_short_names_and_must_come_back_as_given(lab):
+    lab.write_text(
+        lab.read_text() + "class Half(Reweigh):\n    def __init__(self, share): super().__init__(share / 2)\n"
+    )
+    mylab = importlib.import_module("mylab")
+    study = study_of({"family": "wmf", "options": QUICK, "sweep": {"crossover": [mylab.Reweigh(0.1)]}})
+    assert study.results["method"].tolist() == ["wmf crossover=Reweigh(share=0.1)"]
+    with pytest.raises(wd.InputError, match="changes an argument"):
+        study_of({"family": "wmf", "options": {"crossover": mylab.Half(1)}})
+
+
+def test_a_pair_on_two_scales_is_warned_of(lab, clean, noisy):
+    wd.write_image("clean.tif", clean / 255)
+    wd.write_image("noisy.tif", noisy)
+    with pytest.warns(wd.DataWarning, match="different scales"):
+        study_of({"filter": "median"}, images=[{"path": "clean.tif", "noisy": "noisy.tif"}])

@@ -1,6 +1,7 @@
 """Code from outside the package, named in text as "module:name". It comes only from modules that the caller names."""
 
 import contextlib
+import functools
 import importlib
 import random
 import sys
@@ -31,6 +32,8 @@ def home_of(code: Any) -> str:
 
 def name_of(code: Any) -> str:
     """Of a function or a class. Any other callable goes by its class."""
+    if isinstance(code, functools.partial):  # no name finds it again
+        return f"{name_of(code.func)}({', '.join(f'{name}={value!r:.40}' for name, value in code.keywords.items())})"
     code = code if hasattr(code, "__qualname__") else type(code)
     module = home_of(code)
     if is_within(module, [OUR_OPERATORS]) and hasattr(sys.modules[OUR_OPERATORS], code.__qualname__):

@@ -31,7 +31,7 @@ from wmfdesign.optimizers import (
     PymooSearch,
 )
 from wmfdesign.optimizers._evolution import Evolution
-from wmfdesign.optimizers._settings import CLASS, KINDS, instance_of, operator_of, record_of
+from wmfdesign.optimizers._settings import CLASS, DEFAULT, KINDS, instance_of, operator_of, record_of
 from wmfdesign.problems import FilterProblem
 
 # A budget only caps the paper's two searches. These spend it, unless they are given their generations.
@@ -58,6 +58,7 @@ class Recipe:
     mixed: Objectives | None = None
     pick: Callable[..., Any] | None = None
     regions: int | np.ndarray | None = None
+    recorded: dict[str, Any] = dataclasses.field(default_factory=dict)  # the user's operators, before they have run
 
     @property
     def runs_outside_code(self) -> bool:
@@ -85,7 +86,9 @@ class Recipe:
         if isinstance(optimizer, Evolution):
             names = (item.name for item in dataclasses.fields(optimizer) if item.name not in KINDS)
             evolution = {name: _stored(getattr(optimizer, name)) for name in names}
-            evolution |= {name: record_of(operator) for name, operator in optimizer.operators(problem).items()}
+            for name, operator in optimizer.operators(problem).items():
+                evolution[name] = self.recorded.get(name) or record_of(operator)
+                evolution[name] |= {} if getattr(optimizer, name) else {DEFAULT: True}
         elif isinstance(optimizer, PymooSearch):
             evolution = {"algorithm": optimizer.record(problem), "evaluations": optimizer.evaluations}
         elif type(optimizer) not in _KINDS:
@@ -165,6 +168,7 @@ def _checked_regions(family: Record, given: dict[str, Any], pick: Any) -> int | 
 def make_recipe(family: Record, given: dict[str, Any], modules: Iterable[str] = ()) -> Recipe:
     """An option that is None takes its default. One may name code in the `modules`."""
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items() if v is not None}
+    given = {k: v for k, v in given.items() if not (k in KINDS and isinstance(v, Mapping) and v.get(DEFAULT))}
     own_pick = callable(given.get("pick")) or outside.is_name(given.get("pick"))
     pick = outside.function_of("pick", given.pop("pick"), modules) if own_pick else None
     designer, known = family.designer_class, (*family.defaults, *_COMMON)
@@ -211,4 +215,9 @@ def make_recipe(family: Record, given: dict[str, Any], modules: Iterable[str] = 
         mixed,
         pick,
         _checked_regions(family, given, pick),
+        {
+            name: record_of(one)
+            for name, kind in KINDS.items()
+            if isinstance(one := getattr(optimizer, name, None), kind)
+        },
     )

@@ -79,6 +79,9 @@ def by_region(whole: Found, given: Input, recipe: Recipe, searcher: Searcher) ->
     else:
         textures = _textures(for_one_use(guide), given, regions or 1)
         made = Regional(members=[guide] * textures.count, guide=guide, textures=textures, mode=recipe.mode)
+    # A small or even part can hide its impulses from the reading. The user's own regions may really differ in them.
+    if made.textures and recipe.options.get("rate", 0) is None:
+        recipe = dataclasses.replace(recipe, options=recipe.options | {"rate": whole.designer.noise()["rate"]})
     maps = {i: for_one_use(made).regions_of(given.planes[i]) for i in given.looked_at()}  # type: ignore[attr-defined]
     members, before, after = list(made.members), 0.0, 0.0
     for number, own in enumerate(searcher.split(len(members))):

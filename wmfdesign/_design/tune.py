@@ -47,6 +47,7 @@ def tune(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from scipy.ndimage import gaussian_filter
     >>> from wmfdesign.noise import add_noise
     >>> noisy = add_noise(np.full((64, 64), 0.5), sigma=0.1)

@@ -52,8 +52,8 @@ class Record:
         By file name: a function from a `Result` to its `Panels`, or to None for no figure.
     exporters
         By language: a function that `_export` describes.
-    function, module
-        For a family from outside the package: its filter, and the module that registered it.
+    function, module, made_of
+        For a family from outside the package: its filter, the module that registered it, and all that defines it.
     """
 
     name: str
@@ -66,6 +66,7 @@ class Record:
     exporters: Mapping[str, Code] = field(default_factory=dict)
     function: Callable[..., Any] | None = None
     module: str = ""
+    made_of: tuple[Any, ...] = ()
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -255,6 +256,7 @@ def function_of(name: str) -> Callable[..., Any]:
 
 
 def to_design(name: Any) -> Record:
+    name = getattr(name, "name", name)  # a `Family` stands for its name
     look_for(name)
     return FAMILIES[checks.choice("family", name, designed())]
 

@@ -104,8 +104,15 @@ def register(family: Any, module: str) -> None:
             return _storable(family.space(pixels) if callable(family.space) else family.space)
 
     make = partial(OutsideFilter, family.name)
+    values = family.space if callable(family.space) else (grid := grid_of(family.space)).axes | {"": grid.start()}
     FAMILIES[family.name] = record_for(
-        family.name, family.removes, space, make, function=family.function, module=module
+        family.name,
+        family.removes,
+        space,
+        make,
+        function=family.function,
+        module=module,
+        made_of=(family.function, values, family.removes),
     )
 
 

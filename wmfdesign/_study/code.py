@@ -8,11 +8,16 @@ import importlib
 import importlib.util
 import inspect
 import os
+import re
 import sys
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
+from importlib.machinery import PathFinder
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
 
 from wmfdesign._core import outside
 from wmfdesign._core.version import IMPORTED_AT
@@ -34,17 +39,21 @@ def _imports(path: Path) -> set[str]:
     return set()
 
 
+def _places(folders: Iterable[str] | None, file: str | None) -> list[Path]:
+    return [Path(place).absolute() for place in folders or [file or ""] if place]
+
+
 def _sources(module: ModuleType) -> dict[str, Path]:
-    """Its package's files; and unless that is installed, those of the modules beside it that it imports."""
+    """Its package's files; and unless that is installed, those of what it imports that is not installed."""
     top = sys.modules.get(module.__name__.partition(".")[0], module)
-    starts = [Path(place) for place in getattr(top, "__path__", [getattr(top, "__file__", None) or ""]) if place]
-    found, waiting = dict[str, Path](), [start.absolute() for start in starts]
+    found, waiting = dict[str, Path](), _places(getattr(top, "__path__", None), getattr(top, "__file__", None))
     for start in waiting:
         for path in sorted(start.rglob("*.py")) if start.is_dir() else [start] * start.is_file():
             found[path.relative_to(start.parent).as_posix()] = path
             for name in () if _is_installed(path) else sorted(_imports(path) - {"wmfdesign", ""}):
-                beside = (start.parent / f"{name}.py", start.parent / name)
-                waiting += [one for one in beside if one.exists() and one not in waiting]
+                if name != "__main__" and (spec := PathFinder.find_spec(name)):
+                    places = _places(spec.submodule_search_locations, spec.origin)
+                    waiting += [one for one in places if one not in waiting and not _is_installed(one)]
     return found
 
 
@@ -52,14 +61,37 @@ def _of_file(path: Path) -> bytes:
     return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).digest()
 
 
-def _of_definitions(module: ModuleType) -> str:
-    """For a module without a file, such as a notebook: the code of its functions and methods."""
-    own = [one for one in vars(module).values() if outside.home_of(one) == module.__name__]
-    functions = [member for one in own for member in (vars(one).values() if inspect.isclass(one) else [one])]
-    codes = [one.__code__ for one in functions if inspect.isfunction(one)]
-    for code in codes:
-        codes += filter(inspect.iscode, code.co_consts)
-    return repr([(code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)]) for code in codes])
+def described(value: Any, seen: frozenset[int] = frozenset()) -> Any:
+    """Data, or a function with all that its file's digest does not cover. Code without a file is described whole."""
+    if id(value) in seen:
+        return "again"
+    inner = functools.partial(described, seen=seen | {id(value)})
+    if isinstance(value, Mapping | list | tuple):
+        return [inner(item) for item in (value.items() if isinstance(value, Mapping) else value)]
+    if isinstance(value, np.ndarray):
+        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, functools.partial):
+        return inner([value.func, value.args, value.keywords])
+    if inspect.iscode(value):
+        return value.co_code, value.co_names, inner(value.co_consts)
+    if not (inspect.isfunction(value) or inspect.isclass(value)):
+        return re.sub(r" at 0x\w+", "", repr(sorted(map(repr, value)) if isinstance(value, Set) else value))
+    parts = [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+    if (home := sys.modules.get(outside.home_of(value))) and not _has_file(home):
+        if inspect.isclass(value):
+            parts += [value.__bases__, {k: v for k, v in vars(value).items() if k[:2] != "__" or inspect.isfunction(v)}]
+        else:
+            read = {name: value.__globals__[name] for name in _names_in(value.__code__) if name in value.__globals__}
+            parts += [value.__code__, value.__defaults__, value.__kwdefaults__, read]
+    return outside.name_of(value), inner(parts)
+
+
+def _names_in(code: CodeType) -> list[str]:
+    return [*code.co_names, *(name for one in filter(inspect.iscode, code.co_consts) for name in _names_in(one))]
+
+
+def _has_file(module: ModuleType) -> bool:
+    return hasattr(module, "__path__") or Path(getattr(module, "__file__", None) or "").is_file()
 
 
 def _forget_if_changed(files: Iterable[Path]) -> None:
@@ -78,7 +110,7 @@ def _forget_if_changed(files: Iterable[Path]) -> None:
 
 
 def _digest(module: ModuleType) -> str:
-    parts = [(name, _of_file(path)) for name, path in sorted(_sources(module).items())] or _of_definitions(module)
+    parts = [(name, _of_file(path)) for name, path in sorted(_sources(module).items())]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 

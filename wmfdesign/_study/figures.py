@@ -13,7 +13,7 @@ import pandas as pd
 from wmfdesign._core import storage
 from wmfdesign._study import indicators, sweeps
 from wmfdesign._study.store import Study
-from wmfdesign._study.tables import populations
+from wmfdesign._study.tables import by_noise, populations
 from wmfdesign.plots import _style, save_plots
 
 _MOST_POPULATIONS = 200
@@ -213,9 +213,9 @@ def write(study: Study) -> None:
     if "anytime" in settings["figures"] and (figure := _hypervolume(study, study.results)):
         figure.suptitle("All images and noises")
         written += _style.write(figure, folder / "anytime", settings["formats"], overwrite=True)
-    for i, (name, rows) in enumerate(study.results.groupby("noise", sort=False), 1):
+    for i, (name, rows) in enumerate(by_noise(study.results), 1):
         if "sweep" in settings["figures"] and (figure := sweeps.figure_of(study, rows)):
-            figure.suptitle(_style.literal(f"Mean of all images; noise: {name}"))
+            figure.suptitle(_style.literal(f"Mean over the images; noise: {name}"))
             written += _style.write(figure, folder / _stem("sweep", i, name), settings["formats"], overwrite=True)
     for i, ((image, noise), every_draw) in enumerate(groups, 1):
         rows = every_draw[every_draw["draw"] == 0]

@@ -1,5 +1,6 @@
 """The study file's keys, from TOML or from a dictionary."""
 
+import functools
 import os
 import sys
 import tomllib
@@ -13,9 +14,10 @@ from pymoo.core.operator import Operator
 
 from wmfdesign._core import outside, storage
 from wmfdesign._core.checks import InputError
-from wmfdesign._core.limits import MAX_TRIALS
+from wmfdesign._core.limits import MAX_MASK_SIDE, MAX_TRIALS
+from wmfdesign._families.function import Family
 from wmfdesign.optimizers import Optimizer
-from wmfdesign.optimizers._settings import UNRECORDED, record_of
+from wmfdesign.optimizers._settings import CLASS, UNRECORDED, instance_of, record_of
 
 FORMAT, VERSION = "wmfdesign-study-file", 1
 
@@ -91,6 +93,10 @@ def from_mapping(given: Mapping[str, Any], source: str) -> tuple[StudyFile, list
     modules = []
 
     def named(code: Any) -> str:
+        if isinstance(code, functools.partial):
+            raise InputError(
+                f"{source}: a partial cannot be stored. Give its function, and its arguments as `options`."
+            )
         module, _, name = (text := outside.name_of(code)).partition(":")
         if not hasattr(code, "__qualname__") or not name.isidentifier() or not hasattr(sys.modules.get(module), name):
             raise InputError(f"{source}: a worker cannot import {text!r}. Define it at the top level of a module.")
@@ -103,9 +109,18 @@ def from_mapping(given: Mapping[str, Any], source: str) -> tuple[StudyFile, list
                 raise InputError(f"{source}: {named(type(value))!r} must keep `{lost[0]}` as plain data, by that name.")
             for part in (value, *(one for one in vars(value).values() if isinstance(one, Operator))):
                 named(type(part))
-            return record_of(value)
+            kind, record = Operator if isinstance(value, Operator) else Optimizer, record_of(value)
+            if record_of(instance_of("operator", record, kind, modules)) != record:
+                raise InputError(
+                    f"{source}: {record[CLASS]!r} changes an argument before it keeps it. Keep it as given."
+                )
+            return record
+        if isinstance(value, Family):
+            return value.name
         if isinstance(value, Mapping):
             return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, np.ndarray) and value.ndim > 1 and value.size > MAX_MASK_SIDE**2:
+            raise InputError(f"{source}: a study takes its images as files. Save the array, and give its `path`.")
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         if isinstance(value, list | tuple | range):
             return list(map(plain, value))

@@ -15,6 +15,7 @@ import numpy as np
 from wmfdesign._core import checks, outside, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.recipe import make_recipe
+from wmfdesign._design.result import load_result
 from wmfdesign._families import FAMILIES, look_for, stored, to_design
 from wmfdesign._families.base import SIGHTED
 from wmfdesign._study import code, file
@@ -45,7 +46,7 @@ class Rival:
     def apply(self, noisy: np.ndarray, **_: Any) -> np.ndarray:
         with outside.blamed(f"The function {self.name!r}"):
             output = np.asarray(self.function(noisy.copy(), **self.options))
-        check_output(output, noisy)
+        check_output(output, noisy, "Wrap it in one that scales it back")
         if output.dtype.kind not in "buif" or not np.isfinite(output[np.isfinite(noisy)]).all():
             raise InputError(f"The function {self.name!r} gave values that are no finite numbers. Mend it.")
         return output
@@ -67,6 +68,7 @@ class Method:
     train: tuple[str, ...] = ()
     told: bool = False
     code: dict[str, str] = field(default_factory=dict)  # the digest of each outside module that it runs
+    state: str = ""  # a digest of what that code holds beyond its files
     modules: tuple[str, ...] = ()  # those in which its options may name code
 
     @property
@@ -75,8 +77,7 @@ class Method:
 
     @property
     def sighted(self) -> bool:
-        objectives = self.options.get("objective") if self.designs else None
-        return any(one in SIGHTED for one in (objectives if isinstance(objectives, list) else [objectives]))
+        return self.designs and _is_sighted(self.options.get("objective"))
 
     @property
     def blind(self) -> bool:
@@ -87,7 +88,7 @@ class Method:
     @property
     def content(self) -> tuple[Any, ...]:
         """All that its results depend on. What is not used is left out, which keeps stored trials valid."""
-        more = {name: getattr(self, name) for name in ("function", "saved", "code") if getattr(self, name)}
+        more = {name: getattr(self, name) for name in ("function", "saved", "code", "state") if getattr(self, name)}
         return self.filter, self.options, self.best_of, *([more] if more else [])
 
     def candidates(self, rate: float) -> list[tuple[dict[str, Any], Filter | Rival]]:
@@ -149,6 +150,16 @@ def _with(options: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     return {**options, name: _with({CLASS: inner} if isinstance(inner, str) else inner, rest, value) if dot else value}
 
 
+def _label(value: Any) -> Any:
+    """An operator by its class and its own numbers, which is short enough for a table or an axis."""
+    if not isinstance(value, Mapping):
+        return value
+    settings = (
+        f"{k}={v}" for k, v in value.items() if k != CLASS and not isinstance(v, Mapping) and (k, v) != ("prob", 1)
+    )
+    return f"{str(value.get(CLASS, '')).partition(':')[2]}({', '.join(settings)})"
+
+
 def _names_of_code(value: Any) -> Iterator[str]:
     if isinstance(value, Mapping):
         value = [item for key, item in value.items() if key in (CLASS, "repair") or isinstance(item, Mapping)]
@@ -162,22 +173,31 @@ def _names_of_code(value: Any) -> Iterator[str]:
 def _with_code(method: Method) -> Method:
     """The method has been checked, so every module that it names is allowed."""
     options = method.options if method.designs else {}
-    used = []
+    used, parts = [], []
     for text in _names_of_code([method.function, *(options.get(name) for name in _NAMING_CODE)]):
         found, module = outside.find(text, method.modules), text.partition(":")[0]
         used += [module, (hasattr(found, "__qualname__") and outside.home_of(found)) or module]
+        parts.append(found)
     for name in (options.get("family"), method.filter, *outside_families(method.saved)):
         if (record := FAMILIES.get(name or "")) and record.function:
             used += [record.module, outside.home_of(record.function) or record.module]
+            parts += record.made_of
     used = [module for module in used if not outside.is_within(module, ["wmfdesign"])]
-    return dataclasses.replace(method, code={module: code.load(module) for module in dict.fromkeys(used)})
+    digests = {module: code.load(module) for module in dict.fromkeys(used)}
+    return dataclasses.replace(method, code=digests, state=storage.digest(code.described(parts)) * bool(used))
 
 
-def _saved(name: str, folders: list[Path]) -> Any:
+def _saved(name: str, folders: list[Path]) -> tuple[Any, bool]:
+    """A filter file's content; and whether it is that of a run which is known to have seen a clean image."""
     path = next((folder / name for folder in folders if (folder / name).exists()), folders[0] / name)
+    objective = load_result(path).settings.get("objective") if path.is_dir() else None
     path = path / "filter.json" if path.is_dir() else path
     check_registered(from_document(document := storage.read_json(path), path))
-    return document
+    return document, _is_sighted(objective)
+
+
+def _is_sighted(objective: Any) -> bool:
+    return any(one in SIGHTED for one in (objective if isinstance(objective, list) else [objective]))
 
 
 def methods_of(entry: file.MethodEntry, trials: int, modules: tuple[str, ...], folders: list[Path]) -> Iterator[Method]:
@@ -194,19 +214,20 @@ def methods_of(entry: file.MethodEntry, trials: int, modules: tuple[str, ...], f
     sweep = dict(_flattened(entry.sweep))
     if math.prod(map(len, [*sweep.values(), *entry.best_of.values()])) > _MOST_SETTINGS:
         raise InputError(f"`sweep` and `best_of` make over {_MOST_SETTINGS:,} settings. List fewer values.")
-    group, saved = entry.name or kinds[0], entry.file and _saved(entry.file, folders)
+    group, (saved, sighted) = entry.name or kinds[0], _saved(entry.file, folders) if entry.file else (None, False)
     count = entry.trials or trials if entry.family else entry.trials or 1 if entry.function else 1
     for values in itertools.product(*sweep.values()):
         swept, options = dict(zip(sweep, values, strict=True)), entry.options
         for key in sorted(swept, key=lambda key: key.count(".")):
             options = _with(options, key, swept[key])
+        swept = {key: _label(value) for key, value in swept.items()}
         name, train = (
             " ".join([group, *(f"{k}={v}" for k, v in swept.items())]),
             tuple(dict.fromkeys(entry.train or ())),
         )
         own = {"family": entry.family, **options} if entry.family else options
         method = Method(name, group, swept, entry.filter, own, entry.best_of, count, entry.function, saved, train)
-        method = dataclasses.replace(method, told=not entry.blind, modules=modules)
+        method = dataclasses.replace(method, told=sighted or not entry.blind, modules=modules)
         if entry.family:
             make_recipe(to_design(entry.family), options, modules)
         else:

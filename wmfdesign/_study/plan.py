@@ -4,6 +4,7 @@ import contextlib
 import glob
 import hashlib
 import itertools
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -18,13 +19,15 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS, MAX_TRIALS
 from wmfdesign._families import FAMILIES
 from wmfdesign._images import read_image
-from wmfdesign._images.source import check_size
+from wmfdesign._images.source import Source, check_size
 from wmfdesign._study import code, file
 from wmfdesign._study.figures import FIGURES
 from wmfdesign._study.methods import Method, methods_of
 from wmfdesign._study.tables import TABLES
 from wmfdesign._study.trial import REAL, Noise, Picture, Trial, digest
 from wmfdesign.noise._models import IMPULSES
+
+_OTHER_SCALE = 3  # times the clean image's mean, which noise alone seldom makes
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def make_plan(given: Path | Mapping[str, Any], data: Path | None, modules: Any =
     path, home = ("The study", Path()) if isinstance(given, Mapping) else (str(given), given.parent)
     study, more = file.from_mapping(given, path) if isinstance(given, Mapping) else (file.read(given), [])
     modules = outside.module_names([*outside.module_names(modules), *more])
-    for module in (*modules, *(record.module for record in list(FAMILIES.values()) if record.module)):
+    for module in (*modules, *(record.module for record in list(FAMILIES.values()) if record.module in sys.modules)):
         code.load(module)
 
     @contextlib.contextmanager
@@ -132,6 +135,10 @@ def _read(path: Path) -> tuple[np.ndarray, int | None]:
     return image.pixels[..., :-1] if image.alpha else image.pixels, image.channel_axis
 
 
+def _level(pixels: np.ndarray) -> float:
+    return float(np.abs(pixels[np.isfinite(pixels)], dtype=float).mean()) or 1e-300
+
+
 def _joined(rows: list[list[str]], earlier: dict[str, Picture]) -> tuple[np.ndarray, int | None]:
     parts = [[earlier[checks.choice("earlier image", name, earlier)].pixels for name in row] for row in rows]
     with contextlib.suppress(ValueError):
@@ -158,6 +165,9 @@ def _pictures_of(entry: file.ImageEntry, root: Path, earlier: dict[str, Picture]
         name = f"{entry.name} {stem}" if entry.name and len(matches) > 1 else entry.name or stem
         if noisy is not None and noisy.shape != clean.shape:
             raise InputError(f"{twin} has shape {noisy.shape}, and {match} {clean.shape}. A pair must match.")
+        if noisy is not None and not 1 / _OTHER_SCALE < _level(noisy) / _level(clean) < _OTHER_SCALE:
+            levels = f"{_level(noisy):.3g} against {_level(clean):.3g}"
+            Source.warn(f"{twin} and {match} seem to be on different scales, with means of {levels}. Rescale one.")
         both = [_prepared(name, pixels, axis, entry) for pixels in (clean, noisy) if pixels is not None]
         parts = [(one.shape, one.dtype.name, axis, hashlib.sha256(one.data).hexdigest()) for one in both]
         earlier[name] = Picture(name, both[0], axis, digest(*itertools.chain(*parts)), *both[1:])

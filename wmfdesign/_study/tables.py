@@ -152,7 +152,7 @@ _POOLED: dict[str, dict[str, Callable[[Study, pd.DataFrame], tuple[str, float] |
 TABLES = (*METRICS, *_POOLED)
 
 
-def _parts(results: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+def by_noise(results: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each noise's rows. The images that any method was designed on stand apart from the others."""
     trained = results["image"][results["trained"]] if "trained" in results else []
     for noise, rows in results.groupby("noise", sort=False):
@@ -161,7 +161,7 @@ def _parts(results: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _tables(study: Study, baseline: str) -> Iterator[tuple[str, dict[str, dict[str, str]]]]:
-    for noise, rows in _parts(study.results):
+    for noise, rows in by_noise(study.results):
         for kind in study.settings["study"]["tables"]:
             if kind in ("hypervolume", "igd_plus"):
                 for name, part in indicators.by_objectives(study, rows):

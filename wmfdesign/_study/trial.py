@@ -19,6 +19,7 @@ from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._design.result import Result, evidence_of, run_document, with_evidence
 from wmfdesign._design.run import design
 from wmfdesign._design.searching import ERRORS
+from wmfdesign._families import look_for
 from wmfdesign._study import code
 from wmfdesign._study.methods import Method, Rival
 from wmfdesign.filters._base import Filter
@@ -109,6 +110,8 @@ def run(trial: Trial) -> str:
         raise InputError(f"This worker has wmfdesign {RELEASE} and the study {trial.release}. Install the same.")
     if fault := code.fault_in(trial.method.code):
         raise InputError(f"Its worker {fault}. Leave the code as it is while a study runs.")
+    if (family := trial.method.options.get("family")) and trial.method.designs and not look_for(family):
+        raise InputError(f"Its worker has no family {family!r}. Register that at the top level of its module.")
     picture, noisy = trial.picture, trial.noisy(trial.picture)
     with threads.serial():
         made = _trained.get(key := trial._digest(*trial.train)) or _made(trial)  # without training, none is kept

@@ -1,6 +1,7 @@
 """Reading the filter file."""
 
 import dataclasses
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, FiniteFloat
@@ -29,7 +30,8 @@ class _Document(BaseModel):
 
 
 def load_filter(path: storage.PathLike) -> Filter:
-    """Read a filter that `Filter.save` wrote, in this release or an earlier one."""
+    """Read a filter that `Filter.save` wrote, in this release or an earlier one; or that of a run's folder."""
+    path = Path(path, "filter.json") if Path(path, "filter.json").is_file() else path
     return from_document(storage.read_json(path), path)
 
 

@@ -20,11 +20,11 @@ def _call(function: Callable[..., Any], parameters: Mapping[str, Any], plane: np
     out[:] = values if values.dtype == out.dtype else arrays.cast(values.astype(float), out.dtype)
 
 
-def check_output(values: np.ndarray, given: np.ndarray) -> None:
+def check_output(values: np.ndarray, given: np.ndarray, remedy: str = "Give it a float image on that scale") -> None:
     if values.shape != given.shape:
         raise InputError(f"The function made shape {values.shape} of {given.shape}. It must keep the shape.")
     if given.dtype.kind != "f" == values.dtype.kind and values.max() <= 1 and np.mean(given) > 2:
-        raise InputError("The function rescales its output to 0..1. Give it a float image on that scale.")
+        raise InputError(f"The function rescales its output to 0..1. {remedy}.")
 
 
 def _listed(parameters: Mapping[str, Any]) -> str:

@@ -203,6 +203,8 @@ class Regional(Filter):
 
 def checked_regions(given: Any) -> int | np.ndarray:
     """A number of regions; or labels, numbered from 0 in rising order."""
+    if isinstance(given, str):
+        raise InputError(f"`regions` must be a number or an array, got {given!r}. Give the labels themselves.")
     if np.ndim(given) == 0:
         return checks.integer("regions", given, 2, MAX_REGIONS)
     labels = arrays.as_image(given, "regions")

@@ -21,6 +21,7 @@ from wmfdesign.operators._window import with_chance
 
 KINDS = {"sampling": Sampling, "crossover": Crossover, "mutation": Mutation}
 CLASS = "class"
+DEFAULT = "default"  # marks the record of an operator that nobody chose. It follows the other settings of a new run
 UNRECORDED = "not recorded"  # in place of an argument that is no plain data
 _MOST_LISTED = 1000  # values of an array
 _USUAL = {"n_parents": 2, "n_offsprings": 2}

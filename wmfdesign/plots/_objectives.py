@@ -75,13 +75,16 @@ def parallel_size(count: int) -> tuple[float, float]:
 
 
 def plot_parallel(result: AnyResult, ax: Axes | None = None) -> Axes:
-    """A line for each point of the front, across an axis for each objective. Lower is better on all of them."""
+    """A line for each point of the front, across an axis for each objective. Lower is better on all of them.
+
+    The lines' colours follow the first objective.
+    """
     names, scores, chosen = _several(result)
     ax, places = _style.axes(ax, parallel_size(len(names))), np.arange(len(names))
     low, high = scores.min(axis=0), scores.max(axis=0)
     heights = np.divide(scores - low, high - low, out=np.full(scores.shape, 0.5), where=high > low)
     lines: Any = [np.column_stack([places, line]) for line in heights]
-    ax.add_collection(LineCollection(lines, array=heights[:, 0], cmap="viridis", linewidths=0.9, alpha=0.6))
+    ax.add_collection(LineCollection(lines, array=heights[:, 0], cmap="viridis_r", linewidths=0.9, alpha=0.6))
     ax.vlines(places, 0, 1, color="0.2", linewidth=1)
     for place in range(len(names)):
         ax.text(place, 1.02, f"{high[place]:.4g}", ha="center", va="bottom", fontsize="small")

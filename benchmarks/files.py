@@ -5,7 +5,9 @@ import tempfile
 from pathlib import Path
 
 import h5py
+import nibabel
 import numpy as np
+import pydicom
 import tifffile
 import zarr
 
@@ -23,6 +25,15 @@ def _plane():
     return np.where(rng.random(counts.shape) < 0.001, 4095, counts).astype(np.uint16)
 
 
+def _dicom(pixels, place):
+    dataset = pydicom.Dataset()
+    dataset.SOPClassUID, dataset.SeriesInstanceUID = pydicom.uid.CTImageStorage, "1.2.3"
+    dataset.ImageOrientationPatient, dataset.ImagePositionPatient = [1, 0, 0, 0, 1, 0], [0, 0, place]
+    dataset.RescaleSlope, dataset.RescaleIntercept = 1, -1024
+    dataset.set_pixel_data(pixels, "MONOCHROME2", 16)
+    return dataset
+
+
 def _write_stack(path, plane):
     shape, slab = (_N_SLICES, *plane.shape), np.stack([np.roll(plane, 99 * i, 1) for i in range(_CHUNKS[0])])
 
@@ -32,6 +43,17 @@ def _write_stack(path, plane):
 
     if path.suffix == ".zarr":
         fill(zarr.create_array(path, shape=shape, dtype=plane.dtype, chunks=_CHUNKS))
+    elif path.suffix == ".nii":
+        (header := nibabel.Nifti1Header()).set_data_shape(shape[::-1])
+        header.set_data_dtype(plane.dtype)
+        header.set_slope_inter(0.5, -100)
+        with path.open("wb") as file:
+            header.write_to(file)
+            file.writelines(slab[i % len(slab)].tobytes() for i in range(_N_SLICES))
+    elif not path.suffix:
+        path.mkdir()
+        for i in range(_N_SLICES):
+            _dicom(slab[i % len(slab)], i).save_as(path / f"{i}.dcm", enforce_file_format=True)
     elif path.suffix == ".h5":
         with h5py.File(path, "w") as file:
             fill(file.create_dataset("data", shape, plane.dtype, chunks=_CHUNKS))
@@ -40,7 +62,7 @@ def _write_stack(path, plane):
 
 
 def _memory(folder, plane, stored):
-    for name, suffix in (("TIFF", ".tif"), ("HDF5", ".h5"), ("Zarr", ".zarr")):
+    for name, suffix in (("TIFF", ".tif"), ("HDF5", ".h5"), ("Zarr", ".zarr"), ("NIfTI", ".nii"), ("DICOM", "")):
         _write_stack(stack := folder / "stacks" / f"stack{suffix}", plane)
         for arguments in (["apply", stored], ["denoise"]):
             taken, peak = command(*arguments, stack, "-o", folder / "out")

@@ -1,6 +1,5 @@
 """The public data: the folder in WMFDESIGN_DATA, and its list of real cases."""
 
-import csv
 import os
 import zlib
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import wmfdesign as wd
+from wmfdesign._core import tables
 
 
 def root():
@@ -21,8 +21,8 @@ def read(name):
 
 def listed(kind):
     """The rows of `cases.csv` of that kind, by name."""
-    with (root() / "corpus" / "cases.csv").open(newline="", encoding="utf-8") as file:
-        return {row["case"]: row for row in csv.DictReader(file) if row["kind"] == kind}
+    rows = tables.read_rows(root() / "corpus" / "cases.csv", ("case", "kind", "noisy", "truth"))
+    return {row["case"]: row for row in rows if row["kind"] == kind}
 
 
 def generator(*names):

@@ -3,6 +3,8 @@
 import csv
 from pathlib import Path
 
+from wmfdesign._core import tables
+
 FILE = Path(__file__).with_name("recorded.csv")
 # By a measure's last word: 1 if higher is better, -1 if lower is, 0 if neither; and how far it may move. Processors
 # round floats differently, which tips a few pixels. Decibels and percentages are absolute, and an MSE is relative.
@@ -29,9 +31,8 @@ _SLOW_PEERS = {"rival gain", "peer psnr", "best psnr", "calibrated psnr", "gauss
 def read(path=FILE):
     """Scores by group and case, and then by measure."""
     scores = {}
-    with path.open(newline="", encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            scores.setdefault((row["group"], row["case"]), {})[row["measure"]] = float(row["value"])
+    for row in tables.read_rows(path, ("group", "case", "measure", "value")):
+        scores.setdefault((row["group"], row["case"]), {})[row["measure"]] = float(tables.with_point(row["value"]))
     return scores
 
 

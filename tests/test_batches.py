@@ -39,7 +39,7 @@ def identities(folder):
 
 
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
-@pytest.mark.parametrize("output", [["out"], ["out", "--overwrite"], ["in", "--overwrite"]])
+@pytest.mark.parametrize("output", [["out"], ["out", "--overwrite"]])
 def test_a_killed_batch_does_only_what_is_missing(run, frames, command, output):
     arguments, folder = [*command, "in", "-o", *output], output[0]
     assert subprocess.run([sys.executable, "-c", KILLED, *arguments], capture_output=True).returncode == 9
@@ -51,6 +51,17 @@ def test_a_killed_batch_does_only_what_is_missing(run, frames, command, output):
     chosen = wd.load_filter("f.json" if len(command) > 1 else f"{folder}/filter.json")
     for name, image in zip(NAMES, frames, strict=True):
         assert np.array_equal(np.load(f"{folder}/{name}"), chosen.apply(image))
+
+
+@pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
+def test_a_killed_batch_in_place_changes_nothing_and_filters_once(run, frames, command):
+    arguments = [*command, "in", "-o", "in", "--overwrite"]
+    assert subprocess.run([sys.executable, "-c", KILLED, *arguments], capture_output=True).returncode == 9
+    assert np.array_equal([np.load(f"in/{name}") for name in NAMES], frames)
+    assert run(*arguments)[::2] == (0, [])
+    assert sorted(os.listdir("in")) == NAMES + ["filter.json"] * (command == ["denoise"])
+    chosen = wd.load_filter("f.json" if len(command) > 1 else "in/filter.json")
+    assert np.array_equal([np.load(f"in/{name}") for name in NAMES], chosen.apply(np.array(frames)))
 
 
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])

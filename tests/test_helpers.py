@@ -19,7 +19,7 @@ import sys
 from wmfdesign._cli import main
 sys.executable = sys.argv[1]
 drawn = []
-sys.addaudithook(lambda event, given: event == "os.rename" and drawn.append(str(given[1]).endswith("front.png")))
+sys.addaudithook(lambda event, given: event == "os.rename" and drawn.append(str(given[1]).endswith("run/front.png")))
 try: main(sys.argv[2:])
 finally: print(any(drawn))
 """
@@ -34,7 +34,7 @@ def design(folder, name, python, threads):
 def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
     wd.write_image(tmp_path / "a.tif", noisy)
     failing = tmp_path / "failing"
-    failing.write_text("#!/bin/sh\nread order\necho half > broken/front.png\n")
+    failing.write_text("#!/bin/sh\nread order\nfor run in broken/.partial*/run; do echo half > $run/front.png; done\n")
     failing.chmod(0o755)
     chatty = tmp_path / "chatty"
     chatty.write_text(f'#!/bin/sh\nprintf "a banner\\nand more"\nexec "{sys.executable}" "$@"\n')
@@ -47,6 +47,7 @@ def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
         assert (process.returncode, lines[-1]) == (0, str(name != "helped"))
         assert "front.png, convergence.png" in lines[-2]
         files[name] = {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
+        files[name]["report.html"] = files[name]["report.html"].replace(f"export {name} ".encode(), b"")
     assert files["helped"] == files["alone"] == files["broken"] == files["none"]
 
 

@@ -1,5 +1,7 @@
 """Writing a batch of files so that the same command, run again after a kill, does only what is missing.
 
+A batch that replaces files is one transaction. One that replaces nothing keeps each image as it is finished.
+
 An output is complete if it exists, since each is renamed into place. What is left to know is whether it is this
 command's own. An extended attribute says so at no cost; without one, its pixels are compared.
 """
@@ -7,6 +9,7 @@ command's own. An extended attribute says so at no cost; without one, its pixels
 import contextlib
 import functools
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -14,60 +17,90 @@ import numpy as np
 
 from wmfdesign import _images
 from wmfdesign._cli import console
-from wmfdesign._cli.filtering import Job
+from wmfdesign._cli.filtering import Job, mask_of
+from wmfdesign._cli.opening import Flags
 from wmfdesign._core import storage
-from wmfdesign._core.checks import DiskFullError, InputError
+from wmfdesign._core.checks import DiskFullError, InputError, WriteError
+from wmfdesign._core.transaction import missing_folders
 from wmfdesign._images import formats
 from wmfdesign._images.source import Source, listed, stamp
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._traits import document_of
 
 _ATTRIBUTE = "user.wmfdesign"
+_ONLY_ADDS = "adds"  # in the marker: the outputs that a second try finds have replaced nothing
 
 
 class Batch:
     """The inputs and their targets. `command` is everything else that decides the outputs."""
 
     def __init__(self, images: list[Path], paths: list[Path], output: Path, overwrite: bool, command: object) -> None:
-        named = formats.named_format(output) or (paths == images and len(paths) == 1 and output.suffix)
+        for folder in (output, output.parent):
+            storage.recover(folder)
+        lone = paths[0] if paths == images and len(paths) == 1 else None
+        named = formats.named_format(output) or (lone and output.suffix and not formats.is_dicom_folder(lone))
         self.to_file = formats.is_store(output) or bool(named and (not output.is_dir() or named == "Zarr"))
         if self.to_file and len(paths) > 1:
             raise InputError(f"{len(paths)} images cannot go into the one file {output}. Give a folder.")
         if not self.to_file:
             storage.check_free_folder(output, overwrite=True)
         elif not formats.is_store(output):
-            _images.output_format(output)
             storage.check_free_folder(output.parent, overwrite=True)
         self.paths, self.output, self.overwrite = paths, output, overwrite
-        self.targets = [output] if self.to_file else [output / Path(os.path.abspath(path)).name for path in paths]
+        self.targets = [output] if self.to_file else [_target(path, output, len(paths) == 1) for path in paths]
         self.in_place = [storage.is_same(path, target) for path, target in zip(paths, self.targets, strict=True)]
         for path, target, same in zip(paths, self.targets, self.in_place, strict=True):
             if same and not overwrite:
                 raise input_error(target)
-            if path.is_dir() and path.resolve() in target.resolve().parents:
+            if formats.is_store(path) and path.resolve() in target.resolve().parents:
                 raise InputError(f"{target} lies inside the input {path}. Choose another place.")
         # It stands while the batch runs, so finding it means that this very command was cut off.
         names = [str(path.resolve()) for path in (*paths, output)]
-        self._marker = self.targets[0].parent / f"{storage.PARTIAL}batch-{storage.digest(command, names)}"
-        self.resumed = self._marker.exists()
+        folder = output.parent if self.to_file else output
+        self._marker = folder / f"{storage.PARTIAL}batch-{storage.digest(command, names)}"
+        self._said = ""
+        self.resumed, self.is_whole = self._marker.exists(), False
+        self._noted = self._marker.read_text().split() if self.resumed else []
+
+    def has_begun(self, chosen: Filter, flags: Flags) -> bool:
+        """Whether that filter, found beside the outputs, is the one that this command stored before it was cut off."""
+        return _how(chosen, flags, False) in self._noted
+
+    def _is_own(self, i: int, how: str) -> bool:
+        source, target = None if self.in_place[i] else stamp(self.paths[i]), self.targets[i]
+        return _mark_of(target) == storage.digest(how, source, stamp(target))
+
+    def check_fits(self, flags: Flags, mask: bool = False) -> None:
+        """Before the work. In a folder each image keeps its format, and so fits."""
+        if self.output in self.targets:
+            with warnings.catch_warnings(action="ignore"):  # they come when it is opened to be filtered
+                parts = flags.parts(path := self.paths[0])
+                parts = [mask_of(flags.view(parts[0], path))] if mask else parts
+            _images.check_fits(self.output, parts, self.overwrite or self.resumed)
 
     @contextlib.contextmanager
-    def running(self, also: Sequence[Path] = ()) -> Iterator[None]:
+    def running(self, job: Job, also: Sequence[Path] = ()) -> Iterator[None]:
         """`also` are the other files that the command writes beside the images."""
         folder = self._marker.parent
-        made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+        made, how = missing_folders(folder), _how(job.chosen, job.flags, job.mask)
         storage.clear_partials(folder, [path.name for path in (*self.targets, *also)])
-        storage.write_text(self._marker, "", overwrite=True)
+        replaces = (
+            self.overwrite and _ONLY_ADDS not in self._noted and any(path.exists() for path in (*self.targets, *also))
+        )
+        self.is_whole = replaces or len(self.targets) == 1
         try:
-            yield
-        except InputError as error:
-            # Files that were filtered in place look like inputs, so a second try must know of the first.
-            if not (isinstance(error, DiskFullError) and any(self.in_place)):
-                self._end(made)
+            storage.write_text(self._marker, f"{how} {_ONLY_ADDS * (not replaces)}", overwrite=True)
+            with storage.together(folder) if self.is_whole else contextlib.nullcontext():
+                yield
+        except InputError:
+            self._end(made)
             raise
         self._end(made)
+        if self._said:
+            console.say(self._said)
 
     def _end(self, made: list[Path]) -> None:
-        self._marker.unlink(missing_ok=True)
+        storage.remove(self._marker)
         with contextlib.suppress(OSError):  # the folders that were made for outputs, if none came
             for folder in made:
                 folder.rmdir()
@@ -75,7 +108,7 @@ class Batch:
     def run(self, job: Job) -> int:
         """Filter each file, report those that fail, and say how many are done."""
         done: dict[Path, Path] = {}
-        n_kept, how = 0, storage.digest(document_of(job.chosen), job.flags, job.mask)
+        n_kept, how = 0, _how(job.chosen, job.flags, job.mask)
         with console.progress_bar() as show:
 
             def step(number: int, part: float) -> None:
@@ -87,24 +120,25 @@ class Batch:
                         raise InputError(f"{path} has the same name as {done[target]}. Give it another folder.")
                     n_kept += not self._write(job, i, how, functools.partial(step, i))
                     done[target] = path
-                except DiskFullError:
-                    raise
                 except InputError as error:
+                    if isinstance(error, DiskFullError) or (isinstance(error, WriteError) and self.is_whole):
+                        raise
                     named = str(path) in str(error) or str(target) in str(error)
                     console.complain(error if named else f"{path}: {error}")
-        if done:
-            many = f"Filtered {len(done)} of {len(self.paths)} images into {self.output}"
-            console.say(
-                f"Written: {self.output}" if self.to_file else many + f"; {n_kept} were there already" * bool(n_kept)
-            )
+        many = f"Filtered {len(done)} of {len(self.paths)} images into {self.output}"
+        many += f"; {n_kept} were there already" * bool(n_kept)
+        self._said = f"Written: {self.output}" if self.output in self.targets else many
+        self._said *= bool(done)
         return len(done)
 
     def _write(self, job: Job, i: int, how: str, step: Callable[[float], None]) -> bool:
         """False if it was written before."""
         path, target = self.paths[i], self.targets[i]
         source = None if self.in_place[i] else stamp(path)
-        may_stay = target.exists() and (self.resumed or not (self.overwrite or self.to_file))
-        if may_stay and _mark_of(target) == storage.digest(how, source, stamp(target)):
+        may_stay = (target.is_file() or formats.is_store(target)) and (
+            self.resumed or not (self.overwrite or self.to_file)
+        )
+        if may_stay and self._is_own(i, how):
             return False
         parts = job.flags.parts(path)
         outputs = job.outputs(i, parts, step)
@@ -118,6 +152,18 @@ class Batch:
         ):
             Source.warn(f"{target.name} is one file of a set, and needs {listed(absent)} beside it. Give the folder.")
         return True
+
+
+def _target(path: Path, folder: Path, alone: bool) -> Path:
+    """A format that is only read gives way to TIFF. A lone folder of DICOM files becomes the output folder."""
+    name, kind = Path(os.path.abspath(path)).name, formats.named_format(path)
+    if kind and not formats.FORMATS[kind].written:
+        return folder / f"{formats.stem_of(path)}.tif"
+    return folder if alone and formats.is_dicom_folder(path) else folder / name
+
+
+def _how(chosen: Filter, flags: Flags, mask: bool) -> str:
+    return storage.digest(document_of(chosen), flags, mask)
 
 
 def input_error(target: Path) -> InputError:

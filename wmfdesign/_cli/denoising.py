@@ -24,6 +24,10 @@ from wmfdesign.noise._sample import picks
 _FEWEST_SHOWN, _MOST_SHOWN, _MOST_SHOWN_PIXELS = 8, 128, 2**24
 
 
+class _NothingDoneError(InputError):
+    """Every image has failed, and that has been said."""
+
+
 def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, list[Source]]:
     """The files that open, among as many as a design can use. The others are reported when they are to be written."""
     views, errors, paths = {}, [], series.main_files(paths) if consecutive else paths
@@ -50,7 +54,8 @@ def _write_plots(result: Result, folder: Path) -> None:
 
     with console.progress_bar() as show:
         show("drawing", None)
-        runs.write_run(result, folder, ["png"], True)()
+        with runs.writing_run(result, folder, ["png"], True):
+            pass
 
 
 def _page(job: Job, path: Path, summary: str) -> str:
@@ -84,10 +89,14 @@ def denoise(
         storage.check_free(page, free)
     if batch.to_file:
         storage.check_free(output, free or (output.is_dir() and not any(output.iterdir())), store=output.is_dir())
+    storage.recover(folder)
     if plots and not (folder / FILE).exists():
         storage.check_free_folder(folder, free)
-    # The marker is set only once the filter is stored, so a stored filter beside it is this command's own.
-    if batch.resumed and stored.exists():
+    storage.check_free(stored, True)
+    batch.check_fits(flags)
+    # Images that were filtered in place would give another design, so a command that was cut off takes up its own.
+    result = None
+    if batch.resumed and stored.exists() and batch.has_begun(wmfdesign.load_filter(stored), flags):
         chosen, is_new = wmfdesign.load_filter(stored), False
         summary, shown = described(chosen), next(iter(_readable(paths, flags, False))) if report else paths[0]
     else:
@@ -104,22 +113,27 @@ def denoise(
             storage.check_free_folder(folder, overwrite)
         summary, shown = result.summary(), next(iter(views))
         console.say(summary)
+    job = Job(chosen, paths, flags, designed_here=True)
+    with (
+        contextlib.suppress(_NothingDoneError),
+        batch.running(job, [stored, *[page] * report, *[folder / FILE] * plots]),
+    ):
+        # These come first, so that a batch that is cut off has them beside its images.
+        if result and plots:
+            _write_plots(result, folder)
         if is_new:
             chosen.save(stored, overwrite=overwrite)
-        if plots:
-            _write_plots(result, folder)
-    job = Job(chosen, paths, flags, designed_here=True)
-    with batch.running([stored, page]):
         # Before the batch, which may filter the file in place.
-        text = _page(job, shown, summary) if report and not (batch.resumed and page.exists()) else None
-        n_done = batch.run(job)
-        if text and n_done:
+        text = _page(job, shown, summary) if report and (result or not page.exists()) else None
+        if not (n_done := batch.run(job)):
+            raise _NothingDoneError
+        if text:
             storage.write_text(page, text, overwrite=free)
     if n_done:
         console.say(
             f"The filter: {stored}" + f"; its plots and report: {folder}" * plots + f"; the page: {page}" * report
         )
-    elif is_new:  # it would only stand in the way of a try with other options
+    elif is_new and not batch.is_whole:  # it would only stand in the way of a try with other options
         stored.unlink()
     return 0 if n_done == len(paths) else 2
 

@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 
 from wmfdesign._cli import console, helpers, tune_the_process
 from wmfdesign._core.checks import DataWarning
-from wmfdesign._families import figure_names
 
 if TYPE_CHECKING:
     from wmfdesign._design.result import Result
@@ -29,14 +28,12 @@ def painter() -> contextlib.AbstractContextManager[helpers.Helper | None]:
 
 
 def begin(
-    helper: helpers.Helper | None, result: "Result", folder: Path, formats: list[str], overwrite: bool
+    helper: helpers.Helper | None, result: "Result", folder: Path, formats: list[str]
 ) -> Callable[[], list[Path]]:
     """Start on the figures of the run that is stored in `folder`. Give a function that ends them, and lists them."""
-    # Where no figure stands yet, any that a failed helper leaves may be replaced.
-    overwrite |= not any((folder / f"{name}.{suffix}").exists() for name in figure_names() for suffix in formats)
     if helper and helper.stdin:
         with contextlib.suppress(OSError):
-            helper.stdin.write(json.dumps([str(folder), formats, overwrite]).encode() + b"\n")
+            helper.stdin.write(json.dumps([str(folder), formats]).encode() + b"\n")
 
     def finish() -> list[Path]:
         for line in helper.stdout if helper and helper.stdout else ():
@@ -47,7 +44,7 @@ def begin(
                 return [folder / name for name in names]
         from wmfdesign.plots import save_plots
 
-        return save_plots(result, folder, formats=formats, overwrite=overwrite)
+        return save_plots(result, folder, formats=formats, overwrite=True)  # a failed helper may have left some
 
     return finish
 
@@ -67,10 +64,10 @@ def _serve() -> None:
     _style.finish(ax, "f1", "f2")
     figure.savefig(io.BytesIO())
 
-    folder, formats, overwrite = json.loads(orders.get())
+    folder, formats = json.loads(orders.get())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default", DataWarning)
-        written = save_plots(load_result(folder), folder, formats=formats, overwrite=overwrite)
+        written = save_plots(load_result(folder), folder, formats=formats)
     messages = [str(one.message) for one in caught if not issubclass(one.category, DeprecationWarning)]
     console.say(_DONE + json.dumps([[path.name for path in written], messages]))
 

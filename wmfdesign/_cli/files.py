@@ -23,8 +23,9 @@ def apply(chosen: Filter, images: list[Path], output: Path, flags: Flags, mask: 
     if mask and not any(map(detector_of, (chosen, *chosen.channels))):
         raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
     batch = Batch(images, paths, output, overwrite, (document_of(chosen), flags, mask))
-    with batch.running():
-        return 0 if batch.run(Job(chosen, paths, flags, mask)) == len(paths) else 2
+    batch.check_fits(flags, mask)
+    with batch.running(job := Job(chosen, paths, flags, mask)):
+        return 0 if batch.run(job) == len(paths) else 2
 
 
 def noise(path: Path, output: Path, overwrite: bool, **settings: Any) -> None:

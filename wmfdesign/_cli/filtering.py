@@ -12,6 +12,7 @@ import numpy as np
 
 from wmfdesign._cli import console, opening, series
 from wmfdesign._cli.opening import Flags
+from wmfdesign._core import storage
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION
@@ -23,7 +24,7 @@ from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata, without_noiseless
 from wmfdesign.filters._series import Series
-from wmfdesign.filters._traits import traits
+from wmfdesign.filters._traits import document_of, traits
 from wmfdesign.filters._windowed import Windowed
 from wmfdesign.noise._brief import about_other_noise, brief_of
 from wmfdesign.noise._lattice import mosaic_period
@@ -47,6 +48,10 @@ class Job:
     def _folder(self) -> series.Folder:
         return series.Folder(self.paths, self.flags, traits(self.chosen).follows_names)
 
+    @functools.cached_property
+    def _digest(self) -> str:
+        return storage.digest(VERSION, document_of(self.chosen), self.flags)
+
     def outputs(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
         """The `parts` of the file at that place, filtered."""
         done, total = itertools.count(1), sum(part.n_slices for part in parts)
@@ -63,13 +68,14 @@ class Job:
             )
             slices = functools.partial(self._slices, chosen, view, place, number, held, tick)
             if self.mask:
-                shape = view.shape[: len(view.shape) - view.colour]
-                outputs.append(Source(shape, np.dtype(np.uint8), slices, max_value=255, name=part.name))
+                outputs.append(dataclasses.replace(mask_of(view), slices=slices))
             else:
                 new = regrouped(view.with_slices(slices), part.colour)
                 history = f"Filtered by wmfdesign {VERSION}, with a filter of the family {chosen.family}"
                 nodata = part.nodata and chosen.nodata  # for its pyramid, and to warn if another format drops them
-                outputs.append(dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata))
+                outputs.append(
+                    dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata, made_by=self._digest)
+                )
         return outputs
 
     def before_and_after(self, place: int, count: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -197,6 +203,12 @@ class Job:
                 values = slice_at(i)
                 tick()
                 yield np.uint8(255) * np.any(values, axis=(2,) * view.colour) if self.mask else values
+
+
+def mask_of(view: Source) -> Source:
+    """Without its pixels: the image of which ones a filter flags."""
+    shape = view.shape[: len(view.shape) - view.colour]
+    return Source(shape, np.dtype(np.uint8), view.slices, max_value=255, name=view.name)
 
 
 def _warn_of_scale(chosen: Filter, values: np.ndarray) -> bool:

@@ -8,7 +8,7 @@ import wmfdesign
 from wmfdesign._core import checks, outside, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
-from wmfdesign._images.formats import SUFFIXES, is_store, named_format
+from wmfdesign._images.formats import FORMATS, SUFFIXES, is_dicom_folder, is_store, named_format
 from wmfdesign._images.source import Source
 from wmfdesign.filters._base import Filter
 
@@ -32,11 +32,12 @@ def image_paths(arguments: list[Path]) -> list[Path]:
     """A folder stands for the images directly in it."""
     paths = []
     for argument in arguments:
-        if not argument.is_dir() or is_store(argument):
+        if not argument.is_dir() or is_store(argument) or is_dicom_folder(argument):
             paths.append(argument)
             continue
         found = [p for p in sorted(argument.iterdir(), key=_by_number) if not p.name.startswith(".")]
         found = [p for p in found if is_store(p) or (named_format(p) and not p.is_dir())]
+        found = [p for p in found if not FORMATS[named_format(p) or "Zarr"].gives_way] or found
         # Beside plain images, a container is as often a log of the experiment.
         if plain := {p for p in found if named_format(p) not in _CONTAINERS}:
             found = [p for p in found if p in plain or _opens(p)]

@@ -19,7 +19,11 @@ class OutputExistsError(InputError, FileExistsError):
     """An output would replace something, and that was not asked for."""
 
 
-class DiskFullError(InputError):
+class WriteError(InputError):
+    """The system could not write an output."""
+
+
+class DiskFullError(WriteError):
     """There is no room for an output, and so none for the next."""
 
 

@@ -9,11 +9,13 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
-from wmfdesign._core.checks import DiskFullError, InputError, OutputExistsError, suggest
+from wmfdesign._core.checks import DiskFullError, InputError, OutputExistsError, WriteError, suggest
 from wmfdesign._core.limits import MAX_DOCUMENT_BYTES
+from wmfdesign._core.transaction import PARTIAL, Transaction, flush, flush_folders, recover, remove
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 Model = TypeVar("Model", bound="pydantic.BaseModel")
 
-PARTIAL = ".partial-"
+_open: ContextVar[Transaction | None] = ContextVar("transaction", default=None)
 _FULL = (errno.ENOSPC, errno.EDQUOT)
 _NO_ROOM = 2**16  # bytes
 
@@ -46,6 +48,7 @@ def check_free(path: Path, overwrite: bool, *, store: bool = False) -> None:
 
 
 def check_free_folder(path: Path, overwrite: bool) -> None:
+    recover(path)
     existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Give the name of a folder to write into.")
@@ -63,13 +66,6 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode(errors="backslashreplace")).hexdigest()[:12]
 
 
-def remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path, ignore_errors=True)
-    with contextlib.suppress(OSError):
-        path.unlink()
-
-
 def clear_partials(folder: Path, names: Iterable[str]) -> None:
     """Remove what killed writers of those files left. Another process may still be writing other files there."""
     ours = {digest(name) for name in names}
@@ -79,34 +75,17 @@ def clear_partials(folder: Path, names: Iterable[str]) -> None:
             remove(path)
 
 
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _settle(partial: Path, path: Path) -> None:
-    """Put the file or folder on the disk, and then in the place of any old one, with that one's owner and mode."""
+def _ready(partial: Path, path: Path) -> None:
+    """Put the file or folder on the disk, with the owner and mode of any that it is to replace."""
     for part in partial.rglob("*") if partial.is_dir() else [partial]:
         if part.is_file():
-            _flush(part)
+            flush(part)
     if path.exists():
         with contextlib.suppress(OSError, AttributeError):  # only root may give a file away, and Windows cannot
             os.chown(partial, -1, path.stat().st_gid)
             os.chown(partial, path.stat().st_uid, -1)
         with contextlib.suppress(PermissionError):  # some file systems have no modes
             shutil.copymode(path, partial)
-    if path.is_dir():
-        # No rename replaces a folder, so the old one first steps aside under a name that is never cleared.
-        aside = path.rename(path.with_name(f"{path.name}.replaced-{uuid.uuid4().hex[:8]}"))
-        partial.rename(path)
-        remove(aside)
-    else:
-        os.replace(partial, path)
-    with contextlib.suppress(OSError):  # not every system can flush a folder
-        _flush(path.parent)
 
 
 def _is_full(error: BaseException, folder: Path) -> bool:
@@ -119,33 +98,71 @@ def _is_full(error: BaseException, folder: Path) -> bool:
 
 
 @contextlib.contextmanager
-def atomic(path: PathLike, *, overwrite: bool, store: bool = False) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, which takes its place only if the block succeeds.
-
-    A link is written through. With `store`, the block makes a folder.
-    """
-    path = Path(path)
-    check_free(path, overwrite, store=store)
-    real = Path(os.path.realpath(path))
-    partial = real.with_name(f"{PARTIAL}{digest(path.name)}-{uuid.uuid4().hex[:8]}{path.suffix}")
+def writing(path: Path) -> Iterator[None]:
+    """A failure of the disk becomes one line about that output."""
     try:
-        real.parent.mkdir(parents=True, exist_ok=True)
-        if real.is_file() and not store:  # a private file's successor is private while it is written, too
-            partial.touch(real.stat().st_mode & 0o777 | 0o600)
-        yield partial
-        _settle(partial, real)
+        yield
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError) as error:
         cause = error.__context__ if isinstance(error.__context__, OSError) else error  # closing the file failed too
-        if _is_full(error, real.parent) or _is_full(cause, real.parent):
+        if _is_full(error, path.parent) or _is_full(cause, path.parent):
             raise DiskFullError(f"The disk is full, so {path} was not written. Make room, and run again.") from error
         if not isinstance(cause, OSError):
             raise
         reason = os.strerror(cause.errno) if cause.errno else cause
-        raise InputError(f"Cannot write {path}: {reason}. Make room, or choose another place.") from error
+        raise WriteError(f"Cannot write {path}: {reason}. Make room, or choose another place.") from error
+
+
+@contextlib.contextmanager
+def together(folder: PathLike) -> Iterator[Transaction]:
+    """What the block writes, in or below that folder, appears when it ends; or not at all, if it fails."""
+    if outer := _open.get():
+        yield outer
+        return
+    recover(Path(folder))
+    token = _open.set(own := Transaction(Path(folder)))
+    try:
+        yield own
+        with writing(Path(folder)):
+            own.commit()
     finally:
-        remove(partial)
+        _open.reset(token)
+        own.close()
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike, *, overwrite: bool, store: bool = False) -> Iterator[Path]:
+    """Yield a temporary name, which takes the place of `path` only if the block succeeds.
+
+    A link is written through. With `store`, the block makes a folder, and no single rename can replace one of those.
+    """
+    path = Path(path)
+    with together(path.parent) if store else contextlib.nullcontext(_open.get()) as waiting:
+        check_free(path, overwrite, store=store)
+        real = Path(os.path.realpath(path))
+        waiting = None if waiting and waiting.holds(real) else waiting
+        with contextlib.ExitStack() as unless_kept, writing(path):
+            (place := waiting.place_for(real) if waiting else real.parent).mkdir(parents=True, exist_ok=True)
+            partial = place / f"{PARTIAL}{digest(path.name)}-{uuid.uuid4().hex[:8]}{path.suffix}"
+            unless_kept.callback(remove, partial)
+            if real.is_file() and not store:  # a private file's successor is private while it is written, too
+                partial.touch(real.stat().st_mode & 0o777 | 0o600)
+            yield partial
+            _ready(partial, real)
+            if waiting:
+                waiting.add(real, partial)
+                unless_kept.pop_all()
+            else:
+                os.replace(partial, real)
+                flush_folders([real.parent])
+
+
+def discard(path: Path) -> None:
+    """Remove a file, when the other outputs appear."""
+    if os.path.lexists(path):
+        with together(path.parent) as waiting:
+            waiting.add(Path(os.path.realpath(path.parent), path.name), None)
 
 
 def write_text(path: PathLike, text: str, *, overwrite: bool) -> None:
@@ -165,16 +182,16 @@ def csv_text(table: "pd.DataFrame", *, header: bool = True) -> str:
     return str(safe.rename(columns=inert).to_csv(index=False, header=header, lineterminator="\n"))
 
 
-def read_text(path: PathLike) -> str:
+def read_text(path: PathLike, most: int = MAX_DOCUMENT_BYTES) -> str:
     """The text of a file as Unix and Windows editors save it: UTF-8, -16 or -32, any line ending."""
     path = Path(path)
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_DOCUMENT_BYTES + 1)
+            data = file.read(min(most, max(path.stat().st_size, MAX_DOCUMENT_BYTES)) + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
-    if len(data) > MAX_DOCUMENT_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_DOCUMENT_BYTES >> 20} MB. Is it the right file?")
+    if len(data) > most:
+        raise InputError(f"{path} is over the limit of {most >> 20} MB. Is it the right file?")
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8-sig")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
     try:

@@ -192,11 +192,10 @@ class Result:
         }
         if len(self.alternatives) > 1:
             files["tradeoff.csv"] = storage.csv_text(self.tradeoff.reset_index(names="alternative"))
-        for name in (*files, "filter.json"):
-            storage.check_free(folder / name, overwrite)
-        self.best.save(folder / "filter.json", overwrite=overwrite)
-        for name, text in files.items():
-            storage.write_text(folder / name, text, overwrite=overwrite)
+        with storage.together(folder):
+            self.best.save(folder / "filter.json", overwrite=overwrite)
+            for name, text in files.items():
+                storage.write_text(folder / name, text, overwrite=overwrite)
 
 
 def evidence_of(result: Result) -> Evidence:

@@ -64,6 +64,7 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
             f"A filter that smooths across frames cannot be exported to {to}. Export to python, or design it "
             "without across_frames."
         )
+    storage.recover(path.parent)
     storage.check_free(path, overwrite)
     header = {"version": VERSION, "purpose": _comment(chosen.designed_for)}
     beside, companion = None, ""
@@ -78,8 +79,9 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
     files = {path: code}
     if beside and _may_write_beside(beside, _REPLACEABLE + companion, overwrite):
         files[beside] = _REPLACEABLE + companion
-    for target, text in files.items():
-        storage.write_text(target, text, overwrite=overwrite)
+    with storage.together(path.parent):
+        for target, text in files.items():
+            storage.write_text(target, text, overwrite=overwrite)
     return list(files)
 
 

@@ -14,10 +14,11 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import FILE, Result, best_alternative, evidence_of, previewed
 from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
-from wmfdesign._families import family_of
+from wmfdesign._families import FAMILIES, family_of
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._circuit import Circuit
+from wmfdesign.filters._function import outside_families
 from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -38,20 +39,21 @@ def _removed(result: Result) -> str | None:
     return inline(encoded)
 
 
-def _stored_beside(result: Result, path: Path) -> str | None:
-    """The page's folder as a word of a command, if it holds this run."""
+def _holds(folder: Path, result: Result) -> bool:
     with contextlib.suppress(InputError, KeyError, TypeError):
-        stored, own = storage.read_json(path.parent / FILE), list(map(document_of, (result.best, *result.filters)))
-        if [stored["best"], *stored["filters"]] == json.loads(json.dumps(own)):
-            return shlex.quote("./" * str(path.parent).startswith("-") + str(path.parent))
-    return None
+        stored, own = storage.read_json(folder / FILE), list(map(document_of, (result.best, *result.filters)))
+        return bool([stored["best"], *stored["filters"]] == json.loads(json.dumps(own)))
+    return False
 
 
 def _command(member: Filter, source: str, stem: str) -> dict[str, str]:
     stages = [stage for one in (member, *member.channels) for stage in stages_of(one)]
     if all("python" in family_of(stage).exporters for stage in stages):
         return {"does": "export", "line": f"wmfdesign export {source} -o {stem.replace('-', '_')}.py"}
-    return {"does": "apply", "line": f"wmfdesign apply {source} IMAGE -o OUTPUT"}
+    records = (FAMILIES.get(name) for name in outside_families(document_of(member)))
+    modules = {record.module if record and record.module != "__main__" else "MODULE" for record in records}
+    flags = "".join(f" --module {shlex.quote(module)}" for module in sorted(modules))
+    return {"does": "apply", "line": f"wmfdesign apply {source} IMAGE -o OUTPUT{flags}"}
 
 
 def _windows(member: Filter) -> list[Any]:
@@ -70,7 +72,12 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
     Picking a point of a chart shows that filter, what it does, and the command that exports it. The command names the
     run's folder if the run has been saved beside the page, and else the file that the page offers.
     """
-    folder = _stored_beside(result, Path(path))
+    folder = Path(path).parent
+    storage.write_text(path, page_of(result, folder if _holds(folder, result) else None), overwrite=overwrite)
+
+
+def page_of(result: Result, stored_in: Path | None) -> str:
+    folder = stored_in and shlex.quote("./" * str(stored_in).startswith("-") + str(stored_in))
     before, cleaned = evidence_of(result).preview, previewed(result, result.best)
     limits, (_, size) = grey_limits(cleaned), removed_by(before, cleaned)
 
@@ -110,7 +117,7 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
         "origin": rows.index(result.best_row) if rows else None,
         "axes": result.objectives,
     }
-    page = template("report.html.jinja").render(
+    return template("report.html.jinja").render(
         title=result.best.designed_for,
         summary=[line for line in result.summary().splitlines() if not line.startswith(" ")],
         before=picture(before, *limits),
@@ -118,4 +125,3 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
         data=data,
         saved=bool(folder),
     )
-    storage.write_text(path, page, overwrite=overwrite)

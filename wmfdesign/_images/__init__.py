@@ -7,6 +7,7 @@ import math
 import os
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -17,10 +18,11 @@ import numpy as np
 from wmfdesign._core import arrays, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import formats
-from wmfdesign._images.formats import FORMATS, PACKERS, SUFFIXES, is_store
+from wmfdesign._images.formats import FORMATS, PACKERS, is_store
 from wmfdesign._images.source import Image, Origin, Slices, Source, from_array, listed, stamp
 from wmfdesign._images.views import joined, regrouped
 
+_HOLD_ANYTHING = ("TIFF", "NPY", "HDF5", "Zarr")
 _LEVEL = 6  # of gzip: its own default. Python's takes several times as long, for 1% less
 
 
@@ -39,6 +41,8 @@ def _unpacked(path: Path) -> tuple[str, Origin]:
     """The file's format, and where to read it: a packed file is unpacked into the folder for temporary files."""
     if is_store(path):
         return "Zarr", Origin(path.name, path.absolute(), stamp(path))
+    if formats.is_dicom_folder(path):
+        return "DICOM", Origin(path.name, path.absolute(), stamp(path))
     head, plain, holder = formats.head_of(path), path.absolute(), None
     for packer in (packer for packer, mark in PACKERS.values() if head.startswith(mark)):
         holder = _Scratch()
@@ -92,7 +96,11 @@ def open_parts(path: storage.PathLike, names: Sequence[str] = ()) -> list[Source
             arrays.as_image(np.broadcast_to(np.zeros((), part.dtype), part.shape), "the image")
 
     def is_wanted(part: Source) -> bool:
-        return bool(names) or (part.dtype, part.slice_shape[2:]) == (parts[0].dtype, parts[0].slice_shape[2:])
+        return (
+            bool(names)
+            or name == "DICOM"
+            or (part.dtype, part.slice_shape[2:]) == (parts[0].dtype, parts[0].slice_shape[2:])
+        )
 
     if others := [part.name for part in parts if not is_wanted(part)]:
         Source.warn(f"In {path.name}, image {listed(others)} has another type and is not read; --dataset names it.")
@@ -101,7 +109,8 @@ def open_parts(path: storage.PathLike, names: Sequence[str] = ()) -> list[Source
         slices, flags = (s and functools.partial(_guarded, path, origin, s) for s in (part.slices, part.flags))
         assert slices is not None
         part = dataclasses.replace(part, slices=slices, flags=flags, format=name, origin=origin)
-        if part.channel_axis == len(part.shape) - 1 > 1:
+        lone = not part.colour and len(part.shape) > 2 and part.shape[-1] == 1 < min(part.shape[-3:-1])
+        if part.channel_axis == len(part.shape) - 1 > 1 or (lone and part.channel_axis is None):
             part = regrouped(part, True)
         stacked = part.channel_axis is not None and part.channel_axis < len(part.stacked)
         return part if stacked else dataclasses.replace(part, channel_axis=None)
@@ -114,15 +123,16 @@ def open_image(path: storage.PathLike) -> Source:
 
 
 def read_image(path: storage.PathLike, *, dataset: str | None = None) -> Image:
-    """Read an image file or a Zarr store, as it is displayed and at its own depth.
+    """Read an image file, a Zarr store or a folder of DICOM slices, as it is displayed and at its own depth.
 
     Palettes are looked up, white-is-zero is inverted, CMYK becomes RGB, and the orientation is applied.
 
     Parameters
     ----------
     dataset : str, optional
-        Which of the file's images: an HDF5 or Zarr path, a FITS extension such as "SCI,2", or a TIFF series' number.
-        By default it is the first, with a warning if there are more; a TIFF file's like images are one stack.
+        Which of the file's images: an HDF5 or Zarr path, a FITS extension such as "SCI,2", or the number of
+        a TIFF or DICOM series. By default it is the first, with a warning if there are more; a TIFF file's like
+        images are one stack.
     """
     parts = open_parts(path, [] if dataset is None else [str(dataset)])
     if len(parts) > 1 and not (parts[0].format == "TIFF" and len({part.slice_shape for part in parts}) == 1):
@@ -145,16 +155,27 @@ def read_image(path: storage.PathLike, *, dataset: str | None = None) -> Image:
     return Image(pixels, white, axis, source.alpha, source, source.nodata or None, invalid, tuple(parts))
 
 
-def output_format(path: Path) -> str:
-    if not (name := formats.named_format(path)):
-        raise InputError(f"The suffix of {path} names no image format. Use one of {' '.join(SUFFIXES)}.")
+def output_format(path: Path, source: Source) -> str:
+    """By the suffix. One that names no format will do if it is the input's own, as for the many kinds of HDF5 file."""
+    own = Path(source.origin.name if source.origin else "")
+    if source.format == "DICOM" and not formats.named_format(path) and (source.origin and source.origin.path.is_dir()):
+        return source.format
+    same = source.origin and formats.suffix_of(own) == formats.suffix_of(path) and path.suffix.lower() not in PACKERS
+    kept = source.format if same or (is_store(path) and source.format == "Zarr") else None
+    if not (name := formats.named_format(path) or kept):
+        raise InputError(f"The suffix of {path} names no image format. Use one of {' '.join(formats.WRITTEN)}.")
+    if not FORMATS[name].written:
+        raise InputError(f"{path}: {name} files are only read. Write a .tif or .h5 file, which keeps the calibration.")
     return name
 
 
 def lossless_suffix(source: Source) -> str:
-    """The suffix of the source's own format, or of one that would not degrade a filtered copy."""
-    if source.format in ("JPEG", "GIF"):
-        return ".png" if source.n_slices == 1 else ".tif"
+    """The suffix of the source's own format, or of one that would not degrade a filtered copy. A folder has none."""
+    if source.format in ("JPEG", "GIF") or not FORMATS[source.format].written:
+        return ".png" if source.n_slices == 1 and FORMATS[source.format].written else ".tif"
+    if source.origin and source.format in ("DICOM", "NIfTI"):
+        packed = ".nii.gz" if source.origin.holder else FORMATS[source.format].suffixes[0]
+        return "" if source.origin.path.is_dir() else packed
     return ".ppm" if source.format == "PGM" and source.colour else FORMATS[source.format].suffixes[0]
 
 
@@ -165,6 +186,51 @@ def _check_apart(path: Path, source: Source) -> None:
             raise InputError(f"{path} holds a part of the input, and the output would replace it. Choose another name.")
 
 
+@contextlib.contextmanager
+def _refusing_the_unfit(path: Path, name: str) -> Iterator[None]:
+    try:
+        yield
+    except Source.Unfit as error:
+        raise InputError(f"{path}: {name} cannot hold {error}. Write a .tif or .npy file.") from None
+
+
+def _is_series(path: Path, source: Source) -> bool:
+    return bool(
+        source.origin and source.format == "DICOM" and source.origin.path.is_dir() and not formats.named_format(path)
+    )
+
+
+def _foreign(source: Source) -> Source:
+    """For another format, which takes only what Pillow calls the image's information."""
+    return dataclasses.replace(source, origin=None, metadata={"pillow": source.metadata.get("pillow", {})})
+
+
+def check_fits(path: Path, parts: Sequence[Source], overwrite: bool = True) -> None:
+    """Refuse now what `write_parts` would. Another format is tried on a few pixels of the same kind."""
+    source = parts[0]
+    module = formats.module_of(name := output_format(path, source))
+    _check_apart(path, source)
+    if name == source.format == "DICOM":
+        module.check_fits(path, parts, _is_series(path, source), overwrite)
+    if name in (source.format, *_HOLD_ANYTHING):
+        return
+    sides = len(source.shape) - source.colour
+    shape = (*(min(size, 2) for size in source.shape[:sides]), *source.shape[sides:])
+    few = (np.arange(math.prod(shape)) % 3 == 0).reshape(shape).astype(source.dtype)
+    sample = dataclasses.replace(_foreign(source), shape=shape, slices=from_array(few, colour=source.colour).slices)
+    with (
+        contextlib.suppress(OSError),
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        try:
+            module.write(Path(folder, "sample"), [sample], path)
+        except Source.Unfit as error:
+            message = str(error).replace(f"{sample.n_slices} slices", f"{source.n_slices} slices")
+            with _refusing_the_unfit(path, name):
+                raise Source.Unfit(message) from None
+
+
 def write_parts(
     path: storage.PathLike, parts: Sequence[Source], *, overwrite: bool, finish: Callable[[Path], None] | None = None
 ) -> None:
@@ -173,29 +239,34 @@ def write_parts(
     `finish` is given the whole output under its temporary name.
     """
     path, source = Path(path), parts[0]
-    name = formats.named_format(path) or (source.format if is_store(path) and source.format == "Zarr" else None)
-    name = name or output_format(path)
+    name = output_format(path, source)
     module, store = formats.module_of(name), name == "Zarr"
     if store and path.exists() and not is_store(path) and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{path} exists, and is no Zarr store. Choose another name.")
     _check_apart(path, source)
-    if source.format != name:
-        kept = {key: value for key, value in source.metadata.items() if key == "pillow"}
-        others, parts = parts[1:], [dataclasses.replace(source, origin=None, metadata=kept)]
-    else:
-        others = []
-    try:
+    others, parts = ([], parts) if source.format == name else (parts[1:], [_foreign(source)])
+    with _refusing_the_unfit(path, name):
+        if _is_series(path, source):
+            module.write_folder(path, parts, overwrite)
+            return
         with storage.atomic(path, overwrite=overwrite or (store and not is_store(path)), store=store) as partial:
             _write_packed(module, partial, parts, path)
             if finish:
                 finish(partial)
-    except Source.Unfit as error:
-        raise InputError(f"{path}: {name} cannot hold {error}. Write a .tif or .npy file.") from None
     if others:
         lost = listed([part.name for part in others])
-        source.warn(f"{path.name} holds only the input's first image, and not {lost}; a {source.format} file would.")
-    if source.format not in (name, "") and (source.metadata.get("scientific") or source.nodata):
-        source.warn(f"{path.name} does not keep the input's metadata; a {source.format} file would.")
+        remedy = f"a {source.format} file would" if FORMATS[source.format].written else "--dataset names another"
+        source.warn(f"{path.name} holds only the input's first image, and not {lost}; {remedy}.")
+    if source.format not in (name, ""):
+        _warn_of_losses(path, source, name)
+
+
+def _warn_of_losses(path: Path, source: Source, name: str) -> None:
+    stated = {"no-data value": source.nodata, "mask": source.flags, "mosaic pattern": source.mosaic}
+    stated[formats.CALIBRATION] = any(source.steps) and name != "NIfTI"
+    if lost := {*source.declares, *(what for what, value in stated.items() if value)} - set(FORMATS[name].carries):
+        remedy = f"; a {source.format} file would" * FORMATS[source.format].written
+        source.warn(f"{path.name} does not keep the input's metadata ({', '.join(sorted(lost))}){remedy}.")
 
 
 def _write_packed(module: Any, partial: Path, parts: Sequence[Source], path: Path) -> None:
@@ -253,6 +324,6 @@ def _in_place_of(old: Source, pixels: np.ndarray) -> Source:
     new = dataclasses.replace(old, dtype=new.dtype, slices=new.slices, max_value=old.max_value if same_depth else None)
     if same_depth or old.format == "FITS":  # in which each image has a type of its own
         return new
-    if old.format != "TIFF" and old.metadata.get("scientific"):
+    if old.format not in ("TIFF", "PNG") and old.declares and FORMATS[old.format].written:
         Source.warn(f"The pixels are no longer {old.dtype.name}, so the rest of the {old.format} file is not kept.")
     return dataclasses.replace(new, origin=None)

@@ -39,7 +39,7 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:  # read again, since a scan has thousands of files
         return (cbfimage.CbfImage().read(str(path), check_MD5=False).data for _ in wanted)
 
-    return [Source(pixels.shape, pixels.dtype, slices, metadata={"scientific": True})]
+    return [Source(pixels.shape, pixels.dtype, slices, declares=frozenset({"header"}))]
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:

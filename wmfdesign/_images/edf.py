@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -12,6 +13,8 @@ from fabio import edfimage
 
 from wmfdesign._images.source import Source, check_size, pick, reader
 from wmfdesign.filters._invalid import checked_nodata
+
+_STORAGE = re.compile("Compression|BinaryFile", re.IGNORECASE)
 
 
 @contextlib.contextmanager
@@ -33,9 +36,14 @@ def _slices(path: Path, numbers: list[int], wanted: Iterable[int]) -> Iterator[n
         yield from (_pixels(frames[numbers[i]]) for i in wanted)
 
 
+def _said(frame: Any, key: str) -> str:
+    """In lower case. Keys may come in any."""
+    return next((str(value).lower() for name, value in frame.header.items() if name.lower() == key.lower()), "")
+
+
 def _dummy(frame: Any) -> tuple[float, float]:
     """The format's no-data value, of which 0 means none, and how far from it a pixel may be."""
-    return float(frame.header.get("Dummy") or 0), float(frame.header.get("DDummy") or 0)
+    return float(_said(frame, "Dummy") or 0), float(_said(frame, "DDummy") or 0)
 
 
 def _flags(path: Path, numbers: list[int], wanted: Iterable[int]) -> Iterator[np.ndarray]:
@@ -58,7 +66,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             (len(numbers), *shape) if len(numbers) > 1 else shape,
             dtype,
             functools.partial(_slices, path, numbers),
-            metadata={"scientific": True, "frames": numbers},
+            metadata={"frames": numbers},
+            declares=frozenset({"headers"}),
             name=str(numbers[0]),
             nodata=checked_nodata([dummies[i][0] for i in numbers if dummies[i][0]]),
             flags=functools.partial(_flags, path, numbers) if any(all(dummies[i]) for i in numbers) else None,
@@ -91,17 +100,17 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         for part in parts:
             get = stack.enter_context(reader(part.slices))
             new |= {number: functools.partial(get, i) for i, number in enumerate(part.metadata["frames"])}
-        if any(frame.header.get("Compression", "None").lower()[:2] != "no" or frame.bfname for frame in frames):
+        if any(_said(frame, "Compression")[:2] not in ("", "no") or frame.bfname for frame in frames):
             Source.warn(f"{target.name} holds its pixels itself, and without the input's compression.")
             with path.open("wb") as file:
                 for number, frame in enumerate(frames):
-                    header = {k: v for k, v in frame.header.items() if "Compression" not in k and "BinaryFile" not in k}
+                    header = {k: v for k, v in frame.header.items() if not _STORAGE.search(k)}
                     values = new[number]() if number in new else _pixels(frame)
                     file.write(_block(values, header, number))
             return
         shutil.copyfile(origin, path)
         with path.open("r+b") as file:
             for number, get_pixels in new.items():
-                values, order = get_pixels(), ">" if "High" in frames[number].header.get("ByteOrder", "High") else "<"
+                values, order = get_pixels(), "<" if "low" in _said(frames[number], "ByteOrder") else ">"
                 file.seek(frames[number].start)
                 file.write(np.ascontiguousarray(values, values.dtype.newbyteorder(order)).data)

@@ -16,9 +16,11 @@ from astropy.utils.exceptions import AstropyWarning
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import Source, check_size, listed, pick
+from wmfdesign._images.views import regrouped
 
 _RECORD = 2880
 _LEAST_VALID = 0.05  # a DQ that leaves less marks a state of the whole exposure, and not its bad pixels
+_MASKS = ("DQ", "MASK", "BPM")  # those that are 0 where a pixel is good
 _STALE = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
 _SCALE = ("BITPIX", "BSCALE", "BZERO", "BLANK")
 # What pipelines store beside a science image: errors, flags, weights, exposure and models.
@@ -30,10 +32,12 @@ _ANCILLARY = re.compile(
 
 def _slices(path: Path, index: int, shape: tuple[int, ...], wanted: Iterable[int]) -> Iterator[np.ndarray]:
     """Of an image of that shape, or of one that stands for each of its slices."""
-    with fits.open(path, memmap=False, ignore_missing_end=True) as parts:
-        n_own = len(parts[index].shape[:-2])
+    with warnings.catch_warnings(action="ignore", category=AstropyWarning):
+        parts = fits.open(path, memmap=False, ignore_missing_end=True)
+    with parts:
         for i in wanted:
             with warnings.catch_warnings(action="ignore", category=AstropyWarning):
+                n_own = len(parts[index].shape[:-2])
                 values = parts[index].section[np.unravel_index(i, shape[:-2])[-n_own:] if n_own else ...]
             yield values.astype(values.dtype.newbyteorder("="))
 
@@ -68,7 +72,7 @@ def _source(path: Path, parts: Any, index: int, name: str) -> Source:
     quality = [
         i
         for i, other in enumerate(parts)
-        if other is not part and other.is_image and other.shape and (other.name, other.ver) == ("DQ", part.ver)
+        if other is not part and other.is_image and other.shape and other.name in _MASKS and other.ver == part.ver
         if len(other.shape) >= len(shape[-2:]) and shape[-len(other.shape) :] == other.shape
     ]
     # Chips that have no version numbers are paired in their order.
@@ -82,13 +86,14 @@ def _source(path: Path, parts: Any, index: int, name: str) -> Source:
         shape,
         dtype,
         functools.partial(_slices, path, index, shape),
-        metadata={"scientific": True, "fits": (header, place["hdrLoc"], place["datLoc"] + place["datSpan"])},
+        metadata={"fits": (header, place["hdrLoc"], place["datLoc"] + place["datSpan"])},
         name=name,
         stated=False,
+        declares=frozenset({"headers"}),
         nodata=() if blank is None else (blank + int(header.get("BZERO", 0)),),
         flags=None if aside else flags,
-        note="The DQ extension flags nearly every pixel, so it is set aside." * aside,
-        mosaic=2 if re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT"))) and len(shape) == 2 else None,
+        note=f"The {parts[quality[0]].name} extension flags nearly every pixel, so it is set aside." if aside else "",
+        mosaic=2 if re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")).strip().upper()) and len(shape) == 2 else None,
     )
 
 
@@ -151,6 +156,7 @@ def _write_image(file: Any, source: Source) -> None:
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
+    parts = [regrouped(part, False) if part.format == "FITS" else part for part in parts]
     if parts[0].colour or parts[0].dtype.char in "?e":
         raise Source.Unfit("colour" if parts[0].colour else f"{parts[0].dtype.name} pixels")
     with path.open("wb") as file:

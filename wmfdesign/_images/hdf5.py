@@ -1,10 +1,11 @@
 """HDF5 and NeXus. A copy is the whole file, with new pixels in its images' datasets."""
 
+import contextlib
 import functools
 import posixpath
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,19 @@ import numpy as np
 
 from wmfdesign._core.axes import channel_axis_in
 from wmfdesign._core.checks import InputError, suggest
-from wmfdesign._images import slabs
+from wmfdesign._images import conventions, hdf5_gaps, slabs
 from wmfdesign._images.source import Source, listed
 from wmfdesign._images.views import regrouped
-from wmfdesign.filters._invalid import checked_nodata
 
+# Deflate, shuffle, Fletcher, szip, N-bit, bzip2, LZF, Blosc, LZ4, bitshuffle, Zstandard, FCI and Blosc2.
+_LOSSLESS = {1, 2, 3, 4, 5, 307, 32000, 32001, 32004, 32008, 32015, 32018, 32026}
+_SCALE_OFFSET, _BITSHUFFLE, _SET_BY_BITSHUFFLE = 6, 32008, 3
 _DATA_EXCHANGE = "/exchange/data"
 _DARKS_AND_FLATS = ("/exchange/data_dark", "/exchange/data_white")
 
 
 def _text(holder: Any, name: str) -> str:
-    values = np.ravel(holder.attrs.get(name, ""))
-    value = values[0] if len(values) == 1 else ""
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return conventions.text_of(holder.attrs.get(name, ""))
 
 
 def _links(file: Any) -> dict[str, Any]:
@@ -66,7 +67,10 @@ def _find(path: Path, file: Any, links: dict[str, Any], images: list[str]) -> li
     groups = [
         key for key in links if isinstance(file.get(key), h5py.Group) and _text(file[key], "NX_class") == "NXdata"
     ]
-    for chosen in ([name] if name in groups else [], groups):
+    for chosen in (
+        [key for key in groups if file[key] == file[name] and not isinstance(links[key], h5py.SoftLink)][:1],
+        groups,
+    ):
         named = [_signals(key, file[key]) for key in chosen]
         for key in (key for fields in named for key in fields if file.get(key) is None):
             if isinstance(links.get(key), h5py.ExternalLink):
@@ -87,9 +91,17 @@ def _find(path: Path, file: Any, links: dict[str, Any], images: list[str]) -> li
     raise InputError(f"it holds several images: {listed(images)}. Name the one to use (--dataset).")
 
 
-def _slices(path: Path, name: str, wanted: Iterable[int]) -> Iterator[np.ndarray]:
+@contextlib.contextmanager
+def _opened(path: Path, name: str) -> Iterator[Any]:
+    """Raw files that a dataset names are looked for beside it, and not only in the current folder."""
     with h5py.File(path, "r") as file:
-        yield from slabs.read_slices(file[name], wanted)
+        data = file[name]
+        if data.external and all((path.parent / one[0]).exists() for one in data.external):
+            del data
+            access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
+            access.set_efile_prefix(b"${ORIGIN}")
+            data = h5py.Dataset(h5py.h5d.open(file.id, name.encode(), access))
+        yield data
 
 
 def _nexus_axes(group: Any, count: int) -> list[str]:
@@ -112,24 +124,35 @@ def _image_keys(file: Any, name: str) -> tuple[int, ...]:
     return ()
 
 
+def _labels(data: Any, group: Any) -> list[str]:
+    """The axes' own labels, or their netCDF dimensions, or as NeXus or HDF5's convention for images lists them."""
+    labels = [axis.label for axis in data.dims]
+    with contextlib.suppress(RuntimeError, OSError, KeyError, ValueError):
+        labels = [axis.label or (len(axis) and posixpath.basename(axis[0].name)) or "" for axis in data.dims]
+    interlaced = {"INTERLACE_PIXEL": "yxc", "INTERLACE_PLANE": "cyx"}.get(_text(data, "INTERLACE_MODE"), "")
+    return (
+        labels if any(labels) else list(interlaced) if data.ndim == len(interlaced) else _nexus_axes(group, data.ndim)
+    )
+
+
 def _source(path: Path, name: str, file: Any, linked: list[str], note: str) -> Source:
     data, group = file[name], file[posixpath.dirname(name)]
-    for mapped in data.virtual_sources() if data.is_virtual else ():
-        if mapped.file_name != "." and "%" not in mapped.file_name and not (path.parent / mapped.file_name).exists():
-            raise InputError(f"its frames are in {mapped.file_name}, which is missing. Put that beside it.")
-    labels = [axis.label for axis in data.dims]
-    return Source(
-        data.shape,
-        data.dtype.newbyteorder("="),
-        functools.partial(_slices, path, name),
-        metadata={"scientific": True, "linked": linked},
+    hdf5_gaps.check_sources(data)
+    with hdf5_gaps.gaps_in(path, name) as gaps:
+        masked, lacking = bool(gaps.masks), bool(gaps.lacking)
+    notes = [note, f"Parts of {name} were never written. They count as invalid, and keep their fill value." * lacking]
+    labels, attributes = _labels(data, group), {key: data.attrs[key] for key in conventions.KNOWN if key in data.attrs}
+    return conventions.source_of(
+        data,
+        functools.partial(_opened, path, name),
+        attributes,
+        labels,
+        functools.partial(hdf5_gaps.gaps_in, path, name) if masked else None,
+        metadata={"linked": linked},
         name=name,
-        channel_axis=channel_axis_in(labels),
-        axes=tuple(labels if any(labels) else _nexus_axes(group, data.ndim)),
         kinds=_image_keys(file, name),
-        note=note,
-        stated=all(labels),
-        nodata=checked_nodata(np.ravel(data.attrs.get("_FillValue", []))),
+        note=" ".join(filter(None, notes)),
+        stated=all(axis.label for axis in data.dims) or channel_axis_in(labels) is not None,
     )
 
 
@@ -159,27 +182,76 @@ def _resolved(file: Any, name: str) -> str:
     return posixpath.join(parent, base)
 
 
+def _filters(data: Any) -> list[tuple[Any, ...]]:
+    settings = data.id.get_create_plist()
+    return [settings.get_filter(i) for i in range(settings.get_nfilters())]
+
+
+def _is_lossy(data: Any) -> bool:
+    codes = {code for code, *_ in _filters(data)}
+    exact = data.dtype.kind in "iu" and not data.scaleoffset  # it then finds the bits that the values need
+    return bool(codes - _LOSSLESS - ({_SCALE_OFFSET} if exact else set()))
+
+
+def _settings_like(data: Any) -> Any:
+    """Bitshuffle puts values of its own before its options each time that a dataset is made."""
+    settings = data.id.get_create_plist()
+    for code, flags, values, _ in _filters(data):
+        if code == _BITSHUFFLE:
+            settings.remove_filter(code)
+            settings.set_filter(code, flags, values[_SET_BY_BITSHUFFLE:])
+    return settings
+
+
 def _own_dataset(new: Any, old: Any, name: str) -> Any:
-    """The copy's dataset. If its pixels lay in other files, writing there would change those, so it is made anew."""
+    """The copy's dataset. It is made anew if its pixels lay in other files, or if its compression would change them."""
     name = _resolved(old, name)
     data = old[name]
-    if not (data.is_virtual or data.external or isinstance(old.get(name, getlink=True), h5py.ExternalLink)):
+    if lossy := _is_lossy(data):
+        Source.warn(f"{name} had a lossy compression. Its copy has Deflate, which changes no pixel.")
+    plain = lossy or data.is_virtual or data.external
+    if not (plain or isinstance(old.get(name, getlink=True), h5py.ExternalLink)):
         return new[name]
     twins = [k for k, link in _links(old).items() if isinstance(link, h5py.HardLink) and old[k].id == data.id]
+    scales = [[scale.name for scale in axis.values()] for axis in data.dims] if data.file == old else []
+    for axis, names in enumerate(scales):
+        for scale in names:
+            new[name].dims[axis].detach_scale(new[scale])
     for key in {name, *twins}:
         del new[key]
-    if data.is_virtual or data.external:
-        made = new.create_dataset(name, data.shape, data.dtype, chunks=_by_slice(data.shape), compression="gzip")
+    if plain:
+        chunks = data.chunks or _by_slice(data.shape)
+        made = new.create_dataset(
+            name, data.shape, data.dtype, chunks=chunks, compression="gzip", fillvalue=data.fillvalue
+        )
     else:
-        arguments = name.encode(), data.id.get_type().copy(), data.id.get_space(), data.id.get_create_plist()
+        arguments = name.encode(), data.id.get_type().copy(), data.id.get_space(), _settings_like(data)
         made = h5py.Dataset(h5py.h5d.create(new.id, *arguments))
     made.attrs.update({key: value for key, value in data.attrs.items() if key != "DIMENSION_LIST"})
+    for axis, names in enumerate(scales):
+        for scale in names:
+            made.dims[axis].attach_scale(new[scale])
     new.update({key: made for key in twins if key != name})
     return made
 
 
 def _by_slice(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (1,) * len(shape[:-2]) + shape[-2:]
+
+
+def _calibrate(data: Any, source: Source) -> None:
+    """As NeXus's axes: a field of positions for each, with its unit."""
+    if not any(source.steps):
+        return
+    stacked = [name.lower() for name in source.axes] or [f"axis_{i}" for i in range(len(source.stacked))]
+    names = [*stacked, "y", "x"][-len(source.steps) :]
+    for axis, (name, step) in enumerate(zip(names, source.steps, strict=True)):
+        if step:
+            data.parent[name] = step.start + step.size * np.arange(data.shape[axis])
+            data.parent[name].attrs["units"], data.parent.attrs[f"{name}_indices"] = step.unit, axis
+        data.dims[axis].label = name
+    shown = [name if step else "." for name, step in zip(names, source.steps, strict=True)]
+    data.parent.attrs["axes"] = [*shown, *["."] * source.colour]
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
@@ -192,12 +264,13 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
             data.parent.attrs.update(NX_class="NXdata", signal="data")
             for axis, label in zip(data.dims, ("yxc".rjust(data.ndim, "q") if parts[0].colour else ""), strict=False):
                 axis.label = label
+            _calibrate(data, parts[0])
             slabs.write_slices(data, source)
         return
     shutil.copyfile(origin := parts[0].origin.checked(), path)
     with h5py.File(origin, "r") as old, h5py.File(path, "r+") as new:
         for part in parts:
-            slabs.write_slices(_own_dataset(new, old, part.name), regrouped(part, False))
+            conventions.write_slices(_own_dataset(new, old, part.name), regrouped(part, False))
         linked = _linked_files(new)
     if missing := sorted(name for name in linked if not (target.parent / name).exists()):
         Source.warn(f"{target.name} links to {listed(missing)}. Keep those files beside it.")

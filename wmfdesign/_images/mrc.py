@@ -1,9 +1,10 @@
 """MRC maps and stacks. A copy keeps the header and the extended header, with the statistics of its own pixels."""
 
+import functools
 import math
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,12 @@ import mrcfile
 import numpy as np
 from mrcfile import utils
 
+from wmfdesign._core.checks import InputError
+from wmfdesign._images import raw
 from wmfdesign._images.source import Source
+
+_IMOD_AT, _IMOD_STAMP = 152, 1146047817
+_UNREAD = {3: "complex whole numbers", 16: "colours", 101: "of 4 bits"}
 
 
 def _header(path: Path) -> Any:
@@ -24,19 +30,24 @@ def _start(header: Any) -> int:
     return int(header.nbytes + header.nsymbt)
 
 
+def _stored(header: Any) -> np.dtype:
+    """Bytes are signed by the standard. IMOD has a flag for that, and older files have only their range."""
+    if int(header.mode) in _UNREAD:
+        raise InputError(
+            f"its pixels are {_UNREAD[int(header.mode)]}, which are not read. Convert it to mode 1, 2 or 6."
+        )
+    stored = np.dtype(utils.data_dtype_from_header(header))
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _IMOD_AT)
+    unsigned = not flags & 1 if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > np.iinfo("i1").max
+    return np.dtype("u1") if stored == np.int8 and unsigned else stored
+
+
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     header = _header(path)
-    shape, stored = tuple(map(int, utils.data_shape_from_header(header))), utils.data_dtype_from_header(header)
-    count = math.prod(shape[-2:])
-    if min(shape) < 1 or _start(header) + math.prod(shape) * stored.itemsize > path.stat().st_size:
-        raise ValueError("it ends before its pixels do")
-
-    def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
-        for i in wanted:  # not through a map, whose pages would count as the process's memory
-            values = np.fromfile(path, stored, count, offset=_start(header) + i * count * stored.itemsize)
-            yield values.reshape(shape[-2:]).astype(stored.newbyteorder("="), copy=False)
-
-    return [Source(shape, stored.newbyteorder("="), slices, metadata={"scientific": True})]
+    shape, stored = tuple(map(int, utils.data_shape_from_header(header))), _stored(header)
+    raw.check_holds(path, _start(header), math.prod(shape[:-2]), shape[-2:], stored)
+    slices = functools.partial(raw.slices, path, _start(header), shape[-2:], stored)
+    return [Source(shape, stored.newbyteorder("="), slices, declares=frozenset({"header and pixel size"}))]
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
@@ -48,10 +59,11 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
     else:
         mrcfile.new_mmap(path, source.shape, utils.mode_from_dtype(source.dtype), overwrite=True).close()
     header, changed, rows = _header(path), not source.origin, []
+    stored = _stored(header)
     with path.open("r+b") as file:
         file.seek(_start(header))
         for values in source:
-            data = np.ascontiguousarray(values, utils.data_dtype_from_header(header)).tobytes()
+            data = np.ascontiguousarray(values, stored).tobytes()
             changed = file.read(len(data)) != data or changed
             file.seek(-len(data), 1)
             file.write(data)

@@ -44,7 +44,10 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     for number, (pixels, white, comments) in enumerate(images):
         colour = pixels.shape[-1] > 1
         pixels, metadata = pixels if colour else pixels[..., 0], {"comments": comments}
-        parts.append(from_array(pixels, colour=colour, max_value=white, name=str(number), metadata=metadata))
+        declares = frozenset(["comments"] * any(comments))
+        parts.append(
+            from_array(pixels, colour=colour, max_value=white, name=str(number), metadata=metadata, declares=declares)
+        )
     for part in parts if len(parts) > 1 else ():
         part.metadata["images"] = parts
     return [parts[i] for i in pick([part.name for part in parts], names)] or parts

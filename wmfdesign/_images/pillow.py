@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageOps, ImageSequence, JpegImagePlugin
 
+from wmfdesign._images.information import INFORMATION, declared, upright_information
 from wmfdesign._images.source import Source, check_size, from_array, without_grey_channels
 
 _NAMES = {".bmp": "BMP", ".gif": "GIF"}
+_NEVER_KEPT = {"photoshop": "Photoshop and IPTC blocks", "mp": "further pictures", "xmp": "XMP"}
 # `Image.open` would apply Pillow's own size limit, which is a global setting and below ours.
 _READERS: dict[bytes, Any] = {
     b"B": BmpImagePlugin.BmpImageFile,
@@ -24,9 +26,10 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
         check_size(image.height, image.width)
         indexed = image.mode in ("1", "P", "L")
         mode = "RGBA" if image.has_transparency_data else "RGB"
-        kept = {key: image.info[key] for key in ("dpi", "icc_profile", "duration", "loop") if key in image.info}
-        if image.mode == "CMYK":
-            kept.pop("icc_profile", None)
+        kept = upright_information({key: image.info[key] for key in INFORMATION if image.info.get(key) is not None})
+        if image.mode == "CMYK" and kept.pop("icc_profile", None):
+            Source.warn(f"{path.name} is turned from CMYK into RGB without its colour profile, so colours may shift.")
+        others = frozenset(name for key, name in _NEVER_KEPT.items() if key in image.info)
         frames: list[np.ndarray] = []
         for frame in ImageSequence.Iterator(image):
             check_size(len(frames) + 1, image.height, image.width)
@@ -34,7 +37,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     pixels = without_grey_channels(np.stack(frames)) if indexed else np.stack(frames)
     colour = pixels.ndim == 4
     pixels = pixels[0] if len(frames) == 1 else pixels
-    return [from_array(pixels, colour=colour, alpha=mode == "RGBA", max_value=255, metadata={"pillow": kept})]
+    details = {"max_value": 255, "metadata": {"pillow": kept}, "declares": declared(kept) | others}
+    return [from_array(pixels, colour=colour, alpha=mode == "RGBA", **details)]
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
@@ -46,6 +50,8 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         stack = np.rint(stack * (255 / white)).astype(np.uint8)
     frames = [Image.fromarray(frame) for frame in (stack if name == "GIF" else [stack])]
     options = dict(source.metadata.get("pillow", {}))
+    if source.format == name and (lost := source.declares - declared(options)):
+        source.warn(f"{target.name} does not keep the input's metadata ({', '.join(sorted(lost))}).")
     if name == "JPEG":
         source.warn("JPEG is lossy, and changes pixels that the filter kept. A .png file would not.")
         options.update(quality=95, subsampling=0)

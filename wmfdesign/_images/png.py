@@ -1,20 +1,32 @@
 """PNG, through libpng: Pillow would cut 16-bit colour to 8 bits."""
 
+import contextlib
 import logging
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL.Image import Exif
 
+from wmfdesign._core.limits import MAX_DOCUMENT_BYTES
+from wmfdesign._images.information import declared, orientation_in, upright_information
 from wmfdesign._images.source import Source, check_size, from_array, upright, without_grey_channels
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
-_KEPT = (b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"tEXt", b"zTXt", b"iTXt")
-_GREY, _PALETTE, _ORIENTATION = 0, 3, 0x0112
+# A chunk whose name ends in a small letter is safe to copy whatever happens to the pixels. So are these.
+_KEPT = (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"pCAL", b"sCAL", b"tIME")
+_NAMES = {
+    b"gAMA": "gamma",
+    b"cHRM": "primaries",
+    b"cICP": "primaries",
+    b"pCAL": "scale of its values",
+    b"sCAL": "pixel size",
+}
+_NAMES |= dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "text")
+_GREY, _PALETTE, _INCH, _EXIF_MARK = 0, 3, 0.0254, b"Exif\0\0"
 
 # libpng remarks on every interlaced file, which it reads rightly.
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
@@ -37,6 +49,27 @@ def _join(chunks: list[tuple[bytes, bytes]]) -> bytes:
     return _SIGNATURE + b"".join(parts)
 
 
+def _information(found: dict[bytes, bytes]) -> dict[str, Any]:
+    information: dict[str, Any] = {"exif": _EXIF_MARK + found[b"eXIf"]} if b"eXIf" in found else {}
+    with contextlib.suppress(KeyError, zlib.error):
+        packed = found[b"iCCP"].partition(b"\0")[2][1:]
+        information["icc_profile"] = zlib.decompressobj().decompress(packed, MAX_DOCUMENT_BYTES)
+    if len(found.get(b"pHYs", b"")) == 9 and found[b"pHYs"][8]:
+        information["dpi"] = tuple(count * _INCH for count in struct.unpack(">IIx", found[b"pHYs"]))
+    return information
+
+
+def _chunks_of(information: dict[str, Any]) -> list[tuple[bytes, bytes]]:
+    found = []
+    if profile := information.get("icc_profile"):
+        found.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(profile)))
+    if exif := information.get("exif"):
+        found.append((b"eXIf", exif.removeprefix(_EXIF_MARK)))
+    if all(0 < dots < 2**32 * _INCH for dots in information.get("dpi", [0])):
+        found.append((b"pHYs", struct.pack(">IIB", *(round(dots / _INCH) for dots in information["dpi"]), 1)))
+    return found
+
+
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     data = path.read_bytes()
     width, height, bits, kind = struct.unpack_from(">IIBB", data, 16)
@@ -45,21 +78,31 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     found = dict(chunks)
     pixels = imagecodecs.png_decode(data)
     white = int(np.iinfo(pixels.dtype).max)
-    if kind == _PALETTE:
+    if kind == _PALETTE and b"iCCP" not in found:  # a profile for colours does not fit grey
         pixels = without_grey_channels(pixels)
-    elif bits < 8 and pixels.ndim == 2:
+    elif kind != _PALETTE and bits < 8 and pixels.ndim == 2:
         white = 2**bits - 1
         pixels //= 255 // white
-    if b"eXIf" in found:
-        exif = Exif()
-        exif.load(found[b"eXIf"])
-        pixels = upright(pixels, exif.get(_ORIENTATION, 1))
+    pixels = upright(pixels, orientation := orientation_in(information := _information(found)))
+    information = upright_information(information)
     if b"acTL" in found:
         Source.warn(f"{path.name} is animated; only its still image is read.")
-    metadata = {"png": [chunk for chunk in chunks if chunk[0] in _KEPT]}
+    kept = [chunk for chunk in chunks if chunk[0] in _KEPT or chunk[0][3:].islower()]
+    if orientation != 1:
+        renewed = dict(_chunks_of(information))
+        kept = [(name, renewed.get(name, body)) for name, body in kept]
+    metadata = {"png": kept, "pillow": information}
+    declares = declared(information) | {_NAMES[name] for name in found if name in _NAMES}
     colour = pixels.ndim == 3
     return [
-        from_array(pixels, colour=colour, alpha=colour and pixels.shape[2] != 3, max_value=white, metadata=metadata)
+        from_array(
+            pixels,
+            colour=colour,
+            alpha=colour and pixels.shape[2] != 3,
+            max_value=white,
+            metadata=metadata,
+            declares=declares,
+        )
     ]
 
 
@@ -80,4 +123,5 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         ]
     else:
         chunks = list(_chunks(bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))))
-    path.write_bytes(_join([chunks[0], *source.metadata.get("png", ()), *chunks[1:]]))
+    kept = source.metadata.get("png") or _chunks_of(source.metadata.get("pillow", {}))
+    path.write_bytes(_join([chunks[0], *kept, *chunks[1:]]))

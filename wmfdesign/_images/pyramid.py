@@ -5,6 +5,8 @@ import numpy as np
 from wmfdesign._core import arrays
 from wmfdesign.filters._invalid import marked
 
+REACH = 3  # pixels of a level, over which a writer's smoothing may have spread one of the image
+
 
 def edges(size: int, reduced: int) -> np.ndarray:
     """Where the run of pixels behind each reduced one starts, and where the last ends."""
@@ -31,13 +33,38 @@ def _reductions(values: np.ndarray, bounds: list[np.ndarray]) -> list[np.ndarray
     return [values[np.ix_(*firsts)], values[np.ix_(*middles)], means]
 
 
+def _resized(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """As ome-zarr-py reduces an image."""
+    from skimage.transform import resize
+
+    return np.asarray(resize(values, shape, order=1, mode="reflect", anti_aliasing=True, preserve_range=True))
+
+
 def refreshed(level: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
-    """The level as its writer would have made it of `after`. Where the image has not changed, neither does it."""
+    """The level as its writer would have made it of `after`. Where the image has not changed, neither does it.
+
+    If no known way gives the old level, the nearest one replaces all that may have seen a changed pixel.
+    """
     if np.array_equal(before, after, equal_nan=True):
         return level
     bounds, old = [edges(*sizes) for sizes in zip(before.shape, level.shape, strict=True)], marked(level, nodata)
-    pairs = zip(*(_reductions(marked(image, nodata), bounds) for image in (before, after)), strict=True)
-    was, now = min(pairs, key=lambda pair: np.nansum(np.abs(pair[0] - old)))
-    changed, out = np.isfinite(now) & np.isfinite(old) & (now != was), level.copy()
+    images = [marked(image, nodata) for image in (before, after)]
+    pairs = list(zip(*(_reductions(image, bounds) for image in images), strict=True))
+    rounding = 1 if level.dtype.kind != "f" else 1e-5 * np.nanmax(np.abs(old), initial=0)
+
+    def error(pair: tuple[np.ndarray, ...]) -> np.ndarray:
+        return np.nan_to_num(np.abs(pair[0] - old))
+
+    if min(error(pair).max() for pair in pairs) > rounding and np.isfinite(images[0]).all():
+        pairs.append(tuple(_resized(image, level.shape) for image in images))
+    was, now = best = min(pairs, key=lambda pair: error(pair).sum())
+    changed = now != was
+    if error(best).max() > rounding:
+        from scipy import ndimage  # slow to import, and every TIFF file needs this module
+
+        touched = _sums((before != after) & np.isfinite(images[0]), bounds) > 0
+        sides = [1 + 2 * REACH * (small < large) for small, large in zip(level.shape, before.shape, strict=True)]
+        changed |= ndimage.maximum_filter(touched, sides)
+    changed, out = changed & np.isfinite(now) & np.isfinite(old), level.copy()
     out[changed] = arrays.cast(now[changed], level.dtype)
     return out

@@ -13,14 +13,21 @@ import numpy as np
 
 from wmfdesign._core.checks import DataWarning, InputError, suggest
 from wmfdesign._core.limits import MAX_PLANE_PIXELS
+from wmfdesign._images.calibration import Step
+from wmfdesign._images.formats import is_store
 
 _MOST_LISTED = 12
 Slices = Callable[[Iterable[int]], Iterator[np.ndarray]]
 
 
+def _files_in(folder: Path) -> Iterable[Path]:
+    """A folder of slices may be written into while it is read, so its hidden files and its folders do not count."""
+    return folder.rglob("*") if is_store(folder) else (path for path in folder.iterdir() if path.name[0] != ".")
+
+
 def stamp(path: Path) -> tuple[int, int] | None:
     """What changes when a file, or any file in a store, does: the size and the time of the last change."""
-    files = [p for p in path.rglob("*") if p.is_file()] if path.is_dir() else [path] if path.exists() else []
+    files = [p for p in _files_in(path) if p.is_file()] if path.is_dir() else [path] if path.exists() else []
     found = [file.stat() for file in files]
     return (sum(one.st_size for one in found), max(one.st_mtime_ns for one in found)) if found else None
 
@@ -67,8 +74,12 @@ class Source:
         What the file says of invalid values; the `slices` of its mask of invalid pixels; and its mosaic's period.
     note
         What the user should know of how it is read.
-    history
-        What was done to its pixels, if they are still on the file's own scale.
+    history, made_by
+        What was done to its pixels, if they are still on the file's own scale; and a digest of that.
+    steps
+        The calibration of each axis but the colour's, for another format to take.
+    declares
+        The names of what else the file says. A copy in its own format keeps it, and any other warns of it.
     """
 
     class Unfit(Exception):
@@ -93,6 +104,9 @@ class Source:
     history: str = ""
     axes: tuple[str, ...] = ()
     kinds: tuple[int, ...] = ()
+    made_by: str = ""
+    steps: tuple[Step | None, ...] = ()
+    declares: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         check_size(*self.slice_shape)
@@ -164,7 +178,7 @@ class Image:
     nodata : tuple of numbers, or None
         The values that the file says mark invalid pixels.
     invalid : array of bool, or None
-        The pixels that it flags, as a FITS file's DQ does. Pass both on to `design` and `apply`.
+        The pixels that it flags, as a FITS file's DQ or a NeXus mask does. Pass both on to `design` and `apply`.
     """
 
     pixels: np.ndarray
@@ -199,6 +213,18 @@ def reader(slices: Slices) -> Iterator[Callable[[int], np.ndarray]]:
         yield get
     finally:
         getattr(answers, "close", lambda: None)()
+
+
+def either(first: Slices | None, second: Slices | None) -> Slices | None:
+    """The pixels that one mask or the other flags."""
+    if not (first and second):
+        return first or second
+
+    def flags(wanted: Iterable[int]) -> Iterator[np.ndarray]:
+        with reader(first) as one, reader(second) as other:
+            yield from ((one(i) != 0) | (other(i) != 0) for i in wanted)
+
+    return flags
 
 
 def pick(names: Sequence[str], wanted: Sequence[str]) -> list[int]:

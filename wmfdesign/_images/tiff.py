@@ -19,14 +19,15 @@ import tifffile
 
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
-from wmfdesign._images import ome, tiff_copy
-from wmfdesign._images.source import Source, check_size, listed, pick
+from wmfdesign._images import calibration, ome, tiff_copy
+from wmfdesign._images.information import declared
+from wmfdesign._images.source import Source, check_size, either, listed, pick, upright
 from wmfdesign._images.tiff_pages import Display, needs_bigtiff, with_layout
 from wmfdesign._images.views import joined
 from wmfdesign.filters._invalid import checked_nodata
 
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_GDAL_NODATA = 42113
+_DESCRIPTION, _GDAL_NODATA = 270, 42113
 
 
 @contextlib.contextmanager
@@ -80,6 +81,15 @@ def _check_chain(file: Any) -> None:
         return int(struct.unpack(code, data)[0])
 
     at = file.pages.first.offset
+    # tifffile passes over a tag whose value lies past the end, and OME's description comes last in its file.
+    entries = range(
+        at + kind.tagnosize, at + kind.tagnosize + number(at, kind.tagnoformat) * kind.tagsize, kind.tagsize
+    )
+    if (
+        _DESCRIPTION in (number(one, f"{file.byteorder}H") for one in entries)
+        and _DESCRIPTION not in file.pages.first.tags
+    ):
+        raise ValueError("it ends before its description does")
     while at and at not in seen:
         seen.add(at)
         at = number(at + kind.tagnosize + number(at, kind.tagnoformat) * kind.tagsize, kind.offsetformat)
@@ -117,6 +127,37 @@ def _slices(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarr
                     yield display(stack.pages[i].asarray())
 
 
+def _masks(file: Any, stack: _Stack) -> list[Any]:
+    """The page of each slice's transparency mask, as GDAL writes one for the pixels that hold no data."""
+    size = stack.series.keyframe.shaped[2:4]
+    own = [s for s in file.series if s.keyframe.is_mask and not s.keyframe.is_reduced and s.keyframe.shape == size]
+    pages = [page for series in own if series is not stack.series for page in series.pages]
+    return pages if len(pages) == len(stack.pages) else []
+
+
+def _like_a_slice(plane: np.ndarray, display: Display) -> np.ndarray:
+    plane = upright(plane, display.orientation)
+    return np.broadcast_to(plane[..., None] if len(display.shape) > 2 else plane, display.shape)
+
+
+def _masked(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarray]:
+    with _opened(path) as file:
+        stack = _stacks(file)[number]
+        masks, display = _masks(file, stack), Display(stack.series.keyframe)
+        yield from (_like_a_slice(masks[i].asarray() == 0, display) for i in wanted)
+
+
+def _unwritten(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarray]:
+    with _opened(path) as file:
+        stack = _stacks(file)[number]
+        key, display = stack.series.keyframe, Display(stack.series.keyframe)
+        height, width = (key.tilelength, key.tilewidth) if key.is_tiled else (key.rowsperstrip, key.imagewidth)
+        rows, columns = np.arange(key.imagelength) // height, np.arange(key.imagewidth) // width
+        for i in wanted:
+            empty = np.reshape(stack.pages[i].databytecounts, (-1, rows[-1] + 1, columns[-1] + 1)) == 0
+            yield _like_a_slice(empty.any(axis=0)[np.ix_(rows, columns)], display)
+
+
 def _description(file: Any, stack: _Stack, display: Display) -> dict[str, Any]:
     """The arguments that make tifffile describe a series that is written anew as this one is described."""
     key, axes = display.key, stack.axes + ("YX" if len(display.shape) == 2 else "YXS")
@@ -145,7 +186,14 @@ def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) ->
     display = Display(key)
     options = display.kept() | _description(file, stack, display)
     sized = "resolution" in options and key.resolution not in ((1, 1), (72, 72))
-    metadata = {"tiff": options, "scientific": file.is_imagej or file.is_ome or sized, "lost": display.lost}
+    inches = {2: 1, 3: 1 / 2.54}.get(int(key.resolutionunit)) if sized else None
+    information = {"dpi": tuple(a / b / inches for a, b in options["resolution"])} if inches else {}
+    information |= {"icc_profile": options["iccprofile"]} if "iccprofile" in options else {}
+    stated = {"ImageJ's": file.is_imagej, "OME's": file.is_ome, "pixel size": sized and not inches}
+    stated |= {"tags": options["extratags"], "description": options.get("description")}
+    metadata: dict[str, Any] = {"tiff": options, "pillow": information, "lost": display.lost}
+    nodata, masks = _nodata(key) if display.palette is None else (), _masks(file, stack)
+    sparse = not nodata and any(0 in page.databytecounts for page in stack.pages)
     if by_page:
         metadata["places"] = tiff_copy.places(file, stack.pages, stack.levels)
         metadata["companions"] = ome.companions(file.ome_metadata or "")
@@ -162,7 +210,13 @@ def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) ->
         channel_axis=stack.axes.index("C") if "C" in stack.axes and len(display.shape) == 2 else None,
         axes=tuple("position" if letter in "RM" else letter for letter in stack.axes),
         stated=bool(stack.axes.strip("Q")) or len(display.shape) == 3,
-        nodata=_nodata(key) if display.palette is None else (),
+        nodata=nodata,
+        flags=either(
+            functools.partial(_masked, path, number) if masks else None,
+            functools.partial(_unwritten, path, number) if sparse else None,
+        ),
+        note="Some of its tiles were never written, and count as invalid." * sparse,
+        declares=declared(information) | display.lost | {name for name, value in stated.items() if value},
         mosaic=2 if key.photometric == tifffile.PHOTOMETRIC.CFA and key.tags.valueof(33421) == (2, 2) else None,
     )
 
@@ -188,6 +242,17 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     return [parts[i] for i in pick([part.name for part in parts], names)] or parts
 
 
+def _from_another_format(source: Source) -> dict[str, Any]:
+    if any(source.steps):
+        channels = source.shape[-1] if source.colour else 0
+        return calibration.for_tiff(source.steps, source.axes, source.dtype, channels)
+    information = source.metadata.get("pillow", {})
+    options = {"iccprofile": information["icc_profile"]} if information.get("icc_profile") else {}
+    if all(0 < dots < 2**31 for dots in information.get("dpi", [0])):
+        options |= {"resolution": tuple(map(float, information["dpi"])), "resolutionunit": "INCH"}
+    return options
+
+
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
     source = parts[0]
     if lost := source.metadata.get("lost"):
@@ -203,7 +268,7 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         source = joined(parts) if len({(part.slice_shape, part.dtype) for part in parts}) == 1 < len(parts) else source
     elif target.stem.lower().endswith(".ome"):
         Source.warn(f"{target.name} is no OME-TIFF, since its input is none. Name it {target.stem[:-4]}.tif.")
-    options = dict(source.metadata.get("tiff", {}))
+    options = dict(source.metadata.get("tiff") or _from_another_format(source))
     imagej = options.pop("imagej", False) and source.dtype.char in "BHhf"
     options, page = with_layout(options, source.slice_shape, source.dtype, source.alpha, source.max_value)
     like = page(np.broadcast_to(np.zeros((), source.dtype), source.slice_shape))
@@ -212,6 +277,6 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         options.update(truncate=True, compression=None)
     with (
         warnings.catch_warnings(action="ignore", category=UserWarning) if imagej and big else contextlib.nullcontext(),
-        tifffile.TiffWriter(path, bigtiff=big and not imagej, imagej=imagej, ome=False) as file,
+        tifffile.TiffWriter(path, bigtiff=big and not imagej, byteorder="<", imagej=imagej, ome=False) as file,
     ):
         file.write(map(page, source), shape=(*source.stacked, *like.shape), dtype=like.dtype, **options)

@@ -48,7 +48,7 @@ def write(path: Path, file: Any, parts: Sequence[Source], target: Path) -> None:
     n_bytes += sum(part.n_bytes // part.n_slices for part, _ in foreign)
     big = file.is_bigtiff or needs_bigtiff(n_bytes, 2 * (len(pages) + len(foreign)), Display(pages[-1]).kept())
     with contextlib.ExitStack() as stack:
-        writer = stack.enter_context(tifffile.TiffWriter(path, bigtiff=big, ome=False, shaped=False))
+        writer = stack.enter_context(tifffile.TiffWriter(path, bigtiff=big, byteorder="<", ome=False, shaped=False))
         readers = {part.name: functools.lru_cache(1)(stack.enter_context(reader(part.slices))) for part in parts}
         # For each page that changes, how its new pixels come from its old ones.
         renew: dict[Place | None, Callable[[Callable[[], np.ndarray]], np.ndarray]] = {}

@@ -1,5 +1,7 @@
 """One TIFF page: what it shows, and the arguments that write it again."""
 
+import re
+import struct
 from typing import Any
 
 import numpy as np
@@ -7,11 +9,15 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from wmfdesign._core.checks import InputError
+from wmfdesign._images.formats import PROFILE
 from wmfdesign._images.source import Source, upright
 
 _ORIENTATION, _SOFTWARE = 274, 305
 # Tags that hold places in the old file, and would point at nothing in the new one.
 _POINTERS = {34665: "EXIF", 34853: "GPS", 40965: "EXIF", 34412: "Zeiss LSM", 33628: "MetaMorph", 33629: "MetaMorph"}
+_POINTERS |= {33560: "Olympus", 33471: "Olympus", 34122: "Image-Pro", 400: "global parameters"}
+_FOLDERS = (13, 18)  # the types of a tag that points at more tags
+_STREAK = re.compile(r'ScalingFile="?#\d')  # Hamamatsu's description gives the place of each axis's table
 # Tags that describe the old pixels or their storage, and those that tifffile writes from its arguments.
 _RENEWED = {254, 255, 266, 270, 274, 280, 281, 282, 283, 288, 289, 292, 293, 296, 305, 320, 332, 340, 341, 347, 34675}
 _RENEWED |= {*range(512, 533), 33630, 33631, 50674, 50838, 50839, *tifffile.TIFF.TAG_FILTERED, *_POINTERS}
@@ -68,12 +74,22 @@ class Display:
     @property
     def lost(self) -> set[str]:
         """The metadata that a copy cannot keep."""
-        return {name for code, name in _POINTERS.items() if code in self.key.tags}
+        key = self.key
+        lost = {name for code, name in _POINTERS.items() if code in key.tags}
+        lost |= {f"tag {tag.code}" for tag in key.tags if tag.dtype in _FOLDERS and tag.code not in _RENEWED}
+        lost |= {"Hamamatsu axis tables"} if _STREAK.search(key.description) else set()
+        return lost | ({PROFILE} if key.iccprofile and not self.keeps_profile else set())
+
+    @property
+    def keeps_profile(self) -> bool:
+        """It does not fit once CMYK has become RGB, or a palette grey."""
+        return self.kind != PHOTOMETRIC.SEPARATED and (self.palette is None or self.palette.shape[1] == 3)
 
     def kept(self) -> dict[str, Any]:
         """The arguments that make tifffile write the page's metadata again."""
         key = self.key
-        options: dict[str, Any] = {"extratags": [tag.astuple() for tag in key.tags if tag.code not in _RENEWED]}
+        tags = [tag for tag in key.tags if tag.code not in _RENEWED and tag.dtype not in _FOLDERS]
+        options: dict[str, Any] = {"extratags": list(map(_arguments_of, tags))}
         resolution = tuple(key.tags.valueof(code) for code in (282, 283))
         if all(isinstance(ratio, tuple) and len(ratio) == 2 and all(ratio) for ratio in resolution):
             turned = self.orientation >= 5
@@ -82,7 +98,7 @@ class Display:
             options["extrasamples"] = list(key.extrasamples)
         if key.compression != COMPRESSION.NONE:
             options["compression"] = "zlib"
-        if key.iccprofile and key.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.MINISBLACK):
+        if key.iccprofile and self.keeps_profile:
             options["iccprofile"] = key.iccprofile
         if key.planarconfig == 2 and key.samplesperpixel > 1:
             options["planarconfig"] = "separate"
@@ -91,6 +107,14 @@ class Display:
         if _SOFTWARE in key.tags:
             options["software"] = key.software.encode()
         return options
+
+
+def _arguments_of(tag: Any) -> tuple[Any, ...]:
+    """With its values as numbers. Its bytes are in its own file's order, and tifffile miscounts those of ratios."""
+    code, kind, count, value, once = tag.astuple()
+    if isinstance(value, bytes) and struct.calcsize(letter := tifffile.TIFF.DATA_FORMATS[kind][-1]) > 1:
+        value = tuple(np.frombuffer(value, tag.parent.byteorder + letter).tolist())
+    return code, kind, count, value, once
 
 
 def can_pack() -> bool:
@@ -139,5 +163,5 @@ def with_layout(
 
 def needs_bigtiff(n_bytes: int, n_pages: int, options: dict[str, Any]) -> bool:
     """With room for each page's tags, and for data that Deflate makes larger."""
-    tags = sum(len(tag[3]) for tag in options.get("extratags", ())) + len(options.get("description") or "")
+    tags = sum(8 * len(tag[3]) for tag in options.get("extratags", ())) + len(options.get("description") or "")
     return n_bytes * (1.01 if options.get("compression") else 1) + n_pages * (1024 + tags) > 2**32 - 2**25

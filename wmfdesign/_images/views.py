@@ -27,7 +27,7 @@ def regrouped(source: Source, colour: bool) -> Source:
 
     slices, flags = (old and functools.partial(join if colour else split, old) for old in (source.slices, source.flags))
     assert slices is not None
-    return dataclasses.replace(source, slices=slices, flags=flags, colour=colour, alpha=False)
+    return dataclasses.replace(source, slices=slices, flags=flags, colour=colour, alpha=False, steps=())
 
 
 def joined(parts: Sequence[Source]) -> Source:
@@ -38,6 +38,18 @@ def joined(parts: Sequence[Source]) -> Source:
         for number, group in itertools.groupby((places[i] for i in wanted), key=lambda place: place[0]):
             yield from parts[number].slices(i for _, i in group)
 
+    def masks(wanted: Iterable[int]) -> Iterator[np.ndarray]:
+        for part, i in ((parts[places[place][0]], places[place][1]) for place in wanted):
+            yield next(part.flags([i])) if part.flags else np.zeros(part.slice_shape, bool)
+
+    flags = masks if any(part.flags for part in parts) else None
     return dataclasses.replace(
-        parts[0], shape=(len(places), *parts[0].slice_shape), slices=slices, channel_axis=None, axes=(), kinds=()
+        parts[0],
+        shape=(len(places), *parts[0].slice_shape),
+        slices=slices,
+        channel_axis=None,
+        axes=(),
+        kinds=(),
+        steps=(),
+        flags=flags,
     )

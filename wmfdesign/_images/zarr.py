@@ -3,13 +3,14 @@
 import asyncio
 import base64
 import contextlib
-import functools
+import dataclasses
 import itertools
 import math
 import posixpath
+import re
 import shutil
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +18,16 @@ import numpy as np
 import zarr
 from zarr.core.sync import sync
 
-from wmfdesign._core.axes import channel_axis_in
 from wmfdesign._core.checks import InputError
-from wmfdesign._images import pyramid, slabs
+from wmfdesign._images import conventions, pyramid, slabs
 from wmfdesign._images.source import Source, listed, pick
 from wmfdesign._images.views import regrouped
-from wmfdesign.filters._invalid import checked_nodata
 
 _DESCRIPTIONS = (".zarray", ".zattrs", "zarr.json")
 _AXES_BEFORE_0_3 = "tczyx"  # OME-Zarr had these five, and did not list them
+_LOSSY = re.compile(
+    r"(?:id|name)': '[\w.]*(quantize|bitround|fixedscaleoffset|astype|zfpy?|jpeg\w*|webp|avif|sz3|sperr|lerc)"
+)
 _LEVEL_BYTES = 2**23  # of the image, in one step of refreshing a level
 
 
@@ -44,8 +46,12 @@ def _pyramids(members: dict[str, Any]) -> dict[str, tuple[list[str], list[str]]]
     found = {}
     for name, group in members.items():
         attributes = group.attrs.get("ome", group.attrs)
-        for scales in attributes.get("multiscales", []) if "labels" not in name.split("/") else []:
-            first, *levels = (posixpath.join(name, level["path"]) for level in scales["datasets"])
+        listing = attributes.get("multiscales") if isinstance(attributes, Mapping) else None
+        for scales in listing if isinstance(listing, list) and "labels" not in name.split("/") else []:
+            paths = [posixpath.join(name, level.get("path", "?")) for level in scales.get("datasets", [])]
+            if not paths or isinstance(members.get(paths[0]), zarr.Group):  # another convention, by the same name
+                continue
+            first, *levels = paths
             axes = scales.get("axes", _AXES_BEFORE_0_3[-members[first].ndim :])
             axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
             found[first] = (
@@ -55,8 +61,9 @@ def _pyramids(members: dict[str, Any]) -> dict[str, tuple[list[str], list[str]]]
     return found
 
 
-def _slices(path: Path, wanted: Iterable[int]) -> Iterator[np.ndarray]:
-    return slabs.read_slices(zarr.open_array(path, mode="r"), wanted)
+def _lossy_codecs(array: Any) -> list[str]:
+    stored = array.metadata.to_dict()
+    return sorted(set(_LOSSY.findall(str([stored.get(key) for key in ("filters", "compressor", "codecs")]).lower())))
 
 
 def _missing_value(array: Any) -> float | None:
@@ -83,34 +90,39 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
         array = members[name]
         own = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS", [])
         levels, axes = pyramids.get(name, ([], own))
-        return Source(
-            array.shape,
-            array.dtype.newbyteorder("="),
-            functools.partial(_slices, path / name),
-            metadata={"scientific": name in pyramids or bool(members[""].attrs), "levels": levels},
+        made = conventions.source_of(
+            array,
+            lambda: contextlib.nullcontext(zarr.open_array(path / name, mode="r")),
+            {key: value for key, value in array.attrs.items() if key != "_FillValue"},
+            list(map(str, axes)),
+            metadata={"levels": levels},
             name=name,
-            channel_axis=channel_axis_in(axes),
-            axes=tuple(map(str, axes)),
             stated=bool(axes),
-            nodata=checked_nodata(_missing_value(array)),
+            nodata=_missing_value(array),
         )
+        return made if any(one.attrs for one in members.values()) else dataclasses.replace(made, declares=frozenset())
 
     return [source(name) for name in chosen or images]
 
 
 def _refresh(level: Any, before: Any, after: Any, nodata: tuple[float, ...]) -> None:
     bounds = [pyramid.edges(*sizes) for sizes in zip(before.shape, level.shape, strict=True)]
+    margins = [pyramid.REACH * (small < large) for small, large in zip(level.shape, before.shape, strict=True)]
     steps, factor = list(level.shape), before.size / level.size * before.dtype.itemsize
     for axis in range(level.ndim):  # the outer axes shrink first, so that a step is whole slices if it can be
         steps[axis] = int(np.clip(_LEVEL_BYTES // (factor * math.prod(steps[axis + 1 :])), 1, steps[axis]))
     for starts in itertools.product(*(range(0, size, step) for size, step in zip(level.shape, steps, strict=True))):
         at = tuple(slice(a, min(a + step, size)) for a, step, size in zip(starts, steps, level.shape, strict=True))
-        behind = tuple(
-            slice(int(ends[part.start]), int(ends[part.stop])) for ends, part in zip(bounds, at, strict=True)
+        wide = tuple(
+            slice(max(p.start - m, 0), min(p.stop + m, n)) for p, m, n in zip(at, margins, level.shape, strict=True)
         )
-        old = level[at]
+        behind = tuple(
+            slice(int(ends[part.start]), int(ends[part.stop]) if part.stop < len(ends) - 1 else None)
+            for ends, part in zip(bounds, wide, strict=True)
+        )
+        old = level[wide]
         if (new := pyramid.refreshed(old, before[behind], after[behind], nodata)) is not old:
-            level[at] = new
+            level[at] = new[tuple(slice(p.start - w.start, p.stop - w.start) for p, w in zip(at, wide, strict=True))]
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
@@ -137,7 +149,11 @@ def _write(path: Path, parts: Sequence[Source]) -> None:
     origin = parts[0].origin.checked()
     _copy(origin, path, {origin / part.name for part in parts})
     for part in parts:
-        slabs.write_slices(after := zarr.open_array(path / part.name, mode="r+"), regrouped(part, False))
+        conventions.write_slices(after := zarr.open_array(path / part.name, mode="r+"), regrouped(part, False))
+        if lossy := _lossy_codecs(after):
+            Source.warn(
+                f"The copy is stored with the input's lossy {listed(lossy)}, which may change its pixels again."
+            )
         for level in part.metadata["levels"]:
             before = zarr.open_array(origin / part.name, mode="r")
             _refresh(zarr.open_array(path / level, mode="r+"), before, after, part.nodata)

@@ -179,6 +179,7 @@ def _write_results(folder: Path, plan: Plan) -> None:
     remaining, every = rows(), [*columns, "seconds"]
     with (
         storage.atomic(folder / "results.csv", overwrite=True) as results,
+        storage.atomic(folder / store.COPY, overwrite=True) as copy,
         storage.atomic(folder / "timings.csv", overwrite=True) as timings,
     ):
         for count in itertools.count():
@@ -187,6 +188,6 @@ def _write_results(folder: Path, plan: Plan) -> None:
             )
             if count and batch.empty:
                 break
-            for path, names in ((results, columns), (timings, [*head, "seconds"])):
+            for path, names in ((results, columns), (copy, columns), (timings, [*head, "seconds"])):
                 with path.open("a", encoding="utf-8", errors="replace", newline="") as file:
                     file.write(storage.csv_text(batch[names], header=not count))

@@ -53,13 +53,14 @@ def save_plots(
     result: Result, folder: storage.PathLike, *, formats: Iterable[str] = ("png",), overwrite: bool = False
 ) -> list[Path]:
     """Write every figure that suits the run into `folder`, as PNG, SVG or PDF, and return the paths."""
-    figures, formats = _figures(result), check_names(folder, _figures(result), formats, overwrite)
-    written = []
-    for name, (panels, (width, height)) in figures.items():
-        figure, axes = _style.new_figure(width * len(panels), height, len(panels))
-        for draw, ax in zip(panels, axes, strict=True):
-            draw(result, ax)
-        written += _style.write(figure, Path(folder, name), formats, overwrite)
+    figures, written = _figures(result), []
+    with storage.together(folder):
+        formats = check_names(folder, figures, formats, overwrite)
+        for name, (panels, (width, height)) in figures.items():
+            figure, axes = _style.new_figure(width * len(panels), height, len(panels))
+            for draw, ax in zip(panels, axes, strict=True):
+                draw(result, ax)
+            written += _style.write(figure, Path(folder, name), formats, overwrite)
     return written
 
 

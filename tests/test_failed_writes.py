@@ -1,0 +1,163 @@
+"""A command's outputs appear together or not at all, wherever it fails."""
+
+import errno
+import itertools
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import wmfdesign as wd
+from wmfdesign._cli import designs
+from wmfdesign._core import storage, transaction
+
+# Each command; and what makes the earlier outputs differ from its own.
+COMMANDS = {
+    "design": (["design", "a.npy", "-o", "out/run", "--budget", 100], ["--family", "bilateral"]),
+    "denoise": (["denoise", "a.npy", "-o", "out/b.zarr", "--report", "--plots"], ["--only", "grain"]),
+    "apply": (["apply", "run", "a.npy", "b.npy", "-o", "out"], ["--row", 0]),
+    "export": (["export", "run", "-o", "out/f.c"], ["--row", 0]),
+}
+
+
+class Killed(BaseException):
+    pass
+
+
+def files():
+    return {
+        path: path.read_bytes() for path in Path("out").rglob("*") if path.is_file() and "/.partial" not in str(path)
+    }
+
+
+@pytest.fixture
+def quick(run, noisy, result, monkeypatch):
+    """Each design is made once, and its figures are stand-ins, so that every point of failure can be tried."""
+    np.save("a.npy", noisy[:40, :40])
+    np.save("b.npy", noisy[40:, 40:])
+    result.save("run")
+    design, made = designs.design, {}
+
+    def once(recipe, *arguments):
+        key = recipe.family.name, recipe.options.get("only")
+        return made[key] if key in made else made.setdefault(key, design(recipe, *arguments))
+
+    monkeypatch.setattr(designs, "design", once)
+    monkeypatch.setattr("wmfdesign.plots._save._figures", lambda result: {"front": ([lambda *_: None], (1, 1))})
+    monkeypatch.setattr("wmfdesign._cli.runs.page_of", lambda result, folder: result.summary())
+    monkeypatch.setattr(Figure, "savefig", lambda self, path, **_: path.write_text("a figure"))
+    monkeypatch.setattr(Figure, "get_layout_engine", lambda self: None)
+
+
+def failing_at(patch, point, error):
+    """Make that one of the calls fail which put something on the disk. After a kill, nothing is cleared up."""
+    count = itertools.count()
+
+    def guarded(function):
+        def call(*arguments, **options):
+            if ".zarr" not in str(arguments[0])[:-5] and next(count) == point:  # zarr has threads of its own
+                if error is Killed:
+                    patch.setattr(transaction.Transaction, "close", lambda self: os.close(self._lock))
+                raise error
+            return function(*arguments, **options)
+
+        return call
+
+    for name in ("fsync", "replace", "rename", "link"):
+        patch.setattr(os, name, guarded(getattr(os, name)))
+    patch.setattr(Path, "write_text", guarded(Path.write_text))
+    return count
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "?"), Killed], ids=["full", "killed"])
+@pytest.mark.parametrize("earlier", [False, True])
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_failure_at_any_point_loses_nothing_and_blocks_no_retry(run, quick, monkeypatch, name, earlier, error):
+    command, other = COMMANDS[name]
+    os.mkdir("out")
+    assert not earlier or run(*command, *other)[0] == 0
+    command, before = [*command, *["--overwrite"] * earlier], files()
+    shutil.copytree("out", "before")
+    status, after = run(*command)[0], files()
+    assert status == 0 and after != before
+    for point in itertools.count():
+        shutil.rmtree("out")
+        shutil.copytree("before", "out")
+        with monkeypatch.context() as patch:
+            count = failing_at(patch, point, error)
+            try:
+                status, _, errors = run(*command)
+                assert (status, len(errors)) in ((0, 0), (2, 1))
+            except Killed:
+                status = 9
+                for folder in ("out", "out/run"):
+                    storage.recover(Path(folder))
+            if next(count) <= point:
+                break
+        keeps_finished_images = name == "apply" and not earlier and files().items() <= after.items()
+        assert files() == (before if status else after) or keeps_finished_images, point
+        assert not status or (run(*command)[0] == 0 and files() == after), point
+        assert not list(Path("out").rglob(".partial*")), point
+    assert point > 5
+
+
+def test_the_next_command_undoes_a_commit_that_was_killed_but_not_a_later_change(tmp_path, monkeypatch):
+    for name in "abc":
+        (tmp_path / name).write_text("old")
+    with monkeypatch.context() as patch, pytest.raises(Killed), storage.together(tmp_path):
+        for name in "adbc":
+            storage.write_text(tmp_path / name, "new", overwrite=True)
+        failing_at(patch, 7, Killed)
+    assert [(tmp_path / name).read_text() for name in "adbc"] == ["new", "new", "new", "old"]
+    storage.write_text(tmp_path / "b", "the user's", overwrite=True)
+    with storage.together(tmp_path):
+        assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+            "a": "old",
+            "b": "the user's",
+            "c": "old",
+        }
+
+
+def test_another_writer_s_waiting_outputs_are_left_alone(tmp_path):
+    with storage.together(tmp_path):
+        storage.write_text(tmp_path / "a", "new", overwrite=False)
+        storage.recover(tmp_path)
+    assert os.listdir(tmp_path) == ["a"]
+
+
+@pytest.mark.parametrize("output", ["b.png", "b.jpg", "b.cbf", "b.dcm", "b.avi", "b.xyz"])
+def test_an_unfit_output_is_refused_before_the_design(run, output, monkeypatch):
+    np.save("a.npy", np.ones((3, 20, 20), np.float32))
+    monkeypatch.delattr(designs, "design")
+    status, _, (line,) = run("denoise", "a.npy", "-o", output)
+    assert status == 2 and output in line and os.listdir() == ["a.npy"]
+
+
+@pytest.mark.parametrize("form", ["TRUE", "semicolons", "rounded", "sorted", "utf-16", "title"])
+def test_results_are_the_same_after_a_spreadsheet(tmp_path, form):
+    methods = [{"filter": "median", "name": "007"}, {"filter": "psm", "name": "a;b", "best_of": {"threshold": [9]}}]
+    study = {"images": [{"sample": "brick", "crop": [0, 0, 16, 16]}], "noise": [{"rate": 0.2}], "figures": []}
+    right = wd.run_study(study | {"methods": methods}, tmp_path, workers=1).results
+    path = tmp_path / "results.csv"
+    text = {
+        "TRUE": path.read_text().replace("True", "TRUE").replace(",007,", ",7,"),
+        "semicolons": right.to_csv(sep=";", decimal=",", index=False),
+        "rounded": right.to_csv(float_format="%.3G", index=False),
+        "sorted": right[::-1].to_csv(index=False),
+        "utf-16": right.to_csv(sep="\t", index=False, lineterminator="\r\n"),
+        "title": f"sep=,\n{path.read_text()},,,\n",
+    }[form]
+    path.write_bytes(text.encode("utf-16" if form == "utf-16" else "utf-8-sig"))
+    found = wd.load_study(tmp_path).results
+    assert (found[::-1].reset_index(drop=True) if form == "sorted" else found).equals(right)
+
+    right.assign(mse=1.5).to_csv(path, index=False)
+    with pytest.warns(wd.DataWarning, match="2 cells"):
+        assert wd.load_study(tmp_path).results["mse"].tolist() == [1.5, 1.5]
+    for broken, cause in ((right.assign(blind="WAHR"), "WAHR"), (right.assign(id="1E+20"), "none of the study's")):
+        broken.to_csv(path, index=False)
+        with pytest.raises(wd.InputError, match=cause):
+            wd.load_study(tmp_path)

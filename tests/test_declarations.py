@@ -115,7 +115,7 @@ def test_missing_frames_are_refused(apply, source):
     assert ("fewer frames" if "short" in source else "missing") in said and not Path("b.h5").exists()
 
 
-@pytest.mark.parametrize("kind", ["virtual", "chunks", "tiles"])
+@pytest.mark.parametrize("kind", ["virtual", "source", "chunks", "tiles"])
 def test_what_was_never_written_is_invalid(apply, kind):
     lacking = np.zeros(FRAMES.shape, bool)
     lacking[2:] = True
@@ -123,6 +123,10 @@ def test_what_was_never_written_is_invalid(apply, kind):
         frames["data"] = FRAMES[:2]
         if kind == "virtual":
             virtual(file, (os.path.abspath("elsewhere/frames.h5"), "data"), None)  # as if the folder had been moved
+        elif kind == "source":
+            frames.create_dataset("broken", (2, 32, 40), "u2", chunks=(1, 16, 40))[:, :16] = FRAMES[2:, :16]
+            virtual(file, ("frames.h5", "data"), ("frames.h5", "broken"))
+            lacking[:, :16] = False
         else:
             file.create_dataset("image", FRAMES.shape, "u2", chunks=(2, 16, 16))[:2] = FRAMES[:2]
     if kind == "tiles":
@@ -207,3 +211,10 @@ def test_sound_files_open_or_are_not_called_damaged(tmp_path):
         file.header.mode = 101
     with pytest.raises(wd.InputError, match="of 4 bits, which are not read"):
         wd.read_image(tmp_path / "d.mrc")
+
+
+def test_xarray_s_fill_of_zero_is_missing(tmp_path):
+    zarr.create_array(
+        tmp_path / "a.zarr", data=FRAMES, zarr_format=2, fill_value=0, attributes={"_ARRAY_DIMENSIONS": list("tyx")}
+    )
+    assert wd.read_image(tmp_path / "a.zarr").nodata == (0,)

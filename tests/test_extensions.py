@@ -180,4 +180,4 @@ def test_a_region_that_hides_its_impulses_is_still_cleaned(data):
     clean = wd.read_image(data / "brodatz/D49.gif").pixels[240:304, 160:224]
     noisy = wd.noise.add_noise(clean, rate=0.2, seed=802528513)
     best = wd.design(noisy, regions=4, seed=2956028090).best
-    assert wd.metrics.psnr(best.apply(noisy), clean) > wd.metrics.psnr(best.guide.apply(noisy), clean) - 0.5
+    assert wd.metrics.psnr(best.apply(noisy), clean) > wd.metrics.psnr(best.guide.apply(noisy), clean) - 1

@@ -340,12 +340,13 @@ def test_each_edf_frame_has_its_own_dummy(apply):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
-@pytest.mark.parametrize(("given", "output"), [("a.tif", "b.h5"), ("a.zarr", "b.zarr")])
+@pytest.mark.parametrize(("given", "output"), [("a.tif", "b.h5"), ("small.npy", "b.h5"), ("a.zarr", "b.zarr")])
 def test_a_write_that_fails_inside_a_library_is_one_line(apply, given, output):
     import resource
 
     frames = np.tile(STACK, (1, 10, 10))
     wd.write_image("a.tif", frames)
+    np.save("small.npy", STACK[:, :20, :20])
     zarr.create_array("a.zarr", data=frames, chunks=(1, 40, 48), compressors=None)
     done = subprocess.run(
         [sys.executable, "-m", "wmfdesign", "apply", "f.json", given, "-o", output],
@@ -355,4 +356,4 @@ def test_a_write_that_fails_inside_a_library_is_one_line(apply, given, output):
     )
     (line,) = (line for line in done.stderr.splitlines() if not line.startswith(b"Compiling"))
     assert done.returncode == 2 and b"Make room" in line
-    assert sorted(os.listdir()) == ["a.tif", "a.zarr", "f.json"]
+    assert sorted(os.listdir()) == ["a.tif", "a.zarr", "f.json", "small.npy"]

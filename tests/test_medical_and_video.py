@@ -1,6 +1,7 @@
 """DICOM and NIfTI; and Gatan's files, SER and video, which are only read."""
 
 import os
+import shutil
 import struct
 from pathlib import Path
 
@@ -221,3 +222,27 @@ def test_a_folder_of_pictures_is_as_before_beside_the_new_formats(run):
     Path("in/movie.avi").touch()
     writers.dicom_of(SCENE[0]).save_as("in/b.dcm", enforce_file_format=True)
     assert run("apply", "f.json", "in", "-o", "out")[::2] == (0, []) and os.listdir("out") == ["a.png"]
+
+
+@pytest.mark.parametrize("kind", ["dark", "blank", "red"])
+def test_ser_s_byte_order_survives_dark_blank_and_coloured_frames(kind):
+    frames = np.random.default_rng(0).poisson(40, (3, 16, 16)).astype("u2")
+    frames[1] *= kind != "blank"
+    if kind == "red":
+        frames = (frames + 3400 * (np.arange(16) % 2).astype("u2")) << 4
+    writers.write_ser(Path("a.ser"), frames, flag=0)
+    np.testing.assert_array_equal(wd.read_image("a.ser").pixels, frames)
+
+
+def test_what_is_odd_about_a_series_is_said(run):
+    write_series("ct", NOISY, PhotometricInterpretation="MONOCHROME1")
+    shutil.copy("ct/I1.2.3.0", "ct/twin")
+    Path("ct/I9").touch()
+    _, out, errors = run("apply", "f.json", "ct", "-o", "a.tif")
+    assert "no whole volumes" in out and "I9" in errors[0] and "shown as white" in errors[1]
+
+
+def test_a_file_that_is_encoded_otherwise_than_it_says_is_written_again(run):
+    path = pydicom.data.get_testdata_file("SC_rgb_jpeg.dcm", download=False)
+    assert run("apply", "f.json", path, "-o", "a.dcm")[0] == 0
+    assert pydicom.dcmread("a.dcm").pixel_array.shape == wd.read_image(path).pixels.shape

@@ -317,7 +317,7 @@ FORMATS = {
     }),
     **dict.fromkeys((".nii", ".nii.gz"), (write_nifti, read_nifti, {
         "dtype": [*WHOLE, *FLOATS, "rgb"], "order": ORDERS, "kind": [nibabel.Nifti1Image, nibabel.Nifti2Image],
-        "shape": [*SHAPES, (18, 1, 22), (*PLANE, 4, 1, 3)], "scale": [None, (0.37, -1024), (-2, 0)],
+        "shape": [*SHAPES, (18, 1, 22), (*PLANE, 4, 1, 3)], "scale": [None, (0.37, -1024), (-2, 0), (0.001, 1e5)],
     })),
     ".dcm": (write_dicom, read_dicom, {
         "dtype": ["u1", "u2", "i2"], "bits": [16, 12], "count": [1, 3], "colour": ["", "", "RGB", "MONOCHROME1"],

@@ -1,4 +1,4 @@
-"""The size of a pixel and the step between slices, carried from a format that is only read, or into another one."""
+"""The size of a pixel, the step between slices and the scale of values, as they pass from one format to another."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _MICRONS = {"pm": 1e-6, "A": 1e-4, "Å": 1e-4, "nm": 1e-3, "µm": 1.0, "um": 1.0, "mm": 1e3, "m": 1e6}
+_EXACT_IN_SINGLE = 2**20  # levels, which leaves a few bits for rounding
 _IMAGEJ_AXES = "TZC"
 
 
@@ -64,3 +65,8 @@ def for_tiff(steps: tuple[Step | None, ...], axes: tuple[str, ...], dtype: np.dt
 
 def in_millimetres(one: Step | None) -> float | None:
     return _in_unit(one, "mm")
+
+
+def float_for(stored: np.dtype, slope: float, intercept: float) -> np.dtype:
+    """The smaller float, if it tells all the rescaled values apart."""
+    return np.dtype("f4" if stored.itemsize <= 2 and abs(intercept / slope) < _EXACT_IN_SINGLE else "f8")

@@ -33,7 +33,7 @@ def _frames(path: Path, version: object) -> tuple[list[Frame], list[str]]:
     """With the names of a folder's files that hold no image."""
     if path.is_file():
         return dicom_frames.frames_in(path, dicom_frames.opened(path)), []
-    found, others = [], []
+    found, others = [], [one.name for one in sorted(path.iterdir()) if formats.is_stub(one)]
     for file in formats.dicom_files(path):
         try:
             if _is_image(dataset := dicom_frames.opened(file)):
@@ -76,7 +76,7 @@ def _dtype_of(frames: list[Frame]) -> np.dtype:
     if all((frame.slope, frame.intercept) == (1, 0) for frame in frames):
         return stored
     if stored.kind == "f" or any(frame.slope != 1 or frame.intercept % 1 for frame in frames):
-        return np.dtype("f4" if stored.itemsize <= 2 else "f8")
+        return np.result_type(*{calibration.float_for(stored, frame.slope, frame.intercept) for frame in frames})
     most = max(abs(end + frame.intercept) for frame in frames for end in frame.limits)
     return np.dtype("i2" if most < 2**15 else "i4" if most < 2**31 else "i8")
 
@@ -107,6 +107,9 @@ def _source(frames: list[Frame], name: str) -> Source:
     }
     across = [calibration.step(size, "mm") for size in (first.spacing if len(first.spacing) == 2 else (0, 0))]
     uneven = gaps.size and np.ptp(gaps) > _UNEVEN * np.median(gaps)
+    irregular = "Some slices share a place and others do not, so they form no whole volumes." * (
+        "Z" in axes and not places
+    )
     # One value that means padding in every frame can be given as such. Anything else needs a mask.
     marks = {tuple(_rescaled(frame, frame.padding, dtype).tolist()) for frame in frames}
     value = set(next(iter(marks))) if len(marks) == 1 else None
@@ -125,23 +128,28 @@ def _source(frames: list[Frame], name: str) -> Source:
         name=name,
         nodata=checked_nodata(list(value or ())) if plain else (),
         flags=None if plain else flags,
-        note=f"The slices lie from {gaps.min():g} to {gaps.max():g} mm apart. Some may be missing." if uneven else "",
+        note=f"The slices lie from {gaps.min():g} to {gaps.max():g} mm apart. Some may be missing."
+        if uneven
+        else irregular,
         axes=tuple(axes),
         steps=(*map(along.get, axes), *across),
-        declares=frozenset({"orientation and position", "patient and study tags"}),
+        declares=frozenset({"orientation and position", "patient and study tags", *first.meanings}),
     )
 
 
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     """Each series of a folder is an image, and so is each size or orientation within one. The largest is number 0."""
     frames, others = _frames(path, stamp(path))
-    groups = collections.defaultdict(list)
+    groups: list[list[Frame]] = []
     for frame in frames:
-        alone = dataclasses.replace(frame, place=None) if path.is_file() and frame.kind != frames[0].kind else frame
-        groups[frames[0].kind if path.is_file() else frame.kind].append(alone)
-    parts = [_source(group, str(i)) for i, group in enumerate(sorted(groups.values(), key=len, reverse=True))]
+        if not (group := next((one for one in groups if frame.is_like(one[0])), None)):
+            groups.append(group := [])
+        group.append(frame)
+    if path.is_file() and len(groups) > 1:  # its frames lie in several planes, and stay in their own order
+        groups = [[dataclasses.replace(frame, place=None) for frame in frames]]
+    parts = [_source(group, str(i)) for i, group in enumerate(sorted(groups, key=len, reverse=True))]
     if others:
-        Source.warn(f"In {path.name}, {listed(others)} holds no image, and is left out.")
+        Source.warn(f"In {path.name}, {listed(others)} holds no image or is cut short, and is left out.")
     return [parts[i] for i in pick([part.name for part in parts], names)] or parts
 
 

@@ -1,8 +1,9 @@
 """Writing a DICOM file again, as a derived image: with new pixels, new UIDs and no compression."""
 
+import io
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pydicom
 from pydicom import filewriter, uid
 from pydicom.filebase import DicomFileLike
 
+from wmfdesign._core.checks import InputError
 from wmfdesign._images import dicom_frames
 from wmfdesign._images.source import Source
 
@@ -75,6 +77,17 @@ def _describe_pixels(dataset: Any, dtype: np.dtype) -> None:
         dataset.HighBit = dataset.BitsStored - 1
 
 
+def _encoded(origin: Path, write: Callable[[io.BytesIO], None]) -> bytes:
+    try:
+        write(buffer := io.BytesIO())
+    except Exception as error:  # pydicom passes on whatever a bad value raises, with its traceback as text
+        cause = str(error).partition("\n")[0][:120]
+        raise InputError(
+            f"The tags of {origin.name} cannot be written again ({cause}). Write a .nii or .tif file."
+        ) from error
+    return buffer.getvalue()
+
+
 def write(path: Path, old: dicom_frames.Frame, frames: Iterable[np.ndarray], source: Source) -> None:
     """`frames` are the stored values of each, in the file's order. They are never all in memory."""
     dataset = dicom_frames.opened(old.path)
@@ -89,8 +102,10 @@ def write(path: Path, old: dicom_frames.Frame, frames: Iterable[np.ndarray], sou
         for key in [key for key in dataset.keys() if key > tag]:  # noqa: SIM118
             later.add(dataset[key])
             del dataset[key]
+        if not syntax.is_implicit_VR and any(element.VR is None for element in dataset.values()):
+            list(dataset.iterall())  # it was encoded otherwise than it says, and reading a tag finds its type
         dataset.preamble = bytes(128)  # an old one may be a TIFF header that points into the file
-        dataset.save_as(file, enforce_file_format=True)
+        file.write(_encoded(old.path, lambda buffer: dataset.save_as(buffer, enforce_file_format=True)))
         order = "<" if syntax.is_little_endian else ">"
         kind = {"float32": b"OF", "float64": b"OD"}.get(old.dtype.name, b"OB" if old.dtype.itemsize == 1 else b"OW")
         file.write(struct.pack(f"{order}HH", *divmod(tag, 2**16)) + (kind + bytes(2)) * (not syntax.is_implicit_VR))
@@ -98,6 +113,10 @@ def write(path: Path, old: dicom_frames.Frame, frames: Iterable[np.ndarray], sou
         for values in frames:
             file.write(np.ascontiguousarray(values, order + old.dtype.str[1:]).data)
         file.write(bytes(n_bytes % 2))
-        rest = DicomFileLike(file)
-        rest.is_little_endian, rest.is_implicit_VR = syntax.is_little_endian, syntax.is_implicit_VR
-        filewriter.write_dataset(rest, later, dataset.get("SpecificCharacterSet", "iso8859"))
+
+        def write_later(buffer: io.BytesIO) -> None:
+            rest = DicomFileLike(buffer)
+            rest.is_little_endian, rest.is_implicit_VR = syntax.is_little_endian, syntax.is_implicit_VR
+            filewriter.write_dataset(rest, later, dataset.get("SpecificCharacterSet", "iso8859"))
+
+        file.write(_encoded(old.path, write_later))

@@ -16,6 +16,8 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import check_size
 
 PIXEL_TAGS = {0x7FE00010: "", 0x7FE00008: "f4", 0x7FE00009: "f8"}  # and the floats that each holds
+_ALIKE = 0.005  # scanners round directions and spacings differently from slice to slice
+_MEANINGS = {"ModalityLUTSequence": "table of true values", "DoseGridScaling": "scale of its values"}
 _DEFERRED = 1024  # bytes: longer values are read when they are used
 # pydicom needs further packages for these, and imagecodecs is here already.
 _DECODERS = {
@@ -109,6 +111,12 @@ class Frame:
     order: tuple[int, ...]
     spacing: tuple[float, ...]
     seconds: float | None
+    geometry: tuple[float, ...]  # the directions of its rows and columns, and its `spacing`
+    meanings: tuple[str, ...]  # what else its file says of the values
+
+    def is_like(self, other: "Frame") -> bool:
+        alike = self.kind == other.kind and len(self.geometry) == len(other.geometry)
+        return alike and np.allclose(self.geometry, other.geometry, rtol=_ALIKE, atol=_ALIKE)
 
 
 def _check_whole(path: Path, dataset: Any, tag: int) -> None:
@@ -136,6 +144,10 @@ def frames_in(path: Path, dataset: Any) -> list[Frame]:
         dtype = pixels.apply_color_lut(np.zeros((1, 1), dtype), dataset).dtype
         limits = 0, np.iinfo(dtype).max
 
+    meanings = tuple(what for name, what in _MEANINGS.items() if name in dataset)
+    meanings += ("low values shown as white",) * (dataset.get("PhotometricInterpretation") == "MONOCHROME1")
+    offsets = np.ravel(np.array(dataset.get("GridFrameOffsetVector") or (), float))  # of a dose's planes
+
     def frame(number: int) -> Frame:
         def said(sequence: str, name: str) -> Any:
             return _said_of(dataset, number, sequence, name)
@@ -144,17 +156,33 @@ def frames_in(path: Path, dataset: Any) -> list[Frame]:
         turned = np.array(said("PlaneOrientationSequence", "ImageOrientationPatient") or (), float)
         at = np.array(said("PlanePositionSequence", "ImagePositionPatient") or (), float)
         place = float(np.cross(turned[:3], turned[3:]) @ at) if (turned.size, at.size) == (6, 3) else None
+        place = place if place is None or number >= len(offsets) else place + float(offsets[number])
         order = (
             int(dataset.get(name) or 0)
             for name in ("TemporalPositionIdentifier", "EchoNumbers", "InstanceNumber")
             if not isinstance(dataset.get(name), pydicom.multival.MultiValue)
         )
         spacing = said("PixelMeasuresSequence", "PixelSpacing") or dataset.get("ImagerPixelSpacing") or ()
-        kind = str(dataset.get("SeriesInstanceUID", "")), shape, dtype, tuple(turned.round(2) + 0.0)
+        kind = str(dataset.get("SeriesInstanceUID", "")), shape, dtype
         scale = (float(slope or 1), float(intercept or 0)) if channels == 1 else (1.0, 0.0)
         seconds = float(dataset.get("FrameTime") or 0) / 1000 or None
         steps = tuple(np.ravel(np.array(spacing, float)).tolist())
-        return Frame(path, number, kind, shape, dtype, limits, *scale, padding, place, (*order, number), steps, seconds)
+        return Frame(
+            path,
+            number,
+            kind,
+            shape,
+            dtype,
+            limits,
+            *scale,
+            padding,
+            place,
+            (*order, number),
+            steps,
+            seconds,
+            (*turned.tolist(), *steps),
+            meanings,
+        )
 
     with quietly():
         return list(map(frame, range(n_frames(dataset))))

@@ -112,6 +112,12 @@ def _is_dicom(path: Path) -> bool:
     return False
 
 
+def is_stub(path: Path) -> bool:
+    """Whether it could be what a failed copy has left of a DICOM file: some of the zeros before its mark."""
+    short = path.name[0] != "." and path.is_file() and path.stat().st_size < len("DICM") + 128
+    return short and not path.read_bytes()[:128].strip(b"\0")
+
+
 def dicom_files(folder: Path) -> Iterator[Path]:
     return (path for path in sorted(folder.iterdir()) if path.name[0] != "." and path.is_file() and _is_dicom(path))
 

@@ -1,11 +1,13 @@
 """HDF5 and NeXus. A copy is the whole file, with new pixels in its images' datasets."""
 
 import contextlib
+import dataclasses
 import functools
+import io
 import posixpath
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -148,7 +150,7 @@ def _source(path: Path, name: str, file: Any, linked: list[str], note: str) -> S
         attributes,
         labels,
         functools.partial(hdf5_gaps.gaps_in, path, name) if masked else None,
-        metadata={"linked": linked},
+        metadata={"linked": linked, "lacking": lacking},
         name=name,
         kinds=_image_keys(file, name),
         note=" ".join(filter(None, notes)),
@@ -239,6 +241,44 @@ def _by_slice(shape: tuple[int, ...]) -> tuple[int, ...]:
     return (1,) * len(shape[:-2]) + shape[-2:]
 
 
+class _Patient(io.FileIO):
+    """HDF5 can crash the process when a write fails. So it is not told, and the error is raised outside it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+    def watching(self, source: Source) -> Source:
+        """It ends the work at the next slice."""
+
+        def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
+            for values in source.slices(wanted):
+                if self.error:
+                    raise self.error
+                yield values
+
+        return dataclasses.replace(source, slices=slices)
+
+    def __exit__(self, *exception: Any) -> None:
+        self.close()
+        if self.error:
+            raise self.error
+
+
 def _calibrate(data: Any, source: Source) -> None:
     """As NeXus's axes: a field of positions for each, with its unit."""
     if not any(source.steps):
@@ -257,7 +297,7 @@ def _calibrate(data: Any, source: Source) -> None:
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
     if parts[0].origin is None:
         source = regrouped(parts[0], False)
-        with h5py.File(path, "w") as file:
+        with _Patient(path, "w+") as raw, h5py.File(raw, "w") as file:
             data = file.create_dataset("entry/data/data", source.shape, source.dtype)
             file.attrs["default"] = "entry"
             file["entry"].attrs.update(NX_class="NXentry", default="data")
@@ -265,12 +305,17 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
             for axis, label in zip(data.dims, ("yxc".rjust(data.ndim, "q") if parts[0].colour else ""), strict=False):
                 axis.label = label
             _calibrate(data, parts[0])
-            slabs.write_slices(data, source)
+            slabs.write_slices(data, raw.watching(source))
         return
     shutil.copyfile(origin := parts[0].origin.checked(), path)
-    with h5py.File(origin, "r") as old, h5py.File(path, "r+") as new:
+    with h5py.File(origin, "r") as old, _Patient(path, "r+") as raw, h5py.File(raw, "r+") as new:
         for part in parts:
-            conventions.write_slices(_own_dataset(new, old, part.name), regrouped(part, False))
+            conventions.write_slices(_own_dataset(new, old, part.name), raw.watching(regrouped(part, False)))
+            if part.metadata["lacking"]:
+                Source.warn(
+                    f"In {target.name}, what was never written is now a plain fill value, and no longer invalid."
+                )
+    with h5py.File(path, "r") as new:
         linked = _linked_files(new)
     if missing := sorted(name for name in linked if not (target.parent / name).exists()):
         Source.warn(f"{target.name} links to {listed(missing)}. Keep those files beside it.")

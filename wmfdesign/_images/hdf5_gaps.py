@@ -7,6 +7,7 @@ import math
 import posixpath
 import re
 import uuid
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,17 @@ def _is_bounded(space: Any) -> bool:
     return False
 
 
+@contextlib.contextmanager
+def _source_of(data: Any, mapped: Any) -> Iterator[Any]:
+    own, folder = mapped.file_name == ".", Path(data.file.filename).parent
+    with contextlib.nullcontext(data.file) if own else h5py.File(_source_file(mapped.file_name, folder)) as file:
+        if not isinstance(source := file.get(mapped.dset_name), h5py.Dataset):
+            link = file.get(mapped.dset_name, getlink=True) if mapped.dset_name in file else None
+            name = getattr(link, "filename", f"{mapped.dset_name} of {Path(file.filename).name}")
+            raise InputError(f"its frames are in {name}, which is missing. Put that beside it.")
+        yield source
+
+
 def check_sources(data: Any, depth: int = 0) -> None:
     """Refuse a dataset whose pixels should come from another that is missing or too short."""
     folder = Path(data.file.filename).parent
@@ -49,53 +61,70 @@ def check_sources(data: Any, depth: int = 0) -> None:
         if held < data.nbytes:
             raise ValueError("its external files end before its pixels do")
     for mapped in _sources(data) if data.is_virtual and depth < _MOST_NESTED else ():
-        own = mapped.file_name == "."
-        with contextlib.nullcontext(data.file) if own else h5py.File(_source_file(mapped.file_name, folder)) as file:
-            if not isinstance(source := file.get(mapped.dset_name), h5py.Dataset):
-                link = file.get(mapped.dset_name, getlink=True) if mapped.dset_name in file else None
-                name = getattr(link, "filename", f"{mapped.dset_name} of {Path(file.filename).name}")
-                raise InputError(f"its frames are in {name}, which is missing. Put that beside it.")
+        with _source_of(data, mapped) as source:
             if _is_bounded(mapped.src_space):
                 last = mapped.src_space.get_select_bounds()[1]
                 short = len(last) == source.ndim and np.greater_equal(last, source.shape).any()
             else:
                 short = _is_bounded(mapped.vspace) and source.size < mapped.vspace.get_select_npoints()
             if short:
-                raise ValueError(f"{mapped.dset_name} of {Path(file.filename).name} has fewer frames than it should")
+                raise ValueError(
+                    f"{mapped.dset_name} of {Path(source.file.filename).name} has fewer frames than it should"
+                )
             check_sources(source, depth + 1)
 
 
-def _unmapped(data: Any, stack: contextlib.ExitStack) -> Mask | None:
-    """A twin with the same mapping, from a dataset that is 1 everywhere and takes no room, shows what has a source."""
-    spaces = [mapped.vspace for mapped in data.virtual_sources()]
-    if not all(map(_is_bounded, spaces)) or sum(space.get_select_npoints() for space in spaces) == data.size:
+def _absent_chunks(data: Any) -> np.ndarray | None:
+    """Those that were never stored, as an acquisition that broke off leaves them. Without chunks, it is one."""
+    if not data.chunks:
+        return (
+            None if data.is_virtual or data.external or data.id.get_storage_size() else np.ones([1] * data.ndim, bool)
+        )
+    absent = np.ones([-(-size // chunk) for size, chunk in zip(data.shape, data.chunks, strict=True)], bool)
+    if data.id.get_num_chunks() == absent.size:
         return None
-    file = stack.enter_context(h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False))
-    ones = file.create_dataset("ones", data.shape, "u1", chunks=True, fillvalue=1)
-    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    for space in spaces:
-        settings.set_virtual(space, b".", b"ones", space)
-    twin = h5py.Dataset(h5py.h5d.create(file.id, b"twin", h5py.h5t.NATIVE_UINT8, ones.id.get_space(), settings))
-    return lambda at: np.asarray(twin[at] == 0)
+    data.id.chunk_iter(lambda chunk: absent.__setitem__(tuple(np.floor_divide(chunk.chunk_offset, data.chunks)), False))
+    return absent
 
 
 def _unwritten(data: Any) -> Mask | None:
-    """Chunks that were never stored, as an acquisition that broke off leaves them."""
-    if not data.chunks:
-        stored = data.external or data.id.get_storage_size()
-        return None if stored else lambda at: np.broadcast_to(True, data.shape)[at]
-    grid = [-(-size // chunk) for size, chunk in zip(data.shape, data.chunks, strict=True)]
-    if data.id.get_num_chunks() == math.prod(grid):
+    if (absent := _absent_chunks(data)) is None:
         return None
-    absent = np.ones(grid, bool)
-    data.id.chunk_iter(lambda chunk: absent.__setitem__(tuple(np.floor_divide(chunk.chunk_offset, data.chunks)), False))
+    chunks = [np.arange(size) // chunk for size, chunk in zip(data.shape, data.chunks or data.shape, strict=True)]
+    return lambda at: absent[np.ix_(*(numbers[part] for numbers, part in zip(chunks, at, strict=True)))]
 
-    def mask(at: tuple[slice, ...]) -> np.ndarray:
-        return absent[
-            np.ix_(*(np.arange(n)[part] // c for n, part, c in zip(data.shape, at, data.chunks, strict=True)))
-        ]
 
-    return mask
+def _unmapped(data: Any, stack: contextlib.ExitStack) -> Mask | None:
+    """A twin with the same mapping shows what has a source. Its own are 1 where those were written, in no room."""
+    mappings = _sources(data)
+    if len(mappings) < len(data.virtual_sources()) or not all(_is_bounded(one.vspace) for one in mappings):
+        return None
+    file = stack.enter_context(h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False))
+    ones = file.create_dataset("ones", data.shape, "u1", chunks=True, fillvalue=1)
+    settings, whole = (
+        h5py.h5p.create(h5py.h5p.DATASET_CREATE),
+        sum(m.vspace.get_select_npoints() for m in mappings) == data.size,
+    )
+    for number, mapped in enumerate(mappings):
+        with _source_of(data, mapped) as source:
+            absent, shape, chunks = _absent_chunks(source), source.shape, source.chunks
+        if absent is None:
+            settings.set_virtual(mapped.vspace, b".", b"ones", mapped.vspace)
+            continue
+        whole = False
+        if chunks:
+            own = file.create_dataset(
+                str(number), shape, "u1", chunks=chunks, maxshape=[None] * len(shape), fillvalue=1, compression="gzip"
+            )
+            zeros = zlib.compress(bytes(math.prod(chunks)))
+            for place in np.argwhere(absent) * chunks:
+                own.id.write_direct_chunk(tuple(place.tolist()), zeros)
+            space = mapped.src_space if _is_bounded(mapped.src_space) else own.id.get_space()
+            settings.set_virtual(mapped.vspace, b".", str(number).encode(), space)
+    if whole:
+        return None
+    twin = h5py.Dataset(h5py.h5d.create(file.id, b"twin", h5py.h5t.NATIVE_UINT8, ones.id.get_space(), settings))
+    return lambda at: np.asarray(twin[at] == 0)
 
 
 def _declared(file: Any, name: str) -> Iterator[Mask]:

@@ -17,7 +17,7 @@ from wmfdesign._images import calibration, raw
 from wmfdesign._images.source import Source
 
 _AXES = ("X", "Y", "Z", "T", "C", "U", "V")  # the fifth holds the parts of a vector
-_UNITS = {"meter": "m", "micron": "µm", "sec": "s", "msec": "ms", "usec": "µs", "unknown": ""}
+_UNITS = {1: "m", 2: "mm", 3: "µm", 8: "s", 16: "ms", 24: "µs", 32: "Hz", 40: "ppm", 48: "rad/s"}
 _LONGEST_IN_1 = 2**15 - 1
 _LABELS = (1002, 1003)  # the intents of atlases
 
@@ -47,14 +47,14 @@ def _scale(header: Any) -> tuple[float, float] | None:
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     header = _header(path)
     stored, scale, sizes = header.get_data_dtype(), _scale(header), header.get_data_shape()
-    space, time = (_UNITS.get(unit, unit) for unit in header.get_xyzt_units())
+    space, time = (_UNITS.get(int(header["xyzt_units"]) & bits, "") for bits in (0x07, 0x38))
     # A single slice may lie in any plane. Leaving out the axes of length one moves no pixel.
     kept = [i for i, size in reversed(list(enumerate(sizes))) if size != 1] or [0]
     shape, channels = tuple(int(sizes[i]) for i in kept), (len(stored.names),) if stored.names else ()
     shape = (1, *shape) if channels and len(shape) == 1 else shape
     plane, stored = shape[-2:] + channels, np.dtype("u1") if channels else stored
     raw.check_holds(path, _start(header), math.prod(shape[:-2]), plane, stored)
-    dtype = np.dtype("f4" if stored.itemsize <= 2 else "f8") if scale else stored.newbyteorder("=")
+    dtype = calibration.float_for(stored, *scale) if scale else stored.newbyteorder("=")
 
     def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
         for values in raw.slices(path, _start(header), plane, stored, wanted):

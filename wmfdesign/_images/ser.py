@@ -12,16 +12,17 @@ from wmfdesign._images.source import Source
 
 _HEADER = struct.Struct("<14s7i120s2q")
 _GREY, _MOSAICS, _RGB, _BGR = 0, (8, 9, 10, 11, 16, 17, 18, 19), 100, 101
+_N_LOOKED_AT = 5  # frames, since one may be blank
 _TICK = 1e-7  # seconds
 
 
 def _byte_order(path: Path, shape: tuple[int, ...], count: int, stated: int) -> str:
     """Programs disagree on what the header's flag means. Read the wrong way round, an image is far rougher."""
-    frame = next(raw.slices(path, _HEADER.size, shape, np.dtype("<u2"), [count // 2]))
-    little, big = (np.abs(np.diff(one.astype(np.int32), axis=1)).sum() for one in (frame, frame.byteswap()))
-    if not (frame.max() >> 8) * (frame.byteswap().max() >> 8) or little == big:  # one of its bytes is always 0
-        return "<" if stated else ">"
-    return "<" if little < big else ">"
+    roughness = np.zeros(2)
+    for frame in raw.slices(path, _HEADER.size, shape, np.dtype("<u2"), range(0, count, -(-count // _N_LOOKED_AT))):
+        both = np.array([frame, frame.byteswap()], np.int32)
+        roughness += np.abs(both[:, :, 2:] - both[:, :, :-2]).reshape(2, -1).sum(axis=1)  # within a mosaic's colours
+    return "<" if (stated if roughness[0] == roughness[1] else roughness[0] < roughness[1]) else ">"
 
 
 def read(path: Path, names: Sequence[str]) -> list[Source]:

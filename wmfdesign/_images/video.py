@@ -14,6 +14,8 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._images import calibration
 from wmfdesign._images.source import Source, check_size, stamp
 
+_UNEVEN = 1.5  # times the usual gap between frames, as one that was dropped leaves
+
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
@@ -27,20 +29,25 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 @functools.lru_cache(2)
-def _count(path: Path, version: object) -> int:
-    """Only decoding tells: a stream may list frames that were dropped, or that an edit hides."""
+def _count(path: Path, version: object) -> tuple[int, bool]:
+    """Its frames, and whether they are evenly timed.
+
+    Only decoding tells: a stream may list frames that were dropped, or that an edit hides.
+    """
     with _opened(path) as container:
-        stream, count, end = container.streams.video[0], 0, 0
+        stream, count, end, times = container.streams.video[0], 0, 0, []
         for packet in container.demux(stream):
             frames = packet.decode()
             if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
                 raise ValueError(f"its frame {count} is broken")
             count += len(frames)
+            times += [frame.pts for frame in frames if frame.pts is not None]
             if packet.dts is not None:
                 end = packet.dts + 1 if container.format.name == "avi" else end + 1
         if not count or end < stream.frames:
             raise ValueError("it ends before its frames do")
-    return count
+    gaps = np.diff(sorted(times))
+    return count, not gaps.size or bool(gaps.max() < _UNEVEN * np.median(gaps))
 
 
 def _form(frame: Any) -> str:
@@ -50,7 +57,7 @@ def _form(frame: Any) -> str:
     if frame.format.has_palette:
         colours = frame.to_ndarray(format="rgb24")
         return "gray" if (colours == colours[..., :1]).all() else "rgb24"
-    if len(parts) < 3 and not frame.format.is_bayer:
+    if len(parts) < 3 and "bayer" not in frame.format.name:
         return frame.format.name.replace("be", "le") if frame.format.name.startswith("gray1") else "gray"
     return "rgb48le" if deep else "rgb24"
 
@@ -85,8 +92,14 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     with _opened(path) as container:
         stream = container.streams.video[0]
         check_size(stream.codec_context.height, stream.codec_context.width, 3)
-        count, first = _count(path, stamp(path)), next(container.decode(stream))
+        (count, even), first = _count(path, stamp(path)), next(container.decode(stream))
         rate, others = stream.average_rate or stream.guessed_rate, len(container.streams) > 1
+        lost = {
+            "sound and other streams": others,
+            "uneven times of the frames": not even,
+            "transparency": any(part.is_alpha for part in first.format.components) and not first.format.has_palette,
+            "shape of a pixel": (stream.sample_aspect_ratio or 1) != 1,
+        }
         probe = _pixels(first, form := _form(first))
     several = count > 1
     return [
@@ -97,6 +110,6 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             colour=probe.ndim == 3,
             axes=("T",) * several,
             steps=(*[calibration.step(float(1 / rate) if rate else 0, "s")] * several, None, None),
-            declares=frozenset(["sound and other streams"] * others),
+            declares=frozenset(name for name, stated in lost.items() if stated),
         )
     ]

@@ -25,9 +25,7 @@ from wmfdesign._images.views import regrouped
 
 _DESCRIPTIONS = (".zarray", ".zattrs", "zarr.json")
 _AXES_BEFORE_0_3 = "tczyx"  # OME-Zarr had these five, and did not list them
-_LOSSY = re.compile(
-    r"(?:id|name)': '[\w.]*(quantize|bitround|fixedscaleoffset|astype|zfpy?|jpeg\w*|webp|avif|sz3|sperr|lerc)"
-)
+_LOSSY = re.compile(r"quantize|bitround|fixedscaleoffset|astype|zfpy?|jpeg\w*|webp|avif|sz3|sperr|lerc")
 _LEVEL_BYTES = 2**23  # of the image, in one step of refreshing a level
 
 
@@ -62,17 +60,24 @@ def _pyramids(members: dict[str, Any]) -> dict[str, tuple[list[str], list[str]]]
 
 
 def _lossy_codecs(array: Any) -> list[str]:
-    stored = array.metadata.to_dict()
-    return sorted(set(_LOSSY.findall(str([stored.get(key) for key in ("filters", "compressor", "codecs")]).lower())))
+    codecs = (*array.filters, array.serializer, *array.compressors)
+    names = (
+        str(getattr(codec, "codec_id", None) or getattr(codec, "codec_name", type(codec).__name__)) for codec in codecs
+    )
+    return sorted(set(_LOSSY.findall(" ".join(names).lower())))
 
 
-def _missing_value(array: Any) -> float | None:
-    """As xarray stores it. A fill of 0 is every other writer's default, and says nothing."""
+def _missing_value(array: Any, is_ome: bool) -> float | None:
+    """As xarray stores it. In an OME image a fill of 0 is the writer's default, and says nothing."""
     stated = array.attrs.get("_FillValue")
     if isinstance(stated, str):  # a float's eight bytes
         with contextlib.suppress(ValueError, struct.error):
             return float(struct.unpack("<d", base64.b64decode(stated))[0])
-    if stated is None and "_ARRAY_DIMENSIONS" in array.attrs and array.fill_value:
+    if (
+        stated is None
+        and "_ARRAY_DIMENSIONS" in array.attrs
+        and (array.fill_value or (array.fill_value == 0 and not is_ome))
+    ):
         stated = np.asarray(array.fill_value).item()
     return stated if isinstance(stated, int | float) else None
 
@@ -98,7 +103,7 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             metadata={"levels": levels},
             name=name,
             stated=bool(axes),
-            nodata=_missing_value(array),
+            nodata=_missing_value(array, name in pyramids),
         )
         return made if any(one.attrs for one in members.values()) else dataclasses.replace(made, declares=frozenset())
 

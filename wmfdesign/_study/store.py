@@ -116,6 +116,8 @@ def _cells(folder: Path) -> pd.DataFrame:
         for key in _TRUTHS & row.keys():
             if row[key].strip().lower() not in ("true", "false"):
                 raise InputError(f"{path} has {row[key]!r} under `{key}`, which is neither True nor False. {remedy}")
+    if copy and len(rows) != len(copy):
+        warnings.warn(f"{path} has {len(rows):,} rows, and the study wrote {len(copy):,}. {remedy}", DataWarning, 3)
     if n_changed:
         warnings.warn(f"{n_changed:,} cells of {path} are not as the study wrote them. {remedy}", DataWarning, 3)
     return pd.DataFrame(rows, dtype=str) if rows else pd.read_csv(path, dtype=str)

@@ -37,6 +37,9 @@ def _dicom(pixels, place):
 def _write_stack(path, plane):
     shape, slab = (_N_SLICES, *plane.shape), np.stack([np.roll(plane, 99 * i, 1) for i in range(_CHUNKS[0])])
 
+    # Fewer slices of a scaled format are sampled. If those were repeats, their grain would pass for scene.
+    distinct = (np.roll(plane, 99 * i, 1) for i in range(_N_SLICES))
+
     def fill(array):
         for start in range(0, _N_SLICES, len(slab)):
             array[start : start + len(slab)] = slab
@@ -49,11 +52,11 @@ def _write_stack(path, plane):
         header.set_slope_inter(0.5, -100)
         with path.open("wb") as file:
             header.write_to(file)
-            file.writelines(slab[i % len(slab)].tobytes() for i in range(_N_SLICES))
+            file.writelines(one.tobytes() for one in distinct)
     elif not path.suffix:
         path.mkdir()
-        for i in range(_N_SLICES):
-            _dicom(slab[i % len(slab)], i).save_as(path / f"{i}.dcm", enforce_file_format=True)
+        for i, one in enumerate(distinct):
+            _dicom(one, i).save_as(path / f"{i}.dcm", enforce_file_format=True)
     elif path.suffix == ".h5":
         with h5py.File(path, "w") as file:
             fill(file.create_dataset("data", shape, plane.dtype, chunks=_CHUNKS))

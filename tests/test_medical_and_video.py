@@ -3,6 +3,7 @@
 import os
 import shutil
 import struct
+import tracemalloc
 from pathlib import Path
 
 import av
@@ -66,6 +67,19 @@ def test_files_given_one_by_one_stay_one_series(run):
     assert run("apply", "f.json", *Path("ct").iterdir(), "-o", "out")[::2] == (0, [])
     np.testing.assert_array_equal(wd.read_image("out").pixels, MEDIAN.apply(wd.read_image("ct").pixels))
     assert run("design", "ct", "-o", "run", "--family", "bilateral")[0] == 0 and len(os.listdir("run/restored")) == 5
+
+
+def test_a_large_frame_is_written_whole_with_no_copies_as_doubles(run):
+    write_series("ct", pixels := np.tile(NOISY[:1], (1, 17, 12))[:, :1030])
+    image = wd.read_image(next(Path("ct").iterdir()))
+    tracemalloc.start()
+    try:
+        wd.write_image("copy.dcm", image.pixels, like=image)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_array_equal(pydicom.dcmread("copy.dcm").pixel_array, pixels[0])
+    assert peak < 8 * pixels.size
 
 
 def test_slopes_padding_and_several_series(run):

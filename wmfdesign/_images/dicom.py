@@ -18,6 +18,7 @@ from wmfdesign._images.dicom_frames import Frame
 from wmfdesign._images.source import Source, listed, pick, reader, stamp
 from wmfdesign.filters._invalid import checked_nodata
 
+_BAND = 64  # rows that are unscaled at a time: the doubles of a whole 2048x2048 frame take over 100 MB
 _SAME_PLACE = 2  # decimals of a millimetre
 _UNEVEN = 0.1  # of the usual gap between slices
 
@@ -155,10 +156,13 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
 
 def _unscaled(frame: Frame, values: np.ndarray, old: Callable[[], np.ndarray], filtered: bool) -> np.ndarray:
     """Rounding must not turn a valid pixel into padding."""
-    levels = (values.astype(float) - frame.intercept) / frame.slope
-    new = arrays.cast(levels if frame.dtype.kind == "f" else np.nan_to_num(levels).clip(*frame.limits), frame.dtype)
-    if not filtered and frame.dtype.kind != "f" and not (np.abs(levels - new) < 1).all():
-        raise Source.Unfit("values beyond the range of its original")
+    new, whole = np.empty(values.shape, frame.dtype), frame.dtype.kind != "f"
+    for top in range(0, len(values), _BAND):
+        levels = (values[top : top + _BAND].astype(float) - frame.intercept) / frame.slope
+        band = arrays.cast(np.nan_to_num(levels).clip(*frame.limits) if whole else levels, frame.dtype)
+        if not filtered and whole and not (np.abs(levels - band) < 1).all():
+            raise Source.Unfit("values beyond the range of its original")
+        new[top : top + _BAND] = band
     if filtered and (padded := _is_padding(frame, new)).any():
         new = np.where(padded, old(), new)
     return new

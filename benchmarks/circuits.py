@@ -125,7 +125,9 @@ def accuracy(study, canvas):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser("python -m benchmarks.circuits", description="It also draws docs/circuits.png.")
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks.circuits", description="It also draws docs/pictures/circuits.png."
+    )
     parser.add_argument("folder", help="of the finished study; WMFDESIGN_DATA must hold its pictures")
     canvas = Canvas((8.4, 6), layout="constrained")
     for figure in accuracy(wd.load_study(parser.parse_args().folder), canvas):

@@ -8,7 +8,7 @@ import numpy as np
 from scoreboard import alternatives, published
 
 ROOT = Path(__file__).parents[1]
-_PAGE = "docs/scoreboard.md"
+_PAGE = "docs/explanation/scoreboard.md"
 
 
 def _of(scores, group):
@@ -185,7 +185,9 @@ def with_figures(text, wording, values):
 
 def as_scored(scores):
     """Each page that prints scores, as it should read."""
-    pages = {name: (ROOT / name).read_text(encoding="utf-8") for name in (_PAGE, "README.md", "docs/results.md")}
+    pages = {
+        name: (ROOT / name).read_text(encoding="utf-8") for name in (_PAGE, "README.md", "docs/explanation/results.md")
+    }
     for name, table in tables(scores).items():
         before, mark, after = pages[_PAGE].partition(f"<!-- table: {name} -->\n")
         if not mark:

@@ -65,7 +65,7 @@ def claims(scores):
     def textures(*run):
         return [*(of(*run, f"mse on {name}") for name in _TEXTURES), of(*run)]
 
-    page, at = "docs/results.md", "random-valued 0.2"
+    page, at = "docs/explanation/results.md", "random-valued 0.2"
     yield page, "| NSGA-II, best † | ours |" + " {} |" * 9, textures("wmf-paper", "NSGA-II", at)
     others = [of("blind-textures", "switching", f"random-valued {rate}") for rate in (0.1, 0.4)]
     yield page, "| `switching` |" + " {} |" * 11, textures("blind-textures", "switching", at) + others

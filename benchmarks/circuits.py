@@ -132,4 +132,4 @@ if __name__ == "__main__":
     canvas = Canvas((8.4, 6), layout="constrained")
     for figure in accuracy(wd.load_study(parser.parse_args().folder), canvas):
         print(figure)
-    canvas.savefig(Path(__file__).parents[1] / "docs" / "circuits.png", dpi=100)
+    canvas.savefig(Path(__file__).parents[1] / "docs/pictures/circuits.png", dpi=100)

@@ -49,7 +49,7 @@ def _defects(cases):
 def _grain(cases):
     names = ("noisy psnr", "psnr", "best psnr", "calibrated psnr")
     rows = [[case, *(f"{np.mean(found[name]):.2f}" for name in names)] for case, found in cases.items()]
-    return _table(["PSNR (dB)", "Noisy", "`bilateral`", "The best †", "`calibrate_denoiser`"], rows)
+    return _table(["PSNR (dB)", "Noisy", "`bilateral`", "Best tuning †", "`calibrate_denoiser`"], rows)
 
 
 def _best_peer(found):
@@ -61,7 +61,7 @@ def _denoise(cases):
     rows = [
         [case.removeprefix("denoise on "), *(f"{found[name]:.1f}" for name in names)] for case, found in cases.items()
     ]
-    return _table(["Gain (dB)", "`denoise`", "It expected", "Gaussian †", "Non-local means †", "BM3D †"], rows)
+    return _table(["Gain (dB)", "`denoise`", "Expected", "Gaussian †", "Non-local means †", "BM3D †"], rows)
 
 
 def _auto(cases):
@@ -73,12 +73,11 @@ def _auto(cases):
     for noise, found in _by_noise({case: found for case, found in cases.items() if ": " in case}).items():
         each = (", ".join(f"{value:.1f}" for value in found[name]) for name in ("gain", "expected gain", "rival gain"))
         rows.append([noise.removeprefix("auto on "), *each])
-    return _table(["Gain (dB)", "`auto`", "It expected", "The best family †"], rows)
+    return _table(["Gain (dB)", "`auto`", "Expected", "Best family †"], rows)
 
 
 def _layouts(cases):
-    rows = [[case, f"{found['gain']:.2f}", f"{found['peer gain']:.2f}"] for case, found in cases.items()]
-    return _table(["Gain (dB)", "`denoise`", "With NaN, or split by hand"], rows)
+    return _table(["Gain (dB)", "`denoise`"], [[case, f"{found['gain']:.2f}"] for case, found in cases.items()])
 
 
 def _alternatives(scores):
@@ -98,30 +97,30 @@ def _stacks(cases, head, formats):
 def _about_stacks(scores):
     real, medians = _of(scores, "stack").values(), _of(scores, "medians").values()
     alone, across, peer = (np.mean([one[name] for one in real]) for name in ("alone gain", "gain", "peer gain"))
-    yield _PAGE, "With the option it leads that peer by {} dB on average", [across - peer]
-    yield "README.md", "real stacks it gains {} dB on average, against {} dB slice by slice", [across, alone]
+    yield _PAGE, "gains {} dB, against {} dB slice by slice", [across, alone]
+    yield _PAGE, "leads the Gaussian by {} dB", [across - peer]
     kept = [one["kept"] for one in _of(scores, "flashes").values()]
     yield _PAGE, "keep {}% to {}% of their height", [min(kept), max(kept)]
     leads = [one["gain"] - one["alone gain"] for one in medians]
-    yield _PAGE, "of one slice by {} dB on average, and by {} dB at least", [np.mean(leads), min(leads)]
+    yield _PAGE, "beats one slice by {} dB on average, and by {} dB at least", [np.mean(leads), min(leads)]
 
 
 def _about_auto(scores):
     cases = _of(scores, "auto")
     lead = np.array([one["gain"] - one["rival gain"] for one in cases.values()])
-    yield _PAGE, "Over these {} cases it is {} dB ahead of the best family on average", [len(cases), lead.mean()]
-    yield _PAGE, "at worst it is {} dB behind", [-lead.min()]
+    yield _PAGE, "Over these {} cases it is {} dB ahead on average", [len(cases), lead.mean()]
+    yield _PAGE, "and {} dB behind at worst", [-lead.min()]
     real = _of(scores, "denoise").values()
     behind = np.mean([_best_peer(one) - one["gain"] for one in real])
-    yield _PAGE, "On average it is {} dB behind the best of the three", [behind]
+    yield _PAGE, "is {} dB behind the best of the three", [behind]
     yield "README.md", "`denoise` is on average {} dB behind", [behind]
     yield _PAGE, "moves no mean by more than {}%", [max(abs(one["shift"]) for one in real)]
     white = [one["bm3d gain"] - one["gain"] for one in _of(scores, "sigma 25").values()]
-    yield _PAGE, "`dct` is {} dB behind BM3D on average, and {} dB at worst", [np.mean(white), max(white)]
+    yield _PAGE, "`dct` is {} dB behind BM3D† on average, and {} dB at worst", [np.mean(white), max(white)]
     over = np.array([one["expected gain"] - one["gain"] for one in (*cases.values(), *real)])
     yield (
         _PAGE,
-        "at most 2 dB over the true one on {}%, and within 3 dB on {}%",
+        "at most 2 dB too high in {}% of cases, and within 3 dB in {}%",
         [100 * np.mean(over <= 2), 100 * np.mean(abs(over) <= 3)],
     )
     psnrs = np.array([one["psnr"] for one in _of(scores, "untouched").values()])
@@ -132,7 +131,7 @@ def tables(scores):
     spots, keep = {"left": "{:.1f}", "stray": "{:.2f}", "gain": "{:.1f}"}, {"lost": "{:.1f}", "gone": "{:.0f}"}
     peers = {"rule ": "Remove Outliers †", "astroscrappy ": "astroscrappy †"}
     gains = dict.fromkeys(("alone gain", "gain", "expected gain"), "{:.1f}")
-    ways = ["Gain (dB)", "Slice by slice", "`across_frames`", "It expected"]
+    ways = ["Gain (dB)", "Slice by slice", "`across_frames`", "Expected"]
     return {
         "stacks": _stacks(
             _of(scores, "stack"),
@@ -156,19 +155,26 @@ def tables(scores):
     }
 
 
+def _fewest_peaks_kept(scores, under):
+    """The percentage in the worst field of point sources, under the defects whose name begins with `under`."""
+    return 100 - max(found["lost"] for case, found in _of(scores, "keep").items() if f", {under}" in case)
+
+
 def claims(scores):
     yield from published.claims(scores)
     yield from _about_auto(scores)
     yield from _about_stacks(scores)
     frames, grain = scores["frames", "stars and passing spots"], _of(scores, "grain")
-    yield _PAGE, "{}% of the spot pixels go, and the stars keep {}%", [frames["gone"], frames["flux"]]
-    yield _PAGE, "It leaves {} of the 12 pictures", [sum(not one["changed"] for one in _of(scores, "clean").values())]
+    yield _PAGE, "removes {}% of the spot pixels and keeps {}%", [frames["gone"], frames["flux"]]
+    yield _PAGE, "leaves {} of the 12 pictures", [sum(not one["changed"] for one in _of(scores, "clean").values())]
     radiographs = [scores["spots", name] for name in ("neutron-wedge", "neutron-repeats")]
-    yield "README.md", "leaves {}% and {}% of the gamma", [one["left"] for one in radiographs]
-    lost = [found["lost"] for case, found in _of(scores, "keep").items() if case.endswith("alone")]
-    yield "README.md", "keeps at least {}% of the peaks", [100 - max(lost)]
+    yield "README.md", "leaves {}% and {}% of the spot pixels", [one["left"] for one in radiographs]
+    kept = [_fewest_peaks_kept(scores, under) for under in ("spots of ", "dark-")]
+    yield "README.md", "keeps {}% of the peaks under such spots, and {}% under a dark frame", kept
     behind = [found["best psnr"] - found["psnr"] for found in grain.values()]
-    yield "README.md", "it is {} dB behind on average, and {} dB at worst", [np.mean(behind), max(behind)]
+    yield _PAGE, "is {} dB behind the best tuning on average, and {} dB at worst", [np.mean(behind), max(behind)]
+    layouts = (_of(scores, "invalid") | _of(scores, "split")).values()
+    yield _PAGE, "changes no gain by more than {} dB", [max(abs(one["gain"] - one["peer gain"]) for one in layouts)]
 
 
 def with_figures(text, wording, values):

@@ -66,7 +66,7 @@ def claims(scores):
         return [*(of(*run, f"mse on {name}") for name in _TEXTURES), of(*run)]
 
     page, at = "docs/explanation/results.md", "random-valued 0.2"
-    yield page, "| NSGA-II, best † | ours |" + " {} |" * 9, textures("wmf-paper", "NSGA-II", at)
+    yield page, "| NSGA-II, best † |" + " {} |" * 9, textures("wmf-paper", "NSGA-II", at)
     others = [of("blind-textures", "switching", f"random-valued {rate}") for rate in (0.1, 0.4)]
     yield page, "| `switching` |" + " {} |" * 11, textures("blind-textures", "switching", at) + others
     yield page, "| `wmf` |" + " {} |" * 9, textures("blind-textures", "wmf", at)
@@ -85,7 +85,7 @@ def claims(scores):
     yield page, "| Graph, tuned blind | {}", [of("graph", "tuned blind", "random-valued 0.05")]
     yield page, "|\n| `switching` | {} | 0.", [of("graph", "switching", "random-valued 0.05")]
 
-    page = "README.md"
-    yield page, "comes within {}% of the published", [100 * (of("wmf-paper", "NSGA-II", at) / _PAPER_BEST - 1)]
-    yield page, "has {} times", [of("blind-textures", "wmf", at) / _PAPER_BAND]
+    yield page, "Our best error is {} times", [of("wmf-paper", "NSGA-II", at) / _PAPER_BEST]
+    for name in (page, "README.md"):
+        yield name, "has {} times", [of("blind-textures", "wmf", at) / _PAPER_BAND]
     yield page, "best threshold by {}, {} and {} dB", [leads[rate] for rate in (0.01, 0.05, 0.2)]

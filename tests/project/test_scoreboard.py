@@ -36,9 +36,20 @@ def test_figures_are_rewritten_in_place():
 def test_the_manual_prints_the_recorded_scores():
     scores = record.read()
     assert all(path.read_text(encoding="utf-8") == text for path, text in pages.as_scored(scores).items())
-    scores["grain", "confocal-fish"]["psnr"] -= 9
+    scores["denoise", "denoise on confocal-fish"]["gain"] -= 9
     stale = {path.name for path, text in pages.as_scored(scores).items() if path.read_text(encoding="utf-8") != text}
     assert stale == {"README.md", "scoreboard.md"}
+
+
+@pytest.mark.parametrize(
+    ("under", "words"),
+    [("spots of neutron-wedge", "50.0% of the peaks under such spots"), ("dark-ccd", "50.0% under a dark frame")],
+)
+def test_the_readme_counts_the_peaks_kept_under_the_defects_that_it_names(under, words):
+    scores = record.read()
+    scores["keep", f"stars-m67, {under}"]["lost"] = 50
+    readme = " ".join(pages.as_scored(scores)[pages.ROOT / "README.md"].split())
+    assert words in readme and readme.count("50.0%") == 1
 
 
 def test_left_and_stray_count_the_right_pixels():

@@ -59,7 +59,9 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """What `design` found.
+    """What `design` or `tune` found.
+
+    The front is the set of filters that the search found, of which none beats another in every objective.
 
     Attributes
     ----------
@@ -87,7 +89,7 @@ class Result:
         The noise that was found: a `description`, and numbers such as `rate` or `sigma`. If the channels were designed
         for apart, `channels` lists each one's.
     advice : tuple of Advice
-        Strings, each with a `topic`.
+        Remarks on the noise and the filter: strings, each with a `topic`.
     population : DataFrame
         The columns of `front` for the whole last population, repeats included.
     history : DataFrame
@@ -95,6 +97,8 @@ class Result:
     settings : dict
         The arguments of the run, with their defaults. Each operator is a dict of its "class" and its settings.
     stopped : {"finished", "budget", "exhausted", "interrupted"}
+        Why the search ended: it ran its course, reached `budget`, had no new filter left to score, or was stopped by
+        `progress`.
     """
 
     best: Filter
@@ -129,7 +133,13 @@ class Result:
         return self._evidence.changes.share if self._evidence.changes else None
 
     def summary(self) -> str:
-        """The noise, the filter, the expected gains and the advice, as text."""
+        """Describe the noise, the filter, the expected gains and the advice.
+
+        Returns
+        -------
+        text : str
+            Several lines, to be printed.
+        """
         origin = f"row {self.best_row} of {len(self.filters)} on the front"
         origin = origin if self.best == self.filters[self.best_row] else f"refined from {origin}"
         origin = (
@@ -184,7 +194,18 @@ class Result:
         return f"{-10 * math.log10(ratio) + 0.0:+.1f} dB" if ratio > 1e-6 else "over +60 dB"
 
     def save(self, folder: storage.PathLike, *, overwrite: bool = False) -> None:
-        """Write `run.json`, which holds everything; and for convenience `filter.json` and the tables as CSV."""
+        """Write the run into a folder, for `load_result`.
+
+        `run.json` holds everything. For convenience, `filter.json` holds `best`, `front.csv` the front, and
+        `tradeoff.csv` the alternatives if there are several.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            It is made if it does not exist.
+        overwrite : bool, default False
+            Whether existing files may be replaced. Otherwise they raise `InputError`.
+        """
         folder = Path(folder)
         files = {
             FILE: storage.to_json(run_document(self)) + "\n",
@@ -271,7 +292,18 @@ def run_document(result: Result) -> dict[str, Any]:
 
 
 def load_result(folder: storage.PathLike) -> Result:
-    """Read a run that `Result.save` or the command `design` wrote, in this release or an earlier one."""
+    """Read a run that `Result.save` or the command `design` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The run's folder, or its `run.json`.
+
+    Returns
+    -------
+    result : Result
+        The run as it was saved.
+    """
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     if not path.exists():
         raise InputError(f"{folder} is not a run: there is no {FILE}. Give a folder that `design` wrote.")

@@ -26,24 +26,50 @@ def tune(
 ) -> Result:
     """Find the parameters of your own filter from a noisy image alone.
 
+    All channels share the parameters.
+
     Parameters
     ----------
     function : callable
         `function(plane, **parameters)` takes a 2-D grey image, or a 1-D signal, and returns one of the same
         shape and scale.
-    image, reference, seed, channel_axis
-        As in `design`.
-    space : mapping of name to values, or a GridSpace
-        The values to try for each parameter, in order.
+    image : array_like, or a list of arrays
+        The noisy image, stack or frames, of any real dtype.
+    space : mapping of str to values, or GridSpace
+        The values to try for each parameter, in an order in which neighbours behave alike.
+    reference : array_like, optional
+        The clean image, in the shape of `image`. Only the objective "reference" optimises against it.
+    seed : int, default 0
+        From 0 to 2**64 - 1. One seed gives one result, whatever the number of threads.
+    channel_axis : int, optional
+        The axis of the channels. By default there is none.
     **options
-        As in `design`, but all channels share the parameters. `objective` is "risk" (the default, for Gaussian
-        noise, shot noise and impulses), "reference" or a distribution distance; `optimizer` is
-        "local" (the default), "grid", "er", "nsga2" or "archive".
+        Those under Other Parameters.
 
     Returns
     -------
-    Result
-        `best.parameters` holds what was found, and `best.apply` runs the function with them.
+    result : Result
+        `best.parameters` holds what was found, and `best.apply` runs the function with them. To save such a filter,
+        make the function a `Family`.
+
+    Other Parameters
+    ----------------
+    objective : str, callable, or a list of them, default "risk"
+        "risk" is the mean squared error as estimated under Gaussian noise, shot noise and impulses, and "reference" is
+        the true one. The distances "hellinger", "kl", "skl", "js", "l1" and "linf", and functions of your own, are as
+        in `design`.
+    optimizer : str, Optimizer or pymoo Algorithm, default "local"
+        "local", "grid", "er", "nsga2" or "archive"; with several objectives, also "moead", "sms-emoa" or "nsga3".
+    sigma : float, optional
+        The standard deviation of the Gaussian noise, in the data's units. By default it is estimated.
+    rate : float, optional
+        The share of pixels that are impulses, from 0 to 0.9. By default it is estimated, or 0 for a signal.
+    population, generations, mutation_rate, sampling, crossover, mutation : optional
+        As in `design`, with an evolutionary `optimizer`. The first three default to 12, 15 and 0.5.
+    budget, sample_size, mode, pick, regions, nodata, invalid, mosaic : optional
+        As in `design`.
+    refine : bool, optional
+        Accepted as in `design`, but without effect here.
 
     Examples
     --------

@@ -29,28 +29,32 @@ NOTES = ("designed_for", "designed_range", "designed_noise")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Filter(ABC):
-    """A frozen filter. Two are equal when their families, parameters and layouts are.
+    """The base class of all filters, with the keyword arguments that they share.
 
-    Attributes
+    A filter is immutable, and keeps its arguments as attributes. Two are equal if their classes and arguments are,
+    apart from the three `designed_` notes.
+
+    Parameters
     ----------
-    mode : {"mirror", "reflect", "nearest", "wrap", "constant"}
+    mode : {"mirror", "reflect", "nearest", "wrap", "constant"}, default "mirror"
         What lies beyond the edge, named as in `scipy.ndimage`.
-    cval : float
+    cval : float, default 0
         The value there when `mode` is "constant".
-    designed_for : str
-        A note on the image and noise that the filter was designed for.
-    designed_range : (float, float) or None
+    designed_for : str, optional
+        A note on the image and noise that the filter was designed for. `design` sets this and the next two.
+    designed_range : (float, float), optional
         The lowest and highest value of that image.
-    designed_noise : (float, float, float) or None
-        The sigma of that image's calm parts at high frequencies and at all, and its share of outliers.
-    nodata : tuple of numbers
-        The values that mark invalid pixels.
-    mosaic : int
-        The period of a raw colour mosaic, such as 2 for Bayer's. Each place in its cell is filtered as a plane.
-    channels : tuple of Filter
+    designed_noise : (float, float, float), optional
+        The sigma of that image's flat parts at high frequencies and at all frequencies, and its share of outliers.
+    nodata : number or list of numbers, optional
+        The values that mark invalid pixels, which stay as they are.
+    mosaic : int, default 1
+        The period of a raw colour mosaic, up to 8, such as 2 for Bayer's. Each place in its cell is filtered as a plane
+        of its own.
+    channels : list of Filter, optional
         A filter for each channel, or for each place in a mosaic's cell, row by row. They stand in for this filter's own
         settings, which are left for images with another number of channels.
-    keep_noiseless : bool
+    keep_noiseless : bool, default False
         Whether areas without noise stay as they are, like invalid pixels: every 3x3 block of one value, and what lies
         between such blocks up to 14 pixels apart.
     """
@@ -128,13 +132,11 @@ class Filter(ABC):
 
         Parameters
         ----------
-        image : array of any real dtype
-            The last two axes, `channel_axis` aside, are rows and columns; each slice and channel is
-            filtered alone, unless the filter was designed `across_frames`. Not modified. A Dask array gives a
-            lazy Dask array of the same pixels, a masked array keeps its mask, and an xarray its coordinates and
-            attributes.
-        channel_axis : int, optional
-            The axis of the colour channels; for an xarray, also its name.
+        image : array_like
+            Of any real dtype. The last two axes, `channel_axis` aside, are rows and columns. Each slice and channel is
+            filtered alone, unless the filter mixes colours or was designed `across_frames`. Not modified.
+        channel_axis : int or str, optional
+            The axis of the channels, or its name in an xarray. By default there is none.
         alpha : bool, optional
             Whether the last channel is opacity, which is kept. By default it is for four channels on the
             last axis.
@@ -147,14 +149,23 @@ class Filter(ABC):
         Returns
         -------
         filtered : array
-            The shape and dtype of `image`.
+            In the shape and dtype of `image`. A Dask array gives a lazy Dask array of the same pixels, a masked array
+            keeps its mask, and an xarray its coordinates and attributes.
         """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
         given = given.in_series(by_name=self._follows_names) if self._compares_frames else given
         return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
-        """Write the filter as JSON, for `load_filter`."""
+        """Write the filter as JSON, for `load_filter`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        overwrite : bool, default False
+            Whether an existing file may be replaced. Otherwise it raises `InputError`.
+        """
         storage.write_text(path, storage.to_json(self._document()) + "\n", overwrite=overwrite)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:

@@ -31,11 +31,16 @@ class Bilateral(Filter):
     Parameters
     ----------
     sigma_spatial : float
-        In pixels.
+        The standard deviation of the weight on distance, in pixels.
     sigma_range : float
-        In the data's own units. Whole-number images are rounded to the nearest level.
+        That of the weight on difference, in the data's units. Whole-number images are rounded to the nearest level.
     radius : int, optional
-        By default `ceil(3 * sigma_spatial)`.
+        The window's radius in pixels, from 1 to 64. By default it is `ceil(3 * sigma_spatial)`.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
 
     Examples
     --------

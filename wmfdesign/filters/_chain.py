@@ -20,9 +20,20 @@ _MOST_STAGES = 8
 
 @dataclass(frozen=True, eq=False)
 class Chain(Filter):
-    """Each of the `stages` in turn, with the image's own dtype between them. Each keeps its own border mode.
+    """Several filters in turn, with the image's own dtype between them.
 
-    The chain takes over its stages' `nodata`, `mosaic`, `channels` and `keep_noiseless`.
+    Each stage keeps its own border mode. The chain takes over its stages' `nodata`, `mosaic`, `channels` and
+    `keep_noiseless`.
+
+    Parameters
+    ----------
+    stages : list of Filter
+        From 1 to 8 filters, none of them a chain. Only the first may look for spots across frames.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
 
     Examples
     --------

@@ -73,11 +73,16 @@ class Circuit(Windowed):
         Each line is `name = formula`, and the last is the output. `p[row, column]` is a pixel, counted down and to the
         right from the centre. Beside whole numbers and earlier names there are `min`, `max`, `mean` (a half is rounded
         up), `absdiff`, `add` (at most `2**bits - 1`), `sub` (at least 0), and `where(a > b, c, d)`.
-    bits : int
-        From 8 to 16.
-    zero, step : float
-        For signed or fractional pixels. The formulas see `(pixel - zero) / step`, rounded and held within 0 to 65535.
-        A pixel whose level they keep stays bit-identical.
+    bits : int, default 8
+        The depth of the unsigned whole numbers that the formulas work on, from 8 to 16.
+    zero, step : float, default 0 and 1
+        For signed or fractional pixels. The formulas see `(pixel - zero) / step`, rounded and held within 0 to 65535. A
+        pixel whose level they keep stays bit-identical.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
 
     Examples
     --------

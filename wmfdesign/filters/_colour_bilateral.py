@@ -21,9 +21,15 @@ class ColourBilateral(Filter):
     Parameters
     ----------
     sigma_spatial, sigma_range : float
-        For the mean, as in `Bilateral`.
+        The widths for the mean, in pixels and in the data's units, as in `Bilateral`.
     colour_spatial, colour_range : float
-        For the differences (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18).
+        The same for the differences (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18). Both must be given, since 0 is
+        refused.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "colour-bilateral"

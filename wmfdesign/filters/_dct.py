@@ -45,7 +45,7 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DctShrinkage(Filter):
-    """Takes from each coefficient of every 8x8 block's DCT what the grain explains (Yu and Sapiro 2011).
+    """Shrink the DCT coefficients of every 8x8 block, to remove Gaussian or shot noise (Yu and Sapiro 2011).
 
     The first stage drops the coefficients under a threshold. The second is a Wiener filter, which takes the first one's
     result for the scene. Each pixel is the mean of the 64 blocks that hold it, in which plain blocks count most.
@@ -53,13 +53,14 @@ class DctShrinkage(Filter):
     Parameters
     ----------
     sigma : float
-        The grain's standard deviation, in the data's own units.
-    threshold : float
-        In sigmas of each coefficient: where the first stage keeps half of it.
-    wiener : float
-        The same for the second stage. Both rise with the filter's strength.
-    levels, variances : sequences of float, optional
-        The grain's variance, over the square of `sigma`, at rising levels of brightness. It is linear between them.
+        The standard deviation of the grain, the noise in every pixel, in the data's units.
+    threshold : float, default 2.8
+        The size of a coefficient, in its own sigmas, at which the first stage keeps half of it.
+    wiener : float, default 0.85
+        The same for the second stage. Raising either makes the filter stronger.
+    levels, variances : sequence of float, optional
+        Up to 256 rising levels of brightness, and the grain's variance at each over the square of `sigma`. It is linear
+        between them. By default it is 1 at any brightness.
     spectrum : sequence of 64 floats, optional
         The relative variance of each coefficient, row by row. Without it, the grain is white.
     wide_spectrum : sequence of 64 floats, optional
@@ -68,8 +69,13 @@ class DctShrinkage(Filter):
     colour : DctShrinkage, optional
         With it, an image of three colours is filtered as their mean, and this second filter takes the differences
         (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18).
-    depth : int, optional
-        From 1 to 5, it also smooths along a stack, over runs of up to 2^depth frames, wherever they are alike.
+    depth : int, default 0
+        From 1 to 5, it also smooths along a stack, over runs of up to `2**depth` frames, wherever they are alike.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
 
     Examples
     --------

@@ -50,7 +50,20 @@ class Detector(Filter):
         nodata: Any = None,
         invalid: Any = None,
     ) -> np.ndarray:
-        """The pixels that `apply` replaces, as a boolean array of the image's shape."""
+        """Find the pixels that `apply` replaces.
+
+        Parameters
+        ----------
+        image : array_like
+            An image or a stack, of any real dtype. Not modified.
+        channel_axis, alpha, nodata, invalid : optional
+            The channels and the invalid pixels, as in `Filter.apply`.
+
+        Returns
+        -------
+        flagged : ndarray of bool
+            In the shape of `image`.
+        """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
         chosen = with_nodata(self, given.nodata, only=is_none(nodata))
         given = given.in_series(by_name=self._follows_names) if self._compares_frames else given

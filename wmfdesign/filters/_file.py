@@ -30,7 +30,18 @@ class _Document(BaseModel):
 
 
 def load_filter(path: storage.PathLike) -> Filter:
-    """Read a filter that `Filter.save` wrote, in this release or an earlier one; or that of a run's folder."""
+    """Read a filter that `Filter.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The JSON file, or a run's folder that holds it as `filter.json`.
+
+    Returns
+    -------
+    filter : Filter
+        An instance of the class that was saved.
+    """
     path = Path(path, "filter.json") if Path(path, "filter.json").is_file() else path
     return from_document(storage.read_json(path), path)
 

@@ -17,15 +17,29 @@ _DISTANCES = np.hypot(*(_CELLS[:, :, None] - _CELLS[:, None, :]))
 
 @dataclass(frozen=True, eq=False)
 class GraphSwitchingMedian(TiledDetector):
-    """Pixels that stand apart in the eigenvectors of their windows' graphs take the 3x3 median.
+    """Replace the pixels that stand apart in the eigenvectors of their windows' graphs with the 3x3 median.
 
     After Fujimoto, Asano and Koga. In each 3x3 window, two pixels are joined with the weight
-    exp(-|difference| / (2 sigma_range^2)) exp(-distance / (2 sigma_spatial^2)). A vertex scores the sum, over
-    the positive eigenvalues and the other vertices, of the eigenvalue times the distance between their components.
-    A pixel is flagged when its mean score in its nine windows is over `threshold`.
+    `exp(-abs(difference) / (2 sigma_range^2)) exp(-distance / (2 sigma_spatial^2))`. A vertex scores the sum, over the
+    positive eigenvalues and the other vertices, of the eigenvalue times the distance between their components. The
+    defaults suit grey levels 0 to 255.
 
-    `self_weight` joins a pixel to itself. The paper's formula gives 1, and its "positive eigenvalues" imply 0.
-    The defaults suit grey levels 0 to 255.
+    Parameters
+    ----------
+    sigma_spatial : float, default 10
+        The width of the weight on distance, which is in pixels.
+    sigma_range : float, default 2.5
+        The width of the weight on difference, which is in the data's units.
+    threshold : float, default 25.6
+        A pixel is flagged when its mean score in its nine windows is above this.
+    self_weight : float, default 1
+        The weight that joins a pixel to itself, from 0 to 1. The paper's formula gives 1, and its "positive
+        eigenvalues" imply 0.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "graph"

@@ -107,14 +107,21 @@ class Labels(Part):
 class Regional(Filter):
     """A filter for each region, as `design(regions=...)` gives it. Their outputs are blended, so that no seam shows.
 
-    Attributes
+    Parameters
     ----------
-    members : tuple of Filter
-        One for each region: from the smoothest to the roughest, or by rising label.
+    members : list of Filter
+        One for each of up to 16 regions: from the smoothest to the roughest, or by rising label. Each must filter one
+        plane alone.
     guide : Filter
         The one filter for the whole image. The texture is measured on its output.
-    textures, labels
-        One of these is set: the textures by which it finds its regions in any image, or the regions of one frame.
+    textures, labels : optional
+        Exactly one of these is set, by `design`: the textures by which it finds its regions in any image, or the
+        regions of frames of one size.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "regional"
@@ -153,7 +160,18 @@ class Regional(Filter):
         return max(self.guide._reach + 1 + 2 * TEXTURE_RADIUS, *(member._reach for member in self.members))
 
     def regions_of(self, image: Any) -> np.ndarray:
-        """For each pixel of a 2-D image, the number of the member that has the largest share in it."""
+        """Find the region of each pixel.
+
+        Parameters
+        ----------
+        image : array_like, shape (M, N)
+            A grey image. A filter with `labels` takes only the size that it was designed on.
+
+        Returns
+        -------
+        regions : ndarray of uint8, shape (M, N)
+            The index in `members` of the filter that has the largest share in each pixel.
+        """
         plane = self._finite(frozen_array("image", np.nan_to_num(arrays.as_image(image)), 2))
         if self.labels:
             return self.labels.drawn(plane.shape)

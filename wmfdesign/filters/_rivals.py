@@ -15,7 +15,18 @@ from wmfdesign.filters._weighted_median import plain_median
 
 @dataclass(frozen=True, eq=False)
 class SwitchingMedian(TiledDetector):
-    """A pixel at least `threshold` grey levels from its 3x3 median takes it (Sun and Neuvo 1994)."""
+    """Replace each pixel that lies far from its 3x3 median with that median (Sun and Neuvo 1994).
+
+    Parameters
+    ----------
+    threshold : float, default 40
+        The least difference at which a pixel is replaced, in the data's units.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
+    """
 
     family = "switching-median"
     _reach = 1
@@ -52,11 +63,21 @@ class _Iterative(Detector):
 
 @dataclass(frozen=True, eq=False)
 class ProgressiveSwitchingMedian(_Iterative):
-    """PSM (Wang and Zhang 1999).
+    """The progressive switching median, PSM (Wang and Zhang 1999).
 
     Three passes flag the pixels at least `threshold` from their 3x3 median, which newly flagged ones take
     in a working copy. Then, from the noisy image, each flagged pixel with unflagged neighbours takes their
     median and becomes unflagged, until none is left.
+
+    Parameters
+    ----------
+    threshold : float, default 40
+        The least difference at which a pixel is flagged, in the data's units.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "psm"
@@ -86,9 +107,22 @@ class ProgressiveSwitchingMedian(_Iterative):
 class RoldEpr(_Iterative):
     """ROLD-EPR (Dong, Chan and Xu 2007), as the weighted median paper sets it.
 
-    Each round flags the pixels whose 3x3 ROLD reaches a threshold. All that are flagged so far then minimise
-    the sum of |difference|^1.3 to their 4 neighbours. The threshold starts at the mean of the top `rate` of
-    ROLD values; no fall is given for it, and here it is a tenth a round.
+    Each round flags the pixels whose rank-ordered logarithmic difference (ROLD) in a 3x3 window reaches a threshold.
+    All that are flagged so far then minimise the sum of `abs(difference)^1.3` to their 4 neighbours. The paper does not
+    say how the threshold falls; here it falls by a tenth in each round.
+
+    Parameters
+    ----------
+    rate : float, default 0.2
+        The share of pixels that are impulses, from 0 to 1. The threshold starts at the mean of that share of the
+        highest ROLD values.
+    rounds : int, default 8
+        The number of rounds, from 1 to 100.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "rold-epr"

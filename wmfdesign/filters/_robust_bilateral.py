@@ -25,6 +25,24 @@ class RobustBilateral(Filter):
     `radius`, weighted by exp(-alpha distance^2) max(exp(-beta difference^2), epsilon) trust.
 
     The defaults are the paper's, for grey levels 0 to 255, with its alpha and beta exchanged back.
+
+    Parameters
+    ----------
+    alpha : float, default 0.5
+        The coefficient of the squared distance, which is in pixels.
+    beta : float, default 0.0001
+        The coefficient of the squared difference, which is in the data's units.
+    trust_alpha, trust_beta : float, default 0.5 and 0.001
+        The same two for the trust.
+    epsilon : float, default 0.61
+        The least weight on difference, from 0 to 1. It lets the neighbours outweigh an impulse.
+    radius, trust_radius : int, default 7 and 3
+        The radii of the square windows for the mean and for the trust, from 1 to 64 pixels.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "robust-bilateral"
@@ -67,10 +85,24 @@ class RobustBilateral(Filter):
 
 @dataclass(frozen=True, eq=False)
 class RobustSelfCrossBilateral(Filter):
-    """RSCBF, as appendix 1 of Inoue, Hara and Urahama gives it, for grey levels 0 to 255.
+    """The robust self-cross bilateral filter, RSCBF, as appendix 1 of Inoue, Hara and Urahama gives it.
 
     A mode filter, started from the 11x11 median, makes a guide. A cross bilateral filter on that guide then
     trusts each pixel by how little the last round changed it. The numbers of rounds are not given there.
+
+    Parameters
+    ----------
+    beta : float, default 0.01
+        A neighbour's weight falls as `exp(-beta difference^2)`. The default suits grey levels 0 to 255.
+    gamma : float, default 0.0001
+        A pixel's trust is `exp(-gamma change^2)`. The default suits the same levels.
+    mode_rounds, rounds : int, default 5 and 3
+        The rounds of the mode filter and of the cross bilateral filter, from 1 to 20.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "rscbf"

@@ -36,18 +36,24 @@ class SimilarBilateral(Filter):
 
     Parameters
     ----------
-    sigma_spatial, sigma_range : float
+    sigma_spatial, sigma_range : float, default 2 and 0.2
         The bilateral widths, in pixels and in the data's units.
-    sigma_mean : float
-        The width of the Gaussian mean that the range weight is centred on.
-    sigma_similarity, threshold : float
+    sigma_mean : float, default 2
+        The width, in pixels, of the Gaussian mean that the range weight is centred on.
+    sigma_similarity, threshold : float, default 1 and 0.5
         A window whose Gaussian-weighted squared distance d is below `threshold` counts
-        exp(-d / (2 sigma_similarity^2)). A tiny threshold leaves a bilateral filter about the Gaussian mean.
-    radius : int
-        The window's.
+        `exp(-d / (2 sigma_similarity^2))`. A tiny threshold leaves a bilateral filter about the Gaussian mean.
+    radius : int, default 4
+        The window's radius, from 1 to 15 pixels.
     search_radius : int, optional
-        How far to look for similar windows. 0 looks everywhere, which takes quadratic time. By default it is
-        0 up to 10,000 pixels, and beyond that 5 for an image and 64 for a signal.
+        How far to look for similar windows, up to 64 pixels. 0 looks everywhere, which takes quadratic time and is
+        limited to 262,144 pixels. By default it is 0 up to 10,000 pixels, and beyond that 5 for an image and 64 for a
+        signal.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "similar-bilateral"

@@ -36,36 +36,50 @@ class Switching(TiledDetector):
     Last, `spots` takes spots, tracks and rare hot pixels. Get a filter from `design(image, family="switching")`, which
     sets the stages that the image calls for. Grey levels are in the data's own units.
 
-    Attributes
+    Parameters
     ----------
-    predictors : array, shape (passes, 25)
-        Each pass's weights for the 24 opposite pairs of the 7x7 window, and for the directional mean. With no
-        passes, the attributes from here to `threshold` are not used.
-    scales : array, shape (passes, 3)
+    predictors : array_like, shape (passes, 25)
+        Each pass's weights for the 24 opposite pairs of the 7x7 window, and for the directional mean. There are up to
+        16 passes. With none, the arguments from here to `threshold` are not used.
+    scales : array_like, shape (passes, 3)
         Each pass's residual scale: a constant, and gains on the local activity and the local residual.
-    start_radius, start_rank, start_scale
-        The first guess is the median of this window, or with rank -1 or 1 its lower or upper quartile.
-        Its scale is a constant, and a gain on the median distance from it.
+    start_radius : int
+        The radius of the window for the first guess: 1 or 2, or also 3 with `mode_start`.
+    start_rank : {-1, 0, 1}
+        Whether the first guess is that window's lower quartile, median or upper quartile.
+    start_scale : (float, float)
+        The first guess's scale: a constant, and a gain on the median distance from the guess.
     max_scale : float
         The bound on every scale.
     softness : float
         The difference at which a direction counts a quarter in the directional mean.
-    value_range, value_odds, end_odds
-        The prior odds of an impulse, per unit of value, in equal bins over the range, and at its two ends.
+    value_range : (float, float)
+        The lowest and the highest value of an impulse.
+    value_odds : array_like, shape (bins,)
+        The prior odds of an impulse, per unit of value, in equal bins over that range.
+    end_odds : (float, float)
+        The same at the range's two ends, for pepper and salt.
     line_odds : float
-        The least share of those odds that is left to a pixel on a thin line.
+        The least share of those odds that is left to a pixel on a thin line, from 0 to 1.
     added : (float, float)
         The prior odds of an impulse that adds to the pixel, and its typical size.
     threshold : float
-    mode_start : bool
+        The chance of being an impulse, from 0 to 1, above which the last pass changes a pixel.
+    mode_start : bool, default False
         Whether the first guess is instead the value about which the window's pixels crowd, for very dense impulses.
     passing, known, spots : optional
-        The other stages. With `passing`, the slices of a stack are taken as frames in order.
+        The other stages, as `design` sets them; None leaves a stage out. With `passing`, the slices of a stack are
+        taken as frames in order.
     fill : optional
         How `known` and `spots` replace a pixel. By default, with a mean of the nearest unflagged ones.
-    keeps_lasting : bool
+    keeps_lasting : bool, default False
         Whether `passing` keeps what any two of the four nearest frames show, such as a flash of three frames, or the
         scene beside a cut. Otherwise it keeps what both of the two nearest show.
+
+    Other Parameters
+    ----------------
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
     """
 
     family = "switching"

@@ -32,10 +32,20 @@ class WeightedMedian(Windowed):
 
     Parameters
     ----------
-    weights : array of whole numbers, 2-D, with odd sides
-        How often each neighbour counts; 0 is outside the window. `weights[0, 0]` is above and to the left.
-        Three such arrays reach into a stack's slice before, the slice itself, and the slice after. The first and the
-        last slice see their one neighbour twice.
+    weights : array_like of whole numbers, shape (K, L) or (3, K, L)
+        How often each neighbour counts; 0 is outside the window. K and L are odd and at most 31. No weight is negative,
+        and their sum is from 1 to 10,000. `weights[0, 0]` is above and to the left. Three such arrays reach into a
+        stack's slice before, the slice itself, and the slice after. The first and the last slice see their one
+        neighbour twice.
+    mode : {"mirror", "reflect", "nearest", "wrap", "constant"}, default "mirror"
+        What lies beyond the edge, named as in `scipy.ndimage`.
+    **options
+        Those under Other Parameters.
+
+    Other Parameters
+    ----------------
+    cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+        Keyword arguments that every filter takes; see `Filter`.
 
     Examples
     --------

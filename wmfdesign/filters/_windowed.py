@@ -30,7 +30,7 @@ class Windowed(Filter):
 
     @property
     def operations(self) -> int:
-        """Its cost: the operations a pixel, in the graph that is compiled here and exported.
+        """The filter's cost: the number of operations for each pixel, in the code that is compiled and exported.
 
         With settings for each channel, it is the costliest one's.
 
@@ -44,9 +44,10 @@ class Windowed(Filter):
 
     @property
     def luts(self) -> int:
-        """The LUTs that its Verilog should take on a Xilinx FPGA, for 4K frames at one pixel a clock.
+        """The look-up tables that its Verilog should take on a Xilinx FPGA, for 4K frames at one pixel a clock.
 
-        It is a model of yosys. With settings for each channel of a colour image, it is the costliest one's.
+        The estimate comes from a model that is fitted to yosys. With settings for each channel of a colour image, it is
+        that of the costliest channel.
         """
         return int(logic.priced(logic_of(self)).max())
 

@@ -13,14 +13,15 @@ _CORRELATED = 0.1  # between neighbouring pixels: from here on it moves the best
 
 @dataclass(frozen=True)
 class GaussianNoise:
-    """Grain, whose variance is a function of brightness, linear between the listed levels.
+    """A model of grain, the Gaussian or shot noise that is in every pixel.
 
     Attributes
     ----------
     sigma : float
-        The root mean variance over the image.
+        The root of the mean variance over the image, in the data's units. It is 0 if there is no grain.
     levels, variances : tuple of float
-        One of each where a single sigma fits.
+        Rising levels of brightness, and the variance at each; it is linear between them. There is one of each where a
+        single sigma fits.
     spectrum : tuple of float
         The relative variance of each coefficient of the 8x8 DCT, row by row. It is empty for white noise.
     among_texture : bool
@@ -35,7 +36,7 @@ class GaussianNoise:
 
     @property
     def correlations(self) -> np.ndarray:
-        """The correlation of pixels that are up to 7 rows and columns apart."""
+        """The correlation of two pixels, as an 8x8 array that is indexed by the rows and columns between them."""
         found = covariances(np.array(self.spectrum or [1.0] * SIDE**2))
         return np.asarray(np.round(found / found[0, 0], 3))  # a rounding error in place of 0 would slow the kernel
 
@@ -45,6 +46,7 @@ class GaussianNoise:
 
     @property
     def correlated(self) -> bool:
+        """Whether the grain of neighbouring pixels has a correlation above 0.1."""
         return bool(self.sigma) and self._beside > _CORRELATED
 
     def __str__(self) -> str:
@@ -60,7 +62,18 @@ class GaussianNoise:
         return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
 
     def variance_at(self, brightness: np.ndarray) -> np.ndarray:
-        """The variance of the grain on pixels of that brightness."""
+        """Give the variance of the grain on pixels of some brightness.
+
+        Parameters
+        ----------
+        brightness : array_like
+            In the data's units. Beyond the ends of `levels`, the variance stays constant.
+
+        Returns
+        -------
+        variance : ndarray of float
+            In the shape of `brightness`.
+        """
         return np.interp(brightness, self.levels, self.variances)
 
 

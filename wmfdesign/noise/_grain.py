@@ -221,6 +221,19 @@ def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> Gaussia
     """Estimate the grain from the image's flattest 8x8 patches: Gaussian or shot noise, white or correlated.
 
     Dense impulses, and texture that covers the whole image, both count as noise here; `diagnose` sets impulses aside.
+
+    Parameters
+    ----------
+    image : array_like, or a list of arrays
+        An image, a stack, several frames or a 1-D signal, of any real dtype. Where the slices of a stack show one still
+        scene, the estimate comes from their differences.
+    channel_axis : int, optional
+        The axis of the channels, whose variances are averaged. By default there is none.
+
+    Returns
+    -------
+    noise : GaussianNoise
+        Its `sigma` is 0 if no grain was found.
     """
     given = input_of(image, channel_axis=channel_axis)
     draw(given.planes, None, DEFAULT_SIZE, "mirror")  # which refuses what cannot be read

@@ -10,7 +10,7 @@ N_BINS = 16
 
 @dataclass(frozen=True)
 class ImpulseNoise:
-    """Impulse noise, as shares of all pixels.
+    """A model of impulse noise. Its shares are fractions of all the pixels.
 
     Attributes
     ----------

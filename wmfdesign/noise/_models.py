@@ -19,21 +19,29 @@ def add_noise(
     seed: int = 0,
     max_value: float | None = None,
 ) -> np.ndarray:
-    """Add Gaussian noise, then impulses; give both for mixed noise.
+    """Add simulated noise to an image: Gaussian noise first, and then impulses.
 
     Parameters
     ----------
-    image : array of any real dtype
-        Not modified. Whole numbers are rounded and clipped to the range of values; floats are not.
-    rate : float
-        The chance that a pixel is an impulse.
-    kind : {"random-valued", "salt-and-pepper", "bright", "additive"}
-        An impulse is uniform over the range; at one of its ends; uniform over its top quarter; or the pixel
-        plus an amount uniform within half the range either way.
-    sigma : float
+    image : array_like
+        Of any real dtype. Not modified. NaN and Inf stay as they are.
+    rate : float, default 0
+        The chance that a pixel is an impulse, from 0 to 1.
+    kind : {"random-valued", "salt-and-pepper", "bright", "additive"}, default "random-valued"
+        In that order, an impulse is uniform over the range of values; at one of its ends; uniform over its top quarter;
+        or the pixel plus an amount that is uniform within half the range either way.
+    sigma : float, default 0
         The Gaussian standard deviation, in the data's units.
+    seed : int, default 0
+        One seed gives one noise.
     max_value : float, optional
-        The white level. By default, what the values suggest: 4095 for 12-bit data, 1 for floats from 0 to 1.
+        The white level, which no pixel of `image` may exceed. By default it is what the values suggest: 255 for 8-bit
+        data, 4095 for 12-bit data, and 1 for floats from 0 to 1.
+
+    Returns
+    -------
+    noisy : ndarray
+        In the shape and dtype of `image`. Whole numbers are rounded and clipped to the range of values; floats are not.
 
     Examples
     --------

@@ -330,9 +330,18 @@ def estimate_impulses(image: Any, *, rate: float | None = None, channel_axis: in
 
     Parameters
     ----------
-    image : array of any real dtype, or a list of frames
+    image : array_like, or a list of arrays
+        An image, a stack or several frames, of any real dtype, with at least 4 rows and columns. A large one is
+        estimated from a sample of 262,144 pixels.
     rate : float, optional
-        The share of pixels hit, if it is known. Only the distribution is then estimated.
+        The share of pixels that are impulses, from 0 to 0.9, if it is known. Only the distribution is then estimated.
+    channel_axis : int, optional
+        The axis of the channels, which are estimated together. By default there is none.
+
+    Returns
+    -------
+    noise : ImpulseNoise
+        Its `rate` is 0 if no impulses were found.
     """
     planes = input_of(image, channel_axis=channel_axis).planes
     return fit_pilot(draw(planes, None, 4 * DEFAULT_SIZE, "mirror"), rate).noise

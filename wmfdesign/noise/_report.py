@@ -25,7 +25,8 @@ class Diagnosis:
     Attributes
     ----------
     grain : GaussianNoise
-        Its variance against brightness, and its spectrum, read with the defects set aside.
+        The noise that is in every pixel: its variance against brightness, and its spectrum. It is estimated with the
+        defects set aside.
     impulses : ImpulseNoise
         Independent single pixels that are too dense, or too well hidden in texture, to be listed one by one.
         Of unlike channels, the densest.
@@ -35,7 +36,7 @@ class Diagnosis:
     point_sources : array, shape (n, 5)
         The same for the stars and other compact peaks that belong to the scene.
     fixed_defects : int
-        The pixels that the dark frames show to be bad.
+        The number of pixels that the dark frames show to be bad.
     passing_share : float
         The share of the pixels that lie in spots which the neighbouring frames lack.
     doubts : tuple of Advice
@@ -162,9 +163,37 @@ def diagnose(
     invalid: Any = None,
     mosaic: int | None = None,
 ) -> Diagnosis:
-    """Read an image's noise, as `denoise` does: its grain, impulses and spots, and the point sources among them.
+    """Estimate an image's noise as `denoise` does: its grain, impulses and spots, and the point sources to keep.
 
-    The arguments are those of `design`.
+    Parameters
+    ----------
+    image : array_like, or a list of arrays
+        An image, a stack or several frames, of any real dtype. The last two axes, `channel_axis` aside, are rows and
+        columns.
+    points : {"keep", "remove"}, optional
+        Whether stars and other point sources are scene or defects. By default their shape decides.
+    across_frames : bool, default False
+        Whether to look also for spots that the neighbouring frames of a stack lack.
+    dark : array_like, or a list of arrays, optional
+        Dark frames of the same pixels, which show the sensor's fixed defects.
+    channel_axis : int or str, optional
+        The axis of the channels, or its name in an xarray. By default there is none.
+    alpha : bool, optional
+        Whether the last channel is opacity, which is left alone. By default it is if there are four channels on the
+        last axis.
+    nodata : number or list of numbers, optional
+        The values that mark invalid pixels, which enter no estimate. A counting detector's own marks are recognised,
+        unless this is an empty list.
+    invalid : array_like of bool, optional
+        True where a pixel is invalid, in the shape of the image or of one slice. NaN, Inf and masked pixels always are.
+    mosaic : int, optional
+        The period of a raw colour mosaic, up to 8: 2 for Bayer, and 1 for none. By default it is recognised from the
+        image.
+
+    Returns
+    -------
+    found : Diagnosis
+        Print it for a summary.
 
     Examples
     --------

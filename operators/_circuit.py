@@ -11,7 +11,11 @@ _STEPS_FROM_A_SEED = 3
 
 
 class CircuitSampling(Sampling):
-    """The identity, the space's other known circuits in a random order that favours the first, and then variants."""
+    """Sample the first circuits of a search from a `CircuitSpace`.
+
+    The identity comes first, then the space's other `seeds` in a random order that favours the earlier ones, and then
+    variants of those.
+    """
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         seeds = problem.space.seeds
@@ -22,7 +26,13 @@ class CircuitSampling(Sampling):
 
 
 class CircuitCrossover(Crossover):
-    """Each child is one parent with a part of the other, in place of one of its values or combined with it."""
+    """Each child is one parent with a part of the other, in place of one of its values or combined with it.
+
+    Parameters
+    ----------
+    prob : float, default 0.3
+        The chance that a pair of parents is crossed.
+    """
 
     def __init__(self, prob: float = 0.3) -> None:
         super().__init__(n_parents=2, n_offsprings=2, prob=prob)
@@ -33,7 +43,17 @@ class CircuitCrossover(Crossover):
 
 
 class CircuitMutation(Mutation):
-    """One change: to an operation, an operand, a tap or a constant; or a value is added or bypassed."""
+    """Make one change to a circuit: to an operation, an operand, a tap or a constant; or add or bypass a value.
+
+    Parameters
+    ----------
+    prob : float, default 1
+        The chance that a child is mutated.
+    prob_var : float, optional
+        pymoo's chance for each gene, which this mutation does not use.
+    **kwargs
+        Passed on to pymoo's `Mutation`, such as `repair`.
+    """
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         return np.asarray(problem.space.changed(X, X, random_state))

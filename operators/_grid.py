@@ -9,14 +9,22 @@ from pymoo.core.sampling import Sampling
 
 
 class GridSampling(Sampling):
-    """Uniform points of the grid."""
+    """Sample points of a `GridSpace` uniformly."""
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         return random_state.integers(problem.space.upper + 1, size=(n_samples, problem.n_var))
 
 
 class GridCrossover(Crossover):
-    """Two children, each uniform in the box that the parents span."""
+    """Cross two points of a `GridSpace`. Each of the two children is uniform in the box that the parents span.
+
+    Parameters
+    ----------
+    prob : float, default 1
+        The chance that a pair of parents is crossed.
+    repair : pymoo.core.repair.Repair, optional
+        Applied to the children.
+    """
 
     def __init__(self, prob: float = 1.0, *, repair: Any = None) -> None:
         super().__init__(n_parents=2, n_offsprings=2, prob=prob, repair=repair)
@@ -26,7 +34,15 @@ class GridCrossover(Crossover):
 
 
 class GridMutation(Mutation):
-    """A step along one axis, of about a tenth of its length and at least one point."""
+    """Step along one axis of a `GridSpace`, by about a tenth of its length and at least one point.
+
+    Parameters
+    ----------
+    prob : float, default 0.5
+        The chance that a child is mutated.
+    repair : pymoo.core.repair.Repair, optional
+        Applied to the children.
+    """
 
     def __init__(self, prob: float = 0.5, *, repair: Any = None) -> None:
         super().__init__(prob=prob, repair=repair)

@@ -14,7 +14,15 @@ from wmfdesign._kernels import genetics
 
 
 class CrowdedTournament(Selection):
-    """Binary tournaments, won by the lower rank and then by the larger crowding distance."""
+    """Binary tournaments, won by the lower rank and then by the larger crowding distance.
+
+    It reads the ranks and distances that `RankAndCrowding` gives the individuals.
+
+    Parameters
+    ----------
+    **kwargs
+        Passed on to pymoo's `Selection`.
+    """
 
     def _do(
         self,
@@ -37,7 +45,13 @@ class CrowdedTournament(Selection):
 
 
 class RankAndCrowding(Survival):
-    """Keep the lowest ranks, and of the last one that fits, the least crowded; ties fall at random."""
+    """Keep the lowest ranks, and of the last one that fits, the least crowded; ties fall at random.
+
+    Parameters
+    ----------
+    filter_infeasible : bool, default True
+        As in pymoo's `Survival`. It has no effect on a problem without constraints.
+    """
 
     def _do(self, problem: Any, pop: Any, *args: Any, n_survive: int, random_state: Any, **kwargs: Any) -> Any:
         individuals = pop.tolist()

@@ -42,6 +42,13 @@ class WindowCrossover(Crossover):
 
     The centre weight is either parent's, with even odds. Each pair is crossed twice, and detached cells
     are not repaired. Where sizes vary, a child's lies between its parents'.
+
+    Parameters
+    ----------
+    prob : float, default 1
+        The chance that a pair of parents is crossed.
+    repair : pymoo.core.repair.Repair, optional
+        Applied to the children.
     """
 
     def __init__(self, prob: float = 1.0, *, repair: Any = None) -> None:
@@ -66,6 +73,8 @@ class WindowMutation(Mutation):
     ----------
     prob : float, optional
         The chance for each child. By default it is one over the population's size.
+    repair : pymoo.core.repair.Repair, optional
+        Applied to the children.
     """
 
     def __init__(self, prob: float | None = None, *, repair: Any = None) -> None:
@@ -92,6 +101,11 @@ class WindowRepair(Repair):
 
     Weights are rounded and clipped, and the centre gets at least 1. Of too many cells, the heaviest and then the
     nearest stay. Too few are made up from the nearest free cells, with a weight of 1.
+
+    Parameters
+    ----------
+    name, vtype, repair : optional
+        The arguments of pymoo's `Operator`. None of them is needed.
     """
 
     def _do(self, problem: Any, X: np.ndarray, **kwargs: Any) -> np.ndarray:

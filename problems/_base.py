@@ -14,27 +14,87 @@ _MOST_REMEMBERED = 2**14  # genomes, of which those that recur are mostly recent
 
 
 class Space(ABC):
-    """A set of genomes, each a row of whole numbers from 0 to `upper`, and the ways to move through it."""
+    """The base class of search spaces: a set of genomes, and the ways to move through it.
+
+    A genome is a row of `n_var` whole numbers. A subclass sets `upper`, and implements `operators`, `start` and
+    `neighbours`.
+
+    Attributes
+    ----------
+    upper : ndarray of int, shape (n_var,)
+        The highest value of each gene. The lowest is 0.
+    """
 
     upper: np.ndarray
 
     @abstractmethod
     def operators(self, population: int) -> tuple[Any, Any, Any]:
-        """pymoo's sampling, crossover (two parents, two children) and mutation for this space."""
+        """Make the space's own pymoo operators.
+
+        Parameters
+        ----------
+        population : int
+            The size of the population, on which the chance of a mutation may depend.
+
+        Returns
+        -------
+        sampling, crossover, mutation : pymoo operator
+            The crossover takes two parents and gives two children.
+        """
 
     @abstractmethod
     def start(self) -> np.ndarray:
-        """Where a local search begins."""
+        """Give the genome at which a local search begins.
+
+        Returns
+        -------
+        genome : ndarray of int, shape (n_var,)
+            One genome of this space.
+        """
 
     @abstractmethod
     def neighbours(self, genome: np.ndarray) -> np.ndarray:
-        """The genomes one step away, a row each."""
+        """List the genomes that are one step away.
+
+        Parameters
+        ----------
+        genome : ndarray of int, shape (n_var,)
+            One genome of this space.
+
+        Returns
+        -------
+        neighbours : ndarray of int, shape (n, n_var)
+            One genome in each row.
+        """
 
     def check(self, genomes: np.ndarray) -> None:
-        """Refuse rows that are within `upper`, and still no genomes of this space."""
+        """Raise `InputError` for rows that are within `upper`, and still no genomes of this space.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+        """
 
     def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-        """Each genome after one to `most` random steps, which may lean towards what the `good` genomes have."""
+        """Move each genome by some random steps.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            Where the steps begin. Not modified.
+        good : ndarray of int64, shape (m, n_var)
+            Good genomes, such as the front, towards which the steps may lean.
+        most : int
+            Each genome takes from one to this many steps.
+        rng : numpy.random.Generator
+            The source of all random draws.
+
+        Returns
+        -------
+        moved : ndarray of int64, shape (n, n_var)
+            Where the steps end.
+        """
         found = genomes.copy()
         for genome, n_steps in zip(found, rng.integers(1, most + 1, len(found)), strict=True):
             for _ in range(n_steps):
@@ -43,19 +103,26 @@ class Space(ABC):
         return found
 
     def points(self) -> np.ndarray:
-        """Every genome, a row each."""
+        """List every genome, or raise `InputError` if there are too many.
+
+        Returns
+        -------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+        """
         raise InputError("This search space is too large to list. Use another optimizer than 'grid'.")
 
 
 class FilterProblem(Problem):
     """A pymoo problem made of a search space and named objectives, all minimised.
 
-    A subclass implements `score` and `decode`.
+    A subclass implements `score` and `decode`. Both arguments are kept as attributes.
 
-    Attributes
+    Parameters
     ----------
     space : Space
-    objectives : tuple of str
+        The genomes that may be tried.
+    objectives : sequence of str
         The names of the columns of `F`.
     """
 
@@ -67,20 +134,59 @@ class FilterProblem(Problem):
         self.objectives = tuple(objectives)
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        """The objectives, shape (n, n_obj), of n genomes given as int64."""
+        """Compute the objectives of some genomes.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+
+        Returns
+        -------
+        F : ndarray of float, shape (n, n_obj)
+            A column for each of the `objectives`. Lower is better.
+        """
         raise NotImplementedError
 
     def decode(self, genome: np.ndarray) -> Any:
-        """What a genome stands for, such as a `Filter`."""
+        """Build what a genome stands for.
+
+        Parameters
+        ----------
+        genome : ndarray of int, shape (n_var,)
+            One genome, such as a row of a search's `X`.
+
+        Returns
+        -------
+        decoded : Filter or object
+            A `WeightedMedian` for windows, a `Circuit` for circuits, and what `build` returns for a `TuningProblem`.
+        """
         raise NotImplementedError
 
     def fingerprints(self, genomes: np.ndarray) -> np.ndarray:
-        """A 64-bit number for each genome. Those with the same number must have the same scores."""
+        """Hash each genome, so that a search can tell what it has scored before.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+
+        Returns
+        -------
+        fingerprints : ndarray of uint64, shape (n,)
+            Genomes with the same number must have the same scores.
+        """
         digests = (hashlib.blake2b(genome.tobytes(), digest_size=8).digest() for genome in genomes)
         return np.frombuffer(b"".join(digests), np.uint64)
 
     def reference_point(self) -> np.ndarray | None:
-        """The corner from which hypervolume is measured. It does not depend on any run."""
+        """Give the corner from which hypervolume is measured. It does not depend on any run.
+
+        Returns
+        -------
+        point : ndarray of shape (n_obj,), or None
+            None if the problem has no such corner.
+        """
         return None
 
     def _bounds(self) -> tuple[np.ndarray | float, np.ndarray | None]:

@@ -93,16 +93,18 @@ def _windows(examples: Sequence[Example], space: CircuitSpace, scale: Scale, mod
 
 
 class CircuitProblem(FilterProblem):
-    """A circuit's MSE and its `operations`. The MSE is that of a weighted sample of windows.
+    """A circuit's mean squared error, on a weighted sample of windows, against its number of operations.
 
     Parameters
     ----------
-    image : array
-        The noisy image.
-    reference : array, optional
-        The clean one. Without it, the error is `estimated_mse`: on the cleaned image, under fresh defects.
+    image : array_like, shape (..., M, N)
+        The noisy grey image or stack, of any real dtype. A large one is scored on a fixed sample of 262,144 pixels.
+    reference : array_like, optional
+        The clean image, in the same shape. With it the error is `mse`. Without it the error is `estimated_mse`, which
+        is measured on a cleaned copy of the image under simulated defects.
     space : CircuitSpace, optional
-        By default, 30 operations on a 5x5 window, in as many bits as the image needs.
+        The circuits to search. By default they have up to 30 operations on a 5x5 window, in as many bits as the image
+        needs.
     """
 
     def __init__(self, image: Any, reference: Any = None, space: CircuitSpace | None = None) -> None:
@@ -137,7 +139,13 @@ class CircuitProblem(FilterProblem):
         return self.space.tidied(genomes)[2].view(np.uint64)
 
     def reference_point(self) -> np.ndarray:
-        """Past the identity's error, and the bound on operations."""
+        """Give the corner from which hypervolume is measured.
+
+        Returns
+        -------
+        point : ndarray, shape (2,)
+            1.2 times the identity's error, and 1.2 times the bound on operations.
+        """
         return _BEYOND * np.array([self.score(self.space.start()[None])[0, 0], self.space.max_operations])
 
 

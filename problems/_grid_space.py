@@ -18,8 +18,9 @@ class GridSpace(Space):
 
     Parameters
     ----------
-    axes : mapping of name to values
-        In order: neighbours in a list should behave alike.
+    axes : mapping of str to values
+        The values of each parameter, in an order in which neighbours behave alike. A genome holds an index into each
+        list.
     start : mapping of name to value, optional
         Where a local search begins; the nearest listed value is taken. By default, the middle of each list.
 
@@ -47,7 +48,18 @@ class GridSpace(Space):
             self._start[list(self.axes).index(name)] = nearest
 
     def parameters(self, genome: np.ndarray) -> dict[str, Any]:
-        """The values that a genome picks, by name."""
+        """Look up the values that a genome picks.
+
+        Parameters
+        ----------
+        genome : ndarray of int, shape (n_var,)
+            An index into each parameter's values.
+
+        Returns
+        -------
+        parameters : dict
+            The values, by name.
+        """
         return {name: values[int(i)] for (name, values), i in zip(self.axes.items(), genome, strict=True)}
 
     def operators(self, population: int) -> tuple[Any, Any, Any]:
@@ -57,7 +69,18 @@ class GridSpace(Space):
         return self._start.copy()
 
     def neighbours(self, genome: np.ndarray) -> np.ndarray:
-        """A step along one axis or along two: the 8 neighbours in a plane."""
+        """List the points that are a step away along one axis or along two: the 8 neighbours in a plane.
+
+        Parameters
+        ----------
+        genome : ndarray of int, shape (n_var,)
+            One genome of this space.
+
+        Returns
+        -------
+        neighbours : ndarray of int, shape (n, n_var)
+            Those that lie within the grid.
+        """
         units = np.vstack([np.eye(len(genome), dtype=np.int64) * sign for sign in (-1, 1)])
         pairs = [a + b for a, b in itertools.combinations(units, 2) if (a + b).any()]
         found = genome + np.vstack([units, *pairs])

@@ -19,12 +19,18 @@ class RoldProblem(WindowProblem):
     median. A pixel is noisy where the sum of the 4 smallest `255 (1 + max(log2(d / white), -5) / 5)`, over
     its differences d from the window's other cells, reaches `threshold`.
 
+    ROLD stands for rank-ordered logarithmic difference. The objective's name is `rold_cost`.
+
     Parameters
     ----------
-    image : array
+    image : array_like, shape (..., M, N)
+        The noisy grey image or stack, of any real dtype. A large one is scored on a fixed sample of 65,536 pixels.
     space : WindowSpace, optional
-    threshold : float
-        From 0 to 1020, whatever the data's depth.
+        The windows to search. By default the paper's: 9 cells in a 9x9 frame, with weights from 1 to 5.
+    threshold : float, default 400
+        The ROLD at which a pixel counts as noisy, from 0 to 1020 at any bit depth.
+    mode : {"mirror", "reflect", "nearest", "wrap"}, default "mirror"
+        What lies beyond the edge, named as in `scipy.ndimage`.
     """
 
     def __init__(

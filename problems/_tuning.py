@@ -18,14 +18,15 @@ class TuningProblem(FilterProblem):
     Parameters
     ----------
     space : GridSpace
+        The values to try for each parameter.
     cost : callable
-        Takes what `build` returns. NaN counts as infinitely bad.
-    build : callable
-        Makes a filter, or anything else, from the parameters. By default they are passed on as a dict.
-    name : str
+        Takes what `build` returns, and gives the number to minimise. NaN counts as infinitely bad.
+    build : callable, default dict
+        Makes a filter, or anything else, from the parameters as keyword arguments.
+    name : str, default "cost"
         The objective's name.
-    threaded : bool
-        Score several points at once. `cost` must then be safe in threads.
+    threaded : bool, default False
+        Whether to score several points at once. `cost` and `build` must then be safe in threads.
 
     Examples
     --------

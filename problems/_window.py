@@ -73,7 +73,13 @@ class WindowProblem(FilterProblem):
         return np.asarray(fingerprints(np.ascontiguousarray(genomes, np.int64), self._reads_idle_cells))
 
     def reference_point(self) -> np.ndarray | None:
-        """A fifth beyond the worse scores of two fixed filters: the plain median and the identity."""
+        """Give the corner from which hypervolume is measured.
+
+        Returns
+        -------
+        point : ndarray, shape (n_obj,)
+            1.2 times the worse scores of two fixed filters: the plain median and the identity.
+        """
         anchors = np.tile(self.space.start(), (2, 1))
         anchors[1, anchors.shape[1] // 2] = np.count_nonzero(anchors[1])
         return 1.2 * self.score(anchors).max(axis=0)
@@ -122,14 +128,14 @@ class WeightedMedianProblem(WindowProblem):
 
     Parameters
     ----------
-    image : array
-        The noisy grey image. A large one is scored on a fixed sample of 65,536 pixels.
+    image : array_like, shape (..., M, N)
+        The noisy grey image or stack, of any real dtype. A large one is scored on a fixed sample of 65,536 pixels.
     space : WindowSpace, optional
-        By default the paper's: 9 elements in a 9x9 frame, weighing 1 to 5.
+        The windows to search. By default the paper's: 9 cells in a 9x9 frame, with weights from 1 to 5.
     trim : int, optional
         How many values the mean drops at each end: by default a quarter of them, which is 2 of 9.
-    mode : str
-        The border mode.
+    mode : {"mirror", "reflect", "nearest", "wrap"}, default "mirror"
+        What lies beyond the edge, named as in `scipy.ndimage`.
 
     Examples
     --------

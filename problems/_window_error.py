@@ -100,11 +100,17 @@ class ReferenceProblem(_ErrorProblem):
 
     Parameters
     ----------
-    image, reference : array
-        The noisy image and its clean twin. A pixel counts as corrupted where they differ.
+    image : array_like, shape (..., M, N)
+        The noisy grey image or stack, of any real dtype. A large one is scored on a fixed sample of 65,536 pixels.
+    reference : array_like
+        The clean image, in the same shape. A pixel counts as corrupted where the two differ.
     space : WindowSpace, optional
-    split : bool
-        Two objectives, `mse_clean` and `mse_noisy`; or else one, `mse`.
+        The windows to search. By default the paper's: 9 cells in a 9x9 frame, with weights from 1 to 5.
+    split : bool, default True
+        Whether there are two objectives, `mse_clean` on the clean pixels and `mse_noisy` on the corrupted ones.
+        Otherwise there is one, `mse`.
+    mode : {"mirror", "reflect", "nearest", "wrap"}, default "mirror"
+        What lies beyond the edge, named as in `scipy.ndimage`.
     """
 
     _names = ("mse_clean", "mse_noisy", "mse")
@@ -134,12 +140,17 @@ class RiskProblem(_ErrorProblem):
 
     Parameters
     ----------
-    image : array
+    image : array_like, shape (..., M, N)
+        The noisy grey image or stack, of any real dtype. A large one is scored on a fixed sample of 65,536 pixels.
     space : WindowSpace, optional
-    split : bool
-        Two objectives, `estimated_mse_clean` and `estimated_mse_noisy`; or else one, `estimated_mse`.
+        The windows to search. By default the paper's: 9 cells in a 9x9 frame, with weights from 1 to 5.
+    split : bool, default True
+        Whether there are two objectives, `estimated_mse_clean` on the clean pixels and `estimated_mse_noisy` on the
+        corrupted ones. Otherwise there is one, `estimated_mse`.
     rate : float, optional
-        The share of pixels hit, if it is known.
+        The share of pixels that are impulses, from 0 to 0.9. By default it is estimated.
+    mode : {"mirror", "reflect", "nearest", "wrap"}, default "mirror"
+        What lies beyond the edge, named as in `scipy.ndimage`.
     """
 
     _names = ("estimated_mse_clean", "estimated_mse_noisy", "estimated_mse")

@@ -24,12 +24,23 @@ _MOST_LISTED = 2**24  # weights, in all the genomes of a space
 
 
 class WindowSpace(Space):
-    """Windows of `elements` cells, the centre among them, in a square frame, weighing 1 to `max_weight`.
+    """The windows of a weighted median: some weighted cells of a square frame, with the centre among them.
 
     A genome is the frame's weights, row by row, with 0 outside the window. The defaults are the paper's.
-    With `elements=(fewest, most)` the number of cells varies; the attribute `elements` is then the most.
-    With `max_operations` it holds only filters that cost no more, and `elements` falls until a plain median does.
-    With `across_frames` it has three such frames: for the slice before, the slice itself, and the slice after.
+
+    Parameters
+    ----------
+    elements : int or (int, int), default 9
+        The number of cells in a window, from 2 to 49 and no more than the frame holds. With `(fewest, most)` the number
+        varies; the attributes `fewest` and `elements` are then its bounds.
+    frame : int, default 9
+        The side of the square. It is odd, from 3 to 15.
+    max_weight : int, default 5
+        The largest weight, from 1 to 50.
+    max_operations : int, optional
+        A bound on `WeightedMedian.operations`. `elements` is lowered until a plain median keeps to it.
+    across_frames : bool, default False
+        Whether there are three such frames: for a stack's slice before, the slice itself, and the slice after.
     """
 
     def __init__(
@@ -61,30 +72,81 @@ class WindowSpace(Space):
 
     @property
     def n_cells(self) -> int:
+        """The number of cells that a window may choose from, which is the length of a genome."""
         return math.prod(self.shape)
 
     def squared_distances(self) -> np.ndarray:
-        """Of each cell from the centre."""
+        """Give the squared distance of each cell from the centre.
+
+        Returns
+        -------
+        distances : ndarray of int, shape (n_var,)
+            In the order of a genome. A neighbouring slice is one pixel away.
+        """
         return np.asarray(
             np.sum((np.indices(self.shape).reshape(len(self.shape), -1).T - np.array(self.shape) // 2) ** 2, axis=1)
         )
 
     def fits(self, genomes: np.ndarray) -> np.ndarray:
-        """Which of them have a number of cells that it allows."""
+        """Tell which genomes have a number of cells that the space allows.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+
+        Returns
+        -------
+        fits : ndarray of bool, shape (n,)
+            True for those with `fewest` to `elements` cells.
+        """
         sizes = np.count_nonzero(genomes, axis=1)
         return np.asarray((sizes >= self.fewest) & (sizes <= self.elements))
 
     def too_costly(self, genomes: np.ndarray) -> np.ndarray:
-        """Which of them pass `max_operations`."""
+        """Tell which genomes exceed `max_operations`.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+
+        Returns
+        -------
+        too_costly : ndarray of bool, shape (n,)
+            All False if there is no bound.
+        """
         bound = self.max_operations
         return np.zeros(len(genomes), bool) if bound is None else operations_of(genomes) > bound
 
     def affordable(self, genomes: np.ndarray) -> np.ndarray:
-        """Those that do not."""
+        """Select the genomes that keep to `max_operations`.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row.
+
+        Returns
+        -------
+        affordable : ndarray of int64, shape (m, n_var)
+            Those rows, in their order.
+        """
         return genomes[~self.too_costly(genomes)]
 
     def cheapened(self, genomes: np.ndarray) -> np.ndarray:
-        """The genomes, with the weights of any that costs too much evened out until it does not. They may change."""
+        """Even out the weights of each genome that exceeds `max_operations`, until it keeps to it.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            One genome in each row. They are changed in place.
+
+        Returns
+        -------
+        genomes : ndarray of int64, shape (n, n_var)
+            The same array.
+        """
         rows, centre = np.flatnonzero(self.too_costly(genomes)), genomes.shape[1] // 2
         while rows.size:
             # The neighbours come first, since the centre's weight sets the filter's strength.
@@ -98,13 +160,30 @@ class WindowSpace(Space):
         return WindowSampling(), WindowCrossover(), WindowMutation(1 / population)
 
     def start(self) -> np.ndarray:
-        """The plain median of the cells nearest the centre: nine, or as near to that as it allows."""
+        """Give the genome at which a local search begins.
+
+        Returns
+        -------
+        genome : ndarray of int64, shape (n_var,)
+            The plain median of the cells nearest the centre: nine, or as near to that as the space allows.
+        """
         genome, size = np.zeros(self.n_cells, np.int64), np.clip(_PAPERS_SIZE, self.fewest, self.elements)
         genome[np.argsort(self.squared_distances(), kind="stable")[:size]] = 1
         return np.asarray(self.cheapened(genome[None])[0])
 
     def neighbours(self, genome: np.ndarray) -> np.ndarray:
-        """One weight changed, or one off-centre element moved to any free cell, added or dropped."""
+        """List the windows with one weight changed, or one off-centre cell moved to any free place, added or dropped.
+
+        Parameters
+        ----------
+        genome : ndarray of int, shape (n_var,)
+            One genome of this space.
+
+        Returns
+        -------
+        neighbours : ndarray of int, shape (n, n_var)
+            Those that keep to the space's sizes and to `max_operations`.
+        """
         cells, free = np.flatnonzero(genome), np.flatnonzero(genome == 0)
         reweighed = changed(genome, cells, np.arange(1, self.max_weight + 1))
         others, light = cells[cells != genome.size // 2], np.arange(2)
@@ -139,7 +218,24 @@ class WindowSpace(Space):
         return listed if len(listed) else self.start()[None]  # the identity, whose centre outweighs the rest
 
     def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-        """A step draws a new weight, or moves an element: mostly to a cell that the good windows use."""
+        """Move each genome by some random steps, each of which draws a new weight or moves a cell.
+
+        Parameters
+        ----------
+        genomes : ndarray of int64, shape (n, n_var)
+            Where the steps begin. Not modified.
+        good : ndarray of int64, shape (m, n_var)
+            Good windows, such as the front. Cells mostly move to places that these use.
+        most : int
+            Each genome takes from one to this many steps.
+        rng : numpy.random.Generator
+            The source of all random draws.
+
+        Returns
+        -------
+        moved : ndarray of int64, shape (n, n_var)
+            Where the steps end. If sizes vary, a window may also gain or lose a cell.
+        """
         use = np.count_nonzero(good, axis=0) ** _LEANING
         targets = rng.choice(len(use), _N_TARGETS, p=(1 - _ANYWHERE) * use / use.sum() + _ANYWHERE / len(use))
         found, n_steps = genomes.copy(), rng.integers(1, most + 1, len(genomes))

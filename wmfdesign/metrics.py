@@ -40,15 +40,38 @@ def _white(clean: Any, max_value: float | None) -> float:
 
 
 def mse(image: Any, clean: Any) -> float:
-    """The mean squared error."""
+    """Compute the mean squared error.
+
+    Parameters
+    ----------
+    image, clean : array_like
+        The image to judge and the clean one, of one shape and any real dtype. Pixels that are NaN or Inf in either are
+        left out.
+
+    Returns
+    -------
+    error : float
+        In the square of the data's units.
+    """
     a, b = _finite(image=image, clean=clean)
     return float(np.mean((a - b) ** 2))
 
 
 def mse_parts(image: Any, clean: Any, noisy: Any) -> tuple[float, float]:
-    """MSE_O and MSE_N: the error over the pixels where `noisy` equals `clean`, and over the others.
+    """Compute the mean squared error on the clean pixels and on the corrupted pixels apart.
 
-    A part with no pixels is 0.
+    Parameters
+    ----------
+    image, clean, noisy : array_like
+        The filtered, the clean and the noisy image, of one shape and any real dtype. Pixels that are NaN or Inf in any
+        of them are left out.
+
+    Returns
+    -------
+    mse_clean : float
+        MSE_O, the error over the pixels where `noisy` equals `clean`. It is 0 if there are none.
+    mse_noisy : float
+        MSE_N, the error over the other pixels. It is 0 if there are none.
     """
     a, b, c = _finite(image=image, clean=clean, noisy=noisy)
     squares, hit = (a - b) ** 2, b != c
@@ -56,8 +79,24 @@ def mse_parts(image: Any, clean: Any, noisy: Any) -> tuple[float, float]:
 
 
 def psnr(image: Any, clean: Any, *, max_value: float | None = None) -> float:
-    """The peak signal-to-noise ratio in dB; infinite for equal images.
+    """Compute the peak signal-to-noise ratio.
 
+    Parameters
+    ----------
+    image, clean : array_like
+        The image to judge and the clean one, of one shape and any real dtype. Pixels that are NaN or Inf in either are
+        left out.
+    max_value : float, optional
+        The white level. By default, the range that the values of `clean` suggest: 255 for 8-bit data, 4095 for 12-bit
+        data, and 1 for floats from 0 to 1.
+
+    Returns
+    -------
+    ratio : float
+        In dB. It is infinite for equal images.
+
+    Examples
+    --------
     >>> round(psnr(np.array([10, 20]), np.array([11, 21])), 2)
     48.13
     """
@@ -66,14 +105,41 @@ def psnr(image: Any, clean: Any, *, max_value: float | None = None) -> float:
 
 
 def snr(image: Any, clean: Any) -> float:
-    """The clean signal's mean square over the mean squared error, in dB."""
+    """Compute the signal-to-noise ratio: the clean image's mean square over the mean squared error.
+
+    Parameters
+    ----------
+    image, clean : array_like
+        The image to judge and the clean one, of one shape and any real dtype. Pixels that are NaN or Inf in either are
+        left out.
+
+    Returns
+    -------
+    ratio : float
+        In dB. It is infinite for equal images, or NaN if both are all zero.
+    """
     a, b = _finite(image=image, clean=clean)
     with np.errstate(divide="ignore", invalid="ignore"):
         return float(10 * np.log10(np.sum(b**2) / np.sum((a - b) ** 2)))
 
 
 def ssim(image: Any, clean: Any, *, max_value: float | None = None) -> float:
-    """Structural similarity with the whole image as one window (Inoue et al., equation A.6)."""
+    """Compute the structural similarity with the whole image as one window (Inoue et al., equation A.6).
+
+    Parameters
+    ----------
+    image, clean : array_like
+        The image to judge and the clean one, of one shape and any real dtype. Pixels that are NaN or Inf in either are
+        left out.
+    max_value : float, optional
+        The white level. By default, the range that the values of `clean` suggest: 255 for 8-bit data, 4095 for 12-bit
+        data, and 1 for floats from 0 to 1.
+
+    Returns
+    -------
+    similarity : float
+        From -1 to 1, which is for equal images.
+    """
     a, b = _finite(image=image, clean=clean)
     c1, c2 = ((k * _white(clean, max_value)) ** 2 for k in (0.01, 0.03))
     mean_a, mean_b, count = a.mean(), b.mean(), max(a.size - 1, 1)
@@ -83,9 +149,23 @@ def ssim(image: Any, clean: Any, *, max_value: float | None = None) -> float:
 
 
 def mssim(image: Any, clean: Any, *, max_value: float | None = None, channel_axis: int | None = None) -> float:
-    """The mean structural similarity in 11x11 Gaussian windows of width 1.5 (Wang et al. 2004).
+    """Compute the mean structural similarity in 11x11 Gaussian windows of sigma 1.5 (Wang et al. 2004).
 
-    It is NaN for an image under 11 pixels a side, or with no window free of NaN and Inf.
+    Parameters
+    ----------
+    image, clean : array_like
+        The image or stack to judge and the clean one, of one shape and any real dtype. Windows that hold NaN or Inf, or
+        that cross the border, are left out.
+    max_value : float, optional
+        The white level. By default, the range that the values of `clean` suggest: 255 for 8-bit data, 4095 for 12-bit
+        data, and 1 for floats from 0 to 1.
+    channel_axis : int, optional
+        The axis of the channels, each of which is compared as a grey image. By default there is none.
+
+    Returns
+    -------
+    similarity : float
+        From -1 to 1, which is for equal images. It is NaN if no window is left, as in an image under 11 pixels a side.
     """
     from skimage.metrics import structural_similarity
 
@@ -106,7 +186,20 @@ def mssim(image: Any, clean: Any, *, max_value: float | None = None, channel_axi
 
 
 def detection_counts(flagged: Any, clean: Any, noisy: Any) -> dict[str, int]:
-    """How a detector's mask compares with the pixels where `noisy` differs from `clean`."""
+    """Compare a detector's mask with the pixels where `noisy` differs from `clean`.
+
+    Parameters
+    ----------
+    flagged : array_like of bool
+        True where the detector found a defect, as `Switching.detect` gives it.
+    clean, noisy : array_like
+        The clean and the noisy image, in the shape of `flagged`. Pixels that are NaN or Inf in either are left out.
+
+    Returns
+    -------
+    counts : dict of str to int
+        The numbers of "true_positives", "false_positives" and "false_negatives".
+    """
     mask, b, c = _finite(flagged=flagged, clean=clean, noisy=noisy)
     hit, found = b != c, mask != 0
     return {

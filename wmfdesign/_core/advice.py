@@ -5,7 +5,43 @@ from typing import Any, Self
 
 
 class Topic(enum.StrEnum):
-    """What a piece of `Advice` is about."""
+    """What a piece of `Advice` is about. Each member is also a string: its name in lower case.
+
+    Attributes
+    ----------
+    NOTHING_TO_REMOVE
+        No noise of the family's kind was found, or too little.
+    OTHER_FAMILY
+        Another family, objective or option would do better.
+    UNCERTAIN_GRAIN
+        Texture hides the grain, or looks like it.
+    OVERRULED
+        A check on the image disagrees with the noise estimate, and the filter is the cautious one.
+    KEPT
+        Point sources, lines or specks stay, though they might be defects.
+    REMOVED
+        Peaks are removed, though they might be real.
+    LESS_GAIN
+        The gain will be lower than its estimate.
+    FRAMES
+        Dark frames or neighbouring frames were of no use.
+    LOST_COUNTS
+        Whole numbers cannot hold the result.
+    INVALID_PIXELS
+        Some pixels are marked as invalid.
+    NOISELESS
+        The image, or a part of it, has no noise and stays as it is.
+    MOSAIC
+        The image is a raw colour mosaic.
+    WRAPPED_PHASE
+        The image looks like a wrapped phase, and stays as it is.
+    ALPHA
+        The last channel is taken for opacity.
+    OTHER_NOISE
+        An image is unlike the one that its filter was designed for.
+    OTHER
+        Anything else, including the advice of a run that was stored without topics.
+    """
 
     NOTHING_TO_REMOVE = enum.auto()  # no noise of the family's kind was found, or too little
     OTHER_FAMILY = enum.auto()  # another family, objective or option would do better
@@ -27,6 +63,13 @@ class Topic(enum.StrEnum):
 
 class Advice(str):
     """A sentence or two, with their `topic`. It is a string, and a `DataWarning` may hold one as its argument.
+
+    Parameters
+    ----------
+    text : str
+        The advice itself.
+    topic : Topic or str, default Topic.OTHER
+        What it is about, for a program to act on. It is kept as the attribute `topic`.
 
     Examples
     --------

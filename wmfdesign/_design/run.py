@@ -65,7 +65,8 @@ def design(
 ) -> Result:
     """Design a filter for a noisy image, without a clean one.
 
-    An option that is None takes its default. One that the family does not take raises `InputError`.
+    Each of the Other Parameters begins with the families that take it; with any other family it raises `InputError`.
+    An option that is None takes its default.
 
     Parameters
     ----------
@@ -207,8 +208,8 @@ def design(
         "wmf", "circuit", "switching", "graph", "robust-bilateral", "auto", and a `Family` that removes impulses. The
         share of pixels that are impulses, from 0 to 0.9. By default it is estimated.
     sigma : float, optional
-        "dct", the three bilateral families, "auto", and a `Family` that removes grain. The grain's standard deviation,
-        in the data's units. By default it is estimated.
+        "dct", "bilateral", "robust-bilateral", "similar-bilateral", "auto", and a `Family` that removes grain. The
+        grain's standard deviation, in the data's units. By default it is estimated.
     points : {"keep", "remove"}, optional
         "switching", "circuit" and "auto". Whether stars and other point sources are scene or defects. By default their
         shape decides.

@@ -95,11 +95,18 @@ def export(
 
     Parameters
     ----------
+    filter : Filter
+        The filter to export, such as `result.best`.
+    path : str or path-like
+        The file to write.
     to : {"python", "c", "verilog"}, optional
-        A module that imports only NumPy; C99 with no dependency, and a header of the same stem; or an AXI4-Stream
-        module, and a test bench whose stem ends in "_tb". By default the suffix of `path` decides.
+        In that order: a module that imports only NumPy; C99 with no dependency, and a header of the same stem; or an
+        AXI4-Stream module, and a test bench whose stem ends in `_tb`. By default the suffix of `path` decides, which is
+        then `.py`, `.c`, `.v` or `.sv`.
     name : str, optional
         How the names of the C functions begin, by default "wmfdesign_apply"; or the Verilog module's name, by default
-        "wmfdesign_filter".
+        "wmfdesign_filter". It is a letter, and then up to 50 letters, digits and underscores. Python takes none.
+    overwrite : bool, default False
+        Whether an existing file may be replaced. A header or test bench that wmfdesign did not write is never replaced.
     """
     write_code(filter, Path(path), to, name, overwrite)

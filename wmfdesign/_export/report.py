@@ -71,6 +71,15 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
 
     Picking a point of a chart shows that filter, what it does, and the command that exports it. The command names the
     run's folder if the run has been saved beside the page, and else the file that the page offers.
+
+    Parameters
+    ----------
+    result : Result
+        The run to show.
+    path : str or path-like
+        The HTML file to write.
+    overwrite : bool, default False
+        Whether an existing file may be replaced. Otherwise it raises `InputError`.
     """
     folder = Path(path).parent
     storage.write_text(path, page_of(result, folder if _holds(folder, result) else None), overwrite=overwrite)

@@ -32,15 +32,16 @@ class Family:
     Parameters
     ----------
     name : str
-        Letters, digits, hyphens and underscores. It stands in stored filters, so keep it for good.
+        Up to 60 letters, digits, hyphens and underscores. Stored filters refer to it, so do not change it later.
     function : callable
         `function(plane, **parameters)` takes a 2-D grey image, or a 1-D signal, of any real dtype. It returns one of
         the same shape and scale. Stacks, channels, mosaics and invalid pixels are handled around it.
     space : mapping of name to values, GridSpace, or callable
         The values to try for each parameter, in order: numbers, text, booleans or None. A callable is given the noisy
         pixels and returns those, so that they can follow the image's scale.
-    removes : {"both", "impulses", "grain"}
-        The noise that it is for, which decides how its error is estimated.
+    removes : {"both", "impulses", "grain"}, default "both"
+        The noise that it is for, which decides how its error is estimated. `design` takes the option `rate` for
+        impulses, and `sigma` for grain.
 
     Examples
     --------
@@ -121,6 +122,11 @@ def register_family(family: Family) -> None:
 
     Call it at the top level of a module, which commands and studies then take as `--module`. An installed package can
     instead name its `Family` in the entry-point group "wmfdesign.families". A module may register a name anew.
+
+    Parameters
+    ----------
+    family : Family
+        Its name must not be that of a built-in family, or of another module's.
     """
     caller = sys._getframe(1).f_globals.get("__name__", "__main__")
     register(family, "__main__" if caller == "__mp_main__" else caller)

@@ -129,10 +129,17 @@ def read_image(path: storage.PathLike, *, dataset: str | None = None) -> Image:
 
     Parameters
     ----------
+    path : str or path-like
+        The file, store or folder. It is read into memory whole.
     dataset : str, optional
-        Which of the file's images: an HDF5 or Zarr path, a FITS extension such as "SCI,2", or the number of
-        a TIFF or DICOM series. By default it is the first, with a warning if there are more; a TIFF file's like
-        images are one stack.
+        Which of the file's images: an HDF5 or Zarr path, a FITS extension such as "SCI,2", or the number of a TIFF or
+        DICOM series. By default it is the first, with a warning if there are more; a TIFF file's like images are one
+        stack.
+
+    Returns
+    -------
+    image : Image
+        The array as `pixels`, with what the file says of its channels, white level and invalid pixels.
     """
     parts = open_parts(path, [] if dataset is None else [str(dataset)])
     if len(parts) > 1 and not (parts[0].format == "TIFF" and len({part.slice_shape for part in parts}) == 1):
@@ -295,14 +302,20 @@ def write_image(
     channel_axis: int | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write an image in the format of the suffix. One that would lose depth or slices is refused.
+    """Write an image in the format that its suffix names. A format that would lose depth or slices is refused.
 
     Parameters
     ----------
+    path : str or path-like
+        The file to write.
+    pixels : array_like
+        An image or a stack of any real dtype, with the slices first.
     like : Image, optional
-        The image that `pixels` came from, whose channels, depth and metadata are kept.
+        The image that `pixels` came from, whose channels, depth and metadata are kept. It must have the same shape.
     channel_axis : int, optional
-        The axis of the colour channels, when there is no `like`.
+        The axis of the colour channels, when there is no `like`. By default there is none.
+    overwrite : bool, default False
+        Whether an existing file may be replaced. Otherwise it raises `InputError`.
     """
     pixels = arrays.as_image(pixels, "pixels")
     if like is None:

@@ -173,6 +173,7 @@ class Image:
     max_value : number
         The white level: the file's own where it states one, or else what the values suggest.
     channel_axis : -1 or None
+        The axis of the colour channels, if there are any.
     alpha : bool
         Whether the last channel is opacity.
     nodata : tuple of numbers, or None

@@ -38,20 +38,27 @@ def run_study(
 
     Parameters
     ----------
-    path : path or dict
-        The file, or a dictionary with its keys. That may hold functions and operators themselves, if they are
-        defined at the top level of a module.
-    data : path, optional
+    path : str, path-like or dict
+        The study's TOML file, or a dictionary with its keys. That may hold functions and operators themselves, if they
+        are defined at the top level of a module.
+    folder : str or path-like
+        Where the results go: a new or empty folder, or that of a study to resume.
+    data : str or path-like, optional
         Where the image paths start. By default, beside the file, or in the current folder.
     workers : int, optional
-        Local processes, each of one thread; by default one a core. With more than one, a script must make
-        this call under `if __name__ == "__main__":`.
+        The number of local processes, each of one thread; by default one for each core. With more than one, a script
+        must make this call under `if __name__ == "__main__":`.
     scheduler : str, optional
-        The address of a Dask scheduler to run on instead.
+        The address of a Dask scheduler to run on. It cannot be combined with `workers`.
     progress : callable, optional
-        Called with the stage's name and the fraction of it done, or None.
+        `progress(stage, fraction)` is given the stage's name and the fraction of it done, which may be None.
     modules : list of str, optional
         The modules whose code the study may name, as "module:name". They are imported, and no other is.
+
+    Returns
+    -------
+    study : Study
+        The results of all its trials, including those that the folder already held.
     """
     if workers is not None and scheduler is not None:
         raise InputError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")

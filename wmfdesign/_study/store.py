@@ -43,6 +43,7 @@ class Study:
     Attributes
     ----------
     folder : Path
+        Where its trials, tables and figures are stored.
     results : DataFrame
         A row a trial, as in `results.csv`. Its column `id` names the trial for `filter` and `run`.
     settings : dict
@@ -64,13 +65,35 @@ class Study:
         return head + means.to_html(float_format="{:.4g}".format, na_rep="")
 
     def filter(self, trial_id: str) -> Filter:
-        """The filter that a trial was scored on."""
+        """Load the filter that a trial was scored on.
+
+        Parameters
+        ----------
+        trial_id : str
+            A value of the column `id` of `results`. A trial that ran a plain function has no filter.
+
+        Returns
+        -------
+        filter : Filter
+            The filter that the trial designed or was given.
+        """
         if (stored := read_trial(self.folder, trial_id)["filter"]) is None:
             raise InputError(f"The trial {trial_id} ran a function, so it has no filter. Call that function itself.")
         return from_document(stored, trial_path(self.folder, trial_id))
 
     def run(self, trial_id: str) -> Result:
-        """The whole result of a trial that designed its filter; with `train`, on the training images."""
+        """Load the whole result of a trial that designed its filter.
+
+        Parameters
+        ----------
+        trial_id : str
+            A value of the column `id` of `results`.
+
+        Returns
+        -------
+        result : Result
+            The trial's design. For a method with `train`, it is the design on the training images.
+        """
         document = read_trial(self.folder, trial_id)
         if (stored := document["run"] or document.get("training")) is None:
             raise InputError(f"The trial {trial_id} applied a fixed filter or a function, so it has no run.")
@@ -78,7 +101,18 @@ class Study:
 
 
 def load_study(folder: storage.PathLike) -> Study:
-    """Open the folder of a study, run with this release or an earlier one."""
+    """Open the folder of a study, run with this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        A folder that `run_study` or the command `study` wrote.
+
+    Returns
+    -------
+    study : Study
+        Its results and settings. Nothing is run.
+    """
     folder = Path(folder)
     if not (folder / FILE).exists() or not (folder / "results.csv").exists():
         raise InputError(f"{folder} holds no finished study. Run `wmfdesign study` to make or resume one.")

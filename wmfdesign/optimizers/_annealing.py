@@ -31,11 +31,15 @@ class Annealing(Evolution):
 
     Parameters
     ----------
-    population, generations : int
-        The number of chains, and of the children that each tries.
-    temperature : float
+    population : int, default 8
+        The number of chains, from 2 to 10,000.
+    generations : int, default 300000
+        The number of children that each chain tries, up to 1,000,000.
+    mutation_rate, sampling, crossover, mutation : None
+        These must be left out, since it makes its own changes.
+    temperature : float, default 0.3
         At the start, in the logarithm of the error. It is divided by a chain's bound, since each operation of a large
-        circuit matters less. The default refines the seeds; about 1 finds new circuits, given more children.
+        circuit matters less. The default refines the space's `seeds`; about 1 finds new circuits, given more children.
     """
 
     name = "anneal"

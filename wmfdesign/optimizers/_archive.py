@@ -56,10 +56,15 @@ class ArchiveSearch(Evolution):
 
     Parameters
     ----------
-    population, generations : int
-        It starts from `population` random genomes, and scores `population * generations` in all.
-    sampling, crossover, mutation : pymoo operators, optional
-        As for `NSGA2`. A mutation takes the place of each step, whatever its `prob`.
+    population : int, default 50
+        The number of random genomes that it starts from, from 2 to 10,000.
+    generations : int, default 1200
+        From 1 to 1,000,000. The search scores at most `population * generations` genomes.
+    mutation_rate : None
+        It must be left out.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        As for `NSGA2`. A mutation takes the place of each step, whatever its `prob`, and cannot be a dict without a
+        class.
     """
 
     name = "archive"

@@ -23,14 +23,18 @@ class Search:
 
     Attributes
     ----------
-    X, F : ndarray
-        The last population, a genome a row, and its objectives. Local and grid search keep the best alone, and
-        the archive search its whole front.
+    X : ndarray of int, shape (n, n_var)
+        The last population, with one genome in each row. Local and grid search keep the best alone, and the archive
+        search and annealing their whole front.
+    F : ndarray of float, shape (n, n_obj)
+        Each genome's objectives.
     n_evaluations : int
         How many genomes were scored.
     history : tuple of (n_evaluations, X, F)
         The population along the way: at every step of a local search, and ever more rarely otherwise.
     stopped : {"finished", "budget", "exhausted", "interrupted"}
+        Why the search ended: it ran its course, reached `budget`, had no new genome left to score, or was stopped by
+        `progress`.
     objectives : tuple of str
         The names of the columns of `F`.
     """
@@ -74,7 +78,11 @@ class _Counter:
 
 
 class Optimizer(ABC):
-    """A way to search any `FilterProblem`. A new one implements `steps`."""
+    """The base class of the searches of a `FilterProblem`.
+
+    A subclass implements `steps` and sets the class attribute `name`. It sets `multi_objective` to True if it takes
+    several objectives.
+    """
 
     name: ClassVar[str]
     multi_objective: ClassVar[bool] = False
@@ -85,10 +93,37 @@ class Optimizer(ABC):
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
-        """Yield the population `(X, F)` after each step, scoring through `evaluate` and drawing from `rng`."""
+        """Run the search one step at a time. `minimize` calls this, and keeps the budget and the history.
+
+        Parameters
+        ----------
+        problem : FilterProblem
+            The problem to be searched.
+        evaluate : callable
+            Takes genomes of shape (n, n_var), and returns their objectives in shape (n, n_obj). All scoring goes
+            through it. It ends the search with an exception where the budget would be passed.
+        rng : numpy.random.Generator
+            The source of all random draws.
+
+        Yields
+        ------
+        X, F : ndarray
+            The population after each step, and its objectives.
+        """
 
     def n_evaluations(self, problem: FilterProblem) -> int | None:
-        """How many genomes a whole search scores, if that is known beforehand."""
+        """Tell how many genomes a whole search scores.
+
+        Parameters
+        ----------
+        problem : FilterProblem
+            The problem to be searched.
+
+        Returns
+        -------
+        count : int or None
+            None if that is not known beforehand.
+        """
         return None
 
     def minimize(
@@ -99,15 +134,25 @@ class Optimizer(ABC):
         budget: int | None = None,
         progress: Callable[[float | None], bool | None] | None = None,
     ) -> Search:
-        """Run the search. One seed gives one result.
+        """Run the search.
 
         Parameters
         ----------
+        problem : FilterProblem
+            The problem to be searched. It may have several objectives only if the optimizer is `multi_objective`.
+        seed : int, default 0
+            From 0 to 2**64 - 1. One seed gives one result, whatever the number of threads.
         budget : int, optional
-            The most genomes to score. The search ends before a step that would pass it.
+            The most genomes to score. The search ends before a step that would pass it, and it must cover the first
+            step.
         progress : callable, optional
-            Called after each step with the fraction done, or None if that is unknown. If it returns True,
-            the search ends with what it has.
+            Called after each step with the fraction done, or None if that is unknown. If it returns True, the search
+            ends with what it has.
+
+        Returns
+        -------
+        search : Search
+            The last population, its objectives and the history.
         """
         if problem.n_obj > 1 and not self.multi_objective:
             raise InputError(

@@ -39,7 +39,7 @@ class LocalSearch(Optimizer):
 
 
 class GridSearch(Optimizer):
-    """Score every point of the space."""
+    """Score every point of the space, for one objective. The space must be small enough to list."""
 
     name = "grid"
     _BATCH = 8

@@ -14,10 +14,20 @@ from wmfdesign.problems import FilterProblem
 
 
 class ElitistRecombination(Evolution):
-    """Shuffle into pairs; each pair has two children, and the best two of the four survive.
+    """Shuffle the population into pairs; each pair has two children, and the best two of the four survive.
 
-    After Thierens and Goldberg (1994), on the `Toolbox`. It takes one objective, and the settings and budget of
-    `NSGA2`. In an odd population one member sits out each round.
+    After Thierens and Goldberg (1994), on the `Toolbox`. It takes one objective.
+
+    Parameters
+    ----------
+    population : int, default 50
+        From 2 to 10,000. In an odd population, one member sits out each round.
+    generations : int, default 1200
+        From 1 to 1,000,000. The search scores at most `population * generations` genomes.
+    mutation_rate : float, optional
+        The chance that a child is mutated, from 0 to 1. By default it is the mutation's own, as for `NSGA2`.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        Operators in place of the search space's own, as for `NSGA2`.
     """
 
     name = "er"

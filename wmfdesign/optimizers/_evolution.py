@@ -41,7 +41,18 @@ class Evolution(Optimizer):
         return self.population * self.generations
 
     def operators(self, problem: FilterProblem) -> dict[str, Any]:
-        """The "sampling", "crossover" and "mutation" that it uses on that problem."""
+        """Give the operators that it uses on a problem.
+
+        Parameters
+        ----------
+        problem : FilterProblem
+            The problem to be searched.
+
+        Returns
+        -------
+        operators : dict
+            The pymoo operators under "sampling", "crossover" and "mutation". Any that it does not use is left out.
+        """
         return operators_for(problem, self.population, self.mutation_rate, self._given)
 
     def _breeder(self, problem: FilterProblem, rng: np.random.Generator) -> "Breeder":

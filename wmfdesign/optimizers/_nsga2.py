@@ -15,12 +15,16 @@ class NSGA2(Evolution):
 
     Parameters
     ----------
-    population, generations : int
-        It scores `population * generations` genomes; the first generation is the random one.
+    population : int, default 50
+        From 2 to 10,000.
+    generations : int, default 1200
+        From 1 to 1,000,000. It scores `population * generations` genomes; the first generation is the random one.
     mutation_rate : float, optional
-        The chance for each child. By default the space's own: 1 / `population` for windows.
-    sampling, crossover, mutation : pymoo operators, optional
-        In place of the space's own. Each is called through its `_do`, at its own `prob` and with its own `repair`.
+        The chance that a child is mutated, from 0 to 1. By default it is the mutation's own: `1 / population` for
+        windows, 0.5 for grids and 1 for circuits.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        Operators in place of the search space's own. Each is called through its `_do`, at its own `prob` and with its
+        own `repair`. A dict such as `{"prob": 0.5}` changes the `prob` or `repair` of the space's own instead.
     """
 
     name = "nsga2"

@@ -88,10 +88,15 @@ def _generations(algorithm: Any, problem: _Counted, total: int, rng: np.random.G
 
 @dataclass(frozen=True)
 class PymooSearch(Optimizer):
-    """Run a copy of a pymoo `Algorithm`. `design` wraps one by itself.
+    """Run a copy of a pymoo `Algorithm` as an `Optimizer`. `design` wraps one by itself.
 
-    Its sampling, crossover and mutation are the space's own, unless it was given others than pymoo's defaults for real
-    numbers. It ends after about `evaluations`, whatever its own termination says.
+    Parameters
+    ----------
+    algorithm : pymoo.core.algorithm.Algorithm
+        Its sampling, crossover and mutation become the space's own, unless it was given others than pymoo's defaults
+        for real numbers. Windows need a genetic algorithm.
+    evaluations : int, default 60000
+        It ends after scoring about this many genomes, whatever the algorithm's own termination says.
 
     Examples
     --------
@@ -112,11 +117,12 @@ class PymooSearch(Optimizer):
 
     @property
     def name(self) -> str:  # type: ignore[override]
+        """The word "pymoo" and the name of the algorithm's class, as a run records them."""
         return f"pymoo {type(self.algorithm).__name__}"
 
     @property
     def multi_objective(self) -> bool:  # type: ignore[override]
-        """pymoo keeps the algorithms for one objective in a package of their own."""
+        """Whether it takes several objectives, as told by the package of pymoo that the algorithm comes from."""
         kinds = (kind.__module__.split(".") for kind in type(self.algorithm).__mro__)
         return next(
             (path[2] == "moo" for path in kinds if path[:2] == ["pymoo", "algorithms"] and path[2] != "base"), True
@@ -133,7 +139,18 @@ class PymooSearch(Optimizer):
         return _fill_in(copy.deepcopy(self.algorithm), operators_for(problem, size, None, {}))
 
     def record(self, problem: FilterProblem) -> dict[str, Any]:
-        """The algorithm's class, numbers and operators on that problem, as plain data."""
+        """Describe the algorithm as plain data, for a run's `settings`.
+
+        Parameters
+        ----------
+        problem : FilterProblem
+            The problem whose space supplies the operators.
+
+        Returns
+        -------
+        record : dict
+            The algorithm's "class", its numbers and its operators.
+        """
         return record_of_algorithm(self._for(problem))
 
 
@@ -157,9 +174,19 @@ class _Named(Evolution):
 
 
 class MOEAD(_Named):
-    """pymoo's MOEA/D (Zhang and Li 2007), with evenly spread weights. It takes the settings of `NSGA2`.
+    """pymoo's MOEA/D (Zhang and Li 2007), with evenly spread weights. It needs two objectives or more.
 
-    With three objectives or more, its population is the largest even lattice of weights that fits in `population`.
+    Parameters
+    ----------
+    population : int, default 50
+        At least the number of objectives, and at most 10,000. With three objectives or more, it uses the largest even
+        lattice of weights that fits in this number.
+    generations : int, default 1200
+        From 1 to 1,000,000. The search scores at most `population * generations` genomes.
+    mutation_rate : float, optional
+        The chance that a child is mutated, from 0 to 1. By default it is the mutation's own, as for `NSGA2`.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        Operators in place of the search space's own, as for `NSGA2`.
     """
 
     name = "moead"
@@ -171,7 +198,19 @@ class MOEAD(_Named):
 
 
 class SMSEMOA(_Named):
-    """pymoo's SMS-EMOA (Beume et al. 2007), which selects by hypervolume. It takes the settings of `NSGA2`."""
+    """pymoo's SMS-EMOA (Beume et al. 2007), which selects by hypervolume. It needs two objectives or more.
+
+    Parameters
+    ----------
+    population : int, default 50
+        At least the number of objectives, and at most 10,000.
+    generations : int, default 1200
+        From 1 to 1,000,000. The search scores at most `population * generations` genomes.
+    mutation_rate : float, optional
+        The chance that a child is mutated, from 0 to 1. By default it is the mutation's own, as for `NSGA2`.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        Operators in place of the search space's own, as for `NSGA2`.
+    """
 
     name = "sms-emoa"
 
@@ -182,7 +221,19 @@ class SMSEMOA(_Named):
 
 
 class NSGA3(_Named):
-    """pymoo's NSGA-III (Deb and Jain 2014), with evenly spread directions. It takes the settings of `NSGA2`."""
+    """pymoo's NSGA-III (Deb and Jain 2014), with evenly spread directions. It needs two objectives or more.
+
+    Parameters
+    ----------
+    population : int, default 50
+        At least the number of objectives, and at most 10,000.
+    generations : int, default 1200
+        From 1 to 1,000,000. The search scores at most `population * generations` genomes.
+    mutation_rate : float, optional
+        The chance that a child is mutated, from 0 to 1. By default it is the mutation's own, as for `NSGA2`.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        Operators in place of the search space's own, as for `NSGA2`.
+    """
 
     name = "nsga3"
 

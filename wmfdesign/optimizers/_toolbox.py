@@ -62,10 +62,11 @@ class Toolbox(base.Toolbox):
     Parameters
     ----------
     problem : FilterProblem
-    seed : int or Generator
+        The problem that gives the operators and the fitness, which is minimised.
+    seed : int or numpy.random.Generator, default 0
         For the operators. DEAP's own algorithms and selections also draw from the module `random`.
-    sampling, crossover, mutation : pymoo operators, optional
-        In place of the problem's.
+    sampling, crossover, mutation : pymoo operator or dict, optional
+        Operators in place of the search space's own, as for `NSGA2`.
 
     Examples
     --------

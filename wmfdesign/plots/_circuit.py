@@ -39,9 +39,22 @@ def _box(ax: Axes, text: str, x: float, y: float, width: float, height: float, e
 
 
 def plot_circuit(result: Result | Circuit, ax: Axes | None = None) -> Axes:
-    """A circuit, or a run's recommended one, as its window and its graph. Values flow downwards.
+    """Draw a circuit as its window and its graph. Values flow downwards.
 
-    Taps are named by the compass, and C is the centre. A dot is an operand that comes from the box above.
+    The pixels that it reads are named by the compass, and C is the centre. A dot is an operand that comes from the box
+    above.
+
+    Parameters
+    ----------
+    result : Result or Circuit
+        A circuit, or a run of the family "circuit", whose `best` is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     chosen = result.best if isinstance(result, Result) else result
     if not isinstance(chosen, Circuit):

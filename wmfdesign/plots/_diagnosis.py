@@ -65,7 +65,20 @@ def _defects(ax: Axes, found: Diagnosis) -> None:
 
 
 def plot_diagnosis(found: Diagnosis, ax: Axes | None = None) -> Axes:
-    """The grain's variance against brightness, its spectrum, and one plane with its spots and point sources ringed."""
+    """Draw the grain's variance against brightness, its spectrum, and one plane with its spots and point sources.
+
+    Parameters
+    ----------
+    found : Diagnosis
+        What `noise.diagnose` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     ax, image = _style.axes(ax, SIZE), shown_plane(found)[1]
     ax.set_axis_off()
     _variance(ax.inset_axes((0.04, 0.12, 0.26, 0.8)), found, image)

@@ -77,7 +77,22 @@ def _shown_rows(result: Result, count: int = 5) -> list[int]:
 
 
 def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axes:
-    """`count` masks along the front and the chosen one, each above its output: the paper's figure 4."""
+    """Draw windows from along the front and the chosen one, each above its output: the paper's figure 4.
+
+    Parameters
+    ----------
+    result : Result
+        A run whose `best` is a `WeightedMedian`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+    count : int, default 5
+        How many evenly spread rows of the front to show beside the chosen filter, from 1 to 20.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     if not isinstance(result.best, WeightedMedian):
         raise InputError(f"The family {result.best.family!r} has no masks. Use plot_before_after.")
     rows = _shown_rows(result, checks.integer("count", count, 1, 20))
@@ -97,7 +112,22 @@ def _shown_alternatives(result: Result, count: int = 5) -> list[int]:
 
 
 def plot_alternatives(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axes:
-    """`count` alternatives of a weighted median, the recommended one among them: each mask above its output."""
+    """Draw some alternatives of a weighted median, each window above its output.
+
+    Parameters
+    ----------
+    result : Result
+        A run whose `best` is a `WeightedMedian`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+    count : int, default 5
+        How many to show at most, from 1 to 20. They are evenly spread, and the recommended one is among them.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     if not isinstance(result.best, WeightedMedian):
         raise InputError(f"The family {result.best.family!r} has no masks. Use plot_tradeoff.")
     shown = []
@@ -129,7 +159,20 @@ def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Ax
 
 
 def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
-    """The middle of the input, beside the same under the recommended filter."""
+    """Draw the middle of the input, beside the same under the recommended filter.
+
+    Parameters
+    ----------
+    result : Result
+        Any run.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     ax = _style.axes(ax, (8, 4.2))
     ax.set_axis_off()
     restored = previewed(result, result.best)

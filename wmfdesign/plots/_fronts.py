@@ -39,13 +39,26 @@ def _number(result: Result, ax: Axes, x: Any, y: Any) -> None:
 def plot_front(
     result: AnyResult, ax: Axes | None = None, *, label: str | None = None, objectives: Sequence[str] | None = None
 ) -> Axes:
-    """The front, coloured by estimated error, with the chosen filter marked and some rows numbered.
+    """Draw the front, coloured by estimated error, with the chosen filter marked and some rows numbered.
 
-    With a `label` the points take one colour, so that several runs can share the axes. A single objective
-    has no trade-off, and shows the expected errors with and without the filter instead.
-    A front of costs shows error against operations, with the 3x3 and 5x5 medians: the true error too, if it is known.
-    It also takes the `Search` of any optimizer, and what pymoo's own `minimize` returns. Of three objectives or more
-    it shows the two that `objectives` names, by default the first; `plot_pairs` and `plot_parallel` show them all.
+    A run with a single objective shows the expected errors with and without the filter instead. A front of costs shows
+    error against operations, with the 3x3 and 5x5 medians, and the true error too if it is known.
+
+    Parameters
+    ----------
+    result : Result, Search or pymoo Result
+        What `design`, an optimizer's `minimize` or pymoo's own `minimize` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+    label : str, optional
+        A name for the legend. The points then take one colour, so that several runs can share the axes.
+    objectives : (str, str), optional
+        The two objectives to show, by default the first two. `plot_pairs` and `plot_parallel` show them all.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     found = front_of(result)
     if objectives is not None and (isinstance(objectives, str) or len(objectives) != 2):
@@ -117,7 +130,20 @@ def _plot_plain(front: Front, pair: list[int], ax: Axes, label: str | None) -> A
 
 
 def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
-    """The alternatives by their estimated damage and noise left, numbered, with `best` and a 3x3 median marked."""
+    """Draw the alternatives by their estimated damage and the noise that they leave, with `best` and a 3x3 median.
+
+    Parameters
+    ----------
+    result : Result
+        A run that has alternatives: one of the family "wmf" or "switching".
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     table, names = result.tradeoff, ESTIMATES[:2]
     if table[names].isna().any(axis=None):
         raise InputError("This run has no alternatives. Design with the family 'wmf' or 'switching'.")
@@ -153,7 +179,20 @@ def _plot_gain(result: Result, ax: Axes, label: str | None) -> Axes:
 
 
 def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
-    """The estimated error along the front, beside the true one if it is known, a 3x3 median's and `best`'s."""
+    """Draw the estimated error along the front, beside those of a 3x3 median and of `best`.
+
+    Parameters
+    ----------
+    result : Result
+        Any run. If it was given a `reference`, the true error is drawn too.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax, front = _style.axes(ax), result.front
     rows, estimates = np.arange(len(front)), front["estimated_mse"].to_numpy()
     ax.plot(rows, estimates, "o-", markersize=3, linewidth=0.8, label="estimated")
@@ -171,7 +210,20 @@ def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_errors(result: Result, ax: Axes | None = None) -> Axes:
-    """The front's filters by MSE_O and MSE_N, numbered as in `plot_front`: the paper's figure 3."""
+    """Draw the front's true errors on clean pixels (MSE_O) and on corrupted ones (MSE_N): the paper's figure 3.
+
+    Parameters
+    ----------
+    result : Result
+        A run that was given a `reference`. Its rows are numbered as in `plot_front`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if "mse" not in result.front:
         raise InputError("This run has no true errors. Design with a clean image as `reference`.")
     ax = _style.axes(ax)
@@ -193,9 +245,22 @@ def _history_of(search: Search) -> pd.DataFrame:
 
 
 def plot_convergence(result: Result | Search, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """Hypervolume, or the best value of a single objective, against the number of evaluations.
+    """Draw the hypervolume, or the best value of a single objective, against the number of evaluations.
 
-    That of a `Search` is measured over the range of its own scores, and so does not compare with another's.
+    Parameters
+    ----------
+    result : Result or Search
+        The hypervolume of a `Search` is measured over the range of its own scores, and so does not compare with
+        another's.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+    label : str, optional
+        A name for the legend, where several runs share the axes.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if not isinstance(result, Result | Search):
         raise InputError(f"This {type(result).__name__} has no history. Give what `design` or our `minimize` returns.")

@@ -48,7 +48,20 @@ def _short(name: str) -> str:
 
 
 def plot_pairs(result: AnyResult, ax: Axes | None = None) -> Axes:
-    """The front in each pair of its objectives, as a triangle of panels. A design's chosen filter is a star."""
+    """Draw the front in each pair of its objectives, as a triangle of panels. A design's chosen filter is a star.
+
+    Parameters
+    ----------
+    result : Result, Search or pymoo Result
+        A run or a search with two objectives or more.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     names, scores, chosen = _several(result)
     ax, side = _style.axes(ax, pairs_size(len(names))), len(names) - 1
     ax.set_axis_off()
@@ -75,9 +88,21 @@ def parallel_size(count: int) -> tuple[float, float]:
 
 
 def plot_parallel(result: AnyResult, ax: Axes | None = None) -> Axes:
-    """A line for each point of the front, across an axis for each objective. Lower is better on all of them.
+    """Draw the front in parallel coordinates: a line for each point, across an axis for each objective.
 
-    The lines' colours follow the first objective.
+    Lower is better on every axis. The lines' colours follow the first objective.
+
+    Parameters
+    ----------
+    result : Result, Search or pymoo Result
+        A run or a search with two objectives or more.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     names, scores, chosen = _several(result)
     ax, places = _style.axes(ax, parallel_size(len(names))), np.arange(len(names))

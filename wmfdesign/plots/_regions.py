@@ -27,7 +27,20 @@ def _size(count: int) -> tuple[float, float]:
 
 
 def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
-    """The image with each region in a colour, beside the regions' filters."""
+    """Draw the image with each region in a colour, beside the regions' filters.
+
+    Parameters
+    ----------
+    result : Result
+        A run that was designed with `regions`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     best, overview = result.best, evidence_of(result).details.overview
     if not (isinstance(best, Regional) and overview):
         raise InputError("This run has one filter for the whole image. Design with `regions`.")

@@ -51,7 +51,20 @@ def _draw(ax: Axes, place: Place, bottom: float, height: float, several: bool) -
 
 
 def plot_removed(result: Result, ax: Axes | None = None) -> Axes:
-    """The places that changed most: the input, the result, their difference and the mask, in the input's own units."""
+    """Draw the places that changed most: the input, the output, their difference and the mask, in the data's units.
+
+    Parameters
+    ----------
+    result : Result
+        A run whose filter flags pixels: one of "switching" or "graph", or of "auto" where it found defects.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that hold the panels as insets.
+    """
     places, ax = _places(result), _style.axes(ax, size_of(result))
     ax.set_axis_off()
     changes = evidence_of(result).changes

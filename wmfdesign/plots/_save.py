@@ -52,7 +52,24 @@ def _figures(result: Result) -> dict[str, Panels]:
 def save_plots(
     result: Result, folder: storage.PathLike, *, formats: Iterable[str] = ("png",), overwrite: bool = False
 ) -> list[Path]:
-    """Write every figure that suits the run into `folder`, as PNG, SVG or PDF, and return the paths."""
+    """Write every figure that suits a run into a folder.
+
+    Parameters
+    ----------
+    result : Result
+        Any run.
+    folder : str or path-like
+        It is made if it does not exist. The files have fixed names, such as `front.png`.
+    formats : iterable of {"png", "svg", "pdf"}, default ("png",)
+        Each figure is written in each of these.
+    overwrite : bool, default False
+        Whether existing files may be replaced. Otherwise they raise `InputError`.
+
+    Returns
+    -------
+    paths : list of Path
+        The files that were written.
+    """
     figures, written = _figures(result), []
     with storage.together(folder):
         formats = check_names(folder, figures, formats, overwrite)

@@ -10,10 +10,23 @@ from wmfdesign.plots import _style
 
 
 def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | None = None) -> Axes:
-    """The objective over the first two parameters, with the search's path.
+    """Draw the objective over the first two parameters, with the search's path.
 
-    It shows the points that were scored. To see the path on the whole surface, give the same design under the
-    optimizer "grid" as `surface`. Where there are more parameters, each cell holds its best value.
+    It shows the points that were scored. Where there are more parameters, each cell holds its best value.
+
+    Parameters
+    ----------
+    result : Result
+        A run that tuned two parameters or more.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+    surface : Result, optional
+        The same design under the optimizer "grid", to show the path on the whole surface.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     details = evidence_of(result).details
     if len(details.parameters) < 2:
@@ -37,7 +50,20 @@ def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | No
 
 
 def plot_residuals(result: Result, ax: Axes | None = None) -> Axes:
-    """The histogram of what a bilateral filter removed, against the Gaussian noise that was assumed."""
+    """Draw the histogram of what a bilateral filter removed, against the Gaussian noise that was assumed.
+
+    Parameters
+    ----------
+    result : Result
+        A run of the family "bilateral".
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if (residuals := evidence_of(result).details.residuals) is None:
         raise InputError("Only a run of the family 'bilateral' has a residual histogram.")
     ax = _style.axes(ax)

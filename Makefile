@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint bench scoreboard
+.PHONY: demo test test-oldest lint docs bench scoreboard
 
 demo: .venv/installed
 	$(BIN)/wmfdesign demo
@@ -16,6 +16,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# From nothing each time: Sphinx repeats no warning of an unchanged page, and the gallery reruns no unchanged script.
+docs: .venv/installed-docs
+	rm -rf build/docs build/doctrees docs/generated
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	$(BIN)/python docs/_tools/check_site.py build/docs
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
@@ -32,6 +38,10 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[docs]"
 	touch $@ .venv/installed
 
 # Every lower bound of pyproject.toml, up to the developers' tools, as an exact version.

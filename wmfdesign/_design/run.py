@@ -65,7 +65,7 @@ def design(
 ) -> Result:
     """Design a filter for a noisy image, without a clean one.
 
-    Each of the Other Parameters begins with the families that take it; with any other family it raises `InputError`.
+    Each of the Other Parameters names the families that take it; with any other family it raises `InputError`.
     An option that is None takes its default.
 
     Parameters

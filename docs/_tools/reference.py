@@ -73,10 +73,10 @@ def directive(one: Any) -> str:
     if not inspect.isclass(one):
         return f".. autofunction:: {PUBLIC[one]}\n"
     text = f".. {'autoexception' if issubclass(one, Exception) else 'autoclass'}:: {PUBLIC[one]}\n"
-    if names := members(one):
-        text += f"   :members: {', '.join(names)}\n   :inherited-members:\n"
     if base := next((base for base in one.__mro__[1:] if base in PUBLIC), None):
         text += f"\n   It also has the attributes and methods of :class:`~{PUBLIC[base]}`.\n"
+    for name in members(one):
+        text += f"\n   .. {'automethod' if callable(getattr(one, name)) else 'autoproperty'}:: {name}\n"
     return text
 
 
@@ -103,11 +103,11 @@ def add_index(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] += toctree([f"/{page.path}" for page in PAGES])
 
 
-def hide_private_arguments(
+def hide_private_constructor(
     app: Sphinx, what: str, name: str, one: Any, options: Any, signature: str | None, returns: str | None
 ) -> tuple[str, str | None] | None:
-    """A dataclass lists its private fields among its constructor's arguments."""
-    return (re.sub(r", _\w+(=[^,)]*)?", "", signature), returns) if signature else None
+    """Show no arguments for a class with private fields, such as `Result`, which only the package can construct."""
+    return ("", None) if what == "class" and ", _" in (signature or "") else None
 
 
 def link_classes(app: Sphinx, doctree: nodes.document) -> None:
@@ -127,5 +127,5 @@ def link_classes(app: Sphinx, doctree: nodes.document) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_index)
-    app.connect("autodoc-process-signature", hide_private_arguments, priority=400)
+    app.connect("autodoc-process-signature", hide_private_constructor, priority=400)
     app.connect("doctree-read", link_classes)

@@ -18,6 +18,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from wmfdesign._core.version import VERSION
 
@@ -100,9 +101,18 @@ def _prune(folder: Path) -> None:
 class KernelCache(caching.FunctionCache):
     """numba chooses the folder and serialises the code. It raises RuntimeError where no folder is writable."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, allocates: bool) -> None:
         super().__init__(function)
+        self._allocates = allocates
         self._cache_file = _Entries(Path(self.cache_path), f"{function.__module__}.{function.__qualname__}")
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import and register all that it can compile, which takes longer than most commands' work.
+        Stored code needs none of that but the allocator, and a compilation does it for itself.
+        """
+        if self._allocates:
+            rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full or read-only disk costs the next run time, and nothing else

@@ -26,7 +26,7 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
         function.__qualname__ += "_" + hashlib.sha256(values.encode()).hexdigest()[:20]
     compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)
     with contextlib.suppress(RuntimeError):
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function, allocates)
     return compiled
 
 

@@ -3,9 +3,9 @@
 Names are imported when first used, so `import wmfdesign` costs almost nothing.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from wmfdesign._core.lazy import getter
 from wmfdesign._core.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -116,12 +116,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
-        return importlib.import_module(f"{__name__}.{name}")
-    if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = getter(__name__, _HOMES, _PACKAGES)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,5 @@
 """The command line. It parses, calls the library and prints; exit status 2 means bad input."""
 
-import atexit
-import gc
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,24 +9,11 @@ import typer
 
 from wmfdesign._cli.app import complete_app
 from wmfdesign._cli.console import complain
+from wmfdesign._cli.process import tune_the_process
 from wmfdesign._core.checks import DataWarning, InputError
 
 # Later releases of typer have their own copy of click, so its class for bad arguments is found by descent.
 _USAGE_ERROR: Any = next(kind for kind in typer.BadParameter.__mro__[::-1] if hasattr(kind, "format_message"))
-_REUSED_BYTES = 2**24
-# New objects between two collections, and collections between two deeper ones. Python's own 700 and 10 would take a
-# tenth of a command's time.
-_COLLECTING = (10_000, 100)
-
-
-def tune_the_process() -> None:
-    # The libraries and the compiler make a million lasting objects, which are not worth searching for garbage.
-    gc.set_threshold(*_COLLECTING)
-    atexit.register(gc.freeze)
-    # Our matrices are tiny, and idle BLAS threads would spin on the cores that the kernels want.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Once glibc has freed a block this large, it reuses smaller ones, and stops asking the system for every array.
-    bytes(_REUSED_BYTES)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

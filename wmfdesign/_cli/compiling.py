@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from wmfdesign._cli import helpers, tune_the_process
+from wmfdesign._cli import helpers
+from wmfdesign._cli.process import tune_the_process
 from wmfdesign._kernels import spots, switching
 from wmfdesign.filters._bilateral import Bilateral, with_slope
 from wmfdesign.filters._canvas import Canvas

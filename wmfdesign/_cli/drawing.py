@@ -14,7 +14,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wmfdesign._cli import console, helpers, tune_the_process
+from wmfdesign._cli import console, helpers
+from wmfdesign._cli.process import tune_the_process
 from wmfdesign._core.checks import DataWarning
 
 if TYPE_CHECKING:

@@ -1,15 +1,15 @@
 """The result of a design run, and the folder that it is stored in."""
 
+import copy
 import html
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from wmfdesign._core import storage
 from wmfdesign._core.advice import Advice, Topic
@@ -26,6 +26,11 @@ from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.filters._windowed import Windowed
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Columns = dict[str, Any]  # a table, before anyone needs pandas for it
+
 FORMAT, VERSION = "wmfdesign-run", 2
 FILE = "run.json"
 ESTIMATES = ["estimated_mse_clean", "estimated_mse_noisy", "estimated_mse"]
@@ -34,7 +39,13 @@ _TABLES = ("front", "population", "history")
 _MARKS = ["best", "beats_median"]
 
 
-def tradeoff_table(errors: pd.DataFrame, best: int, median: Any) -> pd.DataFrame:
+def frame(data: Any, **options: Any) -> "DataFrame":
+    import pandas as pd  # it takes a tenth of the time of `denoise`, which shows no table
+
+    return pd.DataFrame(data, **options)
+
+
+def tradeoff_table(errors: "DataFrame", best: int, median: Any) -> "DataFrame":
     """`median` is the 3x3 median's three estimates."""
     table = errors.drop(columns=_MARKS, errors="ignore").reset_index(drop=True)
     table["best"], table["beats_median"] = table.index == best, table["estimated_mse"] < median[2]
@@ -103,25 +114,39 @@ class Result:
 
     best: Filter
     filters: tuple[Filter, ...] = field(repr=False)
-    front: pd.DataFrame = field(repr=False)
+    front: "DataFrame" = field(repr=False)
     best_row: int
     objectives: tuple[str, ...]
     estimated_mse: dict[str, float]
     noise: dict[str, Any] = field(repr=False)
     advice: tuple[Advice, ...]
-    population: pd.DataFrame = field(repr=False)
-    history: pd.DataFrame = field(repr=False)
+    population: "DataFrame" = field(repr=False)
+    history: "DataFrame" = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     stopped: str
     alternatives: tuple[Filter, ...] = field(default=(), repr=False)
-    tradeoff: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    tradeoff: "DataFrame" = field(default_factory=dict, repr=False)
     _evidence: Evidence = field(repr=False)
 
     def __post_init__(self) -> None:
+        """Tables that come as `Columns`, and the trade-off of a lone filter, are made when they are first read."""
+        own = vars(self)
+        own["_columns"] = {name: own.pop(name) for name in _TABLES if isinstance(own[name], dict)}
         if not self.alternatives:
-            best, median = ([math.nan, math.nan, self.estimated_mse[name]] for name in ("best", "median"))
-            object.__setattr__(self, "alternatives", (self.best,))
-            object.__setattr__(self, "tradeoff", tradeoff_table(pd.DataFrame([best], columns=ESTIMATES), 0, median))
+            own["alternatives"] = (self.best,)
+            del own["tradeoff"]
+
+    if not TYPE_CHECKING:  # or else any attribute would pass
+
+        def __getattr__(self, name: str) -> "DataFrame":
+            if name == "tradeoff":
+                best, median = ([math.nan, math.nan, self.estimated_mse[key]] for key in ("best", "median"))
+                table = tradeoff_table(frame([best], columns=ESTIMATES), 0, median)
+            elif name in _TABLES:
+                table = frame(self._columns[name])
+            else:
+                raise AttributeError(f"'Result' object has no attribute {name!r}", name=name, obj=self)
+            return vars(self).setdefault(name, table)
 
     def _repr_html_(self) -> str:
         table = self.tradeoff.to_html(float_format="{:.4g}".format) if len(self.alternatives) > 1 else ""
@@ -223,18 +248,25 @@ def evidence_of(result: Result) -> Evidence:
     return result._evidence
 
 
+def with_fields(result: Result, **changed: Any) -> Result:
+    """Like `dataclasses.replace`, which would read every table."""
+    other = copy.copy(result)
+    vars(other).update(changed)
+    return other
+
+
 def with_evidence(result: Result, **changed: Any) -> Result:
-    return replace(result, _evidence=replace(result._evidence, **changed))
+    return with_fields(result, _evidence=replace(result._evidence, **changed))
 
 
 def with_filters(result: Result, **notes: Any) -> Result:
     """With those fields set in each of its filters."""
     best, *others = (replace(member, **notes) for member in (result.best, *result.filters, *result.alternatives))
     count = len(result.filters)
-    return replace(result, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
+    return with_fields(result, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
 
 
-def with_luts_column(front: pd.DataFrame, filters: Sequence[Filter]) -> pd.DataFrame:
+def with_luts_column(front: "DataFrame", filters: Sequence[Filter]) -> "DataFrame":
     """A front of circuits gets their LUTs, beside any operations."""
     if luts := [member.luts for member in filters if isinstance(member, Circuit)]:
         front = front.copy()
@@ -311,6 +343,8 @@ def load_result(folder: storage.PathLike) -> Result:
 
 
 def result_from(stored: Any, path: Path) -> Result:
+    from pandas import to_numeric
+
     from wmfdesign.filters._file import from_document
 
     storage.check_format(stored, FORMAT, VERSION, path)
@@ -328,7 +362,7 @@ def result_from(stored: Any, path: Path) -> Result:
             settings=dict(stored["settings"]),
             stopped=stored["stopped"],
             _evidence=Evidence(read_pixels(stored["preview"]), Details.from_data(stored["details"]), changes),
-            **{name: pd.DataFrame(stored[name]).apply(pd.to_numeric) for name in _TABLES},
+            **{name: frame(stored[name]).apply(to_numeric) for name in _TABLES},
         )
         if "cleaned" in (more := stored.get("series", stored)):
             cleaned, *beside = map(read_pixels, (more["cleaned"], *more.get("beside", ())))
@@ -339,7 +373,7 @@ def result_from(stored: Any, path: Path) -> Result:
                 raise ValueError("its previews differ in shape")
             result = with_evidence(result, beside=tuple(beside), cleaned=cleaned)
         if stored["version"] > 1 and (more := stored.get("alternatives")):
-            filters, errors = tuple(from_document(one, path) for one in more["filters"]), pd.DataFrame(more["errors"])
+            filters, errors = tuple(from_document(one, path) for one in more["filters"]), frame(more["errors"])
             if (
                 len(errors[ESTIMATES]) != len(filters)
                 or filters[range(len(filters)).index(more["best"])] != result.best

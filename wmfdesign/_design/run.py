@@ -7,17 +7,26 @@ from typing import Any
 
 import moocore
 import numpy as np
-import pandas as pd
 from pymoo.core.algorithm import Algorithm
 
 from wmfdesign._core import checks, outside
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._design.changes import changes_under, preview_of, series_preview
-from wmfdesign._design.combined import combine
 from wmfdesign._design.recipe import Recipe, make_recipe
 from wmfdesign._design.regions import by_region, check_fits
-from wmfdesign._design.result import COST, ESTIMATES, Evidence, Result, tradeoff_table, with_filters, with_luts_column
+from wmfdesign._design.result import (
+    COST,
+    ESTIMATES,
+    Columns,
+    Evidence,
+    Result,
+    frame,
+    tradeoff_table,
+    with_fields,
+    with_filters,
+    with_luts_column,
+)
 from wmfdesign._design.searching import ERRORS, search_on, true_errors
 from wmfdesign._families import to_design
 from wmfdesign._families.base import SIGHTED, Designer, Searcher
@@ -338,6 +347,8 @@ def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel
     apart = per_channel or given.mosaic > 1
     groups = [] if per_channel is False else group_channels(given, None if apart else recipe.designer.tolerance(given))
     if len(groups) > 1:
+        from wmfdesign._design.combined import combine  # which needs pandas
+
         result = combine([_run(recipe, given.only(group), seed, progress) for group in groups], groups, given)
     else:
         result = _run(recipe, given, seed, progress)
@@ -348,8 +359,8 @@ def run(recipe: Recipe, given: Input, seed: int, progress: Progress, per_channel
     result = with_filters(result, designed_for=note, designed_noise=brief, **layout)
     if isinstance(result.best, Circuit):  # its logic depends on the layout, and its front is its whole population
         front = with_luts_column(result.front, result.filters)
-        result = dataclasses.replace(result, front=front, population=front)
-    return dataclasses.replace(result, noise=noise)
+        result = with_fields(result, front=front, population=front)
+    return with_fields(result, noise=noise)
 
 
 def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
@@ -405,13 +416,13 @@ def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
     )
     # The alternatives lie about a single filter that was chosen for its error.
     if not (later or recipe.mixed) and (others := designer.tradeoff(search, choice)):
-        errors = pd.DataFrame(np.maximum(others.errors, 0), columns=ESTIMATES)
+        errors = frame(np.maximum(others.errors, 0), columns=ESTIMATES)
         errors.loc[others.best, "estimated_mse"] = result.estimated_mse["best"]
         if clean is not None:
             errors[ERRORS] = [true_errors(candidate, given) for candidate in others.filters]
         filters = tuple(dataclasses.replace(member, **notes) for member in others.filters)
         table = tradeoff_table(errors, others.best, np.maximum(others.median, 0))
-        result = dataclasses.replace(result, alternatives=filters, tradeoff=table)
+        result = with_fields(result, alternatives=filters, tradeoff=table)
     return result
 
 
@@ -432,9 +443,9 @@ def _changes_nothing(chosen: Filter, sample: Sample) -> bool:
     return not np.any((for_one_use(chosen).apply(sample.pixels) != sample.pixels) & sample.core)
 
 
-def _history(problem: FilterProblem, search: Search) -> pd.DataFrame:
+def _history(problem: FilterProblem, search: Search) -> Columns:
     spent, box = [n for n, _, _ in search.history], box_of(problem) if problem.n_obj > 1 else None
     if box is None:
-        return pd.DataFrame({"evaluations": spent, problem.objectives[0]: [F[:, 0].min() for *_, F in search.history]})
+        return {"evaluations": spent, problem.objectives[0]: [F[:, 0].min() for *_, F in search.history]}
     volumes = [moocore.hypervolume((F - box[0]) / box[1], ref=np.ones(problem.n_obj)) for *_, F in search.history]
-    return pd.DataFrame({"evaluations": spent, "hypervolume": volumes})
+    return {"evaluations": spent, "hypervolume": volumes}

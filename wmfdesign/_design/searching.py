@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wmfdesign._core import outside
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.recipe import Recipe
-from wmfdesign._design.result import COST, with_luts_column
+from wmfdesign._design.result import COST, Columns, frame, with_luts_column
 from wmfdesign._families.base import Choice, Designer, Searcher
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._traits import for_one_use
@@ -32,8 +31,8 @@ class Found:
     designer: Designer
     problem: FilterProblem
     search: Search
-    population: pd.DataFrame
-    front: pd.DataFrame
+    population: Columns
+    front: Columns
     filters: list[Filter]
     choice: Choice
 
@@ -49,21 +48,22 @@ def search_on(sample: Sample, recipe: Recipe, searcher: Searcher, known: Input |
             search, problem = designer.search(searcher), designer.problem
         distinct, member = np.unique(search.X, axis=0, return_inverse=True)
         members = [problem.decode(genome) for genome in distinct]
-        population, rows = pd.DataFrame(search.F, columns=list(problem.objectives)), front_rows(search.F)
+        population, rows = dict(zip(problem.objectives, search.F.T, strict=True)), front_rows(search.F)
         if COST in population:
-            population = population.astype({COST: int})
-            rows = rows[np.argsort(population[COST].to_numpy()[rows], kind="stable")]
+            population[COST] = population[COST].astype(int)
+            rows = rows[np.argsort(population[COST][rows], kind="stable")]
         population["estimated_mse"] = designer.estimate(distinct)[member]
         if known and known.clean is not None:
-            population[ERRORS] = np.array([true_errors(candidate, known) for candidate in members])[member]
-        front, filters = population.iloc[rows].reset_index(drop=True), [members[i] for i in member[rows]]
+            errors = np.array([true_errors(candidate, known) for candidate in members])[member]
+            population |= zip(ERRORS, errors.T, strict=True)
+        front, filters = {name: column[rows] for name, column in population.items()}, [members[i] for i in member[rows]]
 
         def refining(fraction: float | None) -> bool | None:
             return searcher.progress("refining", fraction)
 
         if recipe.pick:
             laid_out = [dataclasses.replace(one, mosaic=known.mosaic) for one in filters] if known else filters
-            row = _picked(recipe.pick, with_luts_column(front, laid_out))
+            row = _picked(recipe.pick, with_luts_column(frame(front), laid_out))
             choice = designer.take(search.X[rows], row, bool(recipe.refine), refining)
         elif recipe.mixed:
             row = int(front["mse" if "mse" in problem.objectives and "mse" in front else "estimated_mse"].argmin())
@@ -73,7 +73,7 @@ def search_on(sample: Sample, recipe: Recipe, searcher: Searcher, known: Input |
     return Found(designer, problem, search, population, front, filters, choice)
 
 
-def _picked(pick: Callable[[pd.DataFrame], Any], front: pd.DataFrame) -> int:
+def _picked(pick: Callable[[Any], Any], front: Any) -> int:
     with outside.blamed("`pick`"):
         label = pick(front.copy())
     if isinstance(label, bool) or not isinstance(label, int | np.integer) or label not in front.index:

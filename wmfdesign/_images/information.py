@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from PIL.Image import Exif
-
 from wmfdesign._images.formats import EXIF, PROFILE, RESOLUTION
 
 INFORMATION = {
@@ -17,7 +15,9 @@ INFORMATION = {
 _ORIENTATION = 0x0112
 
 
-def _exif(data: bytes) -> Exif:
+def _exif(data: bytes) -> Any:
+    from PIL.Image import Exif  # few TIFF files need Pillow
+
     exif = Exif()
     exif.load(data)
     return exif

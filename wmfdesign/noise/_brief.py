@@ -6,7 +6,7 @@ They take a few milliseconds, and are good only for telling noise that is plainl
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wmfdesign._core.advice import Advice, Topic
 from wmfdesign.noise._curve import HIGH
@@ -22,6 +22,12 @@ _OTHER_GRAIN = 2.0  # times the sigma. A filter that is off by so much loses mos
 _OTHER_RATE, _LEAST_RATE = 5.0, 0.01  # times the share of outliers; and a share that detail does not reach
 
 
+def _median(image: np.ndarray) -> np.ndarray:
+    """Of 3x3, with nothing to import or compile."""
+    windows = sliding_window_view(np.pad(image, 1, "symmetric"), (3, 3)).reshape(*image.shape, 9)
+    return np.sort(windows)[..., 4]
+
+
 def brief_of(planes: Sequence[np.ndarray]) -> Brief | None:
     """The sigma of the calm patches at high frequencies and at all, and the share of outliers; if there are patches."""
     windows = [read_window(planes[i], window) for i, window in sample_windows(planes, _PIXELS, _SIDE)]
@@ -29,7 +35,7 @@ def brief_of(planes: Sequence[np.ndarray]) -> Brief | None:
     if not unit:
         return None
     images, valid = [(image / unit).astype(np.float32) for image, _ in windows], [usable for _, usable in windows]
-    medians = [ndimage.median_filter(image, 3) for image in images]
+    medians = [_median(image) for image in images]
     gaps = [np.abs(image - median) for image, median in zip(images, medians, strict=True)]
     pooled, scene = (np.concatenate([a[b] for a, b in zip(parts, valid, strict=True)]) for parts in (gaps, medians))
     limit = max(_STARK * np.median(pooled), _OF_THE_RANGE * np.ptp(scene))

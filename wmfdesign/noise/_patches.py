@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 SIDE = 8
 RINGS = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # each coefficient's two frequencies, summed
-_DCT = fft.dct(np.eye(SIDE), axis=0, norm="ortho")
+# The orthonormal DCT-II, a frequency in each row. SciPy takes longer to import than `apply` takes to run.
+_DCT = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE) * np.sqrt(2 / SIDE)
+_DCT[0] = np.sqrt(1 / SIDE)
 _BINOMIAL = (0.25, 0.5, 0.25)  # the mean that comes before wide blocks
 
 

@@ -13,21 +13,20 @@ from wmfdesign._families.defects import DefectTuner, IdleTuner
 from wmfdesign._families.grain import CheckedTuner, fields_of, worth_smoothing
 from wmfdesign._families.shrinkage import DctTuner
 from wmfdesign._families.staged import Staged, Tuned, tuned
-from wmfdesign._families.switching import SwitchingDesigner, tune_switching
+from wmfdesign._families.switching import SwitchingDesigner, known_defects, tune_switching
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain
 from wmfdesign.noise._channels import Tolerance
 from wmfdesign.noise._doubts import about_grain
-from wmfdesign.noise._gaussian import white_grain
-from wmfdesign.noise._grain import Checked, check_grain
-from wmfdesign.noise._pilot import has_sides
+from wmfdesign.noise._estimate import estimate_noise
+from wmfdesign.noise._grain import Checked
+from wmfdesign.noise._pilot import check_sides, has_sides
 from wmfdesign.noise._sample import Input
 from wmfdesign.optimizers import Optimizer
 
 # Other channels may be stains, of which only one has point sources. Only those as alike as a spectrum's bands share.
 _IN_ONE_SCENE = Tolerance(scale=1.1, grain=1.05, rate=1.5)
-_DEFECT_OPTIONS = tuple(SWITCHING.defaults)
-_FOR_DEFECTS_ALONE = tuple(name for name in _DEFECT_OPTIONS if name != "across_frames")
+_FOR_DEFECTS_ALONE = tuple(name for name in SWITCHING.defaults if name != "across_frames")
 _SMOOTHERS = (DctTuner, BilateralDesigner)  # the second suits hard edges on plain ground
 _CLEARLY = 0.15  # of the error, by which it must lead. Stein's estimate flatters it under skewed noise
 _TOO_FAINT = Advice(
@@ -75,31 +74,24 @@ class AutoDesigner(Staged):
         return colour.IN_A_PHOTOGRAPH if colour.is_photograph(given) else _IN_ONE_SCENE
 
     def stages(self, searcher: Searcher) -> Tuned[Tuner]:
-        given, only, (for_defects, for_grain) = self.sample.whole, self.options["only"], searcher.split(2)
-        assert given is not None
-        defects = self._defects(for_defects)
-        rest = given.after(defects.best) if defects.designer.share else given
-        searcher.report("checking the grain")
-        # Dense salt and pepper leaves little but interpolated pixels.
-        unreadable = defects.designer.interpolates and not self.options["sigma"]
-        checked = Checked(white_grain(0.0)) if unreadable else check_grain(rest, self.options["sigma"])
-        spare = only == "grain" and bool(defects.designer.share)
-        candidate = (
-            self._smoother(rest, checked, for_grain, spare) if checked.grain.sigma and only != "impulses" else None
-        )
+        """Estimate the noise, tune a candidate for each kind of it, check the smoother, and join those that stand."""
+        sample, options, (for_defects, for_grain) = self.sample, self.options, searcher.split(2)
+        if options["only"] == "impulses" and options["rate"] != 0 and not (sample.whole and sample.whole.untouchable):
+            check_sides(sample)
+        noise = estimate_noise(sample, sigma=options["sigma"], report=searcher.report, **known_defects(options))
+        found, rest, checked = noise.defects, noise.rest, noise.checked
+
+        defects = tune_switching(sample, found, "risk", options, for_defects) if found else self._idle(for_defects)
+        spare = options["only"] == "grain" and bool(defects.designer.share)
+        wanted = checked.grain.sigma and options["only"] != "impulses"
+        candidate = self._smoother(rest, checked, for_grain, spare) if wanted else None
+
         smoother = candidate if candidate and self._passes(candidate, checked) else None
+
         self._noise = self._described(defects.designer, checked)
         self._advice = self._advised(defects.designer, checked, candidate, bool(smoother))
         joined = self._joined(defects, smoother, checked.grain.sigma**2, for_grain)
         return joined.within(_same, checked.floor, checked.floor, checked.floor)
-
-    def _defects(self, searcher: Searcher) -> Tuned[DefectTuner]:
-        """They are read even if only the grain is to go, since they would pass for it. A signal has none."""
-        assert self.sample.whole is not None
-        if self.sample.whole.untouchable or not (has_sides(self.sample) or self.options["only"] == "impulses"):
-            return self._idle(searcher)
-        options = {name: self.options[name] for name in _DEFECT_OPTIONS}
-        return tune_switching(self.sample, "risk", options, searcher)
 
     def _idle(self, searcher: Searcher) -> Tuned[DefectTuner]:
         return tuned(IdleTuner(self.sample, "risk", self.optimizer, {}), searcher)

@@ -55,8 +55,6 @@ def described_defects(found: Reading, share: float) -> dict[str, Any]:
 class DefectTuner(Tuner):
     """`base` has every stage, and `share` is the part of the input's pixels that it replaces."""
 
-    interpolates = False  # most of the image
-
     def __init__(self, *arguments: Any, found: Reading) -> None:
         super().__init__(*arguments)
         self.found = found

@@ -10,7 +10,6 @@ from wmfdesign.noise._rehearsal import Rehearsal, rehearse_stuck
 
 
 class FixedTuner(DefectTuner):
-    interpolates = True
     rehearses_all = True
 
     def rehearse(self) -> Rehearsal:

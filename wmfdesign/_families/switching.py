@@ -10,15 +10,19 @@ from wmfdesign._families.passes import PassesTuner
 from wmfdesign._families.spots import SpotTuner
 from wmfdesign._families.staged import Staged, Tuned, tuned
 from wmfdesign._families.tradeoff import Tradeoff
-from wmfdesign.noise._diagnosis import check_options, read_defects
+from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
 from wmfdesign.noise._sample import DEFAULT_SIZE, Sample
 from wmfdesign.optimizers import Optimizer, Search
 
 
-def tune_switching(sample: Sample, objective: str, options: dict[str, Any], searcher: Searcher) -> Tuned[DefectTuner]:
-    assert sample.whole is not None
-    darks = None if options["dark"] is None else sample.whole.planes_like(options["dark"], "dark")
-    found = read_defects(sample, darks=darks, **{name: options[name] for name in ("rate", "points", "across_frames")})
+def known_defects(options: dict[str, Any]) -> dict[str, Any]:
+    """What the user has said of them."""
+    return {name: options[name] for name in ("rate", "points", "across_frames", "dark")}
+
+
+def tune_switching(
+    sample: Sample, found: Reading, objective: str, options: dict[str, Any], searcher: Searcher
+) -> Tuned[DefectTuner]:
     kind = FixedTuner if found.stuck else PassesTuner if found.impulses else SpotTuner
     return tuned(kind(sample, objective, searcher.optimizer, options, found=found), searcher)
 
@@ -38,7 +42,8 @@ class SwitchingDesigner(Staged):
         return super().objective_behind(listed, options)
 
     def stages(self, searcher: Searcher) -> Tuned[DefectTuner]:
-        return tune_switching(self.sample, self.objective, self.options, searcher)
+        found = read_defects(self.sample, **known_defects(self.options))
+        return tune_switching(self.sample, found, self.objective, self.options, searcher)
 
     def tradeoff(self, search: Search, choice: Choice) -> Tradeoff | None:
         return self.shown.designer.tradeoff(search, choice)

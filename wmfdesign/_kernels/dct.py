@@ -83,13 +83,18 @@ def _cut(value: Any, guide: Any, scale: Any, sharp: bool, kept: Any) -> Any:
 
 
 @inline
+def _weighed(v: Any) -> Any:
+    w = WINDOW
+    return v[0] * w[0], v[1] * w[1], v[2] * w[2], v[3] * w[3], v[4] * w[4], v[5] * w[5], v[6] * w[6], v[7] * w[7]
+
+
+@inline
 def _along(room: Any, at: int, step: int, weights: Any) -> Any:
-    """The sum for one pixel over the blocks of a row that hold it. `weights` is the row of their weights."""
+    """The sum for one pixel over the blocks of a row that hold it, which have those `weights`."""
     lanes, pitch = register_of(room), room.shape[1]
-    total = full_like(load(room, at, lanes), 0)
+    total = full_like(weights[0], 0)
     for j in range(SIDE):
-        weight = load(room, weights - j * step, lanes) * WINDOW[j]
-        total = fma(weight, load(room, at + j * (pitch - step), lanes), total)
+        total = fma(weights[j], load(room, at + j * (pitch - step), lanes), total)
     return total
 
 
@@ -138,10 +143,10 @@ def shrink(images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp:
                 _put(room, k * SIDE * pitch + x, pitch, _inverse(lost))
             store(room, trusts + x, 1 / kept)
         for x in range(span, stride - span, lanes):
-            total = full_like(load(room, x, lanes), 0)
+            total, weights = full_like(load(room, x, lanes), 0), _weighed(_get(room, trusts + x, -step))
             for k in range(SIDE):
                 total = fma(load(room, trusts + x - k * step, lanes), WINDOW[k], total)
-                store(room, own + k * pitch + x, _along(room, k * SIDE * pitch + x, step, trusts + x))
+                store(room, own + k * pitch + x, _along(room, k * SIDE * pitch + x, step, weights))
             _put(room, own + x, pitch, _inverse(_get(room, own + x, pitch)))
             for i in range(SIDE):
                 at = sums + (y + i * step) % _N_SUMS * 2 * pitch + x

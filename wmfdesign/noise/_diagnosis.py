@@ -212,11 +212,12 @@ def read_defects(
     rate: float | None = None,
     points: str | None = None,
     across_frames: bool = False,
-    darks: Sequence[np.ndarray] | None = None,
+    dark: Any = None,
 ) -> Reading:
     """Read the defects of the whole input behind `sample`. The other arguments are what the user knows."""
     assert sample.whole is not None
     given, settled = sample.whole, idle_filter(sample.mode)
+    darks = None if dark is None else given.planes_like(dark, "dark")
     planes = [given.planes[i] for i in given.looked_at()]
     share, fixed = 0.0, None
     if across_frames:

@@ -203,10 +203,6 @@ def check_grain(given: Input, sigma: float | None = None) -> Checked:
     )
 
 
-def read_grain(given: Input, sigma: float | None = None) -> GaussianNoise:
-    return check_grain(given, sigma).grain
-
-
 def patch_variances(plane: np.ndarray, grain: GaussianNoise) -> tuple[np.ndarray, np.ndarray]:
     """For a picture: some patches' brightness, and the variance that their high frequencies imply for such grain."""
     windows = [read_window(plane, window) for _, window in sample_windows([plane], DEFAULT_SIZE)]
@@ -237,4 +233,4 @@ def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> Gaussia
     """
     given = input_of(image, channel_axis=channel_axis)
     draw(given.planes, None, DEFAULT_SIZE, "mirror")  # which refuses what cannot be read
-    return read_grain(given)
+    return check_grain(given).grain

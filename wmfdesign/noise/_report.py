@@ -7,13 +7,12 @@ import numpy as np
 
 from wmfdesign._core.advice import Advice
 from wmfdesign.noise._channels import Tolerance, by_group, group_channels, group_name
-from wmfdesign.noise._diagnosis import Reading, check_options, read_defects
+from wmfdesign.noise._diagnosis import Reading, check_options
 from wmfdesign.noise._doubts import about_defects, about_grain, counted
-from wmfdesign.noise._gaussian import GaussianNoise, mean_of, white_grain
-from wmfdesign.noise._grain import Checked, check_grain, read_grain
+from wmfdesign.noise._estimate import estimate_noise
+from wmfdesign.noise._gaussian import GaussianNoise, mean_of
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._input import read_input
-from wmfdesign.noise._pilot import has_sides
 from wmfdesign.noise._sample import DEFAULT_SIZE, Input, draw_whole
 from wmfdesign.noise._survey import Listing
 
@@ -126,13 +125,11 @@ def _diagnosis(given: Input, points: str | None, across_frames: bool, dark: Any)
     numbers = np.array([i for run in given.series() for i in run] if across_frames else given.looked_at())
     low, high = float(sample.pixels.min()), float(sample.pixels.max())
     plane = int(numbers[len(numbers) // 2]), given.planes[numbers[len(numbers) // 2]]
-    if given.untouchable or not has_sides(sample):
-        grain = read_grain(given)
+    estimate = estimate_noise(sample, points=points, across_frames=across_frames, dark=dark)
+    found, checked, grain = estimate.defects, estimate.checked, estimate.checked.grain
+    if not found:
         return Diagnosis(grain=grain, impulses=ImpulseNoise(low, high), spots=none, point_sources=none, _plane=plane)
-    darks = None if dark is None else given.planes_like(dark, "dark")
-    found = read_defects(sample, points=points, across_frames=across_frames, darks=darks)
     numbers = numbers if found.passing else np.array(given.looked_at())
-    checked = Checked(white_grain(0.0, low)) if found.stuck else check_grain(given.after(found.filter))
     spots, sources = _tables(found)
     for table in (spots, sources):
         table[:, 0] = numbers[table[:, 0].astype(int)]
@@ -140,7 +137,7 @@ def _diagnosis(given: Input, points: str | None, across_frames: bool, dark: Any)
         most = int(np.bincount(spots[:, 0].astype(int)).argmax())
         plane = most, given.planes[most]
     return Diagnosis(
-        grain=checked.grain,
+        grain=grain,
         impulses=found.independent or found.no_impulses,
         spots=spots,
         point_sources=sources,

@@ -146,8 +146,10 @@ class Input:
         return planes[0][None] if len(planes) == 1 else np.array(planes)
 
     def after(self, chosen: Filter) -> "Input":
-        """The planes that are looked at, under the filter."""
+        """The planes that are looked at, under the filter; or the whole input, if that changes none of them."""
         numbers, planes = zip(*sorted(self.filtered(chosen), key=lambda pair: pair[0]), strict=True)
+        if all(np.array_equal(self.planes[i], plane, equal_nan=True) for i, plane in zip(numbers, planes, strict=True)):
+            return self
         return dataclasses.replace(self, planes=list(planes), clean=None, channels=[self.channels[i] for i in numbers])
 
     def series(self) -> list[list[int]]:

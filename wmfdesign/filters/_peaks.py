@@ -140,7 +140,7 @@ def _of_windows(kernel: Any, count: int, canvas: Canvas, places: np.ndarray, *ro
 
 
 def peaks_at(canvas: Canvas, search: Search, places: np.ndarray, wanted: Wanted) -> Peaks:
-    """The `wanted` ones among a search's summits."""
+    """The `wanted` ones among a search's summits, as if on smooth ground. `with_roughness` completes them."""
     side, ceiling = search.side, search.ceiling
     if not len(places):
         return _NO_PEAKS
@@ -150,11 +150,18 @@ def peaks_at(canvas: Canvas, search: Search, places: np.ndarray, wanted: Wanted)
     chosen = np.flatnonzero(wanted(*found))
     places, rows, columns, values, bases = (column[chosen] for column in (places, *found))
     levels = np.maximum((values + bases) / 2, np.where(values > ceiling, ceiling, -np.inf))
-    # The median step between neighbouring pixels, which an edge does not move.
-    room = _vectors(summits.N_CELLS, float), _vectors(summits.N_STEPS, float)
-    roughness = spots.GAP_TO_SIGMA * _of_windows(summits.median_steps, summits.N_STEPS, canvas, places, *room)
-    shapes = np.empty((len(spots.MEASURES), len(places)))
+    shapes, roughness = np.empty((len(spots.MEASURES), len(places))), np.zeros(len(places))
     spots.measure(canvas.seen_from(side), places, levels, bases, spots.new_room(), shapes)
     return Peaks(
         rows, columns, values, bases, roughness, levels=levels, **dict(zip(spots.MEASURES, shapes, strict=True))
     )
+
+
+def with_roughness(canvas: Canvas, peaks: Peaks) -> Peaks:
+    """The median step between neighbouring pixels, which an edge does not move. It is the costliest measure."""
+    if not len(peaks):
+        return peaks
+    places = canvas.places(peaks.rows, peaks.columns)
+    room = _vectors(summits.N_CELLS, float), _vectors(summits.N_STEPS, float)
+    steps = _of_windows(summits.median_steps, summits.N_STEPS, canvas, places, *room)
+    return dataclasses.replace(peaks, roughness=spots.GAP_TO_SIGMA * steps)

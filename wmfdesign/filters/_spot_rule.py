@@ -14,7 +14,7 @@ from wmfdesign._kernels.canvas import CLEAN, MARGIN, NEW
 from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import Fill
 from wmfdesign.filters._parts import Part
-from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at
+from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at, with_roughness
 
 SIDES = (1, -1)  # bright defects, then dark ones
 SMALL = 2  # pixels: a hot pixel or a pair
@@ -142,10 +142,15 @@ class SpotRule(Part):
         peaks = peaks_at(canvas, search, places, wanted)
         if not len(peaks):
             return
-        grain, places = grain_at(peaks.rows, peaks.columns, peaks.bases), canvas.places(peaks.rows, peaks.columns)
+        # Roughness only ever acquits a peak, so it is measured for those alone that would be defects without it.
+        grain = grain_at(peaks.rows, peaks.columns, peaks.bases)
+        sharp = self.is_sharp(peaks, side, grain) & self.stands_out(peaks, side, grain)
+        suspects = np.flatnonzero(sharp | self.is_spike(peaks, side, grain))
+        peaks, grain, sharp = with_roughness(canvas, peaks[suspects]), grain[suspects], sharp[suspects]
+        places = canvas.places(peaks.rows, peaks.columns)
         spikes = places[self.is_spike(peaks, side, grain)]
         canvas.states[spikes[canvas.states[spikes] == CLEAN]] = NEW
-        chosen = np.flatnonzero(self.stands_out(peaks, side, grain) & self.is_sharp(peaks, side, grain))
+        chosen = np.flatnonzero(sharp & self.stands_out(peaks, side, grain))
         lowest = (self.halo if self.halo < NO_HALO else np.inf) * np.maximum(grain, peaks.roughness)
         columns = (column[chosen] for column in (places, peaks.levels, peaks.bases, lowest))
         spots.mark(canvas.seen_from(side), *columns, self.fall, spots.new_room())

@@ -10,7 +10,7 @@ from wmfdesign._core.threads import share
 from wmfdesign._kernels.canvas import MARGIN
 from wmfdesign._kernels.spots import LONGEST
 from wmfdesign.filters._canvas import Canvas
-from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at
+from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at, with_roughness
 from wmfdesign.filters._spot_rule import SIDES
 from wmfdesign.noise._scatter import THRESHOLD, Scatter
 from wmfdesign.noise._windows import Window, read_window, tiles
@@ -81,7 +81,7 @@ def _look(plane: np.ndarray, tile: Window, scatter: Scatter) -> _Found:
         def wanted(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, bases: np.ndarray) -> np.ndarray:
             return own[rows, columns] & (values - bases > threshold * np.interp(side * bases, scatter.levels, scales))  # noqa: B023
 
-        found = peaks_at(canvas, search, places, wanted)
+        found = with_roughness(canvas, peaks_at(canvas, search, places, wanted))
         peaks[side] = dataclasses.replace(found, rows=found.rows + wider.top, columns=found.columns + wider.left)
         unrests[side] = unrest[(peaks[side].rows - tile.top) // _CELL, (peaks[side].columns - tile.left) // _CELL]
     with_data = counted[::_CELL, ::_CELL] if counted[::_CELL, ::_CELL].any() else np.full(unrest.shape, counted.any())

@@ -15,19 +15,34 @@ from numba.extending import intrinsic
 from wmfdesign._kernels.dataflow import ARITY, Graph, Op
 from wmfdesign._kernels.jit import inline, kernel
 from wmfdesign._kernels.operations import emit
-from wmfdesign._kernels.simd import Vector, load, register_of, store
+from wmfdesign._kernels.simd import Vector, load, prefetch, register_of, store
 
 
 @inline
-def _value(pixels: Any, at: int, offsets: Any, i: int) -> Any:
-    return load(pixels, at + offsets[i], register_of(pixels))
+def _value(pixels: Any, at: int) -> Any:
+    return load(pixels, at, register_of(pixels))
+
+
+@intrinsic(prefer_literal=True)
+def _held(typing: Any, program: Any, offsets: Any) -> Any:
+    """The taps' offsets as a tuple. From the array, they would be read again after every store."""
+    if not isinstance(program, types.StringLiteral):
+        return None
+    held = types.UniTuple(types.int64, sum(node[0] == Op.TAP for node in json.loads(program.literal_value)[1]))
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(offsets)(context, builder, values[1]).data
+        places = (builder.gep(data, [context.get_constant(types.intp, i)]) for i in range(held.count))
+        return context.make_tuple(builder, held, [builder.load(place) for place in places])
+
+    return held(program, offsets), lower
 
 
 @intrinsic(prefer_literal=True)
 def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
     if not isinstance(program, types.StringLiteral):
         return None
-    fetch = typing.resolve_function_type(types.Dispatcher(_value), (pixels, types.intp, offsets, types.intp), {})
+    fetch = typing.resolve_function_type(types.Dispatcher(_value), (pixels, types.intp), {})
     vector: Vector = fetch.return_type
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -39,7 +54,8 @@ def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
 
         for op, *fields in nodes:
             if op == Op.TAP:
-                known.append(call(builder, [*values[1:], context.get_constant(types.intp, next(taps))]))
+                offset = builder.extract_value(values[3], next(taps))
+                known.append(call(builder, [values[1], builder.add(values[2], offset)]))
             elif op == Op.CONSTANT:
                 known.append(constant(fields[0]))
             else:
@@ -68,10 +84,21 @@ def _copy_line(pixels: Any, row: int, width: int, column_of: Any, fill: Any, lin
 @functools.lru_cache(maxsize=64)
 def _compiled(program: str) -> Any:
     @kernel
-    def apply(pixels: Any, first: int, last: int, cells: Any, border: Any, ring: Any, out: Any) -> None:
-        (row_of, column_of, fill), (lines, stride, offsets) = border, ring
+    def apply(
+        pixels: Any,
+        first: int,
+        last: int,
+        cells: Any,
+        fill: Any,
+        row_of: Any,
+        column_of: Any,
+        lines: Any,
+        offsets: Any,
+        out: Any,
+    ) -> None:
         (height, width), lanes = out.shape, register_of(pixels)
         n_lines, oldest = row_of.size - height + 1, 0
+        stride = lines.size // n_lines
         for y in range(first - n_lines + 1, last):
             _copy_line(pixels, row_of[y + n_lines - 1], width, column_of, fill, lines, oldest * stride)
             oldest = oldest + 1 if oldest + 1 < n_lines else 0
@@ -79,9 +106,11 @@ def _compiled(program: str) -> Any:
                 for i in range(len(cells)):
                     line = oldest + cells[i, 0]
                     offsets[i] = (line if line < n_lines else line - n_lines) * stride + cells[i, 1]
+                held, coming = _held(program, offsets), (y + n_lines // 2 + 1) * width
                 for x in range(0, width, lanes):
                     at = min(x, width - lanes)
-                    store(out, y * width + at, _run(program, lines, at, offsets))
+                    prefetch(pixels, coming + at)
+                    store(out, y * width + at, _run(program, lines, at, held))
 
     return apply
 
@@ -90,8 +119,8 @@ def kernel_of(graph: Graph) -> Any:
     """The kernel for rows `first` to `last` of `out`. Graphs that differ only in where their taps lie share it.
 
     `pixels` is the plane as a flat array, with rows of a vector or more. `cells` has the row and column of each of the
-    graph's taps in the window. `border` is the row and the column that each place of the padded plane shows, and
-    the constant. `ring` is scratch space: a padded line for each of the window's rows, their stride, and an integer
-    for each cell.
+    graph's taps in the window. `row_of` and `column_of` say what each place of the padded plane shows, where -1 is
+    `fill`. The scratch space is `lines`, with a padded line for each of the window's rows, and `offsets`, with an
+    integer for each cell. numba is slow to check tuples of arrays, so these are all separate arguments.
     """
     return _compiled(json.dumps([graph.top, [node[:1] if node.op == Op.TAP else node for node in graph.nodes]]))

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import html
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -17,7 +17,7 @@ from wmfdesign._kernels import bilateral, buffers
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
 from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.filters._layout import LAYOUT, layout_of, with_nodata
+from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile, run_tiled
@@ -103,7 +103,7 @@ class Filter(ABC):
 
     @property
     def _compares_frames(self) -> bool:
-        return any(member._frame_reach for member in (self, *self.channels))
+        return bool(self._frame_reach) or any(member._frame_reach for member in self.channels)
 
     @property
     def _follows_names(self) -> bool:
@@ -152,6 +152,9 @@ class Filter(ABC):
             In the shape and dtype of `image`. A Dask array gives a lazy Dask array of the same pixels, a masked array
             keeps its mask, and an xarray its coordinates and attributes.
         """
+        as_it_is = type(image) is np.ndarray and image.ndim == 2 and channel_axis is nodata is invalid is None
+        if as_it_is and not self._compares_frames:  # the steps below take a fifth of the time of a video frame
+            return process(self, arrays.as_image(image), None, False, False)
         given = given_of(image, channel_axis, alpha, nodata, invalid)
         given = given.in_series(by_name=self._follows_names) if self._compares_frames else given
         return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
@@ -170,7 +173,10 @@ class Filter(ABC):
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         out = image.copy() if alpha else np.empty(image.shape, image.dtype)
-        for plane, target in zip(*(arrays.planes(a, axis, alpha) for a in (image, out)), strict=True):
+        pairs: Iterable[tuple[np.ndarray, np.ndarray]] = [(image, out)]
+        if image.ndim != 2 or axis is not None:
+            pairs = zip(*(arrays.planes(a, axis, alpha) for a in (image, out)), strict=True)
+        for plane, target in pairs:
             finite = self._finite(plane)
             self._filter(finite, target)
             if finite is not plane:

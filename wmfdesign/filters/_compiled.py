@@ -1,6 +1,7 @@
 """Running a graph as a kernel that is compiled for it, once it has had enough use to pay for that."""
 
 import functools
+import threading
 from collections import Counter
 from collections.abc import Sequence
 
@@ -14,7 +15,6 @@ from wmfdesign.filters._borders import source_indices
 # The compiled kernel runs several times as fast as an interpreter, but each graph takes 0.3 s, once.
 _PIXELS_WORTH_COMPILING = 2**20
 _WORTH_SHARING = 2**25  # bytes times operations: about a tenth of a millisecond
-_source_indices = functools.lru_cache(maxsize=8)(source_indices)
 
 
 class Use:
@@ -31,6 +31,18 @@ class Use:
         return shape[1] * dtype.itemsize >= buffers.VECTOR_BYTES and self._seen[dtype] >= _PIXELS_WORTH_COMPILING
 
 
+@functools.lru_cache(maxsize=32)
+def _scratch(
+    shape: tuple[int, ...], dtype: np.dtype, reach: tuple[int, int], n_taps: int, mode: str, thread: int
+) -> tuple[np.ndarray, ...]:
+    """The kernel's border and ring, which one thread uses again for every frame of a size."""
+    borders = (source_indices(size, far, far, mode) for size, far in zip(shape, reach, strict=True))
+    n_lines, lanes = 2 * reach[0] + 1, buffers.VECTOR_BYTES // dtype.itemsize
+    stride = -(-(shape[1] + 2 * reach[1]) // lanes) * lanes
+    lines = buffers.flat(n_lines * stride, dtype, zeroed=False)[: n_lines * stride]
+    return *borders, lines, np.empty(n_taps, np.int64)
+
+
 class Compiled:
     def __init__(self, graph: Graph) -> None:
         self._kernel, self._reach, self._cost = unrolled.kernel_of(graph), graph.reach, graph.operations + 1
@@ -38,21 +50,15 @@ class Compiled:
 
     def run(self, plane: np.ndarray, out: np.ndarray, mode: str, fill: np.generic) -> None:
         """It works in the type of `fill`."""
-        (height, width), (up, left), dtype = plane.shape, self._reach, fill.dtype
+        dtype = fill.dtype
         pixels = np.ascontiguousarray(plane, dtype).ravel()
-        pixels.flags.writeable = False  # or else numba compiles it once for each
+        pixels.setflags(False)  # read-only, or else numba compiles it once for each
         target = out if out.dtype == dtype and out.flags.c_contiguous else np.empty(out.shape, dtype)
-        border = _source_indices(height, up, up, mode), _source_indices(width, left, left, mode), fill
-        lanes = buffers.VECTOR_BYTES // dtype.itemsize
-        stride = -(-(width + 2 * left) // lanes) * lanes
 
         def work(rows: Sequence[int]) -> None:
-            lines, offsets = (
-                buffers.flat((2 * up + 1) * stride, dtype, zeroed=False),
-                np.empty(len(self._cells), np.int64),
-            )
-            self._kernel(pixels, rows[0], rows[-1] + 1, self._cells, border, (lines, stride, offsets), target)
+            scratch = _scratch(plane.shape, dtype, self._reach, len(self._cells), mode, threading.get_ident())
+            self._kernel(pixels, rows[0], rows[-1] + 1, self._cells, fill, *scratch, target)
 
-        share(work, range(height), worthwhile=pixels.nbytes * self._cost >= _WORTH_SHARING)
+        share(work, range(len(plane)), worthwhile=pixels.nbytes * self._cost >= _WORTH_SHARING)
         if target is not out:
             out[:] = target

@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint docs bench scoreboard
+.PHONY: demo test test-slow test-oldest lint docs bench scoreboard
 
 demo: .venv/installed
 	$(BIN)/wmfdesign demo
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/python -m pytest -q -n 2 -m slow
 
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest -q -n 2

@@ -70,7 +70,7 @@ class CircuitSpace(Space):
                 raise InputError(f"The stream alone needs `max_luts` of {least}, got {max_luts}. Raise it.")
             self.most_luts = int(_WITHIN_THE_MODEL * max_luts)
 
-    def room(self, rng: np.random.Generator | None = None) -> mutation.Room:
+    def scratch(self, rng: np.random.Generator | None = None) -> mutation.Room:
         """Allocate the scratch memory in which the compiled kernels change a circuit.
 
         Parameters
@@ -109,7 +109,7 @@ class CircuitSpace(Space):
         moduli = np.select([ops == Op.TAP, ops == Op.CONSTANT], [self.frame, self.top + 1], places.clip(1))
         graphs[..., 1:] %= moduli[..., None]
         keys = np.empty(len(graphs), np.int64)
-        annealing.tidy_all(self.room(), graphs, sizes, keys)
+        annealing.tidy_all(self.scratch(), graphs, sizes, keys)
         return graphs, sizes, keys
 
     def graph(self, genome: np.ndarray) -> Graph:
@@ -218,7 +218,7 @@ class CircuitSpace(Space):
         """
         graphs, sizes, _ = self.tidied(genomes)
         change, out = mutation.CROSSOVER if crossing else mutation.ANY_CHANGE, np.zeros_like(graphs)
-        annealing.change_all(self.room(rng), graphs, sizes, *self.tidied(mates)[:2], change, out)
+        annealing.change_all(self.scratch(rng), graphs, sizes, *self.tidied(mates)[:2], change, out)
         return np.where(self.allows(out)[:, None, None], out, graphs).reshape(-1, len(self.upper))
 
     def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:

@@ -192,3 +192,10 @@ def test_masks_shows_a_chosen_row_once(noisy):
     result = wd.design(noisy, objective="cost", generations=20)
     titles = [panel.get_title() for panel in wd.plots.plot_masks(result, Figure().subplots(), count=20).child_axes]
     assert [title.split()[0] for title in titles if f"row {result.best_row}," in title] == ["chosen:"]
+
+
+def test_a_run_with_one_filter_says_that_there_is_no_other(run):
+    wd.design(flat := np.full((32, 32), 7, np.uint8), family="auto").save("run")
+    np.save("flat.npy", flat)
+    status, _, (error,) = run("apply", "run", "flat.npy", "-o", "out.npy", "--alternative", 2)
+    assert status == 2 and "only one filter" in error

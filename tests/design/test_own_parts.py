@@ -63,7 +63,7 @@ def test_every_evolution_uses_the_operators_that_it_is_given(noisy, optimizer):
     result = wd.design(noisy, objective="risk", optimizer=optimizer, refine=False, **own, **QUICK)
     assert all(np.array_equal(one.weights.ravel() > 0, CROSS) for one in result.filters)
     assert result.history["evaluations"].iloc[-1] > 24
-    assert result.settings["crossover"]["class"] == "test_own_parts:Mean"
+    assert result.settings["crossover"]["class"] == f"{__name__}:Mean"
 
 
 @pytest.mark.parametrize("counts", [(3, 1), (1, 1), (2, 4)])

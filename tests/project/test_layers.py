@@ -1,8 +1,10 @@
-"""The rooms keep to themselves, and a family is one module and one record."""
+"""The layers keep to themselves, and a family is one module and one record."""
 
 import ast
 import collections
 import dataclasses
+import functools
+import graphlib
 import re
 import runpy
 from pathlib import Path
@@ -17,7 +19,7 @@ from wmfdesign.noise._distances import DISTANCES
 from wmfdesign.plots._style import Panels
 
 ROOT = Path(__file__).parents[2]
-ROOMS = re.findall(
+LAYERS = re.findall(
     r"\w+",
     """_core _kernels filters rivals noise metrics operators problems optimizers _families _design _images plots _export
     _study _cli __main__ __init__""",
@@ -35,6 +37,7 @@ THEIR_LIBRARIES = {
 }  # as pymoo's
 
 
+@functools.cache
 def modules():
     """Each source file, by its path inside the package."""
     files = {path.relative_to(ROOT / "wmfdesign"): path for path in (ROOT / "wmfdesign").rglob("*.*")}
@@ -50,28 +53,53 @@ def nodes():
 
 
 def test_imports_run_one_way_and_take_plain_names():
-    for name, room, node in nodes():
+    for name, layer, node in nodes():
         if isinstance(node, ast.ImportFrom) and node.module.startswith("wmfdesign"):
             for alias in node.names:
                 _, used, *inner = [*node.module.split("."), alias.name]
                 is_module = Path(used, *inner).with_suffix(".py") in modules() or not inner
                 records = used == "_families" and len(inner) <= 1 and not (inner and is_module)
-                assert records or ROOMS.index(used) <= ROOMS.index(room), f"{name} imports {used}"
-                assert used == room or is_module or alias.name[0] != "_", f"{name} imports {alias.name}"
+                assert records or LAYERS.index(used) <= LAYERS.index(layer), f"{name} imports {used}"
+                assert used == layer or is_module or alias.name[0] != "_", f"{name} imports {alias.name}"
 
 
-def test_no_room_reaches_for_the_underscored_members_of_another():
+def imported_by(node):
+    """What this code imports, at the top or in a function. Imports that only a type checker sees are left out."""
+    if isinstance(node, ast.ImportFrom):
+        yield from ((node.module, alias.name) for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imported_by(child)
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    sources = {
+        ".".join(("wmfdesign", *name.with_suffix("").parts)).removesuffix(".__init__"): path
+        for name, path in modules().items()
+        if name.suffix == ".py"
+    }
+    needs = {
+        module: {
+            f"{home}.{name}" if f"{home}.{name}" in sources else home
+            for home, name in imported_by(ast.parse(path.read_text(encoding="utf-8")))
+        }
+        for module, path in sources.items()
+    }
+    assert set(graphlib.TopologicalSorter(needs).static_order()) > set(sources)
+
+
+def test_no_layer_reaches_for_the_underscored_members_of_another():
     own, reached = collections.defaultdict(set), set()
-    for name, room, node in nodes():
+    for name, layer, node in nodes():
         if isinstance(node, ast.FunctionDef):
-            own[room].add(node.name)
+            own[layer].add(node.name)
         elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            own[room].add(node.id)
+            own[layer].add(node.id)
         elif isinstance(node, ast.Attribute) and re.match(r"_[a-z]", node.attr):
             if ast.unparse(node.value) in ("self", "cls", "super()"):
-                own[room].add(node.attr)
+                own[layer].add(node.attr)
             else:
-                reached.add((str(name), room, node.attr))
+                reached.add((str(name), layer, node.attr))
     assert [use for use in reached if use[2] not in own[use[1]] | THEIR_LIBRARIES] == []
     templates = [path for name, path in modules().items() if name.suffix == ".jinja"]
     assert [path.name for path in templates if re.search(r"{[{%][^}]*\._[a-z]", path.read_text())] == []

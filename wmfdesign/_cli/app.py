@@ -101,7 +101,7 @@ def denoise(
     overwrite: Overwrite = False,
     **own: Any,
 ) -> None:
-    """Read the noise, design what it calls for, and write the cleaned images and the filter."""
+    """Estimate the noise, design a filter for it, and write the cleaned images and the filter."""
     from wmfdesign._cli import denoising, opening
 
     options = own | {"dark": own["dark"] or None, "per_channel": per_channel}
@@ -146,7 +146,7 @@ def design(
     optimizer: Annotated[
         str | None, Option(help="nsga2, archive, moead, sms-emoa, nsga3, er, local or grid. Default: the family's.")
     ] = None,
-    reference: Annotated[list[Path] | None, Option(help="The clean twin of each image, to add true errors.")] = None,
+    reference: Annotated[list[Path] | None, Option(help="The clean version of each image, to add true errors.")] = None,
     refine: Annotated[bool | None, Option("--refine/--no-refine", help="wmf: improve the front's best member.")] = None,
     seed: Seed = 0,
     population: Annotated[int | None, Option(help="Not for local and grid. Default for wmf: 50.")] = None,
@@ -309,7 +309,7 @@ def score(
     ] = None,
     max_value: White = None,
 ) -> None:
-    """Compare an image with its clean twin."""
+    """Compare an image with its clean version."""
     from wmfdesign._cli import files
 
     files.score(image, clean, noisy, max_value)

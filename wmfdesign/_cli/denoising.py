@@ -153,7 +153,7 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
     chosen = picks(len(paths), 1, len(paths), options["across_frames"], True)
     views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:
-        show("reading the noise", None)
+        show("estimating the noise", None)
         given = designs.read(views, [], flags, options["across_frames"], for_grain=True)
         found = diagnose_input(given, **designs.with_darks(options, flags))
     console.say(str(found))

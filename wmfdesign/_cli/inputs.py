@@ -73,8 +73,12 @@ def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Fil
         if named_format(source):
             raise InputError(f"{source} is an image. Give a filter file or a run's folder first; `design` makes them.")
         return wmfdesign.load_filter(source)
-    from wmfdesign._design.result import load_result
+    from wmfdesign._design.result import load_best, load_result
 
+    if number is None:
+        return load_best(source)
     result = load_result(source)
     filters = result.filters if alternative is None else result.alternatives
-    return result.best if number is None else filters[checks.integer(flag, number, 0, len(filters) - 1)]
+    if len(filters) == 1 and number:
+        raise InputError(f"{source} has only one filter for {flag} to pick, number 0. Leave out {flag}.")
+    return filters[checks.integer(flag, number, 0, len(filters) - 1)]

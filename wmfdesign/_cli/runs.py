@@ -57,7 +57,7 @@ def design(
     files = {path: flags.parts(path) for path in inputs.image_paths(images)}
     clean = [view for path in inputs.image_paths(references) for view in flags.views(path)]
     if clean and [view.shape for view in clean] != [part.shape for parts in files.values() for part in parts]:
-        raise InputError("The references do not match the images in number and shape. Give one twin for each.")
+        raise InputError("The references do not match the images in number and shape. Give one clean image for each.")
     _run(files, clean, output, options, flags, seed, formats, overwrite, painter)
 
 

@@ -336,10 +336,24 @@ def load_result(folder: storage.PathLike) -> Result:
     result : Result
         The run as it was saved.
     """
+    path = _file_of(folder)
+    return result_from(storage.read_json(path), path)
+
+
+def load_best(folder: storage.PathLike) -> Filter:
+    """A run's filter alone. Its tables would load pandas, which takes longer than filtering an image."""
+    from wmfdesign.filters._file import from_document
+
+    stored = storage.read_json(path := _file_of(folder))
+    storage.check_format(stored, FORMAT, VERSION, path)
+    return from_document(stored.get("best"), path)
+
+
+def _file_of(folder: storage.PathLike) -> Path:
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     if not path.exists():
         raise InputError(f"{folder} is not a run: there is no {FILE}. Give a folder that `design` wrote.")
-    return result_from(storage.read_json(path), path)
+    return path
 
 
 def result_from(stored: Any, path: Path) -> Result:

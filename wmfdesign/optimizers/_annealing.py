@@ -69,7 +69,7 @@ class Annealing(Evolution):
         genomes, scores = _front(space.seeds[:total], evaluate(space.seeds[:total]))
         yield genomes, scores
         bounds = np.ceil(space.max_operations * _LEAST ** np.linspace(0, 1, self.population) ** 1.5).astype(int)
-        walks = [Walk(space.start(), int(most), space.room(rng), self.temperature / max(most, 1)) for most in bounds]
+        walks = [Walk(space.start(), int(most), space.scratch(rng), self.temperature / max(most, 1)) for most in bounds]
         reached = np.full(len(walks), np.inf)
         for left, cooled in zip(range(_N_ROUNDS, 0, -1), np.geomspace(1, _COOLING, _N_ROUNDS), strict=True):
             if not (n_steps := (total - counter.spent) // (left * len(walks))) or not scores[0, 0]:

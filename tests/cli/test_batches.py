@@ -38,6 +38,7 @@ def identities(folder):
     return {name: (os.stat(f"{folder}/{name}").st_ino, os.stat(f"{folder}/{name}").st_mtime_ns) for name in NAMES[:2]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
 @pytest.mark.parametrize("output", [["out"], ["out", "--overwrite"]])
 def test_a_killed_batch_does_only_what_is_missing(run, frames, command, output):
@@ -53,6 +54,7 @@ def test_a_killed_batch_does_only_what_is_missing(run, frames, command, output):
         assert np.array_equal(np.load(f"{folder}/{name}"), chosen.apply(image))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
 def test_a_killed_batch_in_place_changes_nothing_and_filters_once(run, frames, command):
     arguments = [*command, "in", "-o", "in", "--overwrite"]
@@ -64,6 +66,7 @@ def test_a_killed_batch_in_place_changes_nothing_and_filters_once(run, frames, c
     assert np.array_equal([np.load(f"in/{name}") for name in NAMES], chosen.apply(np.array(frames)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"]])
 @pytest.mark.parametrize("attributes", [True, False])
 def test_only_this_command_s_own_outputs_count_as_done(run, frames, command, attributes, monkeypatch):
@@ -82,6 +85,7 @@ def test_only_this_command_s_own_outputs_count_as_done(run, frames, command, att
     assert np.array_equal(np.load("out/2.npy"), frames[2])
 
 
+@pytest.mark.slow
 def test_another_filter_s_outputs_are_not_taken_for_done(run, frames):
     wd.Bilateral(1, 30).save("other.json")
     run("apply", "other.json", "in", "-o", "out")
@@ -91,6 +95,7 @@ def test_another_filter_s_outputs_are_not_taken_for_done(run, frames):
     assert "another filter" in run("denoise", "in", "-o", "cleaned", "--only", "grain")[2][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"], ["design", "--budget", 100]])
 def test_a_full_disk_says_so_and_blocks_no_retry(run, frames, command, monkeypatch):
     write, count = npy.write, iter(range(9))

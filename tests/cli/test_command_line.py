@@ -23,6 +23,7 @@ def designed(run, noisy):
     return out
 
 
+@pytest.mark.slow
 def test_design_writes_a_run_and_sums_it_up(designed, noisy):
     result = wd.load_result("run")
     assert result.best == wd.design(noisy, generations=20).best
@@ -31,6 +32,7 @@ def test_design_writes_a_run_and_sums_it_up(designed, noisy):
     assert all(name in designed for name in os.listdir("run")) and {"front.csv", "front.png"} < set(os.listdir("run"))
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten_unless_asked(designed, run):
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
     for command in (
@@ -53,6 +55,7 @@ def test_nothing_is_overwritten_unless_asked(designed, run):
     assert [path.name for path in Path("run").glob("restored.*")] == ["restored.tif"]
 
 
+@pytest.mark.slow
 def test_apply_and_export_take_a_row(designed, run, noisy):
     assert run("apply", "run", "noisy.png", "-o", "row.png", "--row", 1)[0] == 0
     chosen = wd.load_result("run").filters[1]
@@ -62,6 +65,7 @@ def test_apply_and_export_take_a_row(designed, run, noisy):
     assert "--row" in run("apply", "run", "noisy.png", "-o", "other.png", "--row", 500)[2][0]
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_stop_the_rest(designed, run, noisy):
     for name in ("in/a.png", "in/c.tif", "more/a.png"):
         wd.write_image(name, noisy)
@@ -72,6 +76,7 @@ def test_one_bad_file_does_not_stop_the_rest(designed, run, noisy):
     assert "b.png" in errors[0] and "same name" in errors[1]
 
 
+@pytest.mark.slow
 def test_plot_redraws_and_overlays(designed, run):
     assert run("plot", "run", "--format", "svg")[0] == 0 and Path("run/masks.svg").exists()
     run("design", "noisy.png", "-o", "_$b^$", "--seed", 2, *QUICK)
@@ -87,6 +92,7 @@ def test_noise_then_score(run, clean):
     assert float(scores["psnr"]) == pytest.approx(expected, rel=1e-5) and scores["mse_clean"] == "0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", _families.designed())
 def test_every_family_takes_colour_and_stacks_together(run, noisy, family):
     colour = np.dstack([noisy, noisy.T, noisy[::-1], noisy])[:40, :50].astype(np.uint16)
@@ -140,6 +146,7 @@ def test_help_has_examples(run, command):
     assert status == 0 and f"wmfdesign {command}" in out.split("Examples:")[1]
 
 
+@pytest.mark.slow
 def test_the_demo_runs_and_a_second_run_compiles_nothing(tmp_path):
     for folder in ("demo", "demo-2"):
         done = subprocess.run(
@@ -158,6 +165,7 @@ def test_a_first_run_says_that_it_is_compiling(tmp_path, noisy):
     assert done.stderr.decode().count("Compiling") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_ctrl_c_under_the_progress_bar_keeps_the_front(tmp_path, noisy):
     wd.write_image(tmp_path / "a.png", noisy)

@@ -72,6 +72,7 @@ def failing_at(patch, point, error):
     return count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "?"), Killed], ids=["full", "killed"])
 @pytest.mark.parametrize("earlier", [False, True])
 @pytest.mark.parametrize("name", COMMANDS)

@@ -31,6 +31,7 @@ def design(folder, name, python, threads):
     return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True)
 
 
+@pytest.mark.slow
 def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
     wd.write_image(tmp_path / "a.tif", noisy)
     failing = tmp_path / "failing"

@@ -19,6 +19,7 @@ def pictures(path):
     return [np.array(Image.open(io.BytesIO(base64.b64decode(text)))).astype(float) for text in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [{"sigma": 12}, {"rate": 0.02}, {"sigma": 12, "rate": 0.02}])
 def test_the_page_shows_the_input_the_output_and_their_difference(noise, run):
     noisy = wd.noise.add_noise(data.camera()[100:250, 200:340], **noise)
@@ -41,6 +42,7 @@ def test_the_page_of_a_photograph_filtered_in_place_is_in_colour_and_replaces_no
     assert before.shape == (64, 80, 3) and np.diff(before, axis=1).std() > 2 * np.diff(after, axis=1).std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "designed", "given", "words"),
     [

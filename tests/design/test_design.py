@@ -43,6 +43,7 @@ def test_the_band(noisy):
     assert 0.2 <= (found.population["f1"] > found.front["f1"][found.best_row]).mean() <= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", designed())
 def test_a_reference_never_changes_a_blind_design(family, noisy, clean):
     options = {"family": family, **({"generations": 10} if family == "wmf" else {"budget": 30})}
@@ -50,6 +51,7 @@ def test_a_reference_never_changes_a_blind_design(family, noisy, clean):
     assert told.best == blind.best and told.front[list(blind.front)].equals(blind.front)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "objective", "optimizer"),
     [(f, o, None) for f, d in designed().items() for o in d.objectives]
@@ -83,6 +85,7 @@ def test_the_wrong_family_names_the_right_one(noisy, grainy, clean):
     assert not wd.design(grainy, family="bilateral").advice
 
 
+@pytest.mark.slow
 def test_tracks_are_erased():
     image = np.random.default_rng(0).normal(100, 5, (128, 128)) + 2 * np.arange(128)
     image[5::20, 5::20] += np.geomspace(100, 2000, 49).reshape(7, 7)
@@ -166,6 +169,7 @@ def test_plots_show_the_result_on_the_given_axes(result, grainy):
     assert dict(matplotlib.rcParams) == settings
 
 
+@pytest.mark.slow
 def test_figures_are_written_in_three_formats_and_not_overwritten(result, tmp_path):
     wd.plots.save_plots(result, tmp_path, formats=["png", "svg", "pdf"])
     starts = [(tmp_path / f"front.{suffix}").read_bytes()[:4] for suffix in ("png", "svg", "pdf")]
@@ -174,6 +178,7 @@ def test_figures_are_written_in_three_formats_and_not_overwritten(result, tmp_pa
         wd.plots.save_plots(result, tmp_path)
 
 
+@pytest.mark.slow
 def test_gamma_spots_in_a_real_radiograph(data):
     image = wd.read_image(data / "real/neutron_edge20mm_0000.tif").pixels
     output = wd.design(image, family="switching").best.apply(image)

@@ -53,6 +53,7 @@ def test_each_size_is_scored_as_the_paper_would(noisy):
     np.testing.assert_array_equal(*corners)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["nsga2", "archive", "nsga3", "er", "local"])
 def test_every_filter_of_a_result_keeps_to_the_range(noisy, optimizer):
     budget = {} if optimizer == "local" else QUICK
@@ -73,6 +74,7 @@ def regional(stripes):
     return wd.design(wd.noise.add_noise(stripes, rate=0.1), regions=2, **QUICK)
 
 
+@pytest.mark.slow
 def test_regions_are_found_again_in_a_new_image(regional, stripes, tmp_path):
     regional.save(tmp_path)
     best, clean = wd.load_result(tmp_path).best, np.vstack([stripes[:, ::-1], stripes])
@@ -128,6 +130,7 @@ def test_labels_get_a_filter_each_and_no_seam(run):
     assert "cannot be exported" in run("export", "run", "-o", "f.py")[2][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["flat", "colour", "stack", "gaps", "large"])
 def test_regions_take_what_a_design_takes(kind, noisy):
     image = {
@@ -176,6 +179,7 @@ def test_seeded_runs_of_the_papers_searches_are_as_released(noisy):
         assert ["".join(map(str, genome)) for genome in genomes] == wanted[name]
 
 
+@pytest.mark.slow
 def test_a_region_that_hides_its_impulses_is_still_cleaned(data):
     clean = wd.read_image(data / "brodatz/D49.gif").pixels[240:304, 160:224]
     noisy = wd.noise.add_noise(clean, rate=0.2, seed=802528513)

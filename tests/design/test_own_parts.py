@@ -56,6 +56,7 @@ class Reweigh(Mutation):
         return np.where(random_state.random(X.shape) < 0.2, CROSS * random_state.integers(1, 6, X.shape), X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["nsga2", "er", "archive", "moead", "sms-emoa", "nsga3"])
 def test_every_evolution_uses_the_operators_that_it_is_given(noisy, optimizer):
     """Any one of ours would leave the cross."""
@@ -89,6 +90,7 @@ def test_the_repair_keeps_the_heaviest_and_adds_the_nearest(noisy):
     assert WindowRepair()._do(problem, np.array(rows)).tolist() == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -111,6 +113,7 @@ def test_a_stored_run_repeats_from_its_settings(lab, noisy, options):
     assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"population": 4}, {"optimizer": "archive"}])
 def test_default_operators_follow_a_changed_setting(noisy, change):
     settings = {name: value for name, value in wd.design(noisy, **QUICK).settings.items() if name != "n_pixels"}
@@ -136,6 +139,7 @@ def test_a_pymoo_algorithm_is_recorded_and_its_termination_is_not_dropped_in_sil
         wd.design(noisy, optimizer=NSGA2(14), progress=lambda *_: True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["nsga2", "archive", "moead", "sms-emoa", "nsga3"])
 def test_three_objectives_give_a_true_front(noisy, optimizer):
     result = wd.design(noisy, objective=["risk", roughness, kept], optimizer=optimizer, **QUICK)
@@ -147,6 +151,7 @@ def test_three_objectives_give_a_true_front(noisy, optimizer):
     assert 0 < result.history["hypervolume"].iloc[0] < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["wmf", "circuit", "switching", "graph", "bilateral", "dct", "robust-bilateral"])
 def test_every_family_takes_a_list_of_objectives(noisy, grainy, clean, family, tmp_path):
     image = grainy if family in ("bilateral", "dct") else noisy
@@ -255,6 +260,7 @@ def test_a_toolbox_evaluates_in_a_pool(noisy):
         assert toolbox.map(toolbox.evaluate, members) == wanted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("removes", ["impulses", "grain", "both"])
 def test_a_registered_family_is_designed_saved_and_loaded(lab, clean, noisy, grainy, removes):
     from scipy import ndimage
@@ -267,6 +273,7 @@ def test_a_registered_family_is_designed_saved_and_loaded(lab, clean, noisy, gra
     np.testing.assert_array_equal(wd.Chain([best]).apply(np.array([image, clean]))[0], function(image, 3))
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_module_and_its_files_open_without_it(lab, run, noisy):
     wd.write_image("noisy.png", noisy)
     assert "Unknown family 'clip'" in run("design", "noisy.png", "-o", "run", "--family", "clip")[2][0]

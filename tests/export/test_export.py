@@ -67,6 +67,7 @@ def images(rng, noisy):
     yield holes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [in_python, in_c])
 @pytest.mark.parametrize("mode", oracles.NUMPY_MODES)
 @pytest.mark.parametrize("family", ["wmf", "bilateral", "dct", "switching"])
@@ -103,6 +104,7 @@ def test_an_export_equals_the_library(family, mode, build, switching, noisy, tmp
         assert np.mean(~close) <= (1e-4 if family == "switching" else 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["-O0", "-O3"])
 @pytest.mark.parametrize("family", ["identity", "bilateral", "switching"])
 def test_16_bit_designs_at_other_optimisation_levels(family, level, noisy, tmp_path):
@@ -111,6 +113,7 @@ def test_16_bit_designs_at_other_optimisation_levels(family, level, noisy, tmp_p
     assert np.mean(np.abs(in_c(made, tmp_path, level)(image) * 1.0 - made.apply(image)) > 1) <= 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("gcc"), reason="asks gcc about x86")
 @pytest.mark.parametrize("family", ["wmf", "large", "bilateral", "switching"])
 def test_the_innermost_loop_vectorises(family, result, switching, tmp_path):

@@ -83,6 +83,7 @@ def check(apply, made, image, axis=None):
     assert abs(np.sum(found[finite] * 1.0 - expected[finite])) <= 2 + 0.01 * image.size  # no bias in the rounding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [in_python, unoptimised_c])
 @pytest.mark.parametrize("case", CASES)
 def test_an_export_equals_the_library(case, build, switching, tmp_path):
@@ -135,6 +136,7 @@ def test_fixed_places_in_a_later_stage_refuse_another_size(switching, tmp_path):
     assert "returns -2" in (tmp_path / "exported.c").read_text()
 
 
+@pytest.mark.slow
 def test_c_is_clean_under_the_sanitizers(switching, tmp_path):
     wd.export(CASES["every family"](np.random.default_rng(0), switching), tmp_path / "exported.c", name="clean")
     subprocess.run(under_sanitizers(PROGRAM, tmp_path), check=True)

@@ -35,6 +35,7 @@ def assert_streams(made, frames, bits, rng, *places):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200))
 def test_the_library_numpy_c_and_verilog_agree_bit_for_bit(seed, tmp_path, programs):
     rng = np.random.default_rng(seed)
@@ -64,6 +65,7 @@ def random_member(rng, mode, bits):
     return dataclasses.replace(random_filter(rng, mode), cval=77)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(36))
 def test_mosaics_and_chains_stream(seed, tmp_path, programs):
     rng, mode = np.random.default_rng(seed), MODES[seed % 4]
@@ -120,6 +122,7 @@ def test_a_source_may_tie_tlast_low(tmp_path, programs):
     assert streamed(CROSS, sent, (5, 7), 8, tmp_path, programs)[0] == words_of(CROSS.apply(frames), 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mosaic", [1, 2])
 def test_a_design_keeps_to_its_luts_in_yosys(mosaic, clean):
     need("yosys")

@@ -96,6 +96,7 @@ def in_the_library(made, job, mask):
     return process_series(made, Series.of([job.image, *job.others]), 2, False, mask)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This filter has settings")
 @pytest.mark.parametrize("case", FILTERS)
 def test_every_form_equals_the_library_under_the_sanitizers_and_on_aarch64(case, switching, tmp_path, programs):

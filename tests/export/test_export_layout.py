@@ -76,6 +76,7 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
         check(output, both, channel_axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["nodata", "noiseless", "blocks in colour", "mosaic", "colours"])
 def test_the_c_stays_within_its_arrays(case, tmp_path):
     wd.export(CASES[case](np.random.default_rng(0), None), tmp_path / "exported.c", name="clean")

@@ -80,6 +80,7 @@ def check(found, made, image):
     assert found[kept].tobytes() == image[kept].tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [in_python, in_c])
 @pytest.mark.parametrize("parts", FILTERS)
 def test_each_stage_equals_the_library(parts, build, switching, tmp_path):
@@ -92,6 +93,7 @@ def test_each_stage_equals_the_library(parts, build, switching, tmp_path):
     assert {part for part, word in WORDS.items() if word in source} == {*WORDS} & {*parts.split()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("build", "n_rules"), [(in_python, 16), (functools.partial(in_c, level="-O0"), 8)])
 def test_many_rules(build, n_rules, tmp_path):
     for seed in range(n_rules):
@@ -103,6 +105,7 @@ def test_many_rules(build, n_rules, tmp_path):
         check(build(made, folder)(image), made, image)
 
 
+@pytest.mark.slow
 def test_python_takes_any_dtype_and_layout(switching, tmp_path):
     rng = np.random.default_rng(0)
     made = holding("passing values spots fill", rng, switching)
@@ -127,6 +130,7 @@ def test_fixed_places_refuse_another_size(switching, tmp_path):
     assert "returns -2" in (tmp_path / "exported.c").read_text()
 
 
+@pytest.mark.slow
 def test_c_works_in_place_and_clean_under_the_sanitizers(switching, tmp_path):
     rng = np.random.default_rng(0)
     made = holding("passing values modes", rng, switching, spots=cases.rule(rng, halo=0, fall=1), fill=cases.fill(rng))

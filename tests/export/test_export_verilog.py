@@ -48,6 +48,7 @@ def streamed(made, words, shape, bits, folder, programs, **how):
     return [int(word, 16) for _, word in came], [*map(int, re.findall(r"in (\d+)", log))], [int(at) for at, _ in came]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(120))
 def test_it_equals_the_library_bit_for_bit(seed, tmp_path, programs):
     rng = np.random.default_rng(seed)
@@ -118,6 +119,7 @@ def test_the_bench_finds_a_fault(right, wrong, tmp_path):
     assert done.returncode and "FAIL" in done.stdout and "PASS" not in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["mirror", "constant"])
 def test_what_yosys_makes_of_it_has_the_stated_memory_and_passes_the_bench(mode, tmp_path):
     need("yosys")

@@ -35,6 +35,7 @@ def downloaded(page):
     return wd.load_filter(download.value.path())
 
 
+@pytest.mark.slow
 def test_stepping_along_the_front_and_downloading(page, run, noisy):
     wd.write_image(NAME, noisy)
     assert run("design", NAME, "-o", "run", "--generations", 30)[0] == 0
@@ -69,6 +70,7 @@ def test_stepping_along_the_front_and_downloading(page, run, noisy):
     assert page.inner_text("#name").startswith("Recommended")
 
 
+@pytest.mark.slow
 def test_each_circuit_is_drawn_beside_its_window(page, noisy, tmp_path):
     result = wd.design(noisy, family="circuit", budget=20_000)
     wd.write_report(result, tmp_path / "a.html")
@@ -87,6 +89,7 @@ def test_a_front_of_one(page, grainy, tmp_path):
     assert "sigma_range" in page.inner_text("#text") and downloaded(page) == result.best
 
 
+@pytest.mark.slow
 def test_the_command_exports_the_point_that_was_picked_by_keyboard(page, run, noisy):
     wd.write_image("noisy.png", noisy)
     assert run("design", "noisy.png", "-o", "a run's", "--generations", 10)[0] == 0
@@ -104,6 +107,7 @@ def test_the_command_exports_the_point_that_was_picked_by_keyboard(page, run, no
     assert "download it" in page.inner_text("#use")
 
 
+@pytest.mark.slow
 def test_three_objectives_on_a_narrow_screen(page, noisy, tmp_path):
     def changed(filtered, noisy):
         return np.mean(filtered != noisy)

@@ -55,6 +55,7 @@ def test_the_clean_image_changes_none_of_them(result):
     assert wd.design(NOISY, family=result.best.family, **options).alternatives == result.alternatives
 
 
+@pytest.mark.slow
 def test_channels_have_theirs_in_step():
     image = np.array([NOISY, 40.0 * wd.noise.add_noise(CLEAN.T, rate=0.3)])
     result = wd.design(image, channel_axis=0, generations=20)

@@ -77,6 +77,7 @@ def test_the_front_runs_from_the_identity_and_its_rows_match_its_filters(designe
     assert all(line in designed.summary() for line in designed.best.formulas)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["salt-and-pepper", "random-valued", "bright"])
 def test_at_the_lowest_costs_too_it_is_not_behind_weighted_medians(kind, clean):
     options = {"reference": clean, "objective": "reference-cost"}
@@ -97,6 +98,7 @@ def test_a_blind_design_is_the_same_without_the_reference_and_on_one_thread(desi
         assert wd.design(peppered, **QUICK).filters == designed.filters
 
 
+@pytest.mark.slow
 def test_the_annealing_beats_the_circuits_that_it_starts_from(noisy, clean):
     options = {"family": "circuit", "reference": clean, "objective": "reference"}
     short, long = (wd.design(noisy, budget=budget, **options) for budget in (2_000, 400_000))
@@ -104,6 +106,7 @@ def test_the_annealing_beats_the_circuits_that_it_starts_from(noisy, clean):
     assert long.front["mse"].iloc[-1] < 0.95 * short.front["mse"].iloc[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scaled", [lambda a: a.astype("u2") * 257, lambda a: a / np.float32(255), lambda a: a.astype("i2") * 9 - 1000]
 )
@@ -128,6 +131,7 @@ def test_the_input_itself_is_practised_on_against_what_is_expected_under_it(nois
     assert wd.metrics.mse(expected, clean) < wd.metrics.mse(MEDIAN.apply(noisy), clean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["salt-and-pepper", "random-valued"])
 def test_flat_areas_stay_at_levels_that_the_image_lacks(kind):
     result = wd.design(wd.noise.add_noise(np.full((64, 64), 100, "u1"), rate=0.05, kind=kind), **QUICK)
@@ -135,6 +139,7 @@ def test_flat_areas_stay_at_levels_that_the_image_lacks(kind):
         assert abs(int(result.best.apply(np.full((9, 9), level, "u1"))[4, 4]) - level) <= 1
 
 
+@pytest.mark.slow
 def test_a_mosaics_taps_keep_to_one_colour_and_its_good_pixels_stay():
     clean, noisy = stuck_bayer(data.astronaut()[:256, 100:356], np.random.default_rng(0))
     best = wd.design(noisy, mosaic=2, max_luts=750, **QUICK).best
@@ -151,6 +156,7 @@ def test_a_clean_image_is_left_alone(image):
     np.testing.assert_array_equal(wd.design(image, **QUICK).best.apply(image), image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["archive", "nsga2", "moead", "sms-emoa", "nsga3"])
 def test_the_other_optimizers_search_circuits_too(optimizer, peppered, clean):
     result = wd.design(peppered, family="circuit", optimizer=optimizer, budget=600, max_operations=8)
@@ -175,6 +181,7 @@ def test_bad_options_are_named(options, words, peppered):
         wd.design(peppered, **{"family": "circuit"} | options)
 
 
+@pytest.mark.slow
 def test_the_commands_design_draw_report_and_export(run, peppered, tmp_path):
     np.save("noisy.npy", peppered)
     status, said, _ = run(

@@ -84,6 +84,7 @@ def test_the_front_rises_from_the_identity(costed, picture):
     assert f"Cost: {costed.best.operations} minima" in costed.summary()
 
 
+@pytest.mark.slow
 def test_only_the_sighted_objective_sees_the_clean_image(costed, picture):
     assert wd.design(picture[0], objective="cost", budget=4000).filters == costed.filters
     sighted = wd.design(picture[0], objective="reference-cost", reference=picture[1], budget=4000)
@@ -102,6 +103,7 @@ def test_the_plot_of_a_stored_run_marks_both_medians_on_the_true_error(costed, p
         np.testing.assert_allclose(lines[f"{side}x{side} median"], [[count, error]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "optimizer", ["nsga2", "archive", "moead", "sms-emoa", "nsga3", NSGA2(pop_size=20)], ids=[*"nameb", "own"]
 )
@@ -112,6 +114,7 @@ def test_every_optimizer_of_two_objectives_searches_it(optimizer, bound, noisy):
     assert found.best.weights.shape == (3, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", [0, 1, 8, 25, 34])
 @pytest.mark.parametrize(
     "options",
@@ -142,6 +145,7 @@ def test_a_tight_bound_does_not_send_the_search_after_the_last_few_filters(bound
     assert len(batches) < 999
 
 
+@pytest.mark.slow
 def test_channels_with_their_own_settings_cost_what_the_costliest_does(noisy, clean, tmp_path):
     image = np.dstack([noisy, wd.noise.add_noise(clean, rate=0.02)])
     found = wd.design(image, channel_axis=-1, per_channel=True, objective="cost", budget=500)

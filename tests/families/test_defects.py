@@ -28,6 +28,7 @@ def flux_kept(output, scene, stars):
     return (np.minimum(output, scene) - 200.0)[..., stars > 20].sum() / (scene - 200.0)[..., stars > 20].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1, 1), (1, 2), (2, 1), (3, 3), (7, 7), (5, 10), (1, 40), (50, 1)])
 @pytest.mark.parametrize("value", [0, 4095])
 def test_blocks_and_runs_go_and_nothing_else_changes(shape, value, rng):
@@ -40,6 +41,7 @@ def test_blocks_and_runs_go_and_nothing_else_changes(shape, value, rng):
     assert np.array_equal(output[~bad], scene[~bad])
 
 
+@pytest.mark.slow
 def test_a_handful_in_a_large_frame_is_found(rng):
     image = scenes.exposed(rng, side=1500)
     image.flat[rng.choice(image.size, 4)] = 60000
@@ -65,6 +67,7 @@ def test_a_filter_from_a_dark_frame_keeps_the_stars_of_others(rng):
     assert flux_kept(designed(scenes.exposed(rng) + hot).best.apply(scene + hot), scene, stars) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width", "points", "kept"), [(1.1, None, 1), (1.1, "remove", 0), (0.6, None, 0), (0.6, "keep", 1)]
 )
@@ -102,6 +105,7 @@ def test_fine_stripes_keep_the_median_start():
     assert not result.best.mode_start and mse(result.best.apply(noisy), stripes) < mse(noisy, stripes) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["brick", "coffee"])
 def test_impulses_on_edges_are_not_taken_for_stars(name):
     picture = np.atleast_3d(getattr(data, name)())[..., -1]
@@ -109,6 +113,7 @@ def test_impulses_on_edges_are_not_taken_for_stars(name):
     assert mse(cleaned(noisy), picture) < mse(noisy, picture) / 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["camera", "chelsea", "text", "gravel"])
 def test_clean_pictures_are_left_alone(name):
     picture = np.atleast_3d(getattr(data, name)())[..., -1]
@@ -141,6 +146,7 @@ def test_a_moving_edge_is_no_passing_spot(rng):
     assert np.mean(cleaned(frames, across_frames=True) != frames) < 1e-3
 
 
+@pytest.mark.slow
 def test_files_and_stacks_stream_to_the_pixels_of_the_array(series, run, tmp_path):
     (tmp_path / "frames").mkdir()
     for i, frame in enumerate(series[0]):
@@ -158,6 +164,7 @@ def test_files_and_stacks_stream_to_the_pixels_of_the_array(series, run, tmp_pat
     assert "no neighbours" in run("apply", "run", "frames/0.tif", "-o", "alone.tif")[2][0]
 
 
+@pytest.mark.slow
 def test_a_dark_frame_finds_hot_pixels_that_hide_in_texture(rng, run):
     scene = scenes.exposed(rng, data.grass()[:160, :160] * 8.0)
     hot = (rng.random(scene.shape) < 0.004) * np.uint16(700)
@@ -195,6 +202,7 @@ def test_wrong_evidence_is_refused(shape, options, message, rng):
         designed(rng.normal(size=shape), **options)
 
 
+@pytest.mark.slow
 def test_the_run_shows_and_keeps_the_places_that_changed_most(rng, tmp_path):
     image = scenes.exposed(rng, side=300)
     places = {(20, 280): 9000, (250, 30): 5000, (150, 150): 3000, (280, 280): 1000}
@@ -221,6 +229,7 @@ def test_the_expected_gain_is_near_the_true_one(rng):
     assert result.estimated_mse["best"] == pytest.approx(mse(result.best.apply(image), scene), rel=0.4)
 
 
+@pytest.mark.slow
 def test_a_clean_image_sets_the_thresholds_for_sparse_spots(rng):
     scene = scenes.exposed(rng, side=600)
     image = scene + scenes.blobs(rng, 12, 0.6, side=600).astype(np.uint16)
@@ -229,6 +238,7 @@ def test_a_clean_image_sets_the_thresholds_for_sparse_spots(rng):
     assert mse(result.best.apply(image), scene) <= mse(cleaned(image), scene)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_dead_runs_do_not_turn_the_grain_into_impulses(seed):
     image, dead = np.random.default_rng(seed + 5).poisson(1000, (256, 256)), np.zeros((256, 256), bool)
@@ -252,6 +262,7 @@ def test_moderate_salt_and_pepper_on_fine_detail(rate):
     assert mse(cleaned(noisy), picture) < mse(noisy, picture) / 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("drift", "flicker"), [(1, 0), (3, 0), (0, 0.3)])
 def test_stars_that_move_or_flicker_are_no_passing_spots(drift, flicker, rng):
     stars = scenes.blobs(rng, 40, 1.2)

@@ -34,6 +34,7 @@ def correlated(rng, shape, sigma):
     return sigma * grain / grain.std()
 
 
+@pytest.mark.slow
 def test_defects_and_grain_get_a_chain_that_keeps_its_promise(mixed, tmp_path):
     noisy, scene, hot = mixed
     result = wd.design(noisy, family="auto", reference=scene)
@@ -64,6 +65,7 @@ def test_options_that_make_no_sense_are_refused(options, message):
         wd.denoise(PICTURE, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["camera", "brick", "grass", "text", "checkerboard"])
 def test_a_clean_picture_is_left_as_it_is(name):
     picture = getattr(data, name)()
@@ -106,6 +108,7 @@ def test_a_clean_image_overrules_a_wrong_reading(family, grainy, clean):
     assert misled.best == right.best
 
 
+@pytest.mark.slow
 def test_counts_under_one_a_pixel():
     scene = PICTURE / 1000
     counts = np.random.default_rng(0).poisson(scene)
@@ -119,6 +122,7 @@ def test_counts_under_one_a_pixel():
     assert expected_gain(whole) == pytest.approx(gain(whole.best.apply(counts), counts, scene), abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sky", [0.3, 3, 10])
 def test_faint_stars_in_few_counts_are_no_impulses(sky):
     rng = np.random.default_rng(0)
@@ -147,6 +151,7 @@ def test_strong_grain_is_no_impulses():
     assert wd.noise.estimate_impulses(wd.noise.add_noise(PICTURE, sigma=50)).rate == 0
 
 
+@pytest.mark.slow
 def test_a_photograph_s_colour_is_smoothed_apart_and_stains_are_not():
     photograph = data.astronaut()[40:200, 150:310]
     noisy = wd.noise.add_noise(photograph, sigma=12)
@@ -157,6 +162,7 @@ def test_a_photograph_s_colour_is_smoothed_apart_and_stains_are_not():
     assert wd.design(stains, family="auto", channel_axis=-1).best.colour is None
 
 
+@pytest.mark.slow
 def test_a_signal_and_a_list_of_frames(mixed):
     signal = np.repeat([0.0, 1, 0.3], 400)
     noisy = wd.noise.add_noise(signal, sigma=0.1)
@@ -180,6 +186,7 @@ def test_the_diagnosis_lists_what_is_there():
     assert np.ptp(variance.lines[0].get_ydata()) > 1000 and np.ptp(spectrum.lines[1].get_ydata()) < 0.3
 
 
+@pytest.mark.slow
 def test_the_command_cleans_a_folder_and_reports_a_bad_file(mixed, run, tmp_path):
     (tmp_path / "in").mkdir()
     frames = [mixed[0], mixed[0].T.copy()]
@@ -198,6 +205,7 @@ def test_the_command_cleans_a_folder_and_reports_a_bad_file(mixed, run, tmp_path
     assert wd.load_result("one-run").best == wd.load_filter("one.filter.json")
 
 
+@pytest.mark.slow
 def test_the_commands_keep_a_photograph_s_channels_together(run):
     noisy = wd.noise.add_noise(data.astronaut()[40:168, 150:278], sigma=12)
     wd.write_image("in.png", noisy, channel_axis=-1)
@@ -214,6 +222,7 @@ def test_fine_texture_is_not_added_to_the_grain(sigma):
     assert wd.noise.estimate_gaussian(image).sigma == pytest.approx(sigma, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3])
 def test_the_promise_holds_for_large_blocks(seed):
     rng, scene = np.random.default_rng(seed), data.camera()[:256, 128:384] * 10.0 + 200
@@ -246,6 +255,7 @@ def beads(peak):
     return peak * scene / scene.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peak", [10, 100])
 def test_beads_on_a_black_ground_keep_their_light_and_the_promise(peak):
     scene = beads(peak)

@@ -31,6 +31,7 @@ def texture(rng, shape, width=0.7):
     return 150 + 25 * field / field.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 5, 200])
 def test_what_every_slice_shows_is_scene(count, rng):
     found = wd.noise.diagnose(rng.normal(texture(rng, (64, 64), 0.5), 8, (count, 64, 64)))
@@ -53,6 +54,7 @@ def test_a_scene_that_changes_is_no_grain(kind, rng):
     assert wd.noise.diagnose(noisy).grain.sigma == pytest.approx(5, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [0.45, 0.7])
 def test_grain_that_lingers_from_slice_to_slice_is_read_whole(width, rng):
     grain = ndimage.gaussian_filter1d(rng.normal(size=(16, 64, 64)), width, axis=0, mode="wrap")
@@ -80,6 +82,7 @@ def test_copies_are_smoothed_alone(rng):
     assert not result.best.depth and "smoothed alone" in result.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "ground"), [(1, 500), (2, 500), (6, 500), (6, SCENE)])
 def test_a_dark_flash_stays_in_its_frames(start, ground, rng):
     flash = np.zeros((16, 64, 64))
@@ -88,6 +91,7 @@ def test_a_dark_flash_stays_in_its_frames(start, ground, rng):
     assert np.abs(errors[:, 30:35, 30:35].mean(axis=(1, 2))).max() < 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["auto", "dct"])
 def test_the_option_gains_about_what_was_said_without_it(family, rng):
     noisy = rng.normal(SCENE, 15, (8, 64, 64))
@@ -97,6 +101,7 @@ def test_the_option_gains_about_what_was_said_without_it(family, rng):
     assert more > 5 and float(alone.summary().split("should gain ")[1].split()[0]) == pytest.approx(more, abs=1.5)
 
 
+@pytest.mark.slow
 def test_a_colour_movie_is_smoothed_along_its_frames(rng):
     scene = data.astronaut()[60:124, 180:244].astype(float)
     noisy = rng.normal(scene, 15, (8, *scene.shape))
@@ -104,11 +109,13 @@ def test_a_colour_movie_is_smoothed_along_its_frames(rng):
     assert gain(across, noisy, scene) > gain(alone, noisy, scene) + 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1, 3])
 def test_flashes_keep_their_height(length):
     assert stacks.flashes("plain ground", length).scores["kept"] > 85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a moving particle", "a cut between two scenes", "unrelated pictures"])
 def test_what_changes_leaves_no_ghost(name, rng):
     truth = stacks.SCENES[name]()
@@ -116,6 +123,7 @@ def test_what_changes_leaves_no_ghost(name, rng):
     assert np.abs(ndimage.uniform_filter(errors, (1, 3, 3))).max() < 30 and errors.std(axis=(1, 2)).max() < 11
 
 
+@pytest.mark.slow
 def test_zingers_and_grain_both_go_from_a_list_of_frames(rng):
     noisy = rng.normal(SCENE, 10, (8, 64, 64)) + 500 * (rng.random((8, 64, 64)) < 0.002)
     cleaned = wd.denoise(list(noisy), across_frames=True)
@@ -123,6 +131,7 @@ def test_zingers_and_grain_both_go_from_a_list_of_frames(rng):
     assert np.array_equal(cleaned, wd.denoise(noisy, across_frames=True)) and np.std(cleaned - SCENE) < 3.5
 
 
+@pytest.mark.slow
 def test_a_mask_on_one_frame_of_a_list_hides_its_pixels_from_the_others(rng):
     frames = list(rng.normal(SCENE + 1000, 10, (8, 64, 64)))
     frames[4] = np.ma.masked_equal(frames[4] * (rng.random(SCENE.shape) > 0.1), 0)
@@ -141,12 +150,14 @@ def test_only_a_design_for_grain_reads_a_long_stack_in_runs():
     assert np.sum(np.diff(picks(1000, 1, 16, False, True)) > 1) == 1
 
 
+@pytest.mark.slow
 def test_each_depth_of_an_xarray_is_its_own_series(rng):
     scenes = np.array([SCENE, SCENE.T, SCENE[::-1]])
     given = xr.DataArray(rng.normal(scenes, 15, (6, *scenes.shape)), dims=["time", "z", "y", "x"])
     assert np.std(wd.denoise(given, across_frames=True).values - scenes) < 5.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"objective": "risk", "optimizer": "er"}, {"objective": "cost"}])
 def test_a_median_of_three_slices_beats_that_of_one(options, tmp_path):
     clean = np.array(5 * [data.gravel()[:48, :48]])

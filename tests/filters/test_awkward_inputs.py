@@ -128,6 +128,7 @@ def test_a_dask_array_stays_lazy_and_gives_the_same_pixels(each, noisy, mode):
     np.testing.assert_array_equal(output.compute(), made.apply(image, channel_axis=-1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("image", [np.zeros((20, 20), np.uint8), np.full((20, 20), -0.3, np.float32)])
 def test_designing_on_a_constant_finds_nothing_to_remove(family, image, tmp_path):
@@ -140,6 +141,7 @@ def test_designing_on_a_constant_finds_nothing_to_remove(family, image, tmp_path
     assert wd.plots.save_plots(found, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_depth_designs_an_equally_good_filter(family, clean, noisy, grainy):
     image, scores = grainy if "bilateral" in family else noisy, []
@@ -150,6 +152,7 @@ def test_every_depth_designs_an_equally_good_filter(family, clean, noisy, grainy
     assert min(scores) > wd.metrics.psnr(image, clean) + 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_designing_around_missing_pixels(family, clean, noisy, grainy, tmp_path):
     image = (grainy if "bilateral" in family else noisy).astype(float)
@@ -182,6 +185,7 @@ def test_a_ramp_with_two_impulses(switching):
         assert np.abs(made.apply(image).astype(int) - ramp).max() <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["wmf", "switching", "bilateral"])
 def test_a_large_image_costs_a_few_copies(family, noisy):
     image = np.tile(noisy.astype(np.uint16) * 257, (43, 43))[:4096, :4096].copy()
@@ -200,6 +204,7 @@ def test_a_search_space_smaller_than_the_population(noisy, tmp_path):
     assert wd.plots.save_plots(found, tmp_path)
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_in_threads_and_processes(noisy, tmp_path):
     np.save(tmp_path / "noisy.npy", image := np.tile(noisy, (2, 2)))
     state = np.random.get_state()[1].copy()  # noqa: NPY002

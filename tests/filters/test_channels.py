@@ -42,6 +42,7 @@ def stains():
     return np.random.default_rng(0).poisson(scene).astype(np.uint16), scene
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["auto", "switching", "bilateral", "wmf"])
 def test_a_mosaic_is_filtered_as_by_hand(family, raw, tmp_path):
     noisy, _ = raw
@@ -58,6 +59,7 @@ def test_a_mosaic_is_filtered_as_by_hand(family, raw, tmp_path):
     assert wd.design(noisy, mosaic=1, **options).best.mosaic == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["astronaut", "coffee", "rocket", "immunohistochemistry"])
 @pytest.mark.parametrize("noise", [{}, {"sigma": 10}, {"rate": 0.02}])
 def test_a_mosaic_is_told_from_a_picture(name, noise):
@@ -77,6 +79,7 @@ def test_a_rounded_slope_a_texture_and_a_sensor_s_faint_pattern_are_no_mosaic():
         assert wd.design(image, family="bilateral", budget=1).best.mosaic == 1
 
 
+@pytest.mark.slow
 def test_a_mosaic_s_defects_are_listed_at_their_own_pixels(raw):
     noisy, scene = raw
     found = wd.noise.diagnose(noisy)
@@ -93,6 +96,7 @@ def test_a_mosaic_s_dark_frame_is_split_with_it(raw):
     assert result.best.detect(noisy)[hot > 0].all() and result.changed < 0.006
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["auto", "bilateral"])
 def test_unlike_channels_get_their_own_settings(family, stains):
     noisy, scene = stains
@@ -115,12 +119,14 @@ def test_channels_with_unlike_impulses_keep_one_front(clean):
     assert (np.diff(result.front["f1"]) > 0).all() and (np.diff(result.front["f2"]) < 0).all()
 
 
+@pytest.mark.slow
 def test_like_channels_share_one_filter():
     noisy = wd.noise.add_noise(data.chelsea()[:128, 150:278], sigma=10)
     assert wd.design(noisy, family="auto", channel_axis=-1).best.colour
     assert len(wd.design(noisy, family="bilateral", channel_axis=-1, per_channel=True).best.channels) == 3
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.integers(1, 3), st.sampled_from(["mirror", "wrap"]), st.sampled_from([(), (3,)]))
 def test_a_layout_gives_the_same_pixels_whole_and_in_blocks(seed, period, mode, nodata):
     rng = np.random.default_rng(seed)
@@ -146,6 +152,7 @@ def test_a_chain_takes_over_its_stages_channels(stains):
         wd.Chain([dataclasses.replace(MEDIAN, mosaic=2), second])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("axis", "flags", "write"),
     [
@@ -163,6 +170,7 @@ def test_a_file_s_channels_get_their_own_settings(run, stains, axis, flags, writ
     assert np.array_equal(wd.read_image(f"out/{name}").pixels, wd.denoise(noisy, channel_axis=axis))
 
 
+@pytest.mark.slow
 def test_stacked_channels_are_compared_across_frames_and_mixed_as_colours(run):
     rng = np.random.default_rng(0)
     light = np.array([0, 4000])[:, None, None] + np.zeros((5, 2, 64, 64))

@@ -49,6 +49,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_is_cleaned_as_nan_is(form, frame, with_nan):
     noisy, scene, void = frame
@@ -64,6 +65,7 @@ def test_every_form_is_cleaned_as_nan_is(form, frame, with_nan):
     assert mse(np.asarray(after)[~void], scene[~void]) < mse(noisy[~void], scene[~void]) / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["wmf", "switching", "bilateral"])
 def test_one_marked_pixel_is_reported_and_stored(family, frame, tmp_path):
     noisy = frame[0].astype(np.uint32)
@@ -78,6 +80,7 @@ def test_one_marked_pixel_is_reported_and_stored(family, frame, tmp_path):
     assert wd.design(noisy, family=family, budget=100, nodata=[]).best.nodata == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.2, 3, 500])
 def test_marks_among_counts_are_told_from_noise_about_zero(mean):
     rng = np.random.default_rng(0)
@@ -212,6 +215,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FILES)
 def test_a_file_s_invalid_pixels_come_back_marked(form, run, frame, with_nan):
     noisy, _, void = frame

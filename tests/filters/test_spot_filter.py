@@ -111,6 +111,7 @@ def tall_scene(rng, height):
     return image
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("threads", "band_pixels"), [(3, 2**21), (1, 12_000), (2, 1)])
 def test_threads_and_bands_change_nothing(threads, band_pixels, switching, monkeypatch):
     rng = np.random.default_rng(0)

@@ -46,6 +46,7 @@ FILTERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "depth"), [(2, 1), (4, 1), (3, 2), (6, 2), (7, 3), (12, 3)])
 def test_shrinkage_along_frames_matches_the_oracle(count, depth):
     made, frames = shrinkage(depth), movie(count, (9, 10), float)
@@ -66,6 +67,7 @@ def test_a_median_of_three_slices_matches_the_oracle(count, dtype):
     assert np.array_equal(wd.WeightedMedian(WEIGHTS).apply(frames), oracles.weighted_median_of_slices(frames, WEIGHTS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILTERS)
 def test_chunks_threads_and_any_order_of_reading_give_the_same_pixels(name, monkeypatch):
     made, frames = FILTERS[name](), movie(75, (24, 28))
@@ -83,6 +85,7 @@ def test_chunks_within_a_frame_give_the_same_pixels():
     assert np.array_equal(shrinkage(2).apply(da.from_array(frames, 40)).compute(), shrinkage(2).apply(frames))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_series_is_read_once_and_its_length_costs_no_memory(name):
     def peak(count):
@@ -100,6 +103,7 @@ def test_a_series_is_read_once_and_its_length_costs_no_memory(name):
     assert peak(240) < 1.15 * peak(70)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*FILTERS, "colour"])
 @pytest.mark.parametrize("count", [1, 7, 25])
 def test_the_python_module_gives_the_same_pixels(name, count, tmp_path):
@@ -130,6 +134,7 @@ def test_a_median_of_three_slices_is_not_stored_as_an_earlier_version():
     assert [wd.WeightedMedian(weights)._document()["version"] for weights in (WEIGHTS, WEIGHTS[1])] == [3, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dims", ["time z y x", "z time y x", "position z y x", "c t y x", "z y x time"])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_an_xarray_names_its_axis(dims, lazy):

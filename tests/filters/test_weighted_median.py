@@ -48,6 +48,7 @@ def test_tiles_join_without_seams(shape, dtype, mode):
     np.testing.assert_array_equal(wd.WeightedMedian(footprint, mode, cval=7).apply(image), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["u1", "u2", "i8", "f4"])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_unrolled_kernel_of_large_images(dtype, seed):

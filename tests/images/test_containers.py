@@ -82,6 +82,7 @@ def write_described_pages(rng, path):
             file.write(plane, description=f"time = {number / 7}", metadata=None)
 
 
+@pytest.mark.slow
 @FEW
 @pytest.mark.parametrize("write", [write_ome, write_imagej, write_series, write_colour, write_described_pages])
 @given(SEEDS)

@@ -256,6 +256,7 @@ def test_a_stack_cut_short_is_not_taken_for_a_smaller_one(run, noisy, options):
     assert status == 2 and len(errors) == 1 and sorted(os.listdir()) == ["a.tif", "filter.json"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 @pytest.mark.parametrize("suffix", ["tif", "npy", "fits"])
 def test_a_stack_streams(tmp_path, suffix):

@@ -157,6 +157,7 @@ def zarr_contents(path):
     return {name: (one.metadata, hasattr(one, "shape") and one[...].tolist()) for name, one in members.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_zarr_under_the_identity_and_a_median(applied, seed):
     made = []
@@ -179,6 +180,7 @@ def test_a_store_replaces_only_a_store(apply):
     assert "inside the input" in apply("in/a.zarr", "-o", "in/a.zarr/clean.zarr")[1][0]
 
 
+@pytest.mark.slow
 def test_a_store_is_filtered_on_a_cluster_and_only_sampled_here(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     noisy = (rng.poisson(400, (24, 64, 64)) + 3000 * (rng.random((24, 64, 64)) < 0.002)).astype(np.uint16)
@@ -242,6 +244,7 @@ def write_frames(rng, path):
     file.write(str(path))
 
 
+@pytest.mark.slow
 @FEW
 @pytest.mark.parametrize("name", ["a.cbf", "a.cbf.bz2", "a.edf", "a.edf.gz"])
 @given(SEEDS)
@@ -287,6 +290,7 @@ def test_a_log_among_plain_images_is_passed_over(apply):
     assert status == 0 and "passed over" in line and os.listdir("out") == ["a.tif"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", INSTRUMENTS or ["none"])
 def test_real_instrument_files(data, name, apply):
     assert apply(data / "instruments" / name, "-o", "out") == (0, [])
@@ -339,6 +343,7 @@ def test_each_edf_frame_has_its_own_dummy(apply):
     assert np.array_equal(wd.read_image("b.edf").pixels, MEDIAN.apply(frames, invalid=frames < 0))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 @pytest.mark.parametrize(("given", "output"), [("a.tif", "b.h5"), ("small.npy", "b.h5"), ("a.zarr", "b.zarr")])
 def test_a_write_that_fails_inside_a_library_is_one_line(apply, given, output):

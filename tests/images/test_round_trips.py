@@ -13,6 +13,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "variant"), CASES)
 def test_the_identity_keeps_pixels_and_metadata(run, tmp_path, suffix, variant):
     write, read, _ = writers.FORMATS[suffix]

@@ -55,10 +55,12 @@ def cache(shared, tmp_path):
     return Path(shutil.copytree(shared, tmp_path / "cache"))
 
 
+@pytest.mark.slow
 def test_kernels_from_several_processes_stay_apart(cache):
     assert finish(start(cache, 1, 3, 5, 1)) == "cached"
 
 
+@pytest.mark.slow
 def test_swapped_entries_are_not_believed(cache):
     contents = [path.read_bytes() for path in entries(cache)]
     for path, content in zip(entries(cache), contents[1:] + contents[:1], strict=True):
@@ -66,6 +68,7 @@ def test_swapped_entries_are_not_believed(cache):
     assert finish(start(cache, 1, 3, 5)) == "compiled"
 
 
+@pytest.mark.slow
 def test_damaged_entries_are_replaced(cache):
     damages = (lambda _: b"", lambda b: b[: len(b) // 2], lambda b: b[:2000] + bytes(500) + b[2500:])
     for i, path in enumerate(entries(cache)):
@@ -79,6 +82,7 @@ def test_a_full_disk_only_costs_time(cache):
     assert finish(start(cache, 7, before=limit)) == "compiled" and entries(cache) == before
 
 
+@pytest.mark.slow
 def test_a_changed_helper_is_compiled_again(tmp_path):
     package = shutil.copytree(wd.__path__[0], tmp_path / "wmfdesign", ignore=shutil.ignore_patterns("__pycache__"))
     finish(start(tmp_path / "cache", 1, cwd=tmp_path))
@@ -98,6 +102,7 @@ def test_the_cache_is_bounded_and_drops_what_was_used_longest_ago(cache):
     assert finish(start(cache, 3, 7)) == "cached"
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_what_a_first_design_needs_later(tmp_path):
     script = """
 import sys, numpy as np, wmfdesign as wd

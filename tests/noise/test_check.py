@@ -50,6 +50,7 @@ def test_a_mask_that_numbers_small_objects_comes_back_unchanged(width, level, rn
     assert np.array_equal(designed(mask)[1], mask)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("law", "arguments"), [("gamma", (0.5, 2)), ("lognormal", (-0.32, 0.8))])
 def test_the_long_tail_of_speckle_keeps_its_light(law, arguments, rng):
     field = ndimage.gaussian_filter(rng.normal(size=PICTURE.shape), 10)
@@ -104,6 +105,7 @@ def test_the_check_gives_any_filter_s_error_and_sees_the_mean_move(made, rng):
     assert check(made.apply).passes and not check(lambda image: made.apply(image) + 2).passes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("paper", "ink", "sigma"), [(220, 30, 2), (20, 200, 4), (200, 60, 12)])
 def test_lettering_under_grain_gains(paper, ink, sigma, rng):
     clean = paper + (ink - paper) * page()
@@ -120,6 +122,7 @@ def test_hot_pixels_go_from_among_lettering_and_the_disagreement_is_said(rng):
     assert output.max() < 1100 and np.sum(output != noisy) <= 2 * hot.sum() and wd.Topic.OVERRULED in topics(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_lattice_is_no_grain(seed):
     rng = np.random.default_rng(seed)
@@ -159,6 +162,7 @@ def test_a_data_bar_stays_and_the_picture_above_it_is_cleaned(rng):
     assert np.array_equal(result.best.apply(da.from_array(noisy, 111)).compute(), output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [-3024, 0])
 def test_padding_is_as_good_as_declared(value, rng):
     inside = np.hypot(*(np.indices(PICTURE.shape) - 95.5)) < 94
@@ -184,6 +188,7 @@ def test_the_noiseless_areas_match_the_oracle(seed):
     assert np.array_equal(raised == image, oracles.noiseless(image))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("photons", [0.5, 1, 2])
 def test_single_photons_are_grain_and_keep_their_mean(photons, rng):
     scene = ndimage.gaussian_filter(rng.normal(size=(128, 160)), 4)
@@ -195,6 +200,7 @@ def test_single_photons_are_grain_and_keep_their_mean(photons, rng):
     assert output.mean() == pytest.approx(noisy.mean(), rel=0.01) and gain(output, noisy, 100 + 400 * scene) > 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.3, 1, 3])
 @pytest.mark.filterwarnings("ignore:Whole numbers")
 def test_whole_counts_keep_their_mean(mean, rng):
@@ -274,6 +280,7 @@ def generated(seed, number):
     return case, result, result.best.apply(case.noisy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "number"),
     [(889964, 17), (106748, 297), (889964, 21), (336873, 187), (889964, 295), (889964, 242), (336873, 164)],
@@ -290,6 +297,7 @@ def test_the_finest_part_of_a_texture_is_no_grain():
     assert "cannot be told from the image's fine texture" in result.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [4, 207])
 def test_counts_of_about_one_are_no_dense_pepper(number):
     case, result, output = generated(336873, number)
@@ -297,6 +305,7 @@ def test_counts_of_about_one_are_no_dense_pepper(number):
     assert wd.metrics.mse(output, case.truth) < wd.metrics.mse(case.noisy, case.truth) / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("magnitude", [True, False])
 def test_the_floor_of_a_magnitude_image_counts_against_the_promise(magnitude, rng):
     clean = 100.0 * (np.hypot(*np.indices((160, 160)) - 80) < 35)
@@ -307,6 +316,7 @@ def test_the_floor_of_a_magnitude_image_counts_against_the_promise(magnitude, rn
     assert result.estimated_mse["noisy"] == pytest.approx(wd.metrics.mse(noisy, clean), rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [(192, 256), (0, 64)])
 def test_impulses_of_one_sign_may_outnumber_the_clean_pixels(values, rng):
     clean = data.camera()[40:232, 40:232]

@@ -18,6 +18,7 @@ def test_a_filter_for_saturated_pixels_removes_other_bright_ones(clean, value):
     assert made.detect(other)[other != scene].mean() > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.05, 0.3, 1, 3, 8, 50, 200])
 @pytest.mark.parametrize("rate", [0, 0.01])
 def test_few_counts_are_no_impulses(mean, rate):

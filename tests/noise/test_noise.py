@@ -15,6 +15,7 @@ from wmfdesign.noise._sample import as_sample
 PICTURE = samples.camera()[40:296, 100:356]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["random-valued", "salt-and-pepper", "bright"])
 @pytest.mark.parametrize("rate", [0.002, 0.05, 0.5])
 def test_the_impulses_are_found(kind, rate):

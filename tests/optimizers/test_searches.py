@@ -127,6 +127,7 @@ def test_the_archive_exhausts_a_small_space_with_its_true_front_and_no_repeat(no
     assert found.stopped == "exhausted" and rows(found.F) == sorted(front)
 
 
+@pytest.mark.slow
 def test_the_archive_beats_the_paper_s_search_and_spends_its_budget(noisy):
     paper, archive = (wd.design(noisy, optimizer=name, budget=6010, refine=False) for name in ("nsga2", "archive"))
     assert archive.history.iloc[-1]["hypervolume"] > paper.history.iloc[-1]["hypervolume"]
@@ -139,6 +140,7 @@ def test_the_archive_beats_the_paper_s_search_and_spends_its_budget(noisy):
 DIRECTIONS = np.column_stack([np.linspace(0, 1, 20), np.linspace(1, 0, 20)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "optimizer", ["moead", "sms-emoa", "nsga3", nsga2.NSGA2(20), spea2.SPEA2(20), rvea.RVEA(DIRECTIONS)]
 )
@@ -160,6 +162,7 @@ def test_an_algorithm_keeps_the_operators_that_it_was_given(noisy):
     assert len(batches) == 5 and set(rows(np.vstack(batches))) == set(rows(batches[0]))
 
 
+@pytest.mark.slow
 def test_algorithms_for_one_objective(noisy):
     assert wd.design(noisy, objective="risk", optimizer=ga.GA(10), generations=5).objectives == ("estimated_mse",)
     assert wd.design(noisy, family="bilateral", optimizer=de.DE(10)).settings["optimizer"] == "pymoo DE"

@@ -26,6 +26,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -34,12 +35,14 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     assert isinstance(names["result"], wd.Result)
 
 
+@pytest.mark.slow
 def test_the_command_examples_run(run):
     for line in blocks(ROOT / "docs/reference/command-line.md", "sh")[0].splitlines():
         status, _, errors = run(*shlex.split(line, comments=True)[1:])
         assert (status, errors) == (0, []), line
 
 
+@pytest.mark.slow
 def test_the_export_examples_run(tmp_path, monkeypatch):
     need("gcc", "iverilog", "yosys")
     page = ROOT / "docs/how-to/export.md"
@@ -51,6 +54,7 @@ def test_the_export_examples_run(tmp_path, monkeypatch):
     assert all(words in said for words in ("uint8 (256, 256)", "flagged: 1", "rows: 480", "PASS", "SB_LUT4"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["first-cleaning.md", "first-study.md", "first-idea.md", "first-export.md"])
 def test_a_walk_through_runs_and_makes_its_pictures(page, tmp_path):
     need(*["gcc", "iverilog"] * (page == "first-export.md"))

@@ -47,6 +47,7 @@ def study(tmp_path_factory):
     return wd.run_study(folder / "a.toml", folder / "out", workers=1)
 
 
+@pytest.mark.slow
 def test_each_front_is_measured_against_its_image_s_pooled_front(study):
     rows = study.results.query("image == 'D103' and method != 'median'")
     fronts = [study.run(name).front[["f1", "f2"]].to_numpy() for name in rows["id"]]
@@ -123,6 +124,7 @@ def test_any_label_and_any_size_of_table_compiles(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_figures_have_true_type_fonts_and_warn_of_missing_letters(tmp_path, monkeypatch):
     text = FILE.replace(
         "figures = []", 'figures = ["attainment", "hypervolume", "anytime"]\nformats = ["pdf"]\ndraws = 2'
@@ -157,6 +159,7 @@ def cluster(tmp_path):
         yield found
 
 
+@pytest.mark.slow
 def test_a_study_says_that_it_waits_for_a_worker(cluster, tmp_path):
     def progress(stage, _):
         if "waiting" in stage:

@@ -55,6 +55,7 @@ def study_of(*methods, folder="out", modules=("mylab",), **more):
     return wd.run_study(given, folder, workers=1, modules=modules)
 
 
+@pytest.mark.slow
 def test_outside_code_gives_one_result_alone_after_a_kill_and_on_dask(lab):
     from distributed import LocalCluster
 
@@ -148,6 +149,7 @@ def test_a_method_is_designed_on_its_training_images_alone(lab):
     assert both.run(both.results["id"][0]).settings["n_pixels"] == 2 * 48**2
 
 
+@pytest.mark.slow
 def test_a_sweep_reaches_the_operator_and_is_drawn(lab):
     method = {"family": "wmf", "options": QUICK | {"refine": False}, "sweep": {"crossover.prob": [1.0, 0.0, 0.5]}}
     three = {"name": "three", "family": "wmf", "options": QUICK | {"objective": ["f1f2", "mylab:changed"]}}

@@ -76,6 +76,7 @@ def children(process):
     return psutil.Process(process.pid).children(recursive=True)
 
 
+@pytest.mark.slow
 def test_a_row_can_be_repeated_by_hand(alone):
     from skimage import data
 
@@ -102,11 +103,13 @@ def test_whole_numbers_are_written_as_such_beside_empty_cells(alone):
         assert {cell.isdecimal() if cell else None for cell in text[name]} == {True, None}
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_results(alone, here):
     wd.run_study("study.toml", "out", workers=2)
     assert same_results(alone)
 
 
+@pytest.mark.slow
 def test_it_resumes_after_kill_9(alone, here):
     with subprocess.Popen([*COMMAND, "--workers", "2"]) as process:
         wait_for(lambda: n_stored() >= 4)
@@ -119,6 +122,7 @@ def test_it_resumes_after_kill_9(alone, here):
     assert same_results(alone)
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_costs_no_trial(alone, here):
     with subprocess.Popen([*COMMAND, "--workers", "2"]) as process:
         wait_for(lambda: n_stored() >= 4)
@@ -126,6 +130,7 @@ def test_a_killed_local_worker_costs_no_trial(alone, here):
     assert process.returncode == 0 and same_results(alone)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(alone, here, tmp_path_factory):
     from distributed import Client
 
@@ -183,6 +188,7 @@ def test_a_failed_trial_is_reported_and_the_rest_go_on(run, clean):
     assert wd.load_study("out").results["image"].tolist() == ["fine"]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_every_output(here, clean):
     name = "=SUM(A1)|$x_$&<b>"
     wd.write_image(f"{name}.png", clean[:32, :32])
@@ -238,6 +244,7 @@ def test_a_folder_with_other_files_is_left_alone(here):
         wd.run_study("study.toml", ".")
 
 
+@pytest.mark.slow
 def test_the_quick_study_runs(tmp_path):
     errors = wd.run_study(STUDIES / "quick.toml", tmp_path, workers=1).results.groupby("method")["mse"].mean()
     assert errors.idxmin() == "wmf" and len(list(tmp_path.glob("figures/*.png"))) == 4

@@ -47,14 +47,29 @@ def _imports():
 
 def _files(folder):
     for name, (dtype, noise) in _NOISES.items():
-        tifffile.imwrite(noisy := folder / "noisy.tif", picture(512, dtype, **noise)[1])
-        denoise, design = (("-m", "wmfdesign", command, noisy, "-o") for command in ("denoise", "design"))
-        calls = _runner(folder, "-c", _SCRIPT, noisy), _runner(folder, *denoise), _runner(folder, *design, suffix="")
+        pixels = picture(512, dtype, **noise)[1]
+        tifffile.imwrite(noisy := folder / "noisy.tif", pixels)
+        wmfdesign.design(pixels).best.save(saved := folder / "filter.json", overwrite=True)
+        denoise, design, apply = (
+            ("-m", "wmfdesign", *command, noisy, "-o") for command in (["denoise"], ["design"], ["apply", saved])
+        )
+        calls = {
+            "script": _runner(folder, "-c", _SCRIPT, noisy),
+            "denoise": _runner(folder, *denoise),
+            "design": _runner(folder, *design, suffix=""),
+            "apply": _runner(folder, *apply),
+            "cold": _runner(folder, *denoise, cold=True),
+        }
         # Means, since on a shared machine a short script's best run falls in a lull that no long command fits.
-        script, *ours = seconds(*calls, _runner(folder, *denoise, cold=True), rounds=4, each=1.5, summary=np.mean)
-        for job, value, most in zip(("denoise", "design", "denoise, empty cache"), ours, (5, 8, 20), strict=True):
-            note = f"{value:.2f} s against {script:.2f} s"
-            yield Figure(f"{job} on 512x512 {name}: times the script", value / script, most=most, note=note)
+        took = dict(zip(calls, seconds(*calls.values(), rounds=3, each=1.5, summary=np.mean), strict=True))
+        for job, peer, most, title in (
+            ("denoise", "script", 4, f"denoise on 512x512 {name}: times the script"),
+            ("design", "script", 4, "design on the same"),
+            ("apply", "script", 1.5, "apply on the same, with the designed median"),
+            ("cold", "denoise", 2, "denoise with an empty cache: times its warm time"),
+        ):
+            note = f"{took[job]:.2f} s against {took[peer]:.2f} s"
+            yield Figure(title, took[job] / took[peer], most=most, note=note)
 
 
 def cases():

@@ -76,10 +76,10 @@ def _medians():
         partial(made.apply, image), partial(cv2.medianBlur, image, 5), partial(cv2.medianBlur, image, 3)
     )
     yield Figure("9 elements on uint8: share of OpenCV's 5x5 median", ours / five, most=1, note=times(ours, five))
-    yield Figure("9 elements on uint8: times OpenCV's 3x3 median", ours / three, most=1.5, note=times(ours, three))
+    yield Figure("9 elements on uint8: times OpenCV's 3x3 median", ours / three, most=0.8, note=times(ours, three))
     frame = image[:480, :640].copy()
     ours, three = seconds(partial(wd.WeightedMedian(MASK).apply, frame), partial(cv2.medianBlur, frame, 3))
-    yield Figure("The same on 640x480, in repeated use", ours / three, most=2.5, note=times(ours, three))
+    yield Figure("The same on 640x480, in repeated use", ours / three, most=1.2, note=times(ours, three))
     switching = wd.design(image, family="switching").best
     ours, peer = seconds(partial(switching.apply, image), partial(ndimage.median_filter, image, 3), rounds=3)
     name = f"Switching, {len(switching.scales)} passes, on uint8: times as fast as SciPy's 3x3"
@@ -101,7 +101,7 @@ def _spots():
         removing = partial(wd.design(image, family="switching").best.apply, image)
         ours, peer = seconds(removing, partial(_thresholded_median, image), rounds=10)
         yield Figure(
-            f"{name} at 2048x2048: times OpenCV's 5x5, thresholded", ours / peer, most=3, note=times(ours, peer)
+            f"{name} at 2048x2048: times OpenCV's 5x5, thresholded", ours / peer, most=1.5, note=times(ours, peer)
         )
         ours, cosmic = seconds(
             removing, partial(astroscrappy.detect_cosmics, image.astype("f4"), satlevel=np.inf), rounds=1

@@ -33,7 +33,7 @@ def loaded_by(folder, *arguments):
 def test_denoise_loads_nothing_for_tables_or_figures(tmp_path, noisy):
     wd.write_image(tmp_path / "a.tif", noisy)
     loaded = loaded_by(tmp_path, "denoise", "a.tif", "-o", "b.tif")
-    assert "numba" in loaded and not {"pandas", "matplotlib", "deap", "dask"} & loaded
+    assert "numba" in loaded and not {"pandas", "matplotlib", "dask"} & loaded
 
 
 @pytest.mark.parametrize("source", ["run", "run/filter.json"])

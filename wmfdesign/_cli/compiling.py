@@ -16,8 +16,9 @@ from wmfdesign._cli.process import tune_the_process
 from wmfdesign._kernels import spots, switching
 from wmfdesign.filters._bilateral import Bilateral, with_slope
 from wmfdesign.filters._canvas import Canvas
-from wmfdesign.filters._peaks import Search, peaks_at
-from wmfdesign.filters._switching import Switching
+from wmfdesign.filters._dct import DctShrinkage
+from wmfdesign.filters._fill import PLAIN_FILL
+from wmfdesign.filters._peaks import Search, peaks_at, with_roughness
 
 
 class _Starter(event.Listener):
@@ -41,21 +42,20 @@ def with_help() -> Iterator[None]:
 
 
 def _use_the_later_kernels() -> None:
-    """Any settings do, since a kernel is compiled for its types.
+    """In the order in which a design needs them. Any settings do, since a kernel is compiled for its types.
 
-    The search for summits and the fill are left to the design, so that the two seldom compile the same kernel.
+    The first half of the work, up to the search for summits, is left to the design, so that the two seldom compile the
+    same kernel.
     """
     image, pair = np.zeros((16, 16), np.float32), np.array([1.0, 2.0])
     canvas = Canvas(image)
     places = canvas.places(np.array([8]), np.array([8]))
-    peaks = peaks_at(canvas, Search(1, pair, pair), places, lambda rows, *_: rows < 0)
-    spots.mark(canvas.seen_from(1), places[:0], peaks.levels, peaks.bases, peaks.bases, 1.0, spots.new_room())
-    passes: Any = {"predictors": np.zeros((1, switching.N_TERMS)), "scales": np.ones((1, 3))}
-    passes |= dict.fromkeys(("start_scale", "value_range", "value_odds", "end_odds", "added"), pair)
-    Switching(**passes, start_radius=1, start_rank=0, max_scale=1, softness=1, line_odds=1, threshold=1).apply(image)
+    peaks = with_roughness(canvas, peaks_at(canvas, Search(1, pair, pair), places, lambda rows, *_: rows > 0))
+    spots.mark(canvas.seen_from(1), places[:0], peaks.levels[:0], peaks.bases, peaks.bases, 1.0, spots.new_room())
+    PLAIN_FILL.replace_masked(canvas, np.eye(16, dtype=bool))
+    DctShrinkage(1, wide_spectrum=np.ones(64)).apply(image)
     with_slope(Bilateral(1, 1), image, np.ones((1, 1)))
-    for dtype in (np.uint8, np.uint16):
-        Bilateral(1, 1).apply(image.astype(dtype))
+    Bilateral(1, 1).apply(image.astype(np.uint8))
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ class Compiled:
         """It works in the type of `fill`."""
         dtype = fill.dtype
         pixels = np.ascontiguousarray(plane, dtype).ravel()
-        pixels.setflags(False)  # read-only, or else numba compiles it once for each
+        pixels.setflags(write=False)  # read-only, or else numba compiles it once for each
         target = out if out.dtype == dtype and out.flags.c_contiguous else np.empty(out.shape, dtype)
 
         def work(rows: Sequence[int]) -> None:

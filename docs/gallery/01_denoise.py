@@ -14,8 +14,8 @@ import wmfdesign as wd
 
 rng = np.random.default_rng(0)
 clean = data.camera()[60:316, 150:406]
-noisy = rng.poisson(clean).astype(np.uint16)
-noisy[rng.random(noisy.shape) < 0.003] = 1023
+noisy = 4 * rng.poisson(clean / 4).astype(np.uint16)
+noisy[rng.random(noisy.shape) < 0.005] = 1023
 
 cleaned = wd.denoise(noisy)
 

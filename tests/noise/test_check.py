@@ -19,7 +19,7 @@ from wmfdesign._design.tune import FunctionFilter
 from wmfdesign.noise._check import Check
 from wmfdesign.noise._gaussian import white_grain
 from wmfdesign.noise._holdout import hold_out
-from wmfdesign.noise._sample import as_sample
+from wmfdesign.noise._sample import Sample, as_sample
 
 PICTURE = data.camera()[40:232, 150:342]
 
@@ -103,6 +103,33 @@ def test_the_check_gives_any_filter_s_error_and_sees_the_mean_move(made, rng):
     check = Check.of(as_sample(noisy), white_grain(15))
     assert check(made.apply).risk == pytest.approx(wd.metrics.mse(made.apply(noisy), PICTURE), rel=0.15)
     assert check(made.apply).passes and not check(lambda image: made.apply(image) + 2).passes
+
+
+def test_a_search_ranks_a_filter_that_moves_the_mean_behind_none(rng):
+    check, made = Check.of(as_sample(rng.normal(PICTURE, 15)), white_grain(15)), wd.DctShrinkage(15)
+    good, none, shifted = check(made.apply), check(np.copy), check(lambda image: made.apply(image) + 2)
+    assert shifted.risk < none.risk and good.cost(15**2) < none.cost(15**2) < shifted.cost(15**2)
+
+
+def test_the_probe_of_a_series_has_the_grain_s_variance_and_lingers_as_it_does():
+    series = Sample(np.zeros((8, 64, 64)), np.ones((8, 64, 64), bool), None, "mirror")
+    (nudge,) = Check.of(series, white_grain(3), lingering=0.6).nudges
+    assert nudge.std(axis=(1, 2)) == pytest.approx(3, rel=0.05)
+    assert np.corrcoef(nudge[1:].ravel(), nudge[:-1].ravel())[0, 1] == pytest.approx(0.6, abs=0.03)
+
+
+def test_held_out_pixels_seldom_deny_the_true_grain(rng):
+    images = rng.normal(0.5, 0.02, (10, 60, 60)).astype(np.float32)
+    found = [hold_out([one], [one > 0], 0, 1).agreement(white_grain(0.02), 0.15).least for one in images]
+    assert np.median(found) > 0.9
+
+
+def test_held_out_pixels_allow_for_the_grain_that_clipping_took(rng):
+    image = rng.normal(0.01, 0.02, (140, 200)).clip(0).astype(np.float32)
+    told, untold = (
+        hold_out([image], [image >= 0], 0, 1, ends).agreement(white_grain(0.02), 0.15).least for ends in [(0,), ()]
+    )
+    assert told == pytest.approx(1, abs=0.25) and untold < 0.7
 
 
 @pytest.mark.slow

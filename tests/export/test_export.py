@@ -153,3 +153,9 @@ def test_other_families_are_pointed_to_their_filter_file(tmp_path):
     with pytest.raises(wd.InputError, match="underscores"):
         wd.export(wd.Bilateral(1, 1), tmp_path / "a.c", name="a(); b")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["made.py", "made.c", "made.v"])
+def test_a_backslash_in_a_user_s_text_cannot_continue_its_line(name, tmp_path):
+    wd.export(wd.WeightedMedian(np.ones((3, 3)), designed_for="scans\\"), tmp_path / name)
+    assert any("Designed for: scans<U+005C>\n" in path.read_text() for path in tmp_path.iterdir())

@@ -73,6 +73,14 @@ def test_the_header_gives_the_true_latency_and_operations(seed, tmp_path, progra
     assert f"Operations  {made.operations} minima" in source
 
 
+def test_the_header_of_a_chain_adds_up_its_stages(tmp_path, programs):
+    made, frames = wd.Chain([CROSS, wd.WeightedMedian(np.ones((5, 1)))]), np.zeros((1, 9, 11), int)
+    _, went, came = streamed(made, words_of(frames, 8), (9, 11), 8, tmp_path, programs)
+    source = (tmp_path / "clean.v").read_text()
+    rows, clocks = map(int, re.search(r"Latency +(\d+) \* WIDTH \+ (\d+) clocks", source).groups())
+    assert came[0] - went[0] == 11 * rows + clocks and "6 line buffers" in source
+
+
 @pytest.mark.parametrize("weights", [np.ones((1, 7)), np.ones((5, 5))], ids=["row", "square"])
 def test_a_frame_waits_for_none_of_the_next_and_strays_are_dropped(weights, tmp_path, programs):
     made, frames = wd.WeightedMedian(weights), np.random.default_rng(0).integers(0, 256, (3, 6, 8))

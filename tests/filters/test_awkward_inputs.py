@@ -75,7 +75,13 @@ def test_tiny_images(each, shape):
 
 
 @pytest.mark.parametrize(
-    ("image", "message"), [(np.zeros((0, 5)), "empty"), ("a.png", "read_image"), (np.zeros((3, 3), complex), "real")]
+    ("image", "message"),
+    [
+        (np.zeros((0, 5)), "empty"),
+        ("a.png", "read_image"),
+        (np.zeros((3, 3), complex), "real.*magnitude"),
+        (3, "single number"),
+    ],
 )
 def test_what_is_no_image_is_refused(image, message):
     for call in (FIXED["wmf"].apply, wd.design):

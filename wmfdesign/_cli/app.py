@@ -17,7 +17,9 @@ Seed = Annotated[int, Option(help="One seed gives one result.")]
 Folder = Annotated[Path, Option("-o", "--output", help="The folder to write into.")]
 File = Annotated[Path, Option("-o", "--output", help="The file to write.")]
 Formats = Annotated[list[str] | None, Option("--format", help="png (default), svg or pdf; may be repeated.")]
-FilterSource = Annotated[Path, Argument(metavar="FILTER", help="A filter file, or a run's folder.")]
+FilterSource = Annotated[
+    Path, Argument(metavar="FILTER", help="A filter file; or a run's folder, whose run.json is read.")
+]
 Row = Annotated[int | None, Option(help="With a run's folder: this row of its front, not the recommended filter.")]
 Alternative = Annotated[int | None, Option(help="With a run's folder: this alternative; 0 keeps the most detail.")]
 Frames = Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")]

@@ -18,13 +18,13 @@ def as_image(image: Any, name: str = "image") -> np.ndarray:
     except ValueError:
         raise InputError(f"`{name}` must be a rectangular array of numbers.") from None
     if array.dtype.kind not in "buif":
-        raise InputError(
-            f"`{name}` must be an array of real numbers, got dtype {array.dtype}. "
-            "For a file, use read_image(path).pixels."
-        )
+        remedy = "Take its magnitude" if array.dtype.kind == "c" else "For a file, use read_image(path).pixels"
+        raise InputError(f"`{name}` must be an array of real numbers, got dtype {array.dtype}. {remedy}.")
     if array.dtype.itemsize > 8:
         raise InputError(f"`{name}` has dtype {array.dtype}, wider than any kernel. Convert it to float64.")
-    if array.ndim == 0 or array.size == 0:
+    if array.ndim == 0:
+        raise InputError(f"`{name}` is a single number. Give an array of pixels.")
+    if array.size == 0:
         raise InputError(f"`{name}` is empty (shape {array.shape}). It needs at least one pixel.")
     return array
 

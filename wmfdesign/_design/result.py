@@ -352,7 +352,10 @@ def load_best(folder: storage.PathLike) -> Filter:
 def _file_of(folder: storage.PathLike) -> Path:
     path = Path(folder) / FILE if Path(folder).is_dir() else Path(folder)
     if not path.exists():
-        raise InputError(f"{folder} is not a run: there is no {FILE}. Give a folder that `design` wrote.")
+        remedy = "Give a folder that `design` wrote"
+        if (alone := Path(folder) / "filter.json").is_file():
+            remedy = f"For its filter alone, give {alone}"
+        raise InputError(f"{folder} is not a run: there is no {FILE}. {remedy}.")
     return path
 
 

@@ -54,10 +54,10 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
     if to is None:
         raise InputError(f"The suffix of {path} names no language. Give --to python, --to c or --to verilog.")
     checks.choice("language", to, _LANGUAGES)
-    if name is not None and (to not in _NAMES or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name)):
-        raise InputError(
-            f"`name` is for C and Verilog, and must be a letter, then letters, digits and underscores; got {name!r}."
-        )
+    if name is not None and to not in _NAMES:
+        raise InputError("`name` is for C and Verilog. Leave it out for Python.")
+    if name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name):
+        raise InputError(f"`name` must be a letter, then at most 50 letters, digits and underscores; got {name!r}.")
     stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(bare(member))]
     if to != "python" and any(traits(one).compares_frames and not isinstance(one, Detector) for one in stages):
         raise InputError(

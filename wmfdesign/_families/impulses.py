@@ -50,7 +50,7 @@ def advise(pilot: Pilot, rehearsal: Sample, best: Filter) -> list[Advice]:
         ours, theirs = (error_on(rehearsal, candidate) for candidate in (best, pilot.filter))
         if theirs and 10 * math.log10(max(ours / theirs, 1)) > CLEARLY_BETTER_DB:
             gain = 10 * math.log10(ours / theirs)
-            text = f"The family 'switching' should do about {gain:.0f} dB better on this image."
+            text = f"The family 'switching' should do about {gain:.0f} dB better on this image (--family switching)."
             advice.append(Advice(text, Topic.OTHER_FAMILY))
     if pilot.noise.rate and pilot.clustered:
         advice.append(_CLUSTERED)

@@ -31,7 +31,7 @@ class Bilateral(Filter):
     Parameters
     ----------
     sigma_spatial : float
-        The standard deviation of the weight on distance, in pixels.
+        The standard deviation of the weight on distance, in pixels. It is at most 64 / 3, unless `radius` is given.
     sigma_range : float
         That of the weight on difference, in the data's units. Whole-number images are rounded to the nearest level.
     radius : int, optional

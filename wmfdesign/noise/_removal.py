@@ -39,7 +39,7 @@ _PREDICTORS = [
 ]
 _MUCH = 0.15  # of the pixels: more than any grain has in its tails
 _FORETOLD = 0.55  # of the kept pixels' variance, which their prediction may leave
-_CROWD, _CROWDED = 16, 2.0  # the side of a square; and times the variance of its share that chance gives
+_FEWEST_SQUARES = 16  # for a correlation between them
 _OUTLYING, _FAR = 2.25, 8.0  # times the error with which the kept pixels are predicted
 _CHOSEN = 2.0  # times more, if nearly all are replaced: the few that are kept were then chosen for agreeing
 _SQUARE = 8  # pixels: wider than a spot, whose own wings must not count as the light around it
@@ -115,7 +115,7 @@ class Removal:
         if self.are_specks():
             return Nature.SCENE
         if (calm := self.on_calm_ground()) > _ON_CALM_GROUND or self.stands_alone():
-            stray = self.are_outliers() and not (self.takes_the_picture() or self.follows_the_light())
+            stray = self.are_outliers() and not self.follows_the_light()
             return Nature.DEFECTS if stray else Nature.SCENE
         return Nature.BOTH if calm > _HARDLY else Nature.SCENE
 
@@ -150,7 +150,7 @@ class Removal:
             around = ndimage.median_filter(light, footprint=_RING, mode="mirror")
             squares.append(np.stack([lost, around])[:, whole == 1])
         lost, around = np.concatenate(squares, axis=1)
-        if len(lost) < _CROWD or not (np.ptp(lost) and np.ptp(around)):
+        if len(lost) < _FEWEST_SQUARES or not (np.ptp(lost) and np.ptp(around)):
             return False
         much = lost.mean() > _DARKENS * (around.mean() - self._pooled(self.after).min())
         ranks = [np.searchsorted(np.sort(part), part) for part in (lost, around)]
@@ -194,18 +194,6 @@ class Removal:
         share, replaced, kept, picture = self._held_out
         least = _OUTLYING + _CHOSEN * share**2 if picture or share < _MUCH else _FAR
         return bool(replaced > least**2 * kept)
-
-    def takes_the_picture(self) -> bool:
-        """Whether the kept pixels show none, and the replaced ones crowd in places, as photons do."""
-        share, _, _, picture = self._held_out
-        if picture or share < _MUCH / 3:
-            return False
-        hits = [
-            np.where(valid, before != after, share)
-            for before, after, valid in zip(self.before, self.after, self.valid, strict=True)
-        ]
-        shares = self._pooled([ndimage.uniform_filter(hit, _CROWD, mode="wrap") for hit in hits])
-        return bool(shares.var() > _CROWDED * share * (1 - share) / _CROWD**2)
 
 
 def _cliffs(plane: np.ndarray, height: float) -> int:

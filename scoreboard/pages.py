@@ -170,7 +170,7 @@ def claims(scores):
     radiographs = [scores["spots", name] for name in ("neutron-wedge", "neutron-repeats")]
     yield "README.md", "leaves {}% and {}% of the spot pixels", [one["left"] for one in radiographs]
     kept = [_fewest_peaks_kept(scores, under) for under in ("spots of ", "dark-")]
-    yield "README.md", "keeps {}% of the peaks under such spots, and {}% under a dark frame", kept
+    yield "README.md", "keeps at least {}% of the peaks when it removes such spots, and {}%", kept
     behind = [found["best psnr"] - found["psnr"] for found in grain.values()]
     yield _PAGE, "is {} dB behind the best tuning on average, and {} dB at worst", [np.mean(behind), max(behind)]
     layouts = (_of(scores, "invalid") | _of(scores, "split")).values()

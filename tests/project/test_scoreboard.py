@@ -43,7 +43,10 @@ def test_the_manual_prints_the_recorded_scores():
 
 @pytest.mark.parametrize(
     ("under", "words"),
-    [("spots of neutron-wedge", "50.0% of the peaks under such spots"), ("dark-ccd", "50.0% under a dark frame")],
+    [
+        ("spots of neutron-wedge", "50.0% of the peaks when it removes such spots"),
+        ("dark-ccd", "50.0% when it removes hot pixels"),
+    ],
 )
 def test_the_readme_counts_the_peaks_kept_under_the_defects_that_it_names(under, words):
     scores = record.read()

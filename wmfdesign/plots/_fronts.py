@@ -21,7 +21,8 @@ _FAR = 4  # times the alternatives' range: a median beyond that would squeeze th
 _HEADROOM = 0.16  # of the points' range: room for the top row's number, in a figure of one journal column
 _COST_TICKS = (0, 2, 4, 8, 16, 30, 60, 120, 240)
 _LEADER = {"arrowstyle": "-", "color": "0.4", "linewidth": 0.6, "shrinkA": 0}
-_NUMBER: dict[str, Any] = {"fontsize": "small", "arrowprops": _LEADER, "in_layout": False}
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}  # a number may fall on another point
+_NUMBER: dict[str, Any] = {"fontsize": "small", "arrowprops": _LEADER, "bbox": _BACKING, "in_layout": False}
 
 
 def _mark_choice(result: Result, ax: Axes, x: Any, y: Any, *, named: bool = True) -> None:

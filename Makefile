@@ -13,7 +13,7 @@ test-slow: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2 -m slow
 
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/python -m pytest -q -n 2
+	.venv-oldest/bin/python -m pytest -q -n 2 -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

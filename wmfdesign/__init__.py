@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
     from wmfdesign._core.advice import Advice, Topic
     from wmfdesign._core.checks import DataWarning, InputError
-    from wmfdesign._design.result import Result, load_result
+    from wmfdesign._design.loading import load_result
+    from wmfdesign._design.result import Result
     from wmfdesign._design.run import denoise, design
     from wmfdesign._design.tune import tune
     from wmfdesign._export import export
@@ -62,7 +63,7 @@ _HOMES = {
     "design": "_design.run",
     "export": "_export",
     "load_filter": "filters._file",
-    "load_result": "_design.result",
+    "load_result": "_design.loading",
     "load_study": "_study.store",
     "read_image": "_images",
     "register_family": "_families.function",

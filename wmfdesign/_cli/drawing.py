@@ -56,7 +56,7 @@ def _serve() -> None:
     tune_the_process()
     import numpy as np
 
-    from wmfdesign._design.result import load_result
+    from wmfdesign._design.loading import load_result
     from wmfdesign.filters._weighted_median import WeightedMedian
     from wmfdesign.plots import _style, save_plots
 

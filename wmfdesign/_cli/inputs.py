@@ -73,7 +73,7 @@ def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Fil
         if named_format(source):
             raise InputError(f"{source} is an image. Give a filter file or a run's folder first; `design` makes them.")
         return wmfdesign.load_filter(source)
-    from wmfdesign._design.result import load_best, load_result
+    from wmfdesign._design.loading import load_best, load_result
 
     if number is None:
         return load_best(source)

@@ -18,7 +18,8 @@ from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import InputError, WriteError
 from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._core.pictures import picture
-from wmfdesign._design.result import FILE, Result, load_result
+from wmfdesign._design.loading import load_result
+from wmfdesign._design.result import FILE, Result
 from wmfdesign._export.report import page_of, write_report
 from wmfdesign._families import figure_names
 from wmfdesign._images.formats import named_format, stem_of

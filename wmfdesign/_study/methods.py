@@ -14,8 +14,8 @@ import numpy as np
 
 from wmfdesign._core import checks, outside, storage
 from wmfdesign._core.checks import InputError
+from wmfdesign._design.loading import load_result
 from wmfdesign._design.recipe import make_recipe
-from wmfdesign._design.result import load_result
 from wmfdesign._families import FAMILIES, look_for, stored, to_design
 from wmfdesign._families.base import SIGHTED
 from wmfdesign._study import code, file

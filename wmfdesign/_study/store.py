@@ -13,7 +13,8 @@ import pandas as pd
 
 from wmfdesign._core import storage, tables
 from wmfdesign._core.checks import DataWarning, InputError
-from wmfdesign._design.result import Result, result_from
+from wmfdesign._design.loading import result_from
+from wmfdesign._design.result import Result
 from wmfdesign._study import trial
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import from_document

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-oldest lint docs bench scoreboard
+.PHONY: demo test test-slow test-oldest lint docs bench scoreboard train
 
 demo: .venv/installed
 	$(BIN)/wmfdesign demo
@@ -30,7 +30,13 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
 scoreboard: .venv/installed-dev
-	$(BIN)/python -m scoreboard
+	$(BIN)/python -m studies.scoreboard
+
+# Hours. The same command goes on after a stop. With WMFDESIGN_DATA, the best checkpoint then replaces the package's weights.
+SEED ?= 1
+train: .venv/installed-train
+	$(BIN)/python -m studies.training build/training-$(SEED) --seed $(SEED) $(OPTIONS)
+	$(BIN)/python -m studies.training.choose build/training-$(SEED)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -45,6 +51,10 @@ $(BIN)/python:
 
 .venv/installed-docs: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[docs]"
+	touch $@ .venv/installed
+
+.venv/installed-train: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[train]"
 	touch $@ .venv/installed
 
 # Every lower bound of pyproject.toml, up to the developers' tools, as an exact version.

@@ -5,12 +5,13 @@ import platform
 import cv2
 import numba
 
-from benchmarks import circuits, commands, exports, files, luts, scaling, speed, stacks
+from benchmarks import circuits, commands, estimate, exports, files, luts, scaling, speed, stacks
 from wmfdesign._core.threads import VARIABLE, n_cores
 
 GROUPS = {
     "speed": speed.cases,
     "commands": commands.cases,
+    "estimate": estimate.cases,
     "scaling": scaling.cases,
     "stacks": stacks.cases,
     "files": files.cases,

@@ -13,7 +13,7 @@ from skimage import data
 import wmfdesign as wd
 from benchmarks.luts import synthesised
 from benchmarks.measure import Figure, picture, seconds, times
-from scoreboard import corpus
+from studies.scoreboard import corpus
 
 _COSTS = np.arange(31)
 _LUTS = np.arange(150, 900, 10)

@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import time
+import tracemalloc
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,15 @@ def seconds(*calls, rounds=5, each=0.15, summary=min):
                 call()
                 taken.append(time.perf_counter() - start)
     return [summary(taken) for taken in found]
+
+
+def allocated(call):
+    """The most bytes that the call holds at once."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def command(*arguments):

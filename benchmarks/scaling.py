@@ -1,14 +1,13 @@
 """How time and memory grow with the pixels, the workers and the trials."""
 
 import tempfile
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import wmfdesign as wd
-from benchmarks.measure import MASK, Figure, command, picture, seconds, times
+from benchmarks.measure import MASK, Figure, allocated, command, picture, seconds, times
 
 _STUDY = """
 trials = {}
@@ -17,14 +16,6 @@ images = [{{ sample = "brick", crop = [0, 0, 64, 64] }}]
 noise = [{{ rate = 0.2 }}]
 methods = [{{ family = "wmf", options = {{ generations = {}, refine = false }} }}]
 """
-
-
-def _allocated(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def _pixels():
@@ -48,7 +39,7 @@ def _pixels():
         yield Figure(f"{made.family} on 10 times the pixels: times the time", big / little, note=times(big, little))
         yield Figure(
             f"{made.family} on 10 times the pixels: times the memory",
-            _allocated(calls[0]) / _allocated(calls[1]),
+            allocated(calls[0]) / allocated(calls[1]),
             most=10,
         )
 

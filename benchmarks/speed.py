@@ -14,7 +14,7 @@ from scipy import ndimage
 
 import wmfdesign as wd
 from benchmarks.measure import MASK, Figure, picture, seconds, times
-from scoreboard import corpus, smoothers
+from studies.scoreboard import corpus, smoothers
 
 
 def _numpy_scores(padded, masks):

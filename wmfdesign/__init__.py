@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from wmfdesign.filters._similar_bilateral import SimilarBilateral
     from wmfdesign.filters._switching import Switching
     from wmfdesign.filters._weighted_median import WeightedMedian
+    from wmfdesign.noise._blind_error import estimate_mse
 
 _PACKAGES = ("metrics", "noise", "operators", "optimizers", "plots", "problems", "rivals")
 _HOMES = {
@@ -61,6 +62,7 @@ _HOMES = {
     "WeightedMedian": "filters._weighted_median",
     "denoise": "_design.run",
     "design": "_design.run",
+    "estimate_mse": "noise._blind_error",
     "export": "_export",
     "load_filter": "filters._file",
     "load_result": "_design.loading",
@@ -97,6 +99,7 @@ __all__ = [
     "__version__",
     "denoise",
     "design",
+    "estimate_mse",
     "export",
     "load_filter",
     "load_result",

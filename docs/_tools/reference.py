@@ -23,7 +23,7 @@ TITLES = {
     "Designing": ["denoise", "design", "Result", "load_result"],
     "Filters": ["Filter", *(name for name in FILTERS if name != "Filter"), "load_filter"],
     "Files and export": ["read_image", "write_image", "Image", "export", "write_report"],
-    "Your own filters": ["tune", "Family", "register_family"],
+    "Your own filters": ["tune", "estimate_mse", "Family", "register_family"],
     "Running studies": ["run_study", "load_study", "Study"],
     "Errors, advice and other names": ["InputError", "DataWarning", "Advice", "Topic"],
 }

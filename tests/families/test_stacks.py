@@ -11,8 +11,8 @@ from scipy import ndimage
 from skimage import data
 
 import wmfdesign as wd
-from scoreboard import stacks
-from scoreboard.measures import expected_gain, gain
+from studies.scoreboard import stacks
+from studies.scoreboard.measures import expected_gain, gain
 from tests.filters.test_stack_filters import WEIGHTS, movie, shrinkage
 from wmfdesign._cli.series import series_among
 from wmfdesign.noise._input import read_input

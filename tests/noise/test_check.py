@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import data
 
 import wmfdesign as wd
-from scoreboard import generator
-from scoreboard.measures import expected_gain, gain
+from studies.scoreboard import generator
+from studies.scoreboard.measures import expected_gain, gain
 from tests import oracles, scenes
 from wmfdesign._design.tune import FunctionFilter
 from wmfdesign.noise._check import Check

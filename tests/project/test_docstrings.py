@@ -20,6 +20,7 @@ RESULTS = (
     wd.Result,
     wd.Study,
     wd.noise.Diagnosis,
+    wd.noise.Estimate,
     wd.noise.GaussianNoise,
     wd.noise.ImpulseNoise,
     wd.optimizers.Search,
@@ -82,6 +83,7 @@ def options(one):
         wd.design: of_design,
         wd.denoise: of_design,
         wd.tune: {*common, *record_for("function", "both", None, None).defaults, "nodata", "invalid", "mosaic"},
+        wd.estimate_mse: set(arguments(wd.noise.estimate)) - {"image"},
         wd.WeightedMedian: set(arguments(wd.Filter)),
     }.get(one, set())
 

@@ -21,19 +21,21 @@ from wmfdesign.plots._style import Panels
 ROOT = Path(__file__).parents[2]
 LAYERS = re.findall(
     r"\w+",
-    """_core _kernels filters rivals noise metrics operators problems optimizers _families _design _images plots _export
-    _study _cli __main__ __init__""",
+    """_core _kernels _model filters rivals noise metrics operators problems optimizers _families _design _images plots
+    _export _study _cli __main__ __init__""",
 )
 THEIR_LIBRARIES = {
     "_asdict",
     "_do",
     "_cache",
     "_exit",
+    "_fields",
     "_frames",
     "_getframe",
     "_index",
     "_meta",
     "_processes",
+    "_replace",
 }  # as pymoo's
 
 
@@ -42,7 +44,7 @@ def modules():
     """Each source file, by its path inside the package."""
     files = {path.relative_to(ROOT / "wmfdesign"): path for path in (ROOT / "wmfdesign").rglob("*.*")}
     files |= {path.relative_to(ROOT): path for name in ("operators", "problems") for path in (ROOT / name).glob("*.*")}
-    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".txt", ".typed")}
+    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".txt", ".typed", ".npz")}
 
 
 def nodes():

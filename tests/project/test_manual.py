@@ -19,7 +19,7 @@ from tests.project.test_layers import modules
 from wmfdesign._study.plan import make_plan
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "studies/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
@@ -32,7 +32,7 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(blocks(page, "python")), names)
-    assert isinstance(names["result"], wd.Result)
+    assert isinstance(names.get("result") or names["estimate"], wd.Result | wd.noise.Estimate)
 
 
 @pytest.mark.slow

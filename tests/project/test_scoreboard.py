@@ -3,26 +3,48 @@
 import numpy as np
 import pytest
 
-from scoreboard import generator, measures, pages, record
+from studies.scoreboard import floors, generator, measures, pages, slow_peers
+
+CASES = [("g", "a"), ("g", "b")]
 
 
 @pytest.mark.parametrize(
-    ("measure", "value", "verdict"),
+    ("bound", "values", "holds"),
     [
-        ("psnr", 9.95, None),
-        ("psnr", 9.5, "worse"),
-        ("rule left", 11, "worse"),
-        ("left", 9, "better"),
-        ("mse on D6", 10.5, "worse"),
+        ({"least": 10}, (9, 12), True),
+        ({"least": 10}, (50, 60), True),
+        ({"least": 10}, (9, 10), False),
+        ({"most": 10}, (0, 1), True),
+        ({"most": 10}, (10, 11), False),
+        ({"most": 10}, (0, np.nan), False),
     ],
 )
-def test_a_score_that_moves_is_reported(measure, value, verdict):
-    lines = list(record.differences({("g", "a"): {measure: value}}, {("g", "a"): {measure: 10}}))
-    assert lines == ([f"a: {measure} is {value:.2f}, {verdict} than the recorded 10.00"] if verdict else [])
+def test_a_floor_bounds_a_mean_on_one_side(bound, values, holds):
+    scores = {case: {"gain": value} for case, value in zip(CASES, values, strict=True)}
+    [(_, _, verdict)] = floors.check(scores, CASES, [floors.Floor("g", "gain", **bound)])
+    assert verdict == holds
 
 
-def test_a_new_case_is_reported():
-    assert list(record.differences({("g", "a"): {"psnr": 1}}, {})) == ["a: psnr is not recorded"]
+def test_a_floor_is_not_judged_on_some_of_its_cases():
+    assert list(floors.check({CASES[0]: {"gain": 0}}, CASES, [floors.Floor("g", "gain", least=10)])) == []
+
+
+def test_a_floor_whose_measure_is_gone_fails():
+    scores = {case: {"psnr": 99} for case in CASES}
+    [(_, _, holds)] = floors.check(scores, CASES, [floors.Floor("g", "gain", least=10)])
+    assert not holds
+
+
+def test_a_floor_without_cases_is_an_error():
+    with pytest.raises(LookupError, match="no such case"):
+        list(floors.check({}, CASES, [floors.Floor("other", "gain", least=10)]))
+
+
+def test_slow_peers_keep_their_scores_until_they_are_measured_again(tmp_path):
+    path = tmp_path / "peers.csv"
+    path.write_text("group,case,measure,value\ng,a,bm3d gain,2\ng,a,nlm gain,3\n")
+    slow_peers.store({CASES[0]: {"gain": 5, "nlm gain": 6}}, path)
+    assert slow_peers.added_to({CASES[0]: {"gain": 7}}, path) == {CASES[0]: {"gain": 7, "bm3d gain": 2, "nlm gain": 6}}
 
 
 def test_figures_are_rewritten_in_place():
@@ -33,28 +55,6 @@ def test_figures_are_rewritten_in_place():
         pages.with_figures("by eleven dB", "by {} dB", [11])
 
 
-def test_the_manual_prints_the_recorded_scores():
-    scores = record.read()
-    assert all(path.read_text(encoding="utf-8") == text for path, text in pages.as_scored(scores).items())
-    scores["denoise", "denoise on confocal-fish"]["gain"] -= 9
-    stale = {path.name for path, text in pages.as_scored(scores).items() if path.read_text(encoding="utf-8") != text}
-    assert stale == {"README.md", "scoreboard.md"}
-
-
-@pytest.mark.parametrize(
-    ("under", "words"),
-    [
-        ("spots of neutron-wedge", "50.0% of the peaks when it removes such spots"),
-        ("dark-ccd", "50.0% when it removes hot pixels"),
-    ],
-)
-def test_the_readme_counts_the_peaks_kept_under_the_defects_that_it_names(under, words):
-    scores = record.read()
-    scores["keep", f"stars-m67, {under}"]["lost"] = 50
-    readme = " ".join(pages.as_scored(scores)[pages.ROOT / "README.md"].split())
-    assert words in readme and readme.count("50.0%") == 1
-
-
 def test_left_and_stray_count_the_right_pixels():
     truth = np.zeros((20, 20))
     noisy = truth + (-1.0) ** np.arange(20)
@@ -63,13 +63,6 @@ def test_left_and_stray_count_the_right_pixels():
     output[5, 5] = output[5, 6] = output[0, 19] = 0
     found = measures.SpotTruth(noisy, truth).score(output)
     assert (found["left"], found["stray"]) == (50, pytest.approx(100 / (400 - 2 * 13)))
-
-
-def test_slow_peers_keep_their_scores_in_a_new_record():
-    recorded = {("g", "a"): {"gain": 1, "bm3d gain": 2, "nlm gain": 3, "gone": 4}}
-    assert record.updated(recorded, {("g", "a"): {"gain": 5, "nlm gain": 6}}) == {
-        ("g", "a"): {"gain": 5, "bm3d gain": 2, "nlm gain": 6}
-    }
 
 
 def test_a_noisy_truth_has_its_own_noise_taken_off():

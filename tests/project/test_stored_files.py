@@ -115,6 +115,16 @@ def test_the_stored_run_opens_whole(tmp_path):
     assert len(wd.plots.save_plots(result, tmp_path)) == 5
 
 
+def test_a_run_keeps_the_name_of_its_model(result, noisy, tmp_path):
+    result.save(tmp_path)
+    assert wd.load_result(tmp_path).model == wd.noise.estimate(noisy).model
+
+
+def test_a_run_from_before_the_model_names_none_when_it_is_saved_again(tmp_path):
+    wd.load_result(FIXTURES / "run").save(tmp_path)
+    assert wd.load_result(tmp_path).model is None
+
+
 def test_the_stored_study_opens_whole():
     study = wd.load_study(FIXTURES / "study")
     designed, fixed = study.results.itertuples()

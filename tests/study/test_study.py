@@ -1,4 +1,6 @@
 import contextlib
+import dataclasses
+import json
 import os
 import signal
 import socket
@@ -15,6 +17,7 @@ from scipy import stats
 import wmfdesign as wd
 from wmfdesign._study import file
 from wmfdesign._study.plan import make_plan
+from wmfdesign._study.trial import run as run_trial
 
 STUDIES = Path(__file__).parents[2] / "studies"
 STUDY = """
@@ -88,6 +91,21 @@ def test_a_row_can_be_repeated_by_hand(alone):
         again.best.apply(noisy), clean
     )
     assert alone.settings["packages"]["numpy"] == np.__version__
+
+
+def test_trials_and_their_runs_name_the_model(alone):
+    model = wd.noise.estimate(np.eye(16)).model
+    trial = alone.results["id"][0]
+    assert json.loads((alone.folder / "trials" / f"{trial}.json").read_text())["model"] == model
+    assert alone.run(trial).model == model
+
+
+def test_a_trial_of_other_weights_is_neither_reused_nor_run(here):
+    trial = next(iter(make_plan(Path("study.toml"), None)))
+    other = dataclasses.replace(trial, model="0" * 12)
+    assert other.id != trial.id
+    with pytest.raises(wd.InputError, match="This worker has the model"):
+        run_trial(other)
 
 
 def test_the_summary_has_spread_a_paired_test_and_marks(alone):

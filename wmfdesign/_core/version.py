@@ -1,4 +1,4 @@
 import time
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 IMPORTED_AT = time.time()  # outside code that was changed later may be held in memory as it was before

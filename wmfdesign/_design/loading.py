@@ -82,6 +82,7 @@ def result_from(stored: Any, path: Path) -> Result:
             advice=tuple(itertools.starmap(Advice, zip(stored["advice"], topics, strict=True))),
             settings=dict(stored["settings"]),
             stopped=stored["stopped"],
+            model=stored.get("model"),
             _evidence=Evidence(read_pixels(stored["preview"]), Details.from_data(stored["details"]), changes),
             **{name: frame(stored[name]).apply(to_numeric) for name in TABLES},
         )

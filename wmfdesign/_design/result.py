@@ -108,6 +108,9 @@ class Result:
     stopped : {"finished", "budget", "exhausted", "interrupted"}
         Why the search ended: it ran its course, reached `budget`, had no new filter left to score, or was stopped by
         `progress`.
+    model : str or None
+        The identifier of the weights that `noise.estimate` and `estimate_mse` had during the run. It is None for a run
+        of release 0.1.
     """
 
     best: Filter
@@ -122,6 +125,7 @@ class Result:
     history: "DataFrame" = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     stopped: str
+    model: str | None = field(default=None, repr=False)
     alternatives: tuple[Filter, ...] = field(default=(), repr=False)
     tradeoff: "DataFrame" = field(default_factory=dict, repr=False)
     _evidence: Evidence = field(repr=False)
@@ -290,7 +294,7 @@ def previewed(result: Result, member: Filter) -> np.ndarray:
 def run_document(result: Result) -> dict[str, Any]:
     """The content of its `run.json`."""
     evidence = result._evidence
-    plain = ("settings", "stopped", "noise", "estimated_mse", "advice", "objectives", "best_row")
+    plain = ("settings", "stopped", "model", "noise", "estimated_mse", "advice", "objectives", "best_row")
     more = {"changes": evidence.changes.as_data()} if evidence.changes else {}
     if evidence.cleaned is not None and not evidence.beside:
         more["cleaned"] = stored_pixels(evidence.cleaned)

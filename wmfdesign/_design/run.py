@@ -31,6 +31,7 @@ from wmfdesign._design.searching import ERRORS, search_on, true_errors
 from wmfdesign._families import to_design
 from wmfdesign._families.base import SIGHTED, Designer, Searcher
 from wmfdesign._families.details import Details
+from wmfdesign._model.weights import weights_id
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of
 from wmfdesign.filters._circuit import Circuit
@@ -412,6 +413,7 @@ def _run(recipe: Recipe, given: Input, seed: int, progress: Progress) -> Result:
         history=_history(found.problem, search),
         settings={**recipe.settings(found.problem), "seed": seed, "n_pixels": sample.size},
         stopped="interrupted" if stopped else search.stopped,
+        model=weights_id(),
         _evidence=Evidence(preview, details, changes, beside[::2], cleaned),
     )
     # The alternatives lie about a single filter that was chosen for its error.

@@ -20,6 +20,7 @@ from wmfdesign._design.result import Result, evidence_of, run_document, with_evi
 from wmfdesign._design.run import design
 from wmfdesign._design.searching import ERRORS
 from wmfdesign._families import look_for
+from wmfdesign._model.weights import weights_id
 from wmfdesign._study import code
 from wmfdesign._study.methods import Method, Rival
 from wmfdesign.filters._base import Filter
@@ -64,6 +65,7 @@ class Trial:
     number: int
     study_seed: int
     release: str = RELEASE
+    model: str = dataclasses.field(default_factory=weights_id)
     train: tuple[Picture, ...] = ()  # what the method is designed on, if not on the picture itself
 
     def _seed(self, pictures: Sequence[Picture], *more: int) -> int:
@@ -82,7 +84,7 @@ class Trial:
         return np.asarray(add_noise(picture.pixels, **self.noise.settings, seed=self._seed([picture])))
 
     def _digest(self, *pictures: Picture) -> str:
-        head = self.release, self.study_seed, self.draw, self.number
+        head = self.release, self.model, self.study_seed, self.draw, self.number
         return digest(*head, *(one.digest for one in pictures), self.noise.settings, *self.method.content)
 
     @property
@@ -108,6 +110,8 @@ def run(trial: Trial) -> str:
     """The trial's stored form."""
     if trial.release != RELEASE:
         raise InputError(f"This worker has wmfdesign {RELEASE} and the study {trial.release}. Install the same.")
+    if trial.model != weights_id():
+        raise InputError(f"This worker has the model {weights_id()} and the study {trial.model}. Install the same.")
     if fault := code.fault_in(trial.method.code):
         raise InputError(f"Its worker {fault}. Leave the code as it is while a study runs.")
     if (family := trial.method.options.get("family")) and trial.method.designs and not look_for(family):
@@ -126,6 +130,7 @@ def run(trial: Trial) -> str:
     document = {
         "format": FORMAT,
         "version": VERSION,
+        "model": trial.model,
         "seconds": seconds,
         "filter": document_of(made.best) if isinstance(made.best, Filter) else None,
         # A front from other images says nothing of this one, so it is kept apart from those that are pooled.

@@ -23,7 +23,8 @@ def _call(function: Callable[..., Any], parameters: Mapping[str, Any], plane: np
 def check_output(values: np.ndarray, given: np.ndarray, remedy: str = "Give it a float image on that scale") -> None:
     if values.shape != given.shape:
         raise InputError(f"The function made shape {values.shape} of {given.shape}. It must keep the shape.")
-    if given.dtype.kind != "f" == values.dtype.kind and values.max() <= 1 and np.mean(given) > 2:
+    became_float = given.dtype.kind != "f" and values.dtype.kind == "f"
+    if became_float and values.max() <= 1 and values.min() >= -1 and np.mean(np.abs(given)) > 2:
         raise InputError(f"The function rescales its output to 0..1. {remedy}.")
 
 

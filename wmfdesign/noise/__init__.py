@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from wmfdesign._core.lazy import getter
 
 if TYPE_CHECKING:
+    from wmfdesign.noise._estimation import Estimate, estimate
     from wmfdesign.noise._gaussian import GaussianNoise
     from wmfdesign.noise._grain import estimate_gaussian
     from wmfdesign.noise._impulses import ImpulseNoise
@@ -14,20 +15,24 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Diagnosis": "_report",
+    "Estimate": "_estimation",
     "GaussianNoise": "_gaussian",
     "ImpulseNoise": "_impulses",
     "add_noise": "_models",
     "diagnose": "_report",
+    "estimate": "_estimation",
     "estimate_gaussian": "_grain",
     "estimate_impulses": "_pilot",
 }
 
 __all__ = [
     "Diagnosis",
+    "Estimate",
     "GaussianNoise",
     "ImpulseNoise",
     "add_noise",
     "diagnose",
+    "estimate",
     "estimate_gaussian",
     "estimate_impulses",
 ]

@@ -1,1 +1,0 @@
-"""The blind designs on real and simulated noise, beside their peers. Run it as `python -m scoreboard`."""

@@ -1,0 +1,48 @@
+"""The public data: the folder in WMFDESIGN_DATA, and its list of real cases."""
+
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import wmfdesign as wd
+from wmfdesign._core import tables
+
+# The real pairs whose truth is the mean of so few frames that its own noise counts.
+FRAMES_IN_TRUTH = {"two-photon": 12, "mri-body": 1, "ct-slice": 12}
+
+
+def root():
+    return Path(os.environ["WMFDESIGN_DATA"])
+
+
+def read(name):
+    return wd.read_image(root() / "corpus" / name).pixels
+
+
+def listed(kind):
+    """The rows of `cases.csv` of that kind, by name."""
+    rows = tables.read_rows(root() / "corpus" / "cases.csv", ("case", "kind", "noisy", "truth"))
+    return {row["case"]: row for row in rows if row["kind"] == kind}
+
+
+def generator(*names):
+    """A case's noise follows its name, so that adding a case changes no other."""
+    return np.random.default_rng(zlib.crc32(" ".join(names).encode()))
+
+
+def cleaned(noisy, family="switching", channel_axis=None, **options):
+    """The image under its own blind design."""
+    result = wd.design(noisy, family=family, channel_axis=channel_axis, **options)
+    return result.best.apply(noisy, channel_axis=channel_axis)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A case's scores, and one plane before and after for the contact sheet."""
+
+    scores: dict
+    before: np.ndarray | None = None
+    after: np.ndarray | None = None

@@ -1,0 +1,1 @@
+"""Training the model of noise. `docs/explanation/model.md` says how to run and extend it."""

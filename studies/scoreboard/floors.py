@@ -47,12 +47,12 @@ FLOORS = [
     Floor("series", "gain", least=9),
     Floor("flashes", "kept", least=92),
     Floor("alternatives of wmf", "correlation", least=0.97),
-    Floor("estimate", "sigma error", most=100),
-    Floor("estimate", "rate error", most=100),
-    Floor("estimate", "mse error", most=100),
+    Floor("estimate", "sigma error", most=7.5),
+    Floor("estimate", "rate error", most=6.5),
+    Floor("estimate", "mse error", most=0.33),
     Floor("estimate of clean", "flagged", most=0.01),
     Floor("estimate of spots", "found", least=97),
-    Floor("dct against the estimate", "gain", least=0),
+    Floor("dct against the estimate", "gain", least=6.75),
 ]
 
 

@@ -51,18 +51,18 @@ def fine_jpeg(rng: Generator, frame: np.ndarray) -> np.ndarray:
 
 def video(rng: Generator, frame: np.ndarray) -> np.ndarray:
     """One frame through H.264 or MPEG-4."""
-    name = one_of(rng, "libx264", "libx264", "mpeg4")
-    encoder = av.CodecContext.create(name, "w")
+    name = one_of(rng, "h264", "h264", "mpeg4")
+    encoder = av.CodecContext.create("libx264" if name == "h264" else name, "w")
     encoder.height, encoder.width = frame.shape[:2]
     encoder.pix_fmt = "yuv420p"
     encoder.framerate = 25
     encoder.thread_count = 1
-    if name == "libx264":
+    if name == "h264":
         encoder.options = {"qp": str(rng.integers(18, 34)), "preset": "veryfast"}
     else:
         encoder.qmin = encoder.qmax = int(rng.integers(2, 8))
     packets = encoder.encode(av.VideoFrame.from_ndarray(frame, "rgb24")) + encoder.encode(None)
-    decoder = av.CodecContext.create(encoder.codec.canonical_name, "r")
+    decoder = av.CodecContext.create(name, "r")
     decoder.thread_count = 1
     decoded = [picture for packet in [*packets, None] for picture in decoder.decode(packet)]
     return decoded[0].to_ndarray(format="rgb24")

@@ -4,7 +4,6 @@
 """
 
 import argparse
-import csv
 import secrets
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import wmfdesign as wd
 from studies.scoreboard import measures, runner
 from studies.scoreboard.corpus import FRAMES_IN_TRUTH, Outcome, generator, listed, read, root
 from studies.scoreboard.tuning import tuned_dct
+from wmfdesign._core import tables
 from wmfdesign._model.weights import SHIPPED, load_weights
 from wmfdesign.noise._estimation import estimate_with
 from wmfdesign.noise._planes import read_layout
@@ -74,9 +74,8 @@ def pair(row, weights):
 
 
 def _facility():
-    with (root() / "facility" / "cases.csv").open(newline="", encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            yield row | {name: f"../facility/{row[name]}" for name in ("noisy", "truth") if row[name]}
+    for row in tables.read_rows(root() / "facility" / "cases.csv", ("case", "noisy", "truth", "repeats")):
+        yield row | {name: f"../facility/{row[name]}" for name in ("noisy", "truth") if row[name]}
 
 
 def real_pairs(weights=SHIPPED):

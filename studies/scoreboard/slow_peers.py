@@ -3,20 +3,21 @@
 import csv
 from pathlib import Path
 
+from wmfdesign._core import tables
+
 FILE = Path(__file__).with_name("slow_peers.csv")
 _COLUMNS = ["group", "case", "measure", "value"]
 
 
 def _rows(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+    return [row | {"value": float(tables.with_point(row["value"]))} for row in tables.read_rows(path, _COLUMNS)]
 
 
 def added_to(scores, path=FILE):
     """The scores, with the stored ones of each case's slow peers unless those were just measured."""
     stored = {}
     for row in _rows(path):
-        stored.setdefault((row["group"], row["case"]), {})[row["measure"]] = float(row["value"])
+        stored.setdefault((row["group"], row["case"]), {})[row["measure"]] = row["value"]
     return {case: stored.get(case, {}) | found for case, found in scores.items()}
 
 
@@ -25,7 +26,7 @@ def store(scores, path=FILE):
     rows = _rows(path)
     for row in rows:
         found = scores.get((row["group"], row["case"]), {})
-        row["value"] = f"{found.get(row['measure'], float(row['value'])):.3f}"
+        row["value"] = f"{found.get(row['measure'], row['value']):.3f}"
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
         writer.writeheader()

@@ -11,6 +11,7 @@ MAX_SCORED_WEIGHT = 255  # of a centre that outweighs the rest, in a design
 MAX_CIRCUIT_OPERATIONS = 250
 MAX_CIRCUIT_FRAME = 9
 MAX_RADIUS = 64
+MAX_RATE = 0.9  # of impulses: beyond it, no window has a clean pixel to predict from
 MAX_MOSAIC = 8
 MAX_REGIONS = 16
 MAX_SEARCH_PIXELS = 2**18  # for the similar-region filter when it looks everywhere

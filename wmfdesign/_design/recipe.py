@@ -11,7 +11,7 @@ from pymoo.core.algorithm import Algorithm
 
 from wmfdesign._core import checks, outside
 from wmfdesign._core.checks import DataWarning, InputError
-from wmfdesign._core.limits import MAX_GENERATIONS, MAX_SAMPLE_PIXELS
+from wmfdesign._core.limits import MAX_GENERATIONS, MAX_RATE, MAX_SAMPLE_PIXELS
 from wmfdesign._design.objectives import Objectives, objectives_of
 from wmfdesign._families import FAMILIES, Record, designed
 from wmfdesign._families.base import Designer
@@ -197,7 +197,7 @@ def make_recipe(family: Record, given: dict[str, Any], modules: Iterable[str] = 
     defaults = family.defaults | designer.defaults_for(objective)
     options = {name: given.get(name, default) for name, default in defaults.items()}
     if options.get("rate") is not None:
-        checks.number("rate", options["rate"], 0, 0.9)
+        checks.number("rate", options["rate"], 0, MAX_RATE)
     if options.get("sigma") is not None:
         checks.positive("sigma", options["sigma"])
     if mixed and options.get("pick") == "band":

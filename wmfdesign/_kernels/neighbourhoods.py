@@ -74,8 +74,8 @@ def blur(plane: np.ndarray, sigma: float) -> np.ndarray:
 
 
 @inline
-def _member(index: int, padded: np.ndarray, corner: int, stride: int) -> object:
-    return simd.load(padded, corner + index // 5 * stride + index % 5, _LANES)
+def _member(index: int, padded: np.ndarray, corner: int, stride: int, side: int) -> object:
+    return simd.load(padded, corner + index // side * stride + index % side, _LANES)
 
 
 _sort = sorter(_member)
@@ -90,7 +90,7 @@ def _median(plane: np.ndarray) -> np.ndarray:
     out = np.empty((n_rows, n_columns), np.float32)
     for row in range(n_rows):
         for column in range(0, n_columns, _LANES):
-            simd.store(medians, column, _sort(25, (padded, row * stride + column, stride))[12])
+            simd.store(medians, column, _sort(25, (padded, row * stride + column, stride, 5))[12])
         for column in range(n_columns):
             out[row, column] = medians[column]
     return out
@@ -101,16 +101,10 @@ def median_5x5(plane: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _near_member(index: int, padded: np.ndarray, corner: int, stride: int) -> object:
-    return simd.load(padded, corner + index // 3 * stride + index % 3, _LANES)
-
-
-@inline
 def _near_distance(index: int, padded: np.ndarray, corner: int, stride: int) -> object:
-    return simd.absolute(_near_member(index, padded, corner, stride) - _near_member(4, padded, corner, stride))
+    return simd.absolute(_member(index, padded, corner, stride, 3) - _member(4, padded, corner, stride, 3))
 
 
-_sort_near = sorter(_near_member)
 _sort_distances = sorter(_near_distance)
 
 
@@ -125,6 +119,6 @@ def ranks_3x3(plane: np.ndarray) -> np.ndarray:
         for column in range(0, n_columns, _LANES):
             corner = row * stride + column
             distances = _sort_distances(9, (padded, corner, stride))
-            simd.store(out[0], corner, _sort_near(9, (padded, corner, stride))[4])
+            simd.store(out[0], corner, _sort(9, (padded, corner, stride, 3))[4])
             simd.store(out[1], corner, (distances[1] + distances[2] + distances[3]) / 3)
     return out[:, :, :n_columns]

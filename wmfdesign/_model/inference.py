@@ -13,7 +13,7 @@ from wmfdesign._model.features import Features, Hints, Patch, Units, conditions_
 from wmfdesign._model.weights import Weights
 
 _MEAN_WIDTH = 10.0  # pixels: the sigma of the Gaussian under which the clean image keeps the mean
-_LARGEST = 1e145  # a sum of such squares is finite
+LARGEST_VALUE = 1e145  # a sum of such squares is finite
 _LARGEST_LOGIT = 30.0  # so that only a known defect is certain, and a probability still tells its log odds
 
 
@@ -113,7 +113,7 @@ def _over_patches(extreme: np.ufunc, patches: np.ndarray) -> np.ndarray:
 
 def _check_scale(units: Units) -> None:
     largest = max(abs(units.lowest), abs(units.highest))
-    if largest > _LARGEST:
+    if largest > LARGEST_VALUE:
         raise InputError(f"The image reaches {largest:.3g}, too much to square. Scale it down, or give `nodata`.")
-    if units.unit < 1 / _LARGEST:
+    if units.unit < 1 / LARGEST_VALUE:
         raise InputError(f"The image's pixels differ by about {units.unit:.3g}, too little to square. Scale it up.")

@@ -1,6 +1,7 @@
 """The error of any filter, as the trained model estimates it."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,7 @@ from wmfdesign.noise import _estimation
 from wmfdesign.noise._estimation import Estimate
 from wmfdesign.noise._totals import Totals
 
-_OPTIONS = ("sigma", "rate", "points", "dark", "channel_axis", "alpha", "nodata", "invalid", "mosaic")
+_OPTIONS = list(inspect.signature(_estimation.estimate).parameters)[1:]
 _ANEW = "Make it from this image, or leave it out."
 
 
@@ -69,6 +70,14 @@ def _filtered(chosen: Filter | Callable[[Any], Any], noisy: Any, source: Given) 
     return values
 
 
+def _totals_for(output: Given, estimate: Estimate) -> Totals:
+    """The estimate's own, which have already summed the model's error, unless the output needs other tiles."""
+    samples = [channel.sample_for(output) for channel in estimate._channels]
+    if all(sample is channel.sample for sample, channel in zip(samples, estimate._channels, strict=True)):
+        return estimate._totals
+    return Totals([part for sample in samples for part in sample])
+
+
 def estimate_mse(
     filter_or_function: Filter | Callable[[Any], Any], noisy: Any, *, estimate: Estimate | None = None, **options: Any
 ) -> float:
@@ -110,7 +119,6 @@ def estimate_mse(
     estimate = _estimate_for(noisy, estimate, options)
     source = estimate._source
     output = dataclasses.replace(source, pixels=_filtered(filter_or_function, noisy, source), invalid=None, nodata=())
-    totals = Totals([part for channel in estimate._channels for part in channel.sample_for(output)])
     with np.errstate(over="ignore"):
-        mse = totals.mse(output)
+        mse = _totals_for(output, estimate).mse(output)
     return np.inf if np.isnan(mse) else mse

@@ -104,7 +104,7 @@ class Channel:
         """The sample on which to score a filter's output."""
         sampled = [part.tile for part in self.sample]
         wanted = tiles_for_output(self.frames, output, sampled)
-        if wanted is sampled:
+        if wanted == sampled:
             return self.sample
         kept = [part for part in self.sample if part.tile in wanted]
         return kept + self._sample_at([tile for tile in wanted if tile not in sampled])

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._core import checks
-from wmfdesign._model.inference import Prediction
+from wmfdesign._core.limits import MAX_RATE
+from wmfdesign._model.inference import LARGEST_VALUE, Prediction
 from wmfdesign._model.weights import Weights, load_weights
 from wmfdesign.filters._given import Given
 from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel
@@ -19,7 +20,6 @@ from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._planes import channels_of, read_layout
 from wmfdesign.noise._totals import Totals
 
-_HIGHEST_RATE = 0.9
 _MOST_SAMPLES = 3  # channels that each get a whole sample; more channels share as many pixels
 
 
@@ -203,9 +203,9 @@ def estimate(
     (20.0, [[20, 30]])
     """
     if sigma is not None:
-        sigma = checks.number("sigma", sigma, 0, 1e145)
+        sigma = checks.number("sigma", sigma, 0, LARGEST_VALUE)
     if rate is not None:
-        rate = checks.number("rate", rate, 0, _HIGHEST_RATE)
+        rate = checks.number("rate", rate, 0, MAX_RATE)
     if points is not None:
         checks.choice("points", points, ("keep", "remove"))
     source, period = read_layout(image, channel_axis, alpha, nodata, invalid, mosaic)

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._core.limits import MAX_RATE
 from wmfdesign._kernels.switching import FAR, T_PEAK
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
 from wmfdesign.noise._outliers import LEAST_COUNT, PLAIN_RATE, Outliers
 
-_MOST_RATE = 0.9  # beyond it, no window has a clean pixel to predict from
 _SEED, _LEAST_SEED = 0.02, 1e-4  # of the rate, and of the pixels: a share of zero could never grow
 _MODEL_ERROR = 0.2  # of a bin's expected outliers, beside their Poisson error
 _MISFIT = 2.5  # chi-square a bin, which uniform impulses pass about once in 2,000 images
@@ -79,7 +79,7 @@ class Evidence:
                 added=added.mean(),
                 added_size=added_size,
             )
-            noise = noise._with_rate(min(noise.rate, _MOST_RATE))
+            noise = noise._with_rate(min(noise.rate, MAX_RATE))
         return noise, float(np.log(density).sum())
 
     def update(self, noise: ImpulseNoise, outliers: Outliers) -> ImpulseNoise:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_RATE
 from wmfdesign._kernels import buffers, switching
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._switching import Switching
@@ -301,7 +302,7 @@ def check_sides(sample: Sample) -> None:
 
 def fit_pilot(sample: Sample, rate: float | None = None) -> Pilot:
     if rate is not None:
-        rate = checks.number("rate", rate, 0, 0.9)
+        rate = checks.number("rate", rate, 0, MAX_RATE)
     if rate != 0:
         check_sides(sample)
     fit = _Fit(sample)

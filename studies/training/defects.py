@@ -131,6 +131,6 @@ def blurred_spots(rng: Generator, exposure: Exposure) -> Damage:
     return _added(exposure, point_sources(rng, exposure.noisy.shape[-1], heights, rng.uniform(0.5, 1.4)))
 
 
-DEFECTS = {random_values: 36, salt_and_pepper: 12, hot_pixels: 16, dead_pixels: 4, blocks: 11, particle_hits: 29}
+DEFECTS = {random_values: 40, salt_and_pepper: 12, hot_pixels: 16, dead_pixels: 4, blocks: 11, particle_hits: 29}
 # Strong noise would hide these, so they come with faint noise or none.
 IMPULSES = (random_values, salt_and_pepper)

@@ -65,7 +65,7 @@ class Examples:
         """A scene; and its kind, if nothing is mixed into it."""
         rng = self.rng
         kind, scene = self._plain_scene(side, points)
-        if kind in (*scenes.DRAWINGS, scenes.scattering) and chance(rng, 0.6):
+        if kind in (*scenes.DRAWINGS, scenes.scattering, scenes.folded_signal) and chance(rng, 0.7):
             return scene, kind
         if chance(rng, 0.2):
             scene = scene + log_uniform(rng, 0.05, 0.7) * self._plain_scene(side, points)[1]
@@ -86,18 +86,20 @@ class Examples:
         if chance(rng, 0.45):
             photograph = rng.permutation(self._crop(one_of(rng, *self.photographs), side))
             return blur(photograph, one_of(rng, 0, 0, log_uniform(rng, 0.5, 2)))
-        layers = np.array([self._grey_scene(side, points)[0] for _ in range(3)])
         if chance(rng, 0.2):
-            return layers  # unrelated stains
-        tints = rng.uniform(0.3, 1, (3, 3)) * [1, log_uniform(rng, 0.03, 0.6), 0]
+            return np.array([self._grey_scene(side, points)[0] for _ in range(3)])  # unrelated stains
+        layers = np.array([self._grey_scene(side, points)[0] for _ in range(2)])
+        tints = rng.uniform(0.3, 1, (3, 2)) * [1, log_uniform(rng, 0.03, 0.6)]
         return np.tensordot(tints, layers, 1) + rng.uniform(0, 0.3, (3, 1, 1))
 
-    def _level(self, scene: np.ndarray) -> float:
-        """Noise far under the scene's own fine detail cannot be seen or removed, so none is drawn."""
+    def _level(self, scene: np.ndarray, is_drawing: bool = False) -> float:
+        """Noise far under a natural scene's own fine detail cannot be seen or removed, so none is drawn."""
         rng = self.rng
         level = log_uniform(rng, 0.004, 0.3) if chance(rng, 0.75) else log_uniform(rng, 0.08, 1)
         if chance(rng, 0.08):
             level = log_uniform(rng, 1e-4, 0.004)
+        if is_drawing:
+            return level
         detail = float(np.abs(scene[0] - blur(scene[0], 1)).mean())
         return max(level, detail * rng.uniform(0.1, 0.4))
 
@@ -107,16 +109,18 @@ class Examples:
         if kind is scenes.scattering:
             return noises.few_counts(rng, scene, self._level(scene))
         is_drawing = kind in scenes.DRAWINGS
-        if chance(rng, 0.45 if is_drawing or has_impulses else 0.18):
+        if chance(rng, 0.38 if is_drawing or has_impulses else 0.18):
             exposure = Exposure(scene, scene, np.zeros_like(scene))
             if not is_drawing and chance(rng, 0.2):
                 return storage.compressed(rng, exposure)
             return exposure
         noise = weighted(rng, noises.GREY_NOISES if len(scene) == 1 else noises.COLOUR_NOISES)
-        level = self._level(scene)
+        level = self._level(scene, is_drawing)
+        if is_drawing and chance(rng, 0.4):
+            noise = one_of(rng, noises.gaussian, noises.counts, noises.rician, noises.scan_lines)
         if has_impulses and chance(rng, 0.75):
             noise = noises.gaussian
-            level = log_uniform(rng, 0.015, 0.14)
+            level = log_uniform(rng, 0.008, 0.12)
         exposure = noise(rng, scene, level)
         if noise in _NEARLY_GAUSSIAN and chance(rng, 0.3):
             exposure = storage.clipped(rng, exposure)

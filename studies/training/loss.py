@@ -13,7 +13,7 @@ WEIGHTS = {
     "defects": 0.4,
     "fill": 0.5,
     "both": 0.3,
-    "sigma": 0.7,
+    "sigma": 1.0,
     "variance": 0.2,
     "verdict": 0.2,
     "spectrum": 1.5,

@@ -188,7 +188,7 @@ def rician(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
 def speckle(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     """The power or the amplitude of a few coherent looks, as in radar, whose ground may vary from pixel to pixel."""
     ground = blur(white(rng, scene.shape), one_of(rng, 0, rng.uniform(0.4, 0.8)))
-    roughness = one_of(rng, 0, rng.uniform(0, 0.4))
+    roughness = one_of(rng, 0, rng.uniform(0, 0.4), rng.uniform(0.25, 0.6))
     scene = (scene + 0.05) * np.exp(roughness * ground / ground.std())
     looks = log_uniform(rng, 1, 40)
     gain = rng.gamma(looks, size=scene.shape) ** one_of(rng, 1, 1, 0.5)
@@ -272,7 +272,7 @@ GREY_NOISES = {
     emccd: 4,
     photomultiplier: 9,
     rician: 5,
-    speckle: 4,
+    speckle: 5,
     log_speckle: 3,
     stepped_depth: 2,
     camera: 5,

@@ -26,6 +26,7 @@ from studies.training.drawing import (
     weighted,
     white,
 )
+from wmfdesign._model.features import FOLD
 
 SIDE = 192
 SHAPE = (SIDE, SIDE)
@@ -35,7 +36,8 @@ _COLOUR_PICTURES += ("immunohistochemistry", "retina", "hubble_deep_field")
 _GREY_PICTURES = ("camera", "camera", "brick", "grass", "grass", "gravel", "gravel", "coins", "cell")
 # Taking the nearest pixel aliases, as one colour of a mosaic does.
 _RESAMPLINGS = {Image.LANCZOS: 3, Image.BOX: 3, Image.BICUBIC: 3, Image.NEAREST: 1}
-_FONTS = ("Sans", "Sans-Bold", "Sans-Oblique", "SansMono", "Serif", "Serif-Italic", "Serif-Bold")
+_FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSans-Oblique", "DejaVuSansMono", "DejaVuSerif", "DejaVuSerif-Italic")
+_FONTS += ("STIXGeneral", "STIXGeneralBol", "cmss10", "cmtt10", "cmr10")
 
 
 @functools.cache
@@ -139,10 +141,10 @@ def text(rng: Generator) -> np.ndarray:
     page = Image.new("L", SHAPE)
     pen = ImageDraw.Draw(page)
     pen.fontmode = one_of(rng, "1", "L", "L")
-    size = int(log_uniform(rng, 8, 40))
-    font = ImageFont.truetype(Path(matplotlib.get_data_path(), f"fonts/ttf/DejaVu{one_of(rng, *_FONTS)}.ttf"), size)
+    size = int(log_uniform(rng, 8, one_of(rng, 16, 40)))
+    font = ImageFont.truetype(Path(matplotlib.get_data_path(), f"fonts/ttf/{one_of(rng, *_FONTS)}.ttf"), size)
     letters = list(string.ascii_letters + string.digits + ".,.,:;-" + 14 * " ")
-    for top in range(0, SIDE, int(size * rng.uniform(1.1, 3))):
+    for top in range(0, SIDE, int(size * log_uniform(rng, 1.05, 3))):
         pen.text((rng.uniform(-9, 30), top), "".join(rng.choice(letters, 2 * SIDE // size)), 255, font)
     return blur(np.array(page) / 255, one_of(rng, 0, 0, 0, 0.6, 1))
 
@@ -188,7 +190,7 @@ def label_map(rng: Generator) -> np.ndarray:
     squares = np.kron(rng.integers(one_of(rng, 2, 2, 8), size=(SIDE // block + 1,) * 2), np.ones((block, block)))[
         :SIDE, :SIDE
     ]
-    return stretched(one_of(rng, mask, numbered, objects, outlines, classes, classes, squares))
+    return stretched(one_of(rng, mask, numbered, objects, outlines, outlines, classes, classes, squares))
 
 
 def lattice(rng: Generator) -> np.ndarray:
@@ -216,14 +218,17 @@ def stars(rng: Generator) -> np.ndarray:
     count = int(log_uniform(rng, 5e-4, 3e-2) * SIDE**2)
     fluxes = np.minimum(rng.uniform(1e-6, 1, count) ** -rng.uniform(0.1, 1.4), 1000)
     fluxes *= log_uniform(rng, 0.7, 15) / np.quantile(fluxes, 0.7)
-    return point_sources(rng, SIDE, fluxes, one_of(rng, rng.uniform(0.4, 0.8), log_uniform(rng, 0.5, 2.5)))
+    return point_sources(rng, SIDE, fluxes, one_of(rng, rng.uniform(0.34, 0.8), log_uniform(rng, 0.5, 2.5)))
 
 
 def tracer_particles(rng: Generator) -> np.ndarray:
     """Sparse, or so dense that the faint ones merge into a mottled ground."""
     count = int(one_of(rng, log_uniform(rng, 0.01, 0.1), rng.uniform(0.1, 0.6)) * SIDE**2)
     fluxes = rng.lognormal(0, rng.uniform(0.4, 1.6), count)
-    particles = point_sources(rng, SIDE, fluxes, log_uniform(rng, 0.38, 0.9)) * (fractal(rng, SIDE, 2) + 0.3)
+    particles = point_sources(rng, SIDE, fluxes, log_uniform(rng, 0.33, 0.9)) * (fractal(rng, SIDE, 2) + 0.3)
+    if chance(rng, 0.4):  # an analogue camera smears each line, and its two fields differ in gain
+        particles = blur(particles, rng.uniform(0.4, 0.9), 0.1)
+        particles[::2] *= rng.uniform(0.75, 1)
     return np.minimum(2 * particles / np.quantile(particles, 0.995), one_of(rng, 2, 20))
 
 
@@ -290,6 +295,24 @@ def line_scan(rng: Generator) -> np.ndarray:
     return stretched(cv2.resize(source[top : top + n_rows], SHAPE, interpolation=cv2.INTER_CUBIC))
 
 
+def folded_signal(rng: Generator) -> np.ndarray:
+    """A signal as the estimate lays it out, in which each row starts `FOLD` samples after the one above."""
+    times = np.arange(SIDE * (FOLD + 1))
+    drift = np.cumsum(rng.normal(size=len(times)))
+    period = log_uniform(rng, 6, 600)
+    phase = 2 * np.pi * times / period * (1 + one_of(rng, 0, rng.random()) * times / len(times))
+    events = (rng.random(len(times)) < 1 / period) * rng.lognormal(0, 0.7, len(times))
+    waves = np.sin(phase) + one_of(rng, 0, rng.random()) * np.sin(rng.uniform(0.1, 3) * phase)
+    beats = np.exp(log_uniform(rng, 1, period) * (np.cos(phase) - 1))
+    steps = rng.random(len(times))[np.cumsum(events > 0)]
+    peaks = ndimage.gaussian_filter1d(events, log_uniform(rng, 1, 12))
+    smooth = ndimage.gaussian_filter1d(drift, log_uniform(rng, 1, 40))
+    signal = stretched(one_of(rng, waves, waves, beats, steps, peaks, smooth, np.sign(waves), phase % (2 * np.pi)))
+    signal += one_of(rng, 0, rng.random()) * stretched(ndimage.gaussian_filter1d(drift, 50))
+    rows, columns = np.indices(SHAPE)
+    return stretched(signal[FOLD * rows + columns])
+
+
 def wrapped_phase(rng: Generator) -> np.ndarray:
     return (log_uniform(rng, 2, 30) * fractal(rng, SIDE, rng.uniform(2.5, 4))) % 1
 
@@ -314,25 +337,26 @@ def beam(rng: Generator) -> np.ndarray:
 
 
 SCENES = {
-    photograph: 25,
+    photograph: 28,
     dead_leaves: 11,
     landscape: 11,
     echoes: 2,
     clouds: 8,
     gradient: 4,
     fine_texture: 4,
-    text: 4,
-    line_drawing: 3,
+    text: 9,
+    line_drawing: 4,
     phantom: 6,
-    label_map: 5,
-    lattice: 5,
+    label_map: 8,
+    lattice: 6,
     stars: 13,
-    tracer_particles: 4,
+    tracer_particles: 5,
     specks: 3,
     fibres: 6,
     dithering: 2,
     scattering: 5,
     line_scan: 2,
+    folded_signal: 4,
     wrapped_phase: 0.5,
     fringes: 1.5,
     beam: 2.5,

@@ -10,6 +10,7 @@ from scipy import ndimage
 from wmfdesign._kernels.neighbourhoods import blur, median_5x5, ranks_3x3
 
 N_FEATURES = 18
+FOLD = 16  # samples: a signal is shown in rows of this length
 _STEPS = (9, 10)  # the inputs that hold the steps to the next row and to the next column
 _LARGEST = 1e7  # units: the square of any pixel stays finite in float32
 _FINEST = 1e-5  # of the span. A smaller unit would measure the rounding of floats, and not the image.

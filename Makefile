@@ -33,7 +33,7 @@ scoreboard: .venv/installed-dev
 	$(BIN)/python -m studies.scoreboard
 
 # Hours. The same command goes on after a stop. With WMFDESIGN_DATA, the best checkpoint then replaces the package's weights.
-SEED ?= 1
+SEED ?= 2
 train: .venv/installed-train
 	$(BIN)/python -m studies.training build/training-$(SEED) --seed $(SEED) $(OPTIONS)
 	$(BIN)/python -m studies.training.choose build/training-$(SEED)

@@ -10,15 +10,17 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.threads import share
 from wmfdesign._kernels import annealing, buffers, interpreter
 from wmfdesign._kernels.interpreter import BLOCK
+from wmfdesign._layout.input import Input, input_of
+from wmfdesign._layout.sample import DEFAULT_SIZE
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._circuit import LEAST_BITS, MOST_BITS, Circuit, Scale, circuit_of
 from wmfdesign.filters._noiseless import spread
 from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
-from wmfdesign.noise._diagnosis import read_defects
-from wmfdesign.noise._practice import Example, Practice, practice_for
-from wmfdesign.noise._sample import DEFAULT_SIZE, Sample, draw_whole, input_of
+from wmfdesign.noise._risk import Risk
+from wmfdesign.noise._sampling import Known, check_thickness, estimate_channels, pooled
 from wmfdesign.problems._base import FilterProblem
+from wmfdesign.problems._circuit_examples import Example, examples_for
 from wmfdesign.problems._circuit_space import CircuitSpace
 
 SAMPLE_SIZE = 4 * DEFAULT_SIZE
@@ -31,21 +33,21 @@ _HEADROOM = 3  # spans of the scene, beyond each of its ends. Of 16 bits, the sc
 _WORTH_SHARING = 8  # genomes
 
 
-def scale_for(sample: Sample, practice: Practice, bits: int | None = None) -> Scale:
+def scale_for(data: Input, risk: Risk, bits: int | None = None) -> Scale:
     """For every plane that is looked at, since a sample can miss the few hottest pixels.
 
     Where the pixels must be rounded, defects far beyond the scene are held at the end of the scale.
     """
-    planes = [sample.whole.planes[i] for i in sample.whole.looked_at()] if sample.whole else [sample.pixels]
+    planes = [data.planes[i] for i in data.looked_at()]
     values = [plane[np.isfinite(plane)] if plane.dtype.kind == "f" else plane for plane in planes]
     low, high = (float(pick([pick(one) for one in values if one.size])) for pick in (np.min, np.max))
     whole = all(one.dtype.kind != "f" or not np.any(one % 1) for one in values)
     scale = Scale.covering(low, high, whole, bits)
-    if sample.whole and sample.whole.dtype.kind == "u" and bits and bits < MOST_BITS and high > scale.top:
+    if data.dtype.kind == "u" and bits and bits < MOST_BITS and high > scale.top:
         raise InputError(f"The image has values up to {high:g}, which {bits} bits cannot hold. Raise `bits`.")
     if whole and scale.step == 1:
         return scale
-    least, most = (float(pick([pick(one.clean) for one in practice.held_out])) for pick in (np.min, np.max))
+    least, most = np.quantile(risk.clean[risk.core], [0, 1]).tolist()
     room = _HEADROOM * (most - least or high - low)
     return Scale.covering(max(low, least - room), min(high, most + room), whole, bits)
 
@@ -92,6 +94,13 @@ def _windows(examples: Sequence[Example], space: CircuitSpace, scale: Scale, mod
     return laid, side, scale.top, truths[order].clip(0, scale.top).astype(dtype), weights.astype(np.float32)
 
 
+def _estimated(image: Any, reference: Any) -> tuple[Input, Risk]:
+    data = input_of(image, reference)
+    check_thickness(data)
+    sample = pooled(estimate_channels(data, Known())).thinned(SAMPLE_SIZE)
+    return data, sample.risk("mirror", sighted=True).keeping_noise()
+
+
 class CircuitProblem(FilterProblem):
     """A circuit's mean squared error, on a weighted sample of windows, against its number of operations.
 
@@ -108,16 +117,15 @@ class CircuitProblem(FilterProblem):
     """
 
     def __init__(self, image: Any, reference: Any = None, space: CircuitSpace | None = None) -> None:
-        sample = image if isinstance(image, Sample) else draw_whole(input_of(image, reference), SAMPLE_SIZE, "mirror")
-        if isinstance(reference, Practice):
-            practice = reference
-        else:
-            practice = practice_for(read_defects(sample), sample) if reference is None else Practice.of_pair(sample)
-        self._scale, self._mode = scale_for(sample, practice, space.bits if space else None), sample.mode
-        self.space: CircuitSpace = space or CircuitSpace(bits=self._scale.bits, ends=ends_of(sample, self._scale))
-        super().__init__(self.space, ("estimated_mse" if sample.reference is None else "mse", "operations"))
-        flats = [_flats(self._scale, self.space.frame)] * (sample.reference is None)
-        self._windows = _windows(practice.training + flats, self.space, self._scale, sample.mode)
+        data, risk = image if isinstance(image, tuple) and isinstance(image[-1], Risk) else _estimated(image, reference)
+        self._scale = scale_for(data, risk, space.bits if space else None)
+        self._mode = risk.mode
+        self.space: CircuitSpace = space or CircuitSpace(bits=self._scale.bits, ends=ends_of(risk, self._scale))
+        super().__init__(self.space, ("mse" if risk.is_true else "estimated_mse", "operations"))
+        examples = examples_for(risk)
+        if not risk.is_true:
+            examples.append(_flats(self._scale, self.space.frame))
+        self._windows = _windows(examples, self.space, self._scale, risk.mode)
 
     def _values(self) -> np.ndarray:
         return interpreter.new_values(self.space.n_nodes, self._windows[0].dtype)
@@ -180,6 +188,6 @@ def advance(
     )
 
 
-def ends_of(sample: Sample, scale: Scale) -> tuple[int, int]:
-    low, high = scale.levels([sample.pixels.min(), sample.pixels.max()]).tolist()
+def ends_of(risk: Risk, scale: Scale) -> tuple[int, int]:
+    low, high = scale.levels([risk.pixels.min(), risk.pixels.max()]).tolist()
     return low, high

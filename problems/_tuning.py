@@ -1,6 +1,5 @@
 """Tuning a few named parameters against any cost."""
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -50,10 +49,9 @@ class TuningProblem(FilterProblem):
         super().__init__(space, (name,))
         self._cost, self._build, self._threaded = cost, build, threaded
         self._known: dict[tuple[int, ...], float] = {}
-        self._complete: Callable[[Any], Any] = lambda made: made
 
     def decode(self, genome: np.ndarray) -> Any:
-        return self._complete(self._build(**self.space.parameters(genome)))
+        return self._build(**self.space.parameters(genome))
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         def work(part: Sequence[tuple[int, ...]]) -> None:
@@ -64,13 +62,6 @@ class TuningProblem(FilterProblem):
         keys = list(map(tuple, genomes.tolist()))
         share(work, list(set(keys) - self._known.keys()), worthwhile=self._threaded)
         return np.array([[self._known[key]] for key in keys])
-
-
-def completed(problem: TuningProblem, complete: Callable[[Any], Any]) -> TuningProblem:
-    """The same costs, sharing what is known of them, with each point decoded into a larger whole."""
-    other = copy.copy(problem)
-    other._complete = complete
-    return other
 
 
 def known_costs(problem: TuningProblem) -> list[tuple[dict[str, Any], float]]:

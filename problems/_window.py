@@ -9,9 +9,9 @@ from wmfdesign._core import checks
 from wmfdesign._core.threads import share
 from wmfdesign._kernels import buffers, genetics, median, median_packed, objectives
 from wmfdesign._kernels.masks import fingerprints
+from wmfdesign._layout.sample import Sample, as_sample
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._weighted_median import WeightedMedian
-from wmfdesign.noise._sample import DEFAULT_SIZE, Sample, as_sample, draw_beside, input_of
 from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._window_space import WindowSpace
 
@@ -104,9 +104,11 @@ class WindowProblem(FilterProblem):
 
 
 def sample_for(space: WindowSpace | None, image: Any, reference: Any, mode: str) -> Sample:
-    if isinstance(image, Sample) or space is None or len(space.shape) == 2:
-        return as_sample(image, reference, mode)
-    return draw_beside(input_of(image, reference), DEFAULT_SIZE, mode)
+    return as_sample(image, reference, mode, reaches_frames(space))
+
+
+def reaches_frames(space: WindowSpace | None) -> bool:
+    return space is not None and len(space.shape) > 2
 
 
 def layers_of(sample: Sample, space: WindowSpace) -> np.ndarray:

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.limits import MAX_RATE
 from wmfdesign._kernels import buffers, median, objectives
+from wmfdesign._layout.sample import DEFAULT_SIZE, Sample, check_mode
 from wmfdesign.filters._borders import source_indices
 from wmfdesign.noise._impulses import impulse_values
-from wmfdesign.noise._pilot import Pilot, fit_pilot
-from wmfdesign.noise._sample import Sample
+from wmfdesign.noise._risk import Risk
+from wmfdesign.noise._sampling import Known, estimate_array
 from wmfdesign.problems._base import Space
-from wmfdesign.problems._window import WindowProblem, Windows, layers_of, sample_for
+from wmfdesign.problems._window import WindowProblem, Windows, layers_of, reaches_frames, sample_for
 from wmfdesign.problems._window_space import WindowSpace
 
 _MAX_LEVELS = 4096
+_EVEN = 1.5  # times the mean weight of a sample's pixels
 
 
 def _quantise(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -164,46 +167,53 @@ class RiskProblem(_ErrorProblem):
         rate: float | None = None,
         mode: str = "mirror",
     ) -> None:
-        pilot = image if isinstance(image, Pilot) else fit_pilot(sample_for(space, image, None, mode), rate)
-        sample, noise = pilot.sample, pilot.noise
+        risk = image
+        if not isinstance(risk, Risk):
+            estimate = estimate_array(image, Known(rate=rate), consecutive=reaches_frames(space), for_defects=True)
+            risk = estimate.thinned(DEFAULT_SIZE).risk(check_mode(mode)).keeping_noise()
+        sample = Sample(risk.pixels, risk.core, None, risk.mode, risk.beside)
         super().__init__(sample, space, split)
-        size, chance = sample.size, pilot.chance[sample.core]
-        noisy, guess = (self._scaled(a[sample.core]) for a in (sample.pixels, pilot.guess))
-        variance = 5 / 3 * (pilot.scale[sample.core] / self._unit) ** 2
-        self._rate = rate = noise.rate
-        # The share of the estimate that rests on the noise model and not on the pilot. That part has no
-        # bias but more variance, so it grows with the image. It does not hold for added impulses.
-        self._blend = blend = 0.0 if noise.added or not rate else float(np.interp(np.log2(size), [12, 16], [0.3, 0.55]))
-        hits = max(chance.sum(), 1e-12)
-        if blend:
-            # Its scatter follows the impulses' energy. Where that dwarfs the picture's, the pilot is never in doubt.
-            squares = (noisy - guess) ** 2
-            scatter = np.sum(chance * squares) / np.sqrt(hits) / size
-            self._blend = blend = (
-                blend * min(5 * np.average(squares, weights=1 - chance + 1e-12) / (scatter + 1e-30), 1) ** 2
-            )
-        if blend:
-            values, shares = impulse_values(noise)
-            self._tables, self._moments = _clip_tables(self._levels, self._scaled(values), shares / rate)
-            # That part subtracts the impulses' expected energy, so it takes the rate that gives their actual one.
-            expected = np.sum(self._moments[1] - 2 * self._moments[0] * guess + guess**2)
-            self._rate = rate = min(float(np.sum(chance * (noisy - guess) ** 2) / expected), 0.9)
-        self._terms[0, :size] = (1 - chance) / (size - hits)
-        self._terms[2, :size] = (1 - blend) * chance / hits
+        size = sample.size
+        weights = risk.weights[risk.core]
+        prediction = risk.prediction.at(risk.core)
+        chance = prediction.defects
+        noisy = self._scaled(risk.pixels[risk.core])
+        guess = self._scaled(prediction.fill)
+        variance = prediction.fill_variance / self._unit**2
+        self._rate = rate = min(float(np.sum(weights * chance)), MAX_RATE)
+        self._noise = float(np.average(prediction.variance, weights=weights * (1 - chance) + 1e-300)) / self._unit**2
+        # The share of the estimate that rests on the impulses' distribution and not on the model's fill. That part has
+        # no bias but more variance, so it grows with the image. It needs an even sample.
+        blend = float(np.interp(np.log2(size), [12, 16], [0.3, 0.55]))
+        if not (chance > 0.5).any() or weights.max() > _EVEN * weights.mean():
+            blend = 0.0
+        # Its scatter follows the impulses' energy. Where that dwarfs the picture's, the model is never in doubt.
+        squares = (noisy - guess) ** 2
+        scatter = np.sum(chance * squares) / np.sqrt(max(chance.sum(), 1e-12)) / size
+        blend *= min(5 * np.average(squares, weights=1 - chance + 1e-12) / (scatter + 1e-30), 1) ** 2
+        self._blend = blend
+        on_defects = weights * chance / max(rate, 1e-300)
+        self._terms[0, :size] = weights * (1 - chance) / (1 - rate)
+        self._terms[2, :size] = (1 - blend) * on_defects
         self._terms[3, :size] = guess
-        self._floor = (1 - blend) * float(np.sum(chance * variance)) / hits
+        self._floor = (1 - blend) * float(np.sum(on_defects * variance))
         if blend:
-            self._hide_own_reflections(pilot)
+            values, shares = impulse_values(risk.impulses)
+            self._tables, moments = _clip_tables(self._levels, self._scaled(values), shares / shares.sum())
+            # That part subtracts the impulses' expected energy, so it takes the rate that gives their actual one.
+            expected = np.sum(moments[1] - 2 * moments[0] * guess + guess**2)
+            self._rate = min(float(np.sum(chance * squares) / expected), MAX_RATE)
+            self._hide_own_reflections(sample, guess)
             clean = noisy + chance * (guess - noisy)
             square = np.mean((1 - chance) * noisy**2 + chance * (guess**2 + variance))
             self._terms[4, :size] = clean
-            self._floor += blend * (square - 2 * self._moments[0] * clean.mean() + self._moments[1])
+            self._floor += blend * (square - 2 * moments[0] * clean.mean() + moments[1])
 
-    def _hide_own_reflections(self, pilot: Pilot) -> None:
+    def _hide_own_reflections(self, sample: Sample, guesses: np.ndarray) -> None:
         """Near the border a pixel is its own neighbour, which would bias the estimate; show the guess there."""
-        sample, frame = pilot.sample, self.space.frame
+        frame = self.space.frame
         rows, columns = np.nonzero(sample.core)
-        guess = np.searchsorted(self._levels[:-1], self._scaled(pilot.guess[sample.core]))
+        guess = np.searchsorted(self._levels[:-1], guesses)
         row_of, column_of = (source_indices(n, frame // 2, frame // 2, sample.mode) for n in sample.core.shape)
         same_row = [row_of[rows + i] == rows for i in range(frame)]
         same_column = [column_of[columns + i] == columns for i in range(frame)]
@@ -219,7 +229,7 @@ class RiskProblem(_ErrorProblem):
         noisy = sums[:, 1] + share * (sums[:, 5] - 2 * sums[:, 8]) + self._floor
         # Chance can take the first part below zero. That keeps the ranking, so only the sum is held positive.
         clean = np.maximum(clean, -0.75 * noisy * self._rate / (1 - self._rate))
-        return np.column_stack([clean, noisy]) * self._unit**2
+        return np.column_stack([clean + self._noise, noisy]) * self._unit**2
 
 
 def _clip_tables(levels: np.ndarray, values: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -297,6 +297,20 @@ def dct_shrinkage(image, variance_at, threshold, wiener, spectrum, wide_spectrum
     return result[32:-32, 32:-32]
 
 
+def dct_spread(image, shrunk, sigma, spread, flatten):
+    """Far from the edges."""
+
+    def mean(values, powers):
+        for axis, n in enumerate(powers):
+            triangle = 2**n - np.abs(np.arange(1 - 2**n, 2**n))
+            values = ndimage.correlate1d(values, triangle / triangle.sum(), axis)
+        return values
+
+    detail = shrunk - mean(shrunk, spread)
+    energy = mean((detail / sigma) ** 2, [max(n - 1, 2) for n in spread])
+    return mean(image, spread) + detail * energy / (energy + flatten)
+
+
 def dct_along_frames(frames, variance_at, threshold, wiener, spectrum, depth):
     """Each run of frames is named by its start and its length."""
     count = len(frames)

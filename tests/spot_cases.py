@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign.noise._diagnosis import idle_filter
+from wmfdesign.filters._switching import idle_filter
 
 DEAD, SATURATED = 0, 255
 THIN = ((1, 1), (1, 2), (2, 1), (2, 2), (1, 23), (19, 1), (2, 17), (3, 3), (21, 4))

@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from wmfdesign import metrics, noise, operators, optimizers, plots, problems, rivals
     from wmfdesign._core.advice import Advice, Topic
     from wmfdesign._core.checks import DataWarning, InputError
+    from wmfdesign._design.denoising import denoise
     from wmfdesign._design.loading import load_result
     from wmfdesign._design.result import Result
-    from wmfdesign._design.run import denoise, design
+    from wmfdesign._design.run import design
     from wmfdesign._design.tune import tune
     from wmfdesign._export import export
     from wmfdesign._export.report import write_report
@@ -60,7 +61,7 @@ _HOMES = {
     "Switching": "filters._switching",
     "Topic": "_core.advice",
     "WeightedMedian": "filters._weighted_median",
-    "denoise": "_design.run",
+    "denoise": "_design.denoising",
     "design": "_design.run",
     "estimate_mse": "noise._blind_error",
     "export": "_export",

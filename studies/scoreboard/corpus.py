@@ -46,3 +46,9 @@ class Outcome:
     scores: dict
     before: np.ndarray | None = None
     after: np.ndarray | None = None
+
+
+def facility():
+    """Its rows, with paths that `read` takes. A clean image has no `noisy`."""
+    for row in tables.read_rows(root() / "facility" / "cases.csv", ("case", "noisy", "truth", "repeats")):
+        yield row | {name: f"../facility/{row[name]}" for name in ("noisy", "truth") if row[name]}

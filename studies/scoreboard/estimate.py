@@ -6,18 +6,18 @@
 import argparse
 import secrets
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import ndimage
 
 import wmfdesign as wd
 from studies.scoreboard import measures, runner
-from studies.scoreboard.corpus import FRAMES_IN_TRUTH, Outcome, generator, listed, read, root
-from studies.scoreboard.tuning import tuned_dct
-from wmfdesign._core import tables
+from studies.scoreboard.corpus import FRAMES_IN_TRUTH, Outcome, facility, generator, listed, read
+from wmfdesign._layout.planes import read_layout
 from wmfdesign._model.weights import SHIPPED, load_weights
+from wmfdesign.noise import _sampling
 from wmfdesign.noise._estimation import estimate_with
-from wmfdesign.noise._planes import read_layout
 
 PAIRS = "dct against the estimate"
 _RADIOGRAPHS = ("neutron-repeats", "neutron-wedge")
@@ -64,26 +64,21 @@ def radiograph(row, weights):
     return Outcome({"found": measures.percent(flagged[truth.spots]), "stray": measures.percent(flagged[truth.far])})
 
 
-def pair(row, weights):
+def pair(row, weights, family):
     """The filter's output is not rounded, which would lose counts of under one a pixel."""
     noisy = read(row["noisy"]).astype(np.float32)
     truth = read(row["truth"])
-    estimate = _estimate(noisy, weights)
-    output = tuned_dct(noisy, estimate).apply(noisy, channel_axis=-1 if noisy.ndim == 3 else None)
+    with mock.patch.object(_sampling, "load_weights", lambda: load_weights(weights)):
+        output = wd.denoise(noisy, family=family, channel_axis=-1 if noisy.ndim == 3 else None)
     return Outcome({"gain": measures.gain(output, noisy, truth, row["repeats"])})
 
 
-def _facility():
-    for row in tables.read_rows(root() / "facility" / "cases.csv", ("case", "noisy", "truth", "repeats")):
-        yield row | {name: f"../facility/{row[name]}" for name in ("noisy", "truth") if row[name]}
-
-
-def real_pairs(weights=SHIPPED):
+def real_pairs(weights=SHIPPED, family="dct"):
     for name, row in (listed("grain") | listed("instrument")).items():
-        yield PAIRS, name, pair, (row | {"repeats": FRAMES_IN_TRUTH.get(name)}, weights), {}
-    for row in _facility():
+        yield PAIRS, name, pair, (row | {"repeats": FRAMES_IN_TRUTH.get(name)}, weights, family), {}
+    for row in facility():
         if row["noisy"]:
-            yield PAIRS, f"facility, {row['case']}", pair, (row | {"repeats": int(row["repeats"])}, weights), {}
+            yield PAIRS, f"facility, {row['case']}", pair, (row | {"repeats": int(row["repeats"])}, weights, family), {}
 
 
 def cases(weights=SHIPPED, seed=0):
@@ -92,7 +87,7 @@ def cases(weights=SHIPPED, seed=0):
             yield "estimate", f"{noise}: {name}", simulated, (row, noise, seed, weights), {}
     for name, row in listed("clean").items():
         yield "estimate of clean", name, without_defects, (row["truth"], weights), {}
-    for row in _facility():
+    for row in facility():
         if not row["noisy"]:
             yield "estimate of clean", row["case"], without_defects, (row["truth"], weights), {}
     for name, row in listed("keep").items():

@@ -4,13 +4,15 @@ import numpy as np
 
 import wmfdesign as wd
 from studies.scoreboard import measures, simulated, smoothers
-from studies.scoreboard.corpus import FRAMES_IN_TRUTH, Outcome, cleaned, listed, read
+from studies.scoreboard.corpus import FRAMES_IN_TRUTH, Outcome, cleaned, facility, listed, read
 
 _SIGMA = 25
+_UNCHANGED_DB = 99
 
 
 def real(row, rivals):
-    noisy, truth, n_frames = read(row["noisy"]), read(row["truth"]), FRAMES_IN_TRUTH.get(row["case"])
+    noisy, truth = read(row["noisy"]), read(row["truth"])
+    n_frames = int(row["repeats"]) if "repeats" in row else FRAMES_IN_TRUTH.get(row["case"])
     axis = -1 if noisy.ndim == 3 else None
     result = wd.design(noisy, family="auto", channel_axis=axis)
     output = result.best.apply(noisy, channel_axis=axis)
@@ -34,7 +36,18 @@ def white(row, rivals):
     return Outcome({name: measures.gain(one, noisy, picture) for name, one in outputs.items()}, noisy, outputs["gain"])
 
 
+def untouched(row):
+    image = read(row["truth"])
+    output = wd.denoise(image, channel_axis=-1 if image.ndim == 3 else None)
+    return Outcome({"psnr": min(wd.metrics.psnr(output, image), _UNCHANGED_DB)})
+
+
 def cases(rivals):
+    for row in facility():
+        if row["noisy"]:
+            yield "facility", f"denoise on {row['case']}", real, (row, False), {}
+        else:
+            yield "facility, clean", f"denoise on {row['case']}", untouched, (row,), {}
     for name, row in (listed("grain") | listed("instrument")).items():
         yield "denoise", f"denoise on {name}", real, (row, rivals), {}
     for name, row in listed("clean").items():

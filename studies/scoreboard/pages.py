@@ -64,6 +64,14 @@ def _denoise(cases):
     return _table(["Gain (dB)", "`denoise`", "Expected", "Gaussian †", "Non-local means †", "BM3D †"], rows)
 
 
+def _facility(cases):
+    rows = [
+        [case.removeprefix("denoise on "), f"{found['gain']:.1f}", f"{found['expected gain']:.1f}"]
+        for case, found in cases.items()
+    ]
+    return _table(["Gain (dB)", "`denoise`", "Expected"], rows)
+
+
 def _auto(cases):
     rows = [
         [case.removeprefix("auto on "), *(f"{found[name]:.1f}" for name in ("gain", "expected gain", "rival gain"))]
@@ -148,6 +156,7 @@ def tables(scores):
         ),
         "defects": _defects(_of(scores, "defects")),
         "denoise": _denoise(_of(scores, "denoise")),
+        "facility": _facility(_of(scores, "facility")),
         "layouts": _layouts(_of(scores, "invalid") | _of(scores, "split")),
         "alternatives": _alternatives(scores),
         "auto": _auto(_of(scores, "auto")),

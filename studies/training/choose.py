@@ -1,4 +1,4 @@
-"""Choose among a training's last checkpoints by the mean gain on the real pairs, and put the best in the package."""
+"""Choose among a training's last checkpoints and their mean, by the mean gain on the real pairs."""
 
 import argparse
 import os
@@ -12,8 +12,16 @@ from wmfdesign._model.weights import SHIPPED, weights_id
 
 
 def mean_gain(checkpoint: Path) -> float:
-    scores = runner.measure(list(estimate.real_pairs(checkpoint)))
+    scores = runner.measure(list(estimate.real_pairs(checkpoint, "auto")))
     return float(np.mean([found["gain"] for found in scores.values()]))
+
+
+def averaged(checkpoints: list[Path], path: Path) -> Path:
+    """Checkpoints differ by chance on images near a decision, and their mean is steadier than any one."""
+    members = [dict(np.load(checkpoint)) for checkpoint in checkpoints]
+    means = {name: np.mean([member[name] for member in members], axis=0, dtype=np.float32) for name in members[0]}
+    np.savez_compressed(path, **{name: mean.astype(np.float16) for name, mean in means.items()})
+    return path
 
 
 def main() -> None:
@@ -27,6 +35,7 @@ def main() -> None:
     checkpoints = sorted(arguments.folder.glob("step-*.npz"))[-arguments.last :]
     if not checkpoints:
         parser.error(f"{arguments.folder} holds no checkpoint; train first")
+    checkpoints.append(averaged(checkpoints, arguments.folder / "mean.npz"))
     gains = {checkpoint: mean_gain(checkpoint) for checkpoint in checkpoints}
     for checkpoint, gain in gains.items():
         print(f"{checkpoint.name}: {gain:.2f} dB")

@@ -26,13 +26,16 @@ def _extremes(rng: Generator, exposure: Exposure) -> tuple[float, float]:
 
 
 def _rate(rng: Generator) -> float:
-    return one_of(rng, log_uniform(rng, 0.001, 0.65), rng.uniform(0.03, 0.45))
+    return one_of(rng, log_uniform(rng, 0.001, 0.65), log_uniform(rng, 0.005, 0.1), rng.uniform(0.03, 0.65))
 
 
 def random_values(rng: Generator, exposure: Exposure) -> Damage:
     shape = exposure.noisy.shape
     hit = _scattered(rng, shape, _rate(rng))
     low, high = _extremes(rng, exposure)
+    if chance(rng, 0.2):  # all bright, or all dark
+        width = rng.uniform(0.1, 0.4) * (high - low)
+        low, high = one_of(rng, (high - width, high), (high - width, high), (low, low + width))
     return np.where(hit, rng.uniform(low, high, shape), exposure.noisy), hit
 
 
@@ -44,6 +47,15 @@ def salt_and_pepper(rng: Generator, exposure: Exposure) -> Damage:
     return np.where(hit, np.where(salt, high, low), exposure.noisy), hit
 
 
+def same_levels(rng: Generator, exposure: Exposure) -> Damage:
+    """Impulses that take a drawing's own black and white, or values between them."""
+    shape = exposure.noisy.shape
+    hit = _scattered(rng, shape, log_uniform(rng, 0.005, 0.35))
+    fractions = rng.random(shape)
+    fractions = one_of(rng, fractions, np.rint(fractions), np.rint(fractions))
+    return np.where(hit, exposure.clean.min() + fractions * np.ptp(exposure.clean), exposure.noisy), hit
+
+
 def _heights(rng: Generator, exposure: Exposure, count: int) -> np.ndarray:
     """Well over the noise, even where that has long tails, as sparse counts do."""
     tail = float(np.quantile(np.abs(exposure.noisy[0] - exposure.clean[0]), 0.998)) / 3
@@ -53,7 +65,8 @@ def _heights(rng: Generator, exposure: Exposure, count: int) -> np.ndarray:
 
 
 def _count(rng: Generator, exposure: Exposure, highest_rate: float) -> int:
-    return max(1, int(log_uniform(rng, 4e-5, highest_rate) * exposure.noisy[0].size))
+    lowest_rate = one_of(rng, 4e-5, 4e-5, highest_rate / 10)
+    return max(1, int(log_uniform(rng, lowest_rate, highest_rate) * exposure.noisy[0].size))
 
 
 def _added(exposure: Exposure, layer: np.ndarray) -> Damage:
@@ -83,16 +96,16 @@ def dead_pixels(rng: Generator, exposure: Exposure) -> Damage:
 
 def blocks(rng: Generator, exposure: Exposure) -> Damage:
     """Small rectangles, or runs along a row, that are raised or stuck at one value."""
-    side = one_of(rng, 2, 2, 3, 3, 4, int(rng.integers(5, 9)))
+    side = one_of(rng, 1, 2, 3, 3, 4, int(rng.integers(5, 9)), int(rng.integers(6, 10)))
     run = (1, int(log_uniform(rng, 2, 40)))
     footprint = np.ones(one_of(rng, (side, side), (side, side), (side, rng.integers(1, 5)), run, run), np.uint8)
     corners = _lone_pixels(rng, exposure, _count(rng, exposure, min(0.04 / footprint.size, 0.005)))
     layer = cv2.dilate(corners, footprint)
-    if chance(rng, 0.5):
+    if chance(rng, 0.35):
         return _added(exposure, layer * rng.lognormal(0, rng.uniform(0, 0.5), layer.shape))
     low, high = _extremes(rng, exposure)
     hit = np.broadcast_to(layer > 0, exposure.noisy.shape)
-    return np.where(hit, one_of(rng, high, high, high, low), exposure.noisy), hit
+    return np.where(hit, one_of(rng, high, high, low), exposure.noisy), hit
 
 
 def particle_hits(rng: Generator, exposure: Exposure) -> Damage:
@@ -131,6 +144,6 @@ def blurred_spots(rng: Generator, exposure: Exposure) -> Damage:
     return _added(exposure, point_sources(rng, exposure.noisy.shape[-1], heights, rng.uniform(0.5, 1.4)))
 
 
-DEFECTS = {random_values: 40, salt_and_pepper: 12, hot_pixels: 16, dead_pixels: 4, blocks: 11, particle_hits: 29}
+DEFECTS = {random_values: 56, salt_and_pepper: 12, hot_pixels: 16, dead_pixels: 4, blocks: 17, particle_hits: 29}
 # Strong noise would hide these, so they come with faint noise or none.
-IMPULSES = (random_values, salt_and_pepper)
+IMPULSES = (random_values, salt_and_pepper, same_levels)

@@ -65,6 +65,8 @@ class Examples:
         """A scene; and its kind, if nothing is mixed into it."""
         rng = self.rng
         kind, scene = self._plain_scene(side, points)
+        if kind is scenes.wrapped_phase or (kind in scenes.POINT_SOURCES and chance(rng, 0.4)):
+            return scene, kind
         if kind in (*scenes.DRAWINGS, scenes.scattering, scenes.folded_signal) and chance(rng, 0.7):
             return scene, kind
         if chance(rng, 0.2):
@@ -89,6 +91,8 @@ class Examples:
         if chance(rng, 0.2):
             return np.array([self._grey_scene(side, points)[0] for _ in range(3)])  # unrelated stains
         layers = np.array([self._grey_scene(side, points)[0] for _ in range(2)])
+        if chance(rng, 0.7):  # the colour of most things changes slowly, or only at their edges
+            layers[1] = blur(one_of(rng, scenes.phantom, scenes.gradient)(rng)[:side, :side], rng.uniform(0.5, 2))
         tints = rng.uniform(0.3, 1, (3, 2)) * [1, log_uniform(rng, 0.03, 0.6)]
         return np.tensordot(tints, layers, 1) + rng.uniform(0, 0.3, (3, 1, 1))
 
@@ -106,10 +110,10 @@ class Examples:
     def _exposure(self, scene: np.ndarray, kind: Scene | None, has_impulses: bool) -> Exposure:
         rng = self.rng
         scene = np.maximum(scene, 0).astype(np.float32)
-        if kind is scenes.scattering:
+        if kind is scenes.scattering and chance(rng, 0.7):
             return noises.few_counts(rng, scene, self._level(scene))
         is_drawing = kind in scenes.DRAWINGS
-        if chance(rng, 0.38 if is_drawing or has_impulses else 0.18):
+        if kind is scenes.wrapped_phase or chance(rng, 0.38 if is_drawing or has_impulses else 0.18):
             exposure = Exposure(scene, scene, np.zeros_like(scene))
             if not is_drawing and chance(rng, 0.2):
                 return storage.compressed(rng, exposure)
@@ -117,10 +121,14 @@ class Examples:
         noise = weighted(rng, noises.GREY_NOISES if len(scene) == 1 else noises.COLOUR_NOISES)
         level = self._level(scene, is_drawing)
         if is_drawing and chance(rng, 0.4):
-            noise = one_of(rng, noises.gaussian, noises.counts, noises.rician, noises.scan_lines)
-        if has_impulses and chance(rng, 0.75):
+            noise = one_of(rng, noises.gaussian, noises.counts, noises.rician, noises.scan_lines, noises.tomographic)
+        if kind is scenes.stars and chance(rng, 0.2):
+            noise = noises.counts_on_black
+        if is_drawing and chance(rng, 0.08):
+            noise = noises.few_counts
+        if has_impulses and chance(rng, 0.93):
             noise = noises.gaussian
-            level = log_uniform(rng, 0.008, 0.12)
+            level = one_of(rng, log_uniform(rng, 0.008, 0.12), rng.uniform(0.04, 0.13))
         exposure = noise(rng, scene, level)
         if noise in _NEARLY_GAUSSIAN and chance(rng, 0.3):
             exposure = storage.clipped(rng, exposure)
@@ -130,8 +138,8 @@ class Examples:
 
     def draw(self, side: int) -> Example:
         rng = self.rng
-        points = weighted(rng, {None: 92, "keep": 4, "remove": 4})
-        if chance(rng, 0.21):
+        points = weighted(rng, {None: 90, "keep": 4, "remove": 6})
+        if chance(rng, 0.26):
             scene = self._colour_scene(side, points)
             kind = None
         else:
@@ -143,9 +151,16 @@ class Examples:
         damage = None
         if points == "remove" and chance(rng, 0.6):
             damage = defects.blurred_spots
+        elif kind in scenes.POINT_SOURCES and chance(rng, 0.25):
+            damage = one_of(rng, defects.hot_pixels, defects.particle_hits)
+        elif kind in scenes.DRAWINGS and kind is not scenes.dithering and chance(rng, 0.12):
+            damage = defects.same_levels
         elif chance(rng, 0.48 if len(scene) == 1 else 0.22):
             damage = weighted(rng, defects.DEFECTS)
         exposure = self._exposure(scene, kind, damage in defects.IMPULSES)
+        if damage in (defects.hot_pixels, defects.salt_and_pepper) and points is None and chance(rng, 0.04):
+            flat = np.full_like(exposure.clean, 0.5)  # the first thing that anyone tries
+            exposure = Exposure(flat, flat, np.zeros_like(flat))
 
         mask = np.zeros(scene.shape, bool)
         if damage:

@@ -69,7 +69,7 @@ def non_gaussian(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
 def correlated(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     """Noise that was blurred or interpolated, as by a scintillator or a resampling."""
     source = white(rng, scene.shape)
-    width = log_uniform(rng, 0.4, 1.5)
+    width = log_uniform(rng, 0.4, 1.3)
     field = blur(source, width, width * log_uniform(rng, 0.75, 1.33))
     field = field / field.std() + one_of(rng, 0, rng.uniform(0, 0.5)) * white(rng, scene.shape)
     if chance(rng, 0.3):
@@ -131,6 +131,13 @@ def counts(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
 def few_counts(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     """A counting detector has no read noise, and most of its pixels may be empty."""
     photons = log_uniform(rng, 0.2, 4)
+    return Exposure(rng.poisson(photons * scene) / photons, scene, np.sqrt(scene / photons))
+
+
+def counts_on_black(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
+    """Most of the frame gets no light, and so has no noise either."""
+    scene = blur(np.maximum(scene - np.quantile(scene, rng.uniform(0.3, 0.9)), 0), one_of(rng, 0, 1))
+    photons = log_uniform(rng, 3, 300) / (float(scene.max()) + 0.01)
     return Exposure(rng.poisson(photons * scene) / photons, scene, np.sqrt(scene / photons))
 
 
@@ -229,7 +236,7 @@ def measured_sigma(error: np.ndarray, guess: np.ndarray) -> np.ndarray:
 
 def camera(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     """Shot noise on a Bayer mosaic, which is demosaicked, saturated, given a tone curve, smoothed and sharpened."""
-    level = log_uniform(rng, 0.008, 0.08)
+    level = log_uniform(rng, 0.012, 0.08)
     colours = np.broadcast_to(np.minimum(scene, 1.2), (3, *scene.shape[1:]))
     light = 0.01 + blur(colours, one_of(rng, 0.5, log_uniform(rng, 0.5, 3), log_uniform(rng, 1, 4))) ** 2
     balance = np.array([rng.uniform(1.2, 2.4), 1, rng.uniform(1.2, 2.4)], np.float32)[:, None, None]
@@ -238,8 +245,8 @@ def camera(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     mosaic = np.take_along_axis(light, layout, 0)[0]
     variance = 4 * level**2 * (mosaic + log_uniform(rng, 0.003, 0.1)) * balance.ravel()[layout[0]]
     method = one_of(rng, cv2.COLOR_BayerBG2RGB, cv2.COLOR_BayerBG2RGB_EA)
-    saturation = rng.uniform(0.8, 2)
-    chroma_width = one_of(rng, 0, log_uniform(rng, 0.6, 3), log_uniform(rng, 0.6, 3))
+    saturation = rng.uniform(0.5, 2)
+    chroma_width = one_of(rng, 0, log_uniform(rng, 0.6, 3), log_uniform(rng, 1.2, 4))
     luma_width = one_of(rng, 0, rng.uniform(0.4, 0.8))
     sharpening = one_of(rng, 0, rng.uniform(0, 1.2))
 
@@ -268,13 +275,14 @@ GREY_NOISES = {
     stripes: 4,
     counts: 13,
     few_counts: 2,
+    counts_on_black: 4,
     single_photons: 1.5,
     emccd: 4,
-    photomultiplier: 9,
+    photomultiplier: 12,
     rician: 5,
     speckle: 5,
     log_speckle: 3,
     stepped_depth: 2,
     camera: 5,
 }
-COLOUR_NOISES = {camera: 55, gaussian: 28, correlated: 14, counts: 10, photomultiplier: 2, speckle: 2}
+COLOUR_NOISES = {camera: 75, gaussian: 25, correlated: 14, counts: 10, photomultiplier: 2, speckle: 2}

@@ -63,7 +63,11 @@ def _view(rng: Generator, name: str) -> np.ndarray:
 
 
 def colour_photograph(rng: Generator) -> np.ndarray:
-    return _view(rng, one_of(rng, *_COLOUR_PICTURES))
+    """Without the blotches of colour that the picture's own camera left."""
+    planes = _view(rng, one_of(rng, *_COLOUR_PICTURES))
+    luma = planes.mean(axis=0)
+    chroma = [cv2.bilateralFilter(np.float32(plane - luma), 0, 0.025, rng.uniform(1, 2.5)) for plane in planes]
+    return luma + np.array(chroma)
 
 
 def photograph(rng: Generator) -> np.ndarray:
@@ -118,6 +122,17 @@ def clouds(rng: Generator) -> np.ndarray:
     ridges = np.abs(field - 0.5) ** rng.uniform(0.4, 1)
     coasts = np.tanh((field - 0.5) * log_uniform(rng, 5, 60))
     return stretched(blur(one_of(rng, puffs, puffs, ridges, coasts), one_of(rng, 0, rng.uniform(0.4, 1.5))))
+
+
+def mottle(rng: Generator) -> np.ndarray:
+    """Granules or a felt of fibres, a few pixels wide. They fill the frame, and are easily taken for blurred noise."""
+    if chance(rng, 0.5):
+        return stretched(blur(white(rng, SHAPE), log_uniform(rng, 1.2, 3.5)))
+    canvas = np.zeros(SHAPE, np.float32)
+    for _ in range(int(log_uniform(rng, 60, 400))):
+        start, end = rng.integers(-40, SIDE + 40, (2, 2)).tolist()
+        canvas += cv2.line(np.zeros_like(canvas), start, end, rng.uniform(0.2, 1))
+    return stretched(blur(canvas, log_uniform(rng, 0.7, 2)))
 
 
 def gradient(rng: Generator) -> np.ndarray:
@@ -314,7 +329,9 @@ def folded_signal(rng: Generator) -> np.ndarray:
 
 
 def wrapped_phase(rng: Generator) -> np.ndarray:
-    return (log_uniform(rng, 2, 30) * fractal(rng, SIDE, rng.uniform(2.5, 4))) % 1
+    """With its own noise, which stays: smoothing would blend the two ends of the turn."""
+    turns = log_uniform(rng, 2, 30) * fractal(rng, SIDE, rng.uniform(2.5, 4))
+    return (turns + one_of(rng, 0, 1, 1, 1) * log_uniform(rng, 0.01, 0.12) * white(rng, SHAPE)) % 1
 
 
 def fringes(rng: Generator) -> np.ndarray:
@@ -342,6 +359,7 @@ SCENES = {
     landscape: 11,
     echoes: 2,
     clouds: 8,
+    mottle: 4,
     gradient: 4,
     fine_texture: 4,
     text: 9,
@@ -357,7 +375,7 @@ SCENES = {
     scattering: 5,
     line_scan: 2,
     folded_signal: 4,
-    wrapped_phase: 0.5,
+    wrapped_phase: 2,
     fringes: 1.5,
     beam: 2.5,
 }

@@ -41,9 +41,9 @@ def quick(run, noisy, result, monkeypatch):
     result.save("run")
     design, made = designs.design, {}
 
-    def once(recipe, *arguments):
-        key = recipe.family.name, recipe.options.get("only")
-        return made[key] if key in made else made.setdefault(key, design(recipe, *arguments))
+    def once(settings, *arguments, **options):
+        key = settings.family.name, settings.options.get("only")
+        return made[key] if key in made else made.setdefault(key, design(settings, *arguments, **options))
 
     monkeypatch.setattr(designs, "design", once)
     monkeypatch.setattr("wmfdesign.plots._save._figures", lambda result: {"front": ([lambda *_: None], (1, 1))})

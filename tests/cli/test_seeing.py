@@ -47,8 +47,8 @@ def test_the_page_of_a_photograph_filtered_in_place_is_in_colour_and_replaces_no
     ("family", "designed", "given", "words"),
     [
         ("auto", {"sigma": 10}, {"sigma": 12}, None),
-        ("auto", {"sigma": 20}, {"sigma": 3}, "times the grain"),
-        ("bilateral", {"sigma": 5}, {"sigma": 25}, "times the grain"),
+        ("auto", {"sigma": 20}, {"sigma": 3}, "times the noise"),
+        ("bilateral", {"sigma": 5}, {"sigma": 25}, "times the noise"),
         ("dct", {"sigma": 5}, {"sigma": 5, "rate": 0.1}, "outliers"),
         ("switching", {"rate": 0.1}, {"rate": 0.07}, None),
         ("switching", {"rate": 0.1}, {"sigma": 20}, "outliers"),

@@ -46,7 +46,7 @@ def test_apply_loads_nothing_for_a_design(tmp_path, noisy, result, source):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", [name for name, record in FAMILIES.items() if record.designer])
+@pytest.mark.parametrize("family", [name for name, record in FAMILIES.items() if record.design])
 def test_every_family_runs_from_the_cache_alone(tmp_path, clean, family):
     np.save(tmp_path / "noisy.npy", wd.noise.add_noise(clean, rate=0.05, sigma=10))
     for name in ("first", "again"):

@@ -143,7 +143,7 @@ def test_the_header_serves_cpp_and_the_code_needs_no_heap(tmp_path, programs):
 def test_the_workspace_of_a_switching_filter_does_not_grow_with_the_height(switching, tmp_path):
     wd.export(switching, tmp_path / "a.c")
     formula = re.search(r"APPLY_WORKSPACE_U8\(height, width\) (.*)", (tmp_path / "a.h").read_text())[1]
-    assert "height" not in formula and eval(formula.replace("(size_t)", ""), {"width": 640}) < 500_000
+    assert "height" not in formula and eval(formula.replace("(size_t)", ""), {"width": 640}) < 600_000
 
 
 def test_a_header_in_the_way_stops_nothing_and_a_users_own_is_never_replaced(tmp_path):

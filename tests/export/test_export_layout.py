@@ -20,6 +20,7 @@ CASES = {
     "colour": lambda *_: wd.Chain([MEDIAN, wd.ColourBilateral(0.6, 30, 1.3, 18)], nodata=100),
     "blocks in colour": lambda rng, _: scenes.any_shrinkage(rng, colour=scenes.any_shrinkage(rng, wide=False)),
     "noiseless": lambda *_: dataclasses.replace(SMOOTH, keep_noiseless=True),
+    "spread": lambda rng, _: scenes.any_shrinkage(rng, spread=(1, 4), flatten=0.5),
     "mosaic": lambda *_: dataclasses.replace(MEDIAN, mosaic=3),
     "colours": lambda *_: dataclasses.replace(SMOOTH, mosaic=2, channels=[MEDIAN, SMOOTH, SMOOTH, wd.Bilateral(2, 9)]),
     "channels": lambda rng, switching: dataclasses.replace(
@@ -77,7 +78,7 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["nodata", "noiseless", "blocks in colour", "mosaic", "colours"])
+@pytest.mark.parametrize("case", ["nodata", "noiseless", "spread", "blocks in colour", "mosaic", "colours"])
 def test_the_c_stays_within_its_arrays(case, tmp_path):
     wd.export(CASES[case](np.random.default_rng(0), None), tmp_path / "exported.c", name="clean")
     subprocess.run(under_sanitizers(PROGRAM, tmp_path), check=True)
@@ -90,3 +91,15 @@ def test_the_lowest_float_is_a_mark_in_the_python_export_too(tmp_path):
     wd.export(chosen, tmp_path / "a.py")
     exec((tmp_path / "a.py").read_text(), names)
     assert np.array_equal(names["apply"](image), chosen.apply(image))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
+@pytest.mark.parametrize("mosaic", [1, 2])
+def test_dithering_and_the_floor_at_zero_are_exported(dtype, mosaic, tmp_path):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.2 + 60 * (rng.random((70, 81)) < 0.01)).astype(dtype)
+    smoother = wd.DctShrinkage(3, dither=True, nonnegative=True, mosaic=mosaic)
+    expected = smoother.apply(counts)
+    assert np.mean(np.abs(expected - 1.0 * wd.DctShrinkage(3, mosaic=mosaic).apply(counts)) > 0.01) > 0.01
+    for exported in (in_python(smoother, tmp_path), in_c(smoother, tmp_path, "-O0")):
+        assert np.mean(np.abs(exported(counts) - 1.0 * expected) > 0.01) < 0.002

@@ -81,12 +81,14 @@ def test_each_circuit_is_drawn_beside_its_window(page, noisy, tmp_path):
     assert result.filters[2].formulas[-1] in page.inner_text("#text")
 
 
-def test_a_front_of_one(page, grainy, tmp_path):
+def test_a_smoothing_family_shows_its_alternatives(page, grainy, tmp_path):
     result = wd.design(grainy, family="bilateral")
     wd.write_report(result, tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
+    assert "sigma_range" in page.inner_text("#text")
+    assert downloaded(page) == result.best
     page.keyboard.press("ArrowRight")
-    assert "sigma_range" in page.inner_text("#text") and downloaded(page) == result.best
+    assert downloaded(page) == result.alternatives[result.alternatives.index(result.best) + 1]
 
 
 @pytest.mark.slow

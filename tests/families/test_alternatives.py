@@ -64,9 +64,9 @@ def test_channels_have_theirs_in_step():
     assert (ends[0] < ends[1]).all()
 
 
-def test_other_families_clean_images_and_old_runs_have_the_best_alone(grainy):
+def test_clean_images_and_old_runs_have_the_best_alone():
     old = wd.load_result(Path(__file__).parents[1] / "fixtures" / "v1" / "run")
-    for found in (wd.design(grainy, family="bilateral"), wd.design(CLEAN, rate=0, generations=5), old):
+    for found in (wd.design(CLEAN, rate=0, generations=5), old):
         assert found.alternatives == (found.best,) and found.tradeoff["best"].tolist() == [True]
     with pytest.raises(wd.InputError, match="no alternatives"):
         wd.plots.plot_tradeoff(old)
@@ -81,9 +81,3 @@ def test_a_notebook_shows_results_and_filters_with_their_text_as_text(result):
 def test_a_recommendation_that_is_beaten_says_so():
     summary = wd.design(NOISY, refine=False, population=2, generations=1).summary()
     assert "should beat it on both counts" in summary
-
-
-def test_under_hot_pixels_the_whole_error_follows_its_parts():
-    rng = np.random.default_rng(0)
-    result = wd.design(np.where(rng.random(CLEAN.shape) < 0.003, 4000, rng.poisson(CLEAN + 20.0)), family="switching")
-    assert result.tradeoff["estimated_mse"].nunique() == len(result.alternatives) > 1

@@ -10,11 +10,7 @@ import wmfdesign as wd
 from benchmarks.circuits import stuck_bayer
 from tests import oracles, scenes
 from wmfdesign._core import threads
-from wmfdesign.noise._diagnosis import read_defects
-from wmfdesign.noise._practice import practice_for
-from wmfdesign.noise._sample import draw_whole, input_of
 from wmfdesign.problems import CircuitProblem, CircuitSpace
-from wmfdesign.problems._circuit import SAMPLE_SIZE
 
 QUICK = {"family": "circuit", "budget": 100_000}
 MEDIAN = wd.WeightedMedian(np.ones((3, 3)))
@@ -121,14 +117,6 @@ def test_defects_far_beyond_the_scene_do_not_coarsen_its_levels(clean):
     image = np.where(np.random.default_rng(0).random(clean.shape) < 0.002, np.float32(1e6), truth)
     found = wd.design(image, **QUICK).best.apply(image)
     assert np.abs(found - truth)[image > 1].mean() < 0.05
-
-
-def test_the_input_itself_is_practised_on_against_what_is_expected_under_it(noisy, clean):
-    sample = draw_whole(input_of(noisy, None), SAMPLE_SIZE, "mirror")
-    (own,) = (one for one in practice_for(read_defects(sample), sample).training if np.all(one.noisy == sample.pixels))
-    assert own.weights.sum() == pytest.approx(0.5)
-    expected = own.clean[own.weights > 0].reshape(clean.shape)
-    assert wd.metrics.mse(expected, clean) < wd.metrics.mse(MEDIAN.apply(noisy), clean)
 
 
 @pytest.mark.slow

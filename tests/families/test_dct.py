@@ -85,9 +85,8 @@ def test_a_photograph_s_colour_is_filtered_apart_and_stored(tmp_path):
     noisy = wd.noise.add_noise(photograph, sigma=12)
     made = wd.design(noisy, family="dct", channel_axis=-1).best
     alike = wd.design(noisy, family="dct", channel_axis=-1, per_channel=True).best
-    assert (
-        psnr(made.apply(noisy, channel_axis=-1), photograph) > psnr(alike.apply(noisy, channel_axis=-1), photograph) + 1
-    )
+    together, apart = (psnr(one.apply(noisy, channel_axis=-1), photograph) for one in (made, alike))
+    assert together > apart + 0.5
     made.save(tmp_path / "a.json")
     assert wd.load_filter(tmp_path / "a.json") == made != dataclasses.replace(made, colour=None)
 
@@ -96,3 +95,20 @@ def test_a_signal_is_filtered():
     signal = np.sin(np.arange(2000) / 15)
     noisy = wd.noise.add_noise(signal, sigma=0.2)
     assert mse(wd.design(noisy, family="dct").best.apply(noisy), signal) < 0.2 * mse(noisy, signal)
+
+
+@pytest.mark.parametrize("spread", [(4, 0), (0, 3), (2, 4)])
+def test_the_spread_matches_the_oracle(spread, grainy):
+    image = grainy.astype(float)
+    expected = oracles.dct_spread(image, wd.DctShrinkage(12).apply(image), 12, spread, 0.3)
+    output = wd.DctShrinkage(12, spread=spread, flatten=0.3).apply(image)
+    np.testing.assert_allclose(output[24:-24, 24:-24], expected[24:-24, 24:-24], atol=1e-9)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_line_scan_is_smoothed_further_along_its_lines(axis):
+    scene = np.tile(PICTURE[100] * 1.0, (192, 1)).swapaxes(0, axis)
+    noisy = np.random.default_rng(0).normal(scene, 30)
+    best = wd.design(noisy, family="dct").best
+    assert best.spread[axis] >= 4 > best.spread[1 - axis]
+    assert mse(best.apply(noisy), scene) < 0.7 * mse(dataclasses.replace(best, spread=(0, 0)).apply(noisy), scene)

@@ -139,7 +139,7 @@ def test_a_dask_array_stays_lazy_and_gives_the_same_pixels(each, noisy, mode):
 @pytest.mark.parametrize("image", [np.zeros((20, 20), np.uint8), np.full((20, 20), -0.3, np.float32)])
 def test_designing_on_a_constant_finds_nothing_to_remove(family, image, tmp_path):
     found = quickly(image, family)
-    assert "nothing" in found.summary()
+    assert "nothing" in found.summary().lower()
     assert np.isfinite(found.front.to_numpy()).all()
     np.testing.assert_array_equal(found.best.apply(image), image)
     found.save(tmp_path)
@@ -175,7 +175,7 @@ def test_designing_around_missing_pixels(family, clean, noisy, grainy, tmp_path)
 @pytest.mark.parametrize("shape", [(8, 8), (1, 200), (200, 1), (2, 90), (3, 10, 11)])
 def test_designing_on_odd_shapes(family, shape):
     image = np.random.default_rng(0).integers(0, 256, shape).astype(np.int16)
-    if min(shape[-2:]) < 4 and family not in ("bilateral", "similar-bilateral"):
+    if min(shape[-2:]) < 4 and "bilateral" not in family:
         with pytest.raises(wd.InputError, match="at least 4 rows and columns"):
             quickly(image, family)
     else:
@@ -193,14 +193,15 @@ def test_a_ramp_with_two_impulses(switching):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["wmf", "switching", "bilateral"])
-def test_a_large_image_costs_a_few_copies(family, noisy):
-    image = np.tile(noisy.astype(np.uint16) * 257, (43, 43))[:4096, :4096].copy()
+def test_a_large_image_costs_a_few_copies(family, noisy, grainy):
+    tile = grainy if family == "bilateral" else noisy
+    image = np.tile(tile.astype(np.uint16) * 257, (43, 43))[:4096, :4096].copy()
     quickly(image[:300, :300], family).best.apply(image[:300, :300])
     tracemalloc.start()
     quickly(image, family).best.apply(image)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3 * image.nbytes
+    assert peak < 3 * image.nbytes + 100e6  # the model takes the same for any large image
 
 
 def test_a_search_space_smaller_than_the_population(noisy, tmp_path):
@@ -237,3 +238,14 @@ from wmfdesign._kernels import median
 print(wd.WeightedMedian([[1, 1, 1]]).apply(numpy.array([1., 9., 1., 1.])), type(median.apply._cache).__name__)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[9. 1. 1. 1.] NullCache\n"
+
+
+def test_containers_without_one_array_are_refused_in_a_line():
+    import dask.array as da
+    import xarray as xr
+
+    ones = da.ones((20, 20))
+    with pytest.raises(wd.InputError, match="got a Dataset"):
+        wd.denoise(xr.Dataset({"a": (("y", "x"), ones)}))
+    with pytest.raises(wd.InputError, match="compute_chunk_sizes"):
+        wd.denoise(ones[ones[:, 0] > 0])

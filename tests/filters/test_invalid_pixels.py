@@ -1,6 +1,7 @@
 """Invalid pixels in every form, and the arrays that carry them."""
 
 import dataclasses
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -135,11 +136,13 @@ def test_a_detector_flags_no_invalid_pixel(switching, noisy):
     assert not switching.detect(noisy, invalid=hit)[hit].any()
 
 
-def test_few_counts_are_still_warned_of_among_marks():
+def test_few_counts_keep_their_mean_among_marks():
     counts = np.random.default_rng(0).poisson(0.3, (128, 128))
     counts[60:64] = -1
-    with pytest.warns(wd.DataWarning, match="Convert to float"):
-        wd.denoise(counts)
+    with warnings.catch_warnings(action="ignore", category=wd.DataWarning):
+        output = wd.denoise(counts)
+    assert (output[60:64] == -1).all()
+    assert output[counts >= 0].mean() == pytest.approx(counts[counts >= 0].mean(), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ import pytest
 
 import wmfdesign as wd
 from tests import oracles
-from wmfdesign.filters._bilateral import with_slope
 from wmfdesign.filters._graph import scores_of
 from wmfdesign.filters._tiles import Tile
 
@@ -27,15 +26,6 @@ def test_bilateral(patch, mode, dtype, tolerance):
 def test_bilateral_agrees_with_opencv_where_the_corners_weigh_nothing(grainy):
     difference = wd.Bilateral(1, 25, radius=5).apply(grainy).astype(int) - cv2.bilateralFilter(grainy, 11, 25, 1)
     assert np.abs(difference).max() <= 1
-
-
-@pytest.mark.parametrize("alike", [[[1, 0], [0, 0]], [[1, 0.6], [0.4, -0.2]]])
-def test_bilateral_slope_is_the_derivative_along_the_noise(alike, patch):
-    made, nudged = wd.Bilateral(1, 25), patch.copy()
-    nudged[5:8, 7:10] += 1e-5 * np.array(alike)[np.ix_([1, 0, 1], [1, 0, 1])]
-    output, slope = with_slope(made, patch, np.array(alike, float))
-    np.testing.assert_allclose(output, oracles.bilateral(patch, 1, 25, 3))
-    assert slope[6, 8] == pytest.approx((oracles.bilateral(nudged, 1, 25, 3)[6, 8] - output[6, 8]) / 1e-5, rel=1e-4)
 
 
 @pytest.mark.parametrize(

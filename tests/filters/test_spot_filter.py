@@ -92,6 +92,7 @@ def test_passing_spots(seed, keeps_lasting):
 def test_the_stages_run_in_order_each_on_the_result_of_the_last(switching):
     rng = np.random.default_rng(0)
     frames, made = cases.series(rng, (18, 22), 3).astype(float), with_stage("all", rng, switching, blur=1)
+    frames[:, 12:17, 1:6] = 600  # too wide for the passes, and it lasts
     p = made._parameters()
     image, passing = spot_oracles.passing(frames, 1, p["passing"])
     image, known = spot_oracles.known(image, p["known"], p["fill"])

@@ -20,7 +20,7 @@ from hypothesis import given
 
 import wmfdesign as wd
 from tests.images.test_containers import FEW, MEDIAN, ONES, SEEDS, pick, pixels
-from wmfdesign.noise import _input
+from wmfdesign._layout import reading
 
 STACK = np.random.default_rng(0).integers(0, 999, (5, 20, 24), np.uint16)
 INSTRUMENTS = sorted(path.name for path in Path(os.environ.get("WMFDESIGN_DATA") or "absent").glob("instruments/*"))
@@ -185,7 +185,7 @@ def test_a_store_is_filtered_on_a_cluster_and_only_sampled_here(tmp_path, monkey
     rng = np.random.default_rng(0)
     noisy = (rng.poisson(400, (24, 64, 64)) + 3000 * (rng.random((24, 64, 64)) < 0.002)).astype(np.uint16)
     zarr.create_array(tmp_path / "a.zarr", data=noisy, chunks=(2, 32, 32))
-    monkeypatch.setattr(_input, "_MOST_BYTES", noisy.nbytes // 4)
+    monkeypatch.setattr(reading, "_MOST_BYTES", noisy.nbytes // 4)
     with Client(n_workers=1, threads_per_worker=1, dashboard_address=None):
         result = wd.design(lazy := da.from_zarr(tmp_path / "a.zarr"), family="switching")
         reads = []

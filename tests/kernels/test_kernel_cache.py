@@ -117,7 +117,7 @@ print(*{happening.data["dispatcher"].__name__ for _, happening in compiles.buffe
         assert helper.wait() == 0
     compiled = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
     assert "off_line" in compiled
-    assert not {"measure", "median_steps", "mark", "settle", "shrink", "blur", "apply_with_slope"} & set(compiled)
+    assert not {"measure", "median_steps", "mark", "settle", "shrink", "blur"} & set(compiled)
 
 
 def test_without_the_compiler_a_command_says_so_in_one_line(tmp_path):

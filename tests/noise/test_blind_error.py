@@ -106,3 +106,9 @@ def test_rescaling_is_refused_for_negative_numbers_too(noisy):
 def test_a_misspelt_option_is_refused(noisy):
     with pytest.raises(wd.InputError, match="Did you mean 'sigma'"):
         wd.estimate_mse(MEDIAN, noisy, sigm=3)
+
+
+def test_a_dark_image_that_is_rescaled_is_refused_too():
+    counts = np.random.default_rng(0).poisson(0.5, (64, 64)).astype(np.uint8)
+    with pytest.raises(wd.InputError, match="rescales"):
+        wd.estimate_mse(lambda image: image / 255, counts)

@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -9,8 +7,9 @@ from pymoo.optimize import minimize
 
 import wmfdesign as wd
 from tests import oracles
-from wmfdesign.noise._pilot import fit_pilot
-from wmfdesign.noise._sample import as_sample
+from wmfdesign._layout.sample import as_sample
+from wmfdesign._model.inference import Prediction
+from wmfdesign.noise._risk import Risk
 from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
 from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
 
@@ -69,12 +68,13 @@ def test_errors_against_a_reference(noisy, clean, deep):
 def test_the_tables_give_the_expectations_over_impulses(noisy, clean):
     image = noisy[:14, :16].copy()
     image[0, :2] = 0, 255
-    pilot = fit_pilot(as_sample(image), rate=0.15)
     # Known pixels and two impulse values make the oracle's sums the whole estimate.
-    noise = wd.noise.ImpulseNoise(0, 255, pepper=0.05, salt=0.1)
-    chance = (image != clean[:14, :16]).astype(float)
-    pilot = dataclasses.replace(pilot, noise=noise, chance=chance, guess=clean[:14, :16] * 1.0, scale=0 * chance)
-    problem = RiskProblem(pilot, WindowSpace(9, 3, 5))
+    hit = 1.0 * (image != clean[:14, :16])
+    exact = np.zeros(image.shape)
+    prediction = Prediction(hit, exact, image * 1.0, exact, clean[:14, :16] * 1.0, exact)
+    risk = Risk(image, image, np.full(image.shape, 1 / image.size), prediction, np.ones((8, 8)), "mirror")
+    vars(risk)["impulses"] = wd.noise.ImpulseNoise(0, 255, pepper=0.05, salt=0.1)
+    problem = RiskProblem(risk, WindowSpace(9, 3, 5))
     for x in genomes(problem):
         weights, rate, blend = x.reshape(3, 3), problem._rate, problem._blend
         changed, on_impulses, missed = oracles.expected_errors(

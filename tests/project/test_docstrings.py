@@ -10,7 +10,7 @@ import pytest
 
 import wmfdesign as wd
 from wmfdesign import _families
-from wmfdesign._design import recipe
+from wmfdesign._design import settings
 from wmfdesign._families.function import record_for
 
 PACKAGES = (wd, wd.metrics, wd.noise, wd.operators, wd.optimizers, wd.plots, wd.problems, wd.rivals)
@@ -77,7 +77,7 @@ def arguments(one):
 
 def options(one):
     """The names that its `**options` accepts."""
-    common = {*recipe._COMMON, "pick"}
+    common = {*settings._COMMON, "pick"}
     of_design = common.union(arguments(wd.design), *(family.defaults for family in FAMILIES.values()))
     return {
         wd.design: of_design,
@@ -124,5 +124,5 @@ def test_design_names_each_family_with_its_objectives_and_options(name):
     family, entries = FAMILIES[name], section(wd.design, "Parameters") | section(wd.design, "Other Parameters")
     assert f'"{name}"' in entries["family"]
     assert all(f'"{objective}"' in entries["objective"] for objective in family.objectives)
-    assert all(f'"{optimizer}"' in entries["optimizer"] for optimizer in family.designer_class.optimizers)
-    assert [option for option in family.defaults if f'"{name}"' not in entries[option]] == []
+    assert all(f'"{optimizer}"' in entries["optimizer"] for optimizer in family.optimizers)
+    assert [option.name for option in family.options if f'"{name}"' not in entries[option.name]] == []

@@ -14,15 +14,15 @@ import pytest
 
 import wmfdesign as wd
 from wmfdesign import _families
-from wmfdesign._families.grain import GrainTuner
-from wmfdesign.noise._distances import DISTANCES
+from wmfdesign._families.tuning import Grid, Tunable
 from wmfdesign.plots._style import Panels
+from wmfdesign.problems._distances import DISTANCES
 
 ROOT = Path(__file__).parents[2]
 LAYERS = re.findall(
     r"\w+",
-    """_core _kernels _model filters rivals noise metrics operators problems optimizers _families _design _images plots
-    _export _study _cli __main__ __init__""",
+    """_core _kernels _model filters rivals _layout noise metrics operators problems optimizers _families _design
+    _images plots _export _study _cli __main__ __init__""",
 )
 THEIR_LIBRARIES = {
     "_asdict",
@@ -56,7 +56,8 @@ def nodes():
 
 def test_imports_run_one_way_and_take_plain_names():
     for name, layer, node in nodes():
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("wmfdesign"):
+        is_lazy = name == Path("noise/__init__.py")  # it offers `diagnose`, which designs a filter
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("wmfdesign") and not is_lazy:
             for alias in node.names:
                 _, used, *inner = [*node.module.split("."), alias.name]
                 is_module = Path(used, *inner).with_suffix(".py") in modules() or not inner
@@ -109,7 +110,7 @@ def test_no_layer_reaches_for_the_underscored_members_of_another():
 
 @pytest.mark.parametrize("family", _families.FAMILIES.values(), ids=lambda family: family.name)
 def test_a_record_names_code_that_exists(family):
-    codes = [family.filter, family.designer, *family.figures.values(), *family.exporters.values()]
+    codes = [family.filter, family.design, family.check, *family.figures.values(), *family.exporters.values()]
     assert all(callable(_families.resolved(code)) for code in codes if code)
     assert not family.filter or family.filter_class.family == family.name
     assert "hellinger" not in family.objectives or set(DISTANCES) < set(family.objectives)
@@ -129,20 +130,16 @@ class Blend(wd.Filter):
         out[:] = plane + self.share * ((padded[:, :-2] + padded[:, 2:]) / 2 - plane)
 
 
-class BlendDesigner(GrainTuner):
-    def space(self):
-        return wd.problems.GridSpace({"share": np.linspace(0, self.options["largest_share"], 10)})
-
-    def build(self, share):
-        return Blend(float(share))
+def blends(risk, options):
+    return Grid(wd.problems.GridSpace({"share": np.linspace(0, options["largest_share"], 10).tolist()}), Blend)
 
 
 TOY = _families.Record(
     name="toy",
     filter=Blend,
-    designer=BlendDesigner,
+    design=Tunable(blends, "grain"),
     removes="grain",
-    options=(_families.SIGMA, _families.Option("largest_share", float, "toy: how far it may go.", 1.0)),
+    options=(_families.Option("largest_share", float, "toy: how far it may go.", 1.0),),
     figures={"share": lambda result: Panels([lambda result, ax: ax.bar(0, result.best.share)])},
     exporters={"python": lambda chosen, **header: f"SHARE = {chosen.share}\n"},
 )

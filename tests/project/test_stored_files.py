@@ -54,6 +54,12 @@ def test_stored_filters_of_version_3_give_the_same_pixels(name):
     assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
 
 
+def test_a_stored_filter_of_version_4_gives_the_same_pixels():
+    path = FIXTURES.with_name("v4") / "dithered.json"
+    noisy, expected = np.load(path.with_suffix(".npy"))
+    assert np.mean(wd.load_filter(path).apply(noisy) != expected) <= 0.01 < np.mean(noisy != expected)
+
+
 def test_a_stored_filter_of_an_outside_family_gives_the_same_pixels(lab):
     stored = wd.load_filter(path := FIXTURES.with_name("v3") / "filters" / "outside.json")
     assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
@@ -163,7 +169,7 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "wmfdesign-filter version 4.*Upgrade"),
+        ({"version": 99}, "wmfdesign-filter version 99.*Upgrade"),
         ({"version": "1"}, "no valid format version"),
         ({"format": "wmfdesign-run"}, "not a wmfdesign-filter file"),
         ({"family": "wfm"}, "Did you mean 'wmf'"),

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from wmfdesign._cli.family_flags import add_flags, design_options
 from wmfdesign._core.version import VERSION
-from wmfdesign._families import ACROSS_FRAMES, DARK, FAMILIES, POINTS, WMF
+from wmfdesign._families import ACROSS_FRAMES, DARK, FAMILIES, POINTS, RATE, SIGMA, WMF
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -95,6 +95,10 @@ def denoise(
     invalid: Invalid = None,
     mosaic: Mosaic = None,
     per_channel: PerChannel = None,
+    alternative: Annotated[int | None, Option(help="Use this alternative, from 0, the gentlest.")] = None,
+    dtype: Annotated[
+        str | None, Option(help="float32 or float64: write floats, which hold the mean of few counts.")
+    ] = None,
     plots: Annotated[bool, Option("--plots", help="Also write the run, with its figures and report.")] = False,
     report: Annotated[
         bool, Option("--report", help="Also write a page with before, after and what was removed.")
@@ -107,8 +111,8 @@ def denoise(
     from wmfdesign._cli import denoising, opening
 
     options = own | {"dark": own["dark"] or None, "per_channel": per_channel}
-    flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic)
-    raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, report, overwrite))
+    flags = opening.Flags(dataset, channel_axis, alpha, nodata, invalid, mosaic, dtype)
+    raise typer.Exit(denoising.denoise(images, output, options, flags, seed, plots, report, overwrite, alternative))
 
 
 @app.command(epilog=_examples("diagnose noisy.tif", "diagnose frames/ --across-frames -o noise.png"))
@@ -320,6 +324,6 @@ def score(
 def complete_app() -> typer.Typer:
     """The commands, with the flags and the help that the families' records give."""
     add_flags(design, design_options())
-    add_flags(denoise, FAMILIES["auto"].options)
+    add_flags(denoise, [*FAMILIES["auto"].options, RATE, SIGMA, POINTS, DARK])
     add_flags(diagnose, [POINTS, ACROSS_FRAMES, DARK])
     return app

@@ -24,7 +24,6 @@ from wmfdesign._core.checks import DiskFullError, InputError, WriteError
 from wmfdesign._core.transaction import missing_folders
 from wmfdesign._images import formats
 from wmfdesign._images.source import Source, listed, stamp
-from wmfdesign.filters._base import Filter
 from wmfdesign.filters._traits import document_of
 
 _ATTRIBUTE = "user.wmfdesign"
@@ -62,27 +61,27 @@ class Batch:
         self.resumed, self.is_whole = self._marker.exists(), False
         self._noted = self._marker.read_text().split() if self.resumed else []
 
-    def has_begun(self, chosen: Filter, flags: Flags) -> bool:
-        """Whether that filter, found beside the outputs, is the one that this command stored before it was cut off."""
-        return _how(chosen, flags, False) in self._noted
+    def has_begun(self, job: Job) -> bool:
+        """Whether its filter, found beside the outputs, is the one that this command stored before it was cut off."""
+        return _how(job) in self._noted
 
     def _is_own(self, i: int, how: str) -> bool:
         source, target = None if self.in_place[i] else stamp(self.paths[i]), self.targets[i]
         return _mark_of(target) == storage.digest(how, source, stamp(target))
 
     def check_fits(self, flags: Flags, mask: bool = False) -> None:
-        """Before the work. In a folder each image keeps its format, and so fits."""
-        if self.output in self.targets:
+        """Before the work. In a folder each image keeps its format, and so fits unless its type changes."""
+        if self.output in self.targets or flags.dtype:
             with warnings.catch_warnings(action="ignore"):  # they come when it is opened to be filtered
                 parts = flags.parts(path := self.paths[0])
                 parts = [mask_of(flags.view(parts[0], path))] if mask else parts
-            _images.check_fits(self.output, parts, self.overwrite or self.resumed)
+            _images.check_fits(self.targets[0], parts, self.overwrite or self.resumed)
 
     @contextlib.contextmanager
     def running(self, job: Job, also: Sequence[Path] = ()) -> Iterator[None]:
         """`also` are the other files that the command writes beside the images."""
         folder = self._marker.parent
-        made, how = missing_folders(folder), _how(job.chosen, job.flags, job.mask)
+        made, how = missing_folders(folder), _how(job)
         storage.clear_partials(folder, [path.name for path in (*self.targets, *also)])
         replaces = (
             self.overwrite and _ONLY_ADDS not in self._noted and any(path.exists() for path in (*self.targets, *also))
@@ -108,7 +107,7 @@ class Batch:
     def run(self, job: Job) -> int:
         """Filter each file, report those that fail, and say how many are done."""
         done: dict[Path, Path] = {}
-        n_kept, how = 0, _how(job.chosen, job.flags, job.mask)
+        n_kept, how = 0, _how(job)
         with console.progress_bar() as show:
 
             def step(number: int, part: float) -> None:
@@ -162,8 +161,8 @@ def _target(path: Path, folder: Path, alone: bool) -> Path:
     return folder if alone and formats.is_dicom_folder(path) else folder / name
 
 
-def _how(chosen: Filter, flags: Flags, mask: bool) -> str:
-    return storage.digest(document_of(chosen), flags, mask)
+def _how(job: Job) -> str:
+    return storage.digest([document_of(one) for one in (job.chosen, *job.others)], job.flags, job.mask)
 
 
 def input_error(target: Path) -> InputError:

@@ -1,6 +1,7 @@
 """The commands that need to be told nothing of the noise: `denoise` and `diagnose`."""
 
 import contextlib
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,14 @@ from wmfdesign._cli.opening import Flags
 from wmfdesign._core import storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS
+from wmfdesign._design.diagnosis import diagnose_input
+from wmfdesign._design.frames import chosen_filters
 from wmfdesign._design.result import FILE, Result
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source
+from wmfdesign._layout.input import picks
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._traits import described
-from wmfdesign.noise._report import diagnose_input
-from wmfdesign.noise._sample import picks
 
 # The frames of the page's cut, which are filtered once more for it.
 _FEWEST_SHOWN, _MOST_SHOWN, _MOST_SHOWN_PIXELS = 8, 128, 2**24
@@ -31,7 +33,7 @@ class _NothingDoneError(InputError):
 def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, list[Source]]:
     """The files that open, among as many as a design can use. The others are reported when they are to be written."""
     views, errors, paths = {}, [], series.main_files(paths) if consecutive else paths
-    for path in (paths[i] for i in picks(len(paths), 1, len(paths), consecutive, True)):
+    for path in (paths[i] for i in picks(len(paths), 1, len(paths), consecutive)):
         try:
             found = flags.views(path)
             next(iter(found[0]))
@@ -43,10 +45,29 @@ def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, 
     return views
 
 
-def _is_stored(chosen: Filter, path: Path) -> bool:
+def _filter_paths(first: Path, count: int) -> list[Path]:
+    return [first, *(first.with_stem(f"{first.stem}-{number}") for number in range(2, count + 1))]
+
+
+def _stored_filters(first: Path) -> list[Filter]:
+    """That filter, and those of further groups of frames, as far as they open."""
+    filters: list[Filter] = []
     with contextlib.suppress(InputError):
-        return wmfdesign.load_filter(path) == chosen
-    return False
+        while True:
+            filters.append(wmfdesign.load_filter(_filter_paths(first, len(filters) + 1)[-1]))
+    return filters
+
+
+def _summary(results: list[Result], filters: list[Filter], alternative: int | None) -> str:
+    lines = [results[0].summary()]
+    if alternative is not None:
+        lines.append(f"Those figures, and any plots, are of that filter. Alternative {alternative} is used instead:")
+        lines.append(textwrap.indent(described(filters[0]), "    "))
+    for number, result in enumerate(results[1:], 2):
+        lines.append(f"Some frames differ, and have filter {number}. Their noise: {result.noise['description']}.")
+    if len(results) > 1:
+        lines.append("`wmfdesign apply` uses only the one filter that it is given, so run `denoise` on such frames.")
+    return "\n".join(lines)
 
 
 def _write_plots(result: Result, folder: Path) -> None:
@@ -77,9 +98,10 @@ def denoise(
     plots: bool,
     report: bool,
     overwrite: bool,
+    alternative: int | None,
 ) -> int:
-    recipe, paths = designs.recipe_of({"family": "auto", **options}, flags), inputs.image_paths(images)
-    batch = Batch(images, paths, output, overwrite, (options, flags, seed, plots))
+    settings, paths = designs.settings_of({"family": "auto", **options}, flags), inputs.image_paths(images)
+    batch = Batch(images, paths, output, overwrite, (options, flags, seed, plots, alternative))
     stem = stem_of(output)
     stored = output.with_name(f"{stem}.filter.json") if batch.to_file else output / "filter.json"
     folder = output.with_name(f"{stem}-run") if batch.to_file else output / "run"
@@ -96,33 +118,44 @@ def denoise(
     batch.check_fits(flags)
     # Images that were filtered in place would give another design, so a command that was cut off takes up its own.
     result = None
-    if batch.resumed and stored.exists() and batch.has_begun(wmfdesign.load_filter(stored), flags):
-        chosen, is_new = wmfdesign.load_filter(stored), False
-        summary, shown = described(chosen), next(iter(_readable(paths, flags, False))) if report else paths[0]
+    filters = _stored_filters(stored) if batch.resumed else []
+    if filters and batch.has_begun(Job(filters[0], paths, flags, others=filters[1:])):
+        is_new = False
+        summary = described(filters[0])
+        shown = next(iter(_readable(paths, flags, False))) if report else paths[0]
     else:
         with console.progress_bar() as show:
             views = _readable(paths, flags, options["across_frames"])
-            result = designs.design(recipe, views, [], flags, seed, show, options["per_channel"])
-        chosen, is_new = result.best, not _is_stored(result.best, stored)
-        if is_new and stored.exists() and not overwrite:
-            raise InputError(
-                f"{stored} exists, and holds another filter. To carry on with that one, use `wmfdesign apply`; "
-                "or else choose another name, or overwrite it (--overwrite)."
-            )
+            results = designs.design(settings, views, [], flags, seed, show, options["per_channel"], by_frame=True)
+        result = results[0]
+        filters = chosen_filters(results, alternative)
+        is_new = _stored_filters(stored)[: len(filters)] != filters
+        for path in _filter_paths(stored, len(filters)):
+            if is_new and path.exists() and not overwrite:
+                raise InputError(
+                    f"{path} exists, and holds another filter. To carry on with that one, use `wmfdesign apply`; "
+                    "or else choose another name, or overwrite it (--overwrite)."
+                )
         if plots and is_new and (folder / FILE).exists():
             storage.check_free_folder(folder, overwrite)
-        summary, shown = result.summary(), next(iter(views))
+        summary = _summary(results, filters, alternative)
+        shown = next(iter(views))
         console.say(summary)
-    job = Job(chosen, paths, flags, designed_here=True)
+
+    job = Job(filters[0], paths, flags, designed_here=True, others=filters[1:], by_frame=True)
+    filter_paths = _filter_paths(stored, len(filters))
     with (
         contextlib.suppress(_NothingDoneError),
-        batch.running(job, [stored, *[page] * report, *[folder / FILE] * plots]),
+        batch.running(job, [*filter_paths, *[page] * report, *[folder / FILE] * plots]),
     ):
         # These come first, so that a batch that is cut off has them beside its images.
         if result and plots:
             _write_plots(result, folder)
         if is_new:
-            chosen.save(stored, overwrite=overwrite)
+            for path in _filter_paths(stored, len(_stored_filters(stored)))[len(filters) :]:
+                storage.discard(path)
+            for one, path in zip(filters, filter_paths, strict=True):
+                one.save(path, overwrite=overwrite)
         # Before the batch, which may filter the file in place.
         text = _page(job, shown, summary) if report and (result or not page.exists()) else None
         if not (n_done := batch.run(job)):
@@ -131,10 +164,13 @@ def denoise(
             storage.write_text(page, text, overwrite=free)
     if n_done:
         console.say(
-            f"The filter: {stored}" + f"; its plots and report: {folder}" * plots + f"; the page: {page}" * report
+            f"The filter{'s' if len(filters) > 1 else ''}: {', '.join(map(str, filter_paths))}"
+            + f"; its plots and report: {folder}" * plots
+            + f"; the page: {page}" * report
         )
     elif is_new and not batch.is_whole:  # it would only stand in the way of a try with other options
-        stored.unlink()
+        for path in filter_paths:
+            path.unlink()
     return 0 if n_done == len(paths) else 2
 
 
@@ -150,11 +186,11 @@ def diagnose(images: list[Path], output: Path | None, options: dict[str, Any], f
             raise InputError(f"{output} is an input, and the picture would replace it. Choose another name.")
         storage.check_free(output, overwrite)
     paths = series.main_files(paths) if options["across_frames"] else paths
-    chosen = picks(len(paths), 1, len(paths), options["across_frames"], True)
+    chosen = picks(len(paths), 1, len(paths), options["across_frames"])
     views = [view for i in chosen for view in flags.views(paths[i])]
     with console.progress_bar() as show:
         show("estimating the noise", None)
-        given = designs.read(views, [], flags, options["across_frames"], for_grain=True)
+        given = designs.read(views, [], flags, options["across_frames"])
         found = diagnose_input(given, **designs.with_darks(options, flags))
     console.say(str(found))
     if output:

@@ -12,29 +12,28 @@ from wmfdesign._cli import compiling, inputs, opening, series
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.recipe import Recipe, make_recipe
+from wmfdesign._design.frames import design_groups
+from wmfdesign._design.pipeline import run
 from wmfdesign._design.result import Result, with_filters
-from wmfdesign._design.run import run
+from wmfdesign._design.settings import Settings, make_settings
 from wmfdesign._families import to_design
 from wmfdesign._images import read_image
 from wmfdesign._images.source import Source
+from wmfdesign._layout.input import Input, picks
+from wmfdesign._layout.reading import read_input
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.noise._input import read_input
-from wmfdesign.noise._sample import Input, picks
 from wmfdesign.optimizers._settings import KINDS
 
 _MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
 
 
-def _frames(
-    views: list[Source], like: list[Source], consecutive: bool, in_runs: bool
-) -> Iterator[tuple[Source, np.ndarray]]:
+def _frames(views: list[Source], like: list[Source], consecutive: bool) -> Iterator[tuple[Source, np.ndarray]]:
     """As many frames as fit in memory with ease, with their channels last."""
     totals = [len(opening.slice_numbers(view)) for view in like]
     rows = [series.main_series(v) if consecutive else np.arange(n) for v, n in zip(like, totals, strict=True)]
     counts = list(map(len, rows))
     largest, ends = max(view.n_bytes // count for view, count in zip(like, totals, strict=True)), np.cumsum(counts)
-    chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive, in_runs)
+    chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive)
     for view, own, first, end in zip(views, rows, ends - counts, ends, strict=True):
         with opening.masked_reader(view) as get:
             for numbers in opening.slice_numbers(view)[own[chosen[(chosen >= first) & (chosen < end)] - first]]:
@@ -47,29 +46,25 @@ def _layout(views: list[Source]) -> tuple[int | None, bool]:
     return (-1, views[0].alpha) if len(kinds) == 1 and opening.has_channels(views[0]) else (None, False)
 
 
-def _arrays_of(
-    views: list[Source], like: list[Source], consecutive: bool = False, in_runs: bool = False
-) -> list[np.ndarray]:
+def _arrays_of(views: list[Source], like: list[Source], consecutive: bool = False) -> list[np.ndarray]:
     """Those frames; or their planes, if the channels differ."""
-    frames = _frames(views, like, consecutive, in_runs)
+    frames = _frames(views, like, consecutive)
     if _layout(like)[0] is not None:
         return [frame for _, frame in frames]
     return [p for v, frame in frames for p in arrays.planes(frame, 2 if opening.has_channels(v) else None, v.alpha)]
 
 
-def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool, for_grain: bool) -> Input:
+def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: bool) -> Input:
     if across_frames and len(sizes := {"x".join(map(str, view.slice_shape)) for view in noisy}) > 1:
         found = " and ".join(sorted(sizes)[:3])
         raise InputError(f"--across-frames needs frames of one size, got {found}. Crop them alike, or leave it out.")
-    frames, truths = (_arrays_of(views, noisy, across_frames, for_grain) if views else None for views in (noisy, clean))
+    frames, truths = (_arrays_of(views, noisy, across_frames) if views else None for views in (noisy, clean))
     nodata = checked_nodata(*(view.nodata for view in noisy))
     how: dict[str, Any] = {
         "nodata": nodata or ([] if flags.all_valid else None),
         "mosaic": flags.mosaic or noisy[0].mosaic,
     }
-    return read_input(
-        frames, truths, *_layout(noisy), **how, across_frames=across_frames, whole_frames=True, for_grain=for_grain
-    )
+    return read_input(frames, truths, *_layout(noisy), **how, across_frames=across_frames, whole_frames=True)
 
 
 def with_darks(options: dict[str, Any], flags: Flags) -> dict[str, Any]:
@@ -103,11 +98,11 @@ def _parsed(name: str, text: Any) -> Any:
     return text
 
 
-def recipe_of(options: dict[str, Any], flags: Flags) -> Recipe:
+def settings_of(options: dict[str, Any], flags: Flags) -> Settings:
     modules = inputs.load_modules(options.get("modules"))
     others = {k: _parsed(k, value) for k, value in options.items() if k not in ("family", "per_channel", "modules")}
-    recipe = make_recipe(to_design(options["family"]), others, modules)
-    return dataclasses.replace(recipe, options=with_darks(recipe.options, flags))
+    settings = make_settings(to_design(options["family"]), others, modules)
+    return dataclasses.replace(settings, options=with_darks(settings.options, flags))
 
 
 def _named(result: Result, name: str) -> Result:
@@ -116,17 +111,22 @@ def _named(result: Result, name: str) -> Result:
 
 
 def design(
-    recipe: Recipe,
+    settings: Settings,
     views: dict[Path, list[Source]],
     clean: list[Source],
     flags: Flags,
     seed: int,
     progress: Callable[[str, float | None], bool | None],
     per_channel: bool | None,
-) -> Result:
-    wanted = set(series.main_files(list(views)) if recipe.needs["across_frames"] and not clean else views)
+    *,
+    by_frame: bool = False,
+) -> list[Result]:
+    """One result; or `by_frame`, one for each group of frames whose noise is alike."""
+    wanted = set(series.main_files(list(views)) if settings.needs["across_frames"] and not clean else views)
     noisy = [view for path, parts in views.items() if path in wanted for view in parts]
-    given = read(noisy, clean, flags, recipe.needs["across_frames"], recipe.needs["for_grain"])
+    given = read(noisy, clean, flags, settings.needs["across_frames"])
     first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
     with compiling.with_help():
-        return _named(run(recipe, given, seed, progress, per_channel), first + others)
+        arguments = (settings, given, seed, progress, per_channel)
+        results = design_groups(*arguments) if by_frame else [run(*arguments)]
+    return [_named(result, first + others) for result in results]

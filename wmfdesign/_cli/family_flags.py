@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wmfdesign._families import WMF, Option, Record, designed
+from wmfdesign._families import HINTS, WMF, Option, Record, designed
 
 
 def design_options() -> list[Option]:
@@ -22,6 +22,7 @@ def design_options() -> list[Option]:
         Option(
             "objective", str, f"{' '.join(own)} Others: {', '.join(Record.objectives)}. Default: the first. {several}"
         ),
+        *HINTS,
         *(option for family in designed().values() for option in family.options),
     ]
 

@@ -18,30 +18,32 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION
 from wmfdesign._images.source import Source
 from wmfdesign._images.views import regrouped
+from wmfdesign._layout.markers import about_markers, find_markers
+from wmfdesign._layout.mosaic import mosaic_period
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._chain import stages_of
-from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
-from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata, without_noiseless
+from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import document_of, traits
-from wmfdesign.filters._windowed import Windowed
-from wmfdesign.noise._brief import about_other_noise, brief_of
-from wmfdesign.noise._lattice import mosaic_period
-from wmfdesign.noise._markers import about_markers, find_markers
+from wmfdesign.noise._brief import about_other_noise, brief_of, filter_for, smooths
 
 _OTHER_SCALE = (1 / 50, 10)  # times the range that a filter was designed on; a calm frame of the same data has more
 
 
 @dataclass(frozen=True)
 class Job:
-    """A filter, and the files that it is for, in their order as a series. With `mask`, it gives what it flags."""
+    """A filter, and the files that it is for, in their order as a series. With `mask`, it gives what it flags.
+
+    With `by_frame`, each frame gets whichever of it and the `others` suits that frame's noise, or is left alone.
+    """
 
     chosen: Filter
     paths: Sequence[Path]
     flags: Flags
     mask: bool = False
     designed_here: bool = False  # so that the files have been looked at already
+    others: Sequence[Filter] = ()
+    by_frame: bool = False
     _said: set[str] = field(default_factory=set)
 
     @functools.cached_property
@@ -124,10 +126,8 @@ class Job:
         """It is said once, of the first file that it holds for. The design kept the noise of the first channel."""
         if not chosen.designed_noise or Topic.OTHER_NOISE in self._said:
             return
-        plane = without_noiseless(marked(plane, ()), None, False) if chosen.keep_noiseless else plane
-        smooths = not all(isinstance(stage, Detector | Windowed) for stage in stages_of(chosen))
         found = brief_of([plane[:: chosen.mosaic, :: chosen.mosaic]])
-        if advice := found and about_other_noise(chosen.designed_noise, found, smooths):
+        if advice := found and about_other_noise(chosen.designed_noise, found, smooths(chosen)):
             Source.warn(advice)
             self._said.add(Topic.OTHER_NOISE)
 
@@ -171,9 +171,15 @@ class Job:
             return filtered(channel, frames if whole else frames.map(lambda frame: frame[..., channel]))
 
         with opening.masked_reader(view) as read, contextlib.ExitStack() as stack:
+            filters = [chosen, *(dataclasses.replace(one, nodata=chosen.nodata) for one in self.others)]
+            choices: dict[int, Filter] = {}
 
             def get(number: int) -> np.ndarray:
-                return held.pop(number) if number in held else read(number)
+                values = held.pop(number) if number in held else read(number)
+                frame, channel = divmod(int(where[number]), n_channels)
+                if self.by_frame and channel == 0 and frame not in choices:
+                    choices[frame] = filter_for(filters, values[..., 0] if view.colour else values)
+                return values
 
             @functools.lru_cache(n_channels if compares else 1)
             def of_run(number: int, channel: int) -> Series:
@@ -193,7 +199,14 @@ class Job:
 
             def one(i: int) -> np.ndarray:
                 frame, channel = divmod(int(where[i]), n_channels)
-                return result(frame, 0)[..., channel] if joins else result(frame, channel)
+                values = result(frame, 0)[..., channel] if joins else result(frame, channel)
+                if self.by_frame and frame not in choices:
+                    get(int(numbers[frame][0]))
+                if choices.get(frame, chosen) is chosen:
+                    return values
+                whole = opening.frame_of(view, get, numbers[frame])
+                own = process(choices[frame], whole, 2 if opening.has_channels(view) else None, view.alpha, False)
+                return own if view.channel_axis is None else own[..., channel]
 
             slice_at: Callable[[int], np.ndarray] = one
             if any(len(run) > 1 and run[1] - run[0] > 1 for run in runs):  # or else all series would be held at once

@@ -35,8 +35,11 @@ class Flags:
     nodata: Sequence[str] | None = None
     invalid: Path | None = None
     mosaic: int | None = None
+    dtype: str | None = None
 
     def __post_init__(self) -> None:
+        if self.dtype is not None:
+            arrays.float_type(self.dtype)
         if self.mosaic is not None:
             checks.integer("--mosaic", self.mosaic, 1, MAX_MOSAIC)
         if self.channel_axis not in (None, _NONE) and not str(self.channel_axis).removeprefix("-").isdecimal():
@@ -53,8 +56,9 @@ class Flags:
         return [_number(text) for given in self.nodata or () if given != _NONE for text in given.split(",")]
 
     def parts(self, path: Path) -> list[Source]:
-        """The file's images, as it holds them."""
-        return _images.open_parts(path, self.dataset or ())
+        """The file's images, as it holds them; or as floats, with `dtype`."""
+        parts = _images.open_parts(path, self.dataset or ())
+        return parts if self.dtype is None else [part.in_floats(arrays.float_type(self.dtype)) for part in parts]
 
     def views(self, path: Path) -> list[Source]:
         return [self.view(part, path) for part in self.parts(path)]

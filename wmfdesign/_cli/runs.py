@@ -75,7 +75,7 @@ def _run(
     also: dict[str, Any] | None = None,
 ) -> Result:
     """`also` are more images to write there, by name."""
-    recipe = designs.recipe_of(options, flags)
+    settings = designs.settings_of(options, flags)
     for name in formats:
         checks.choice("figure format", name, FIGURE_FORMATS)
     targets, inputs_given = _targets(files, output), {path.resolve() for path in files}
@@ -88,7 +88,7 @@ def _run(
     for name in ("filter.json", "front.csv", FILE, _REPORT):
         storage.check_free(output / name, overwrite)
     views = {path: [flags.view(part, path) for part in parts] for path, parts in files.items()}
-    if recipe.options.get("search_radius") == 0:  # the design reads only some of them
+    if settings.options.get("search_radius") == 0:  # the design reads only some of them
         sizes = (math.prod(view.slice_shape[:2]) for parts in views.values() for view in parts)
         check_search_size(max(sizes) // (flags.mosaic or 1) ** 2)
     with (
@@ -100,7 +100,7 @@ def _run(
             show(stage, fraction)
             return pressed.is_set()
 
-        result = designs.design(recipe, views, clean, flags, seed, progress, options.get("per_channel"))
+        [result] = designs.design(settings, views, clean, flags, seed, progress, options.get("per_channel"))
         show("drawing", None)
         with writing_run(result, output, formats, overwrite, painter) as written:
             if (output / FILE).exists():  # files of the run that is being replaced, which would pass for this one's

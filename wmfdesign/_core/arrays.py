@@ -1,5 +1,6 @@
 """Checking image arrays, walking their 2-D planes, and their range of values."""
 
+import contextlib
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -15,8 +16,8 @@ _MOST_CHANNELS = 8
 def as_image(image: Any, name: str = "image") -> np.ndarray:
     try:
         array = np.asarray(image)
-    except ValueError:
-        raise InputError(f"`{name}` must be a rectangular array of numbers.") from None
+    except (TypeError, ValueError):
+        raise InputError(f"`{name}` must be a rectangular array of numbers, got a {type(image).__name__}.") from None
     if array.dtype.kind not in "buif":
         remedy = "Take its magnitude" if array.dtype.kind == "c" else "For a file, use read_image(path).pixels"
         raise InputError(f"`{name}` must be an array of real numbers, got dtype {array.dtype}. {remedy}.")
@@ -90,3 +91,9 @@ def cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     info = np.iinfo(dtype)
     top = info.max if info.bits < 64 else np.nextafter(float(info.max), 0)
     return np.clip(np.rint(values), info.min, top).astype(dtype)
+
+
+def float_type(dtype: Any) -> np.dtype:
+    with contextlib.suppress(TypeError):
+        dtype = np.dtype(dtype).name
+    return np.dtype(checks.choice("`dtype`", dtype, ("float32", "float64")))

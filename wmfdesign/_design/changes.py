@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._layout.input import Input
+from wmfdesign._layout.windows import Window, tiles
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of, stages_of
 from wmfdesign.filters._layout import process_plain
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
-from wmfdesign.noise._sample import Input
-from wmfdesign.noise._windows import Window, tiles
 
 _PREVIEW_SIDE = 160
 _PLACE_SIDE = 48  # small enough that one pixel can be seen

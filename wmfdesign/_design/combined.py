@@ -11,11 +11,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wmfdesign._core.advice import Advice
 from wmfdesign._design.changes import Changes, largest
 from wmfdesign._design.result import COST, Result, best_alternative, evidence_of, tradeoff_table, with_evidence
+from wmfdesign._layout.input import Input
 from wmfdesign.filters._base import Filter
-from wmfdesign.noise._channels import by_group, group_name
-from wmfdesign.noise._sample import Input
+from wmfdesign.filters._layout import bare
+from wmfdesign.noise._brief import smooths
+
+
+def _group_name(group: Sequence[int], given: Input) -> str:
+    kind = "colour" if given.mosaic > 1 else "channel"
+    return f"{kind}{'s' if len(group) > 1 else ''} {', '.join(map(str, group))}"
+
+
+def _by_group(lines: Sequence[Sequence[Advice]], names: Sequence[str]) -> tuple[Advice, ...]:
+    """What holds for every group, once; and then what holds for each, under its name."""
+    common = [line for line in lines[0] if all(line in own for own in lines)]
+    named = zip(names, lines, strict=True)
+    own = (Advice(f"In {name}: {line}", line.topic) for name, group in named for line in group if line not in common)
+    return (*common, *own)
 
 
 def _rows_beside(lead: tuple[int, int], other: tuple[int, int]) -> np.ndarray:
@@ -49,9 +64,7 @@ def _changes(runs: Sequence[Result], numbers: list[list[int]], weights: np.ndarr
 def _noise(runs: Sequence[Result], names: list[str], weights: np.ndarray, lead: Result) -> dict[str, Any]:
     noise = dict(lead.noise)
     for key, power in (("rate", 1), ("sigma", 2)):
-        if key in noise:
-            noise[key] = float(np.dot(weights, [run.noise[key] ** power for run in runs]) ** (1 / power))
-    noise |= {key: sum(run.noise.get(key, 0) for run in runs) for key in ("spots", "kept_points") if key in noise}
+        noise[key] = float(np.dot(weights, [run.noise[key] ** power for run in runs]) ** (1 / power))
     descriptions = [f"{run.noise['description']} ({name})" for name, run in zip(names, runs, strict=True)]
     alike = len({run.noise["description"] for run in runs}) == 1
     noise["description"] = noise["description"] if alike else "; ".join(descriptions)
@@ -63,15 +76,22 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
     owners = [next(i for i, group in enumerate(groups) if c in group) for c in range(len(given.runs()))]
     numbers = [[i for i, channel in enumerate(given.channels) if channel in group] for group in groups]
     sizes = np.array([sum(given.planes[i].size for i in planes) for planes in numbers])
-    weights, names = sizes / sizes.sum(), [group_name(group, given) for group in groups]
+    weights, names = sizes / sizes.sum(), [_group_name(group, given) for group in groups]
     rows = [_rows_beside(*((one.best_row, len(one.filters)) for one in (lead, run))) for run in runs]
     ranges = np.array([run.best.designed_range for run in runs], float)
     noise = _noise(runs, names, weights, lead)
 
+    noise["totals"] = [runs[i].noise["totals"][groups[i].index(channel)] for channel, i in enumerate(owners)]
+
     def joined(members: Sequence[Filter]) -> Filter:
         own = next(member for member, run in zip(members, runs, strict=True) if run is lead)
+        switches: dict[str, Any] = {"dither": any(member.dither for member in members)}
+        smoothers = [member for member in members if smooths(member)]
+        switches["nonnegative"] = bool(smoothers) and all(member.nonnegative for member in smoothers)
+        switches["keep_noiseless"] = all(member.keep_noiseless for member in members)
+        designed_range = (float(ranges.min()), float(ranges.max()))
         return dataclasses.replace(
-            own, channels=[members[i] for i in owners], designed_range=(float(ranges.min()), float(ranges.max()))
+            own, channels=[bare(members[i]) for i in owners], designed_range=designed_range, **switches
         )
 
     def paired(filters: Sequence[Sequence[Filter]], rows: list[np.ndarray]) -> tuple[Filter, ...]:
@@ -99,7 +119,7 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         population=front,
         estimated_mse={key: float(np.dot(weights, [r.estimated_mse[key] for r in runs])) for key in lead.estimated_mse},
         noise=noise | {"channels": [runs[i].noise for i in owners]},
-        advice=by_group([run.advice for run in runs], names),
+        advice=_by_group([run.advice for run in runs], names),
         settings=lead.settings | {"n_pixels": sum(run.settings["n_pixels"] for run in runs)},
         stopped="interrupted" if any(run.stopped == "interrupted" for run in runs) else lead.stopped,
     )

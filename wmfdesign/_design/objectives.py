@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import checks, outside
+from wmfdesign._core import arrays, checks, outside
 from wmfdesign._core.checks import InputError
-from wmfdesign._families import Record
-from wmfdesign._families.base import Designer
+from wmfdesign._families import COSTS, SIGHTED, Record
+from wmfdesign._families.task import Columns, Mixer
+from wmfdesign.noise._risk import Risk
+from wmfdesign.problems import FilterProblem
 from wmfdesign.problems._mixed import MixedProblem
 
 MOST = 8  # the hypervolume's cost grows steeply with their number
@@ -35,18 +37,39 @@ class Objectives:
     columns: dict[str, Callable[..., Any] | None]
     listed: list[str]
 
-    def problem_for(self, designer: Designer) -> MixedProblem:
+    @property
+    def behind(self) -> str:
+        """The one of ours whose search space, and whose view of the clean image, serve the whole list."""
+        ours = set(self.ours)
+        papers = "rold" if "rold" in ours else "f1f2" if ours & {"f1", "f2", "f1f2"} else None
+        sighted = bool(ours & set(SIGHTED))
+        if not ours & set(COSTS):
+            return "reference" if sighted else papers or "risk"
+        if papers:
+            raise InputError("'cost' searches other windows than the paper's objectives take. List 'operations'.")
+        return COSTS[sighted]
+
+    def mixer(self, dtype: np.dtype) -> Mixer:
+        """The user's functions see pixels of that type."""
         functions = {name: function for name, function in self.columns.items() if function}
 
-        def of_users(genome: np.ndarray) -> list[float]:
-            pair = designer.filtered(genome)
-            return [_value(name, function, *pair) for name, function in functions.items()]
+        def mixed(problem: FilterProblem, columns: Columns, risk: Risk) -> FilterProblem:
+            def stored(pixels: np.ndarray) -> np.ndarray:
+                return arrays.cast(pixels, dtype) if pixels.dtype.kind == "f" else pixels
 
-        def scores(genomes: np.ndarray) -> np.ndarray:
-            theirs = dict(zip(functions, np.transpose([of_users(g) for g in genomes if functions]), strict=False))
-            return np.column_stack([theirs[n] if n in theirs else designer.column(n, genomes) for n in self.columns])
+            def of_users(genome: np.ndarray) -> list[float]:
+                pair = stored(risk.output(problem.decode(genome))), stored(risk.pixels)
+                return [_value(name, function, *pair) for name, function in functions.items()]
 
-        return MixedProblem(designer.problem, list(self.columns), scores)
+            def scores(genomes: np.ndarray) -> np.ndarray:
+                theirs = dict(zip(functions, np.transpose([of_users(g) for g in genomes if functions]), strict=False))
+                return np.column_stack(
+                    [theirs[name] if name in theirs else columns[name](genomes) for name in self.columns]
+                )
+
+            return MixedProblem(problem, list(self.columns), scores)
+
+        return mixed
 
 
 def _value(name: str, function: Callable[..., Any], filtered: np.ndarray, noisy: np.ndarray) -> float:
@@ -70,7 +93,7 @@ def objectives_of(family: Record, given: Any, modules: Iterable[str]) -> str | O
         if callable(item) or outside.is_name(item):
             function = outside.function_of("objective", item, modules)
             found = {_column_of(function, item): function}
-        elif isinstance(item, str) and item in (*own, *family.designer_class.terms):
+        elif isinstance(item, str) and item in (*own, *family.terms):
             found = dict.fromkeys(_COLUMNS.get(item, (item,)))
             ours.append(item)
         else:
@@ -79,6 +102,10 @@ def objectives_of(family: Record, given: Any, modules: Iterable[str]) -> str | O
             raise InputError(f"Two objectives give the column {name!r}. Drop one, or give it another `__name__`.")
         columns |= found
         listed.append(item if isinstance(item, str) else outside.name_of(item))
+    if len(own) == 1:
+        raise InputError(
+            f"The family {family.name!r} keeps to its own objective. Name another, such as 'wmf' or 'dct'."
+        )
     if not 0 < len(columns) <= MOST:
         raise InputError(f"`objective` must list 1 to {MOST} objectives, got {len(columns)}.")
     return Objectives(tuple(ours), columns, listed)

@@ -5,14 +5,15 @@ import dataclasses
 import numpy as np
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.recipe import Recipe
-from wmfdesign._design.searching import Found, search_on
-from wmfdesign._families.base import Choice, Searcher
+from wmfdesign._design.searching import Choice, choose
+from wmfdesign._design.settings import Settings
 from wmfdesign._families.details import Overview
+from wmfdesign._families.task import Task
+from wmfdesign._layout.input import Input
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._layout import SWITCHES
 from wmfdesign.filters._regional import Labels, Regional, Textures, activity
-from wmfdesign.filters._traits import for_one_use, traits
-from wmfdesign.noise._sample import Input, Sample
+from wmfdesign.filters._traits import for_one_use
 
 _FLOOR = 0.1  # of the mean activity. Where there is less, any filter does well, and no further region is called for
 _SPREAD = 1.25  # of the textures' scatter about their centres. Half or twice as much loses under 0.15 dB
@@ -54,48 +55,30 @@ def _textures(guide: Filter, given: Input, count: int) -> Textures:
     return Textures(centres=centres.ravel(), floor=floor, spread=max(_SPREAD * float(scatter), 1e-3))
 
 
-def _sample_of(masks: dict[int, np.ndarray], given: Input, recipe: Recipe, margin: int) -> Sample | None:
-    """From the planes' smallest crops that hold their masks, with only those pixels in its core."""
-    crops = {}
-    for i, mask in masks.items():
-        if mask.any():
-            ends = (np.flatnonzero(mask.any(axis=axis))[[0, -1]] for axis in (1, 0))
-            crops[i] = tuple(slice(max(first - margin, 0), last + 1 + margin) for first, last in ends)
-    if sum(np.count_nonzero(mask & np.isfinite(given.planes[i])) for i, mask in masks.items()) < _LEAST_PIXELS:
-        return None
-    part = given.cut(crops)
-    inside = dataclasses.replace(part, clean=[masks[i][crop].view(np.uint8) for i, crop in crops.items()])
-    sample, marked = (recipe.designer.draw(one, recipe.mode, recipe.sample_size) for one in (part, inside))
-    sample = dataclasses.replace(sample, core=sample.core & (marked.reference == 1))
-    return sample if sample.size >= _LEAST_PIXELS else None
-
-
-def by_region(whole: Found, given: Input, recipe: Recipe, searcher: Searcher) -> tuple[Choice, Overview]:
+def by_region(whole: Choice, task: Task, settings: Settings) -> tuple[Filter, Overview]:
     """A region keeps the whole image's filter unless its own is estimated to be better there."""
-    guide, regions = whole.choice.filter, recipe.regions
-    if isinstance(regions, np.ndarray):
-        labels = Labels.of(regions)
-        made = Regional(members=[guide] * labels.count, guide=guide, labels=labels, mode=recipe.mode)
+    guide = whole.best
+    data = task.estimate.data
+    shared = {name: getattr(guide, name) for name in ("mode", *SWITCHES)}
+    if isinstance(settings.regions, np.ndarray):
+        labels = Labels.of(settings.regions)
+        regional = Regional(members=[guide] * labels.count, guide=guide, labels=labels, **shared)
     else:
-        textures = _textures(for_one_use(guide), given, regions or 1)
-        made = Regional(members=[guide] * textures.count, guide=guide, textures=textures, mode=recipe.mode)
-    # A small or even part can hide its impulses from the reading. The user's own regions may really differ in them.
-    if made.textures and recipe.options.get("rate", 0) is None:
-        recipe = dataclasses.replace(recipe, options=recipe.options | {"rate": whole.designer.noise()["rate"]})
-    maps = {i: for_one_use(made).regions_of(given.planes[i]) for i in given.looked_at()}  # type: ignore[attr-defined]
-    members, before, after = list(made.members), 0.0, 0.0
-    for number, own in enumerate(searcher.split(len(members))):
-        masks = {i: found == number for i, found in maps.items()}
-        if sample := _sample_of(masks, given, recipe, traits(guide).reach):
-            found = search_on(sample, recipe, own)
-            errors = [max(found.designer.risk(one), 0) for one in (guide, found.choice.filter)]
-            members[number] = found.choice.filter if errors[1] < errors[0] else guide
-            size = sum(map(np.count_nonzero, masks.values()))
-            before, after = before + size * errors[0], after + size * min(errors)
-    estimate = whole.choice.estimated_mse * (after / before if before else 1)
-    choice = Choice(dataclasses.replace(made, members=members), whole.choice.row, estimate)
+        textures = _textures(for_one_use(guide), data, settings.regions or 1)
+        regional = Regional(members=[guide] * textures.count, guide=guide, textures=textures, **shared)
+    maps = {i: for_one_use(regional).regions_of(data.planes[i]) for i in data.looked_at()}  # type: ignore[attr-defined]
+    after_guide = data.after(for_one_use(guide))
+    members = list(regional.members)
+    for number, own in enumerate(task.split(len(members))):
+        estimate = task.estimate.within({i: numbers == number for i, numbers in maps.items()})
+        if estimate.size >= _LEAST_PIXELS:
+            choice = choose(dataclasses.replace(own, estimate=estimate, is_region=True), settings)
+            guided = dataclasses.replace(own, estimate=dataclasses.replace(estimate, data=after_guide)).risk()
+            if choice.run.task.risk()(choice.stage) < guided.untouched:
+                members[number] = choice.best
     shown = list(maps)[len(maps) // 2]
-    return choice, _overview(for_one_use(guide).apply(given.planes[shown]), maps[shown])
+    overview = _overview(for_one_use(guide).apply(data.planes[shown]), maps[shown])
+    return dataclasses.replace(regional, members=members), overview
 
 
 def _overview(cleaned: np.ndarray, numbers: np.ndarray) -> Overview:

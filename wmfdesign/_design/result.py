@@ -82,12 +82,13 @@ class Result:
         The objectives and `estimated_mse`; with a reference, also `mse`, `mse_clean` and `mse_noisy`. Its rows
         rise in `operations`, if that is an objective, or else in the first. Circuits also have their `luts`.
     alternatives : tuple of Filter
-        The filters worth choosing, from the gentlest to the strongest, with `best` among them. The families "wmf" and
-        "switching" have several, and any other has `best` alone. So has a run with regions or a list of objectives.
+        The filters worth choosing, from the gentlest to the strongest, with `best` among them. A run with regions or
+        a list of objectives has `best` alone.
     tradeoff : DataFrame
         A row for each: its damage `estimated_mse_clean`, the noise left `estimated_mse_noisy`, `estimated_mse`, whether
         it is `best`, and whether it `beats_median`; with a reference, also the true errors. `attrs["median"]` holds a
-        3x3 median's estimates.
+        3x3 median's estimates. A filter of defects does its damage on clean pixels, and leaves noise on corrupted ones.
+        For a filter that smooths, the damage is its change to the clean image.
     best_row : int
         The row of the front that `best` is, or was refined from.
     objectives : tuple of str
@@ -95,8 +96,9 @@ class Result:
     estimated_mse : dict
         The estimates for the image as it is ("noisy"), a 3x3 median ("median") and "best".
     noise : dict
-        The noise that was found: a `description`, and numbers such as `rate` or `sigma`. If the channels were designed
-        for apart, `channels` lists each one's.
+        The noise that was found: a `description`, and numbers such as `rate` and `sigma`. `totals` has the fraction by
+        which `best` changes each channel's sum, and `unchanged` says whether it changes nothing. If the channels were
+        designed for apart, `channels` lists each one's.
     advice : tuple of Advice
         Remarks on the noise and the filter: strings, each with a `topic`.
     population : DataFrame
@@ -109,7 +111,7 @@ class Result:
         Why the search ended: it ran its course, reached `budget`, had no new filter left to score, or was stopped by
         `progress`.
     model : str or None
-        The identifier of the weights that `noise.estimate` and `estimate_mse` had during the run. It is None for a run
+        The identifier of the weights with which the noise was estimated. It is None for a run
         of release 0.1.
     """
 
@@ -141,7 +143,10 @@ class Result:
     if not TYPE_CHECKING:  # or else any attribute would pass
 
         def __getattr__(self, name: str) -> "DataFrame":
-            if name == "tradeoff":
+            if name == "tradeoff" and name in self._columns:
+                errors, best, median = self._columns[name]
+                table = tradeoff_table(frame(errors), best, median)
+            elif name == "tradeoff":
                 best, median = ([math.nan, math.nan, self.estimated_mse[key]] for key in ("best", "median"))
                 table = tradeoff_table(frame([best], columns=ESTIMATES), 0, median)
             elif name in TABLES:
@@ -190,8 +195,10 @@ class Result:
             )
         if self.estimated_mse["noisy"] > 0:
             gain = "none, since it changes no pixel" if self.noise.get("unchanged") else self._gain("best")
-            against = f" Both are estimates, against {self.noise['against']}." if "against" in self.noise else ""
-            lines.append(f"Expected gain: {gain}; a plain 3x3 median: {self._gain('median')}.{against}")
+            lines.append(f"Expected gain: {gain}; a plain 3x3 median: {self._gain('median')}. Both are estimates.")
+        if "totals" in self.noise and not self.noise["unchanged"]:
+            totals = ", ".join(f"{round(100 * change, 2) + 0:+.2f}%" for change in self.noise["totals"])
+            lines.append(f"Change in the total{' of each channel' if len(self.noise['totals']) > 1 else ''}: {totals}.")
         if len(self.alternatives) > 1:
             lines.append(self._about_alternatives())
         if self.stopped == "interrupted":
@@ -210,7 +217,8 @@ class Result:
         return line + (f" On an FPGA, this filter takes about {best.luts} LUTs for 4K." if "luts" in self.front else "")
 
     def _about_alternatives(self) -> str:
-        place, parts = best_alternative(self), self.tradeoff[ESTIMATES[:2]].to_numpy()
+        errors, place, _ = vars(self)["_columns"].get("tradeoff") or (self.tradeoff, best_alternative(self), None)
+        parts = np.transpose([errors[name] for name in ESTIMATES[:2]])
         better = np.flatnonzero((parts < parts[place]).all(axis=1))
         beaten = f", and {better[-1]} should beat it on both counts" if len(better) else ""
         ends = f"0 keeps most detail and {parts[:, 1].argmin()} removes most noise"
@@ -266,6 +274,13 @@ def with_filters(result: Result, **notes: Any) -> Result:
     best, *others = (replace(member, **notes) for member in (result.best, *result.filters, *result.alternatives))
     count = len(result.filters)
     return with_fields(result, best=best, filters=tuple(others[:count]), alternatives=tuple(others[count:]))
+
+
+def with_alternatives(result: Result, filters: Sequence[Filter], errors: Columns, best: int, median: Any) -> Result:
+    """Their table is made when it is first read."""
+    return with_fields(
+        result, alternatives=tuple(filters), _columns=vars(result)["_columns"] | {"tradeoff": (errors, best, median)}
+    )
 
 
 def with_luts_column(front: "DataFrame", filters: Sequence[Filter]) -> "DataFrame":

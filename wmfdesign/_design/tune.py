@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.recipe import make_recipe
+from wmfdesign._design.pipeline import run
 from wmfdesign._design.result import Result
-from wmfdesign._design.run import run
+from wmfdesign._design.settings import make_settings
 from wmfdesign._families.function import grid_of, record_for
+from wmfdesign._layout.reading import read_input
 from wmfdesign.filters._function import FunctionFilter
-from wmfdesign.noise._input import read_input
 from wmfdesign.problems import GridSpace
 
 
@@ -63,10 +63,10 @@ def tune(
     sigma : float, optional
         The standard deviation of the Gaussian noise, in the data's units. By default it is estimated.
     rate : float, optional
-        The share of pixels that are impulses, from 0 to 0.9. By default it is estimated, or 0 for a signal.
+        The share of pixels that are impulses, from 0 to 0.9. By default it is estimated.
     population, generations, mutation_rate, sampling, crossover, mutation : optional
         As in `design`, with an evolutionary `optimizer`. The first three default to 12, 15 and 0.5.
-    budget, sample_size, mode, pick, regions, nodata, invalid, mosaic : optional
+    points, dark, budget, sample_size, mode, pick, regions, nodata, invalid, mosaic : optional
         As in `design`.
     refine : bool, optional
         Accepted as in `design`, but without effect here.
@@ -84,8 +84,7 @@ def tune(
         raise InputError(f"`function` must be callable, got {type(function).__name__}. The image comes second.")
     grid = grid_of(space)
     layout = {name: options.pop(name, None) for name in ("nodata", "invalid", "mosaic")}
-    given = read_input(image, reference, channel_axis, **layout)
-    if len(given.planes[0]) == 1:  # impulses are not looked for in a signal
-        options.setdefault("rate", 0)
     family = record_for("function", "both", lambda _: grid, partial(FunctionFilter, function))
-    return run(make_recipe(family, options), given, seed, None, per_channel=False)
+    settings = make_settings(family, options)
+    data = read_input(image, reference, channel_axis, **layout, **settings.needs)
+    return run(settings, data, seed, None, per_channel=False)

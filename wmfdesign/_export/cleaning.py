@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from wmfdesign._export.pictures import black_and_white, picture, removed_by, shown
 from wmfdesign._export.rendering import template
-from wmfdesign.noise._windows import Window
+from wmfdesign._layout.windows import Window
 
 _WHOLE_SIDE = 1024  # a larger frame is shown by every n-th pixel
 _DETAIL_SIDE = 128  # small enough that one pixel can be seen

@@ -12,8 +12,8 @@ from wmfdesign._export.parts import Part, filling, render_c
 from wmfdesign._export.rendering import render_python
 from wmfdesign._export.room import lines, plane
 from wmfdesign._kernels.dct import LEAST_VARIANCE, SIDE, WINDOW
-from wmfdesign.filters import _dct_series
-from wmfdesign.filters._dct import DctShrinkage, grey_part, plan_of
+from wmfdesign.filters import _dct_series, _dct_spread
+from wmfdesign.filters._dct import DctShrinkage, block_reach, grey_part, plan_of
 from wmfdesign.filters._traits import traits
 
 _N_PLANES, _N_STRIPS = 6, 3 * SIDE + 1  # that the C holds at once
@@ -23,7 +23,12 @@ _CHUNK = 16  # blocks that its loops take at once
 def _values(chosen: DctShrinkage) -> dict[str, Any]:
     plan, basis = plan_of(chosen), fft.dct(np.eye(SIDE), axis=0, norm="ortho")
     arrays = {"curve": plan.curve, "scales": np.array(plan.scales), "basis": basis}
-    return {name: array.tolist() for name, array in arrays.items()} | {"window": WINDOW, "least": LEAST_VARIANCE}
+    constants = {"window": WINDOW, "least": LEAST_VARIANCE, "sigma": plan.sigma, "block_reach": block_reach(chosen)}
+    spread = {
+        "for_detail": _dct_spread.for_detail(chosen.spread),
+        "spread_reach": max(_dct_spread.reaches(chosen.spread)),
+    }
+    return {name: array.tolist() for name, array in arrays.items()} | constants | spread
 
 
 def python(chosen: DctShrinkage, **header: Any) -> str:
@@ -31,7 +36,6 @@ def python(chosen: DctShrinkage, **header: Any) -> str:
         return opponents.python(chosen, grey_part(chosen), chosen.colour, **header)
     along = {
         "series": _dct_series,
-        "sigma": plan_of(chosen).sigma,
         "plain_reach": traits(replace(chosen, depth=0)).reach,
     }
     return render_python("dct", chosen, **_values(chosen), **along, **header)

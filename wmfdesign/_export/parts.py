@@ -76,10 +76,10 @@ def part_of(chosen: Filter) -> Part:
         return bare_part(chosen, list(TYPES))
     members, numbers = members_of(chosen)
     marks = {key: held_by(dtype, chosen.nodata).tolist() for key, dtype in DTYPES.items()}
-    marked, margin = (
-        {key: bool(marks[key]) or chosen.keep_noiseless for key in marks},
-        _noiseless.REACH * chosen.keep_noiseless,
-    )
+    marked = {key: bool(marks[key]) or chosen.keep_noiseless for key in marks}
+    for key in marked:  # these too are done on a copy in floats
+        marked[key] |= chosen.nonnegative if key == "f32" else chosen.dither
+    margin = _noiseless.REACH * chosen.keep_noiseless
     works = {key: "f32" if marked[key] else key for key in marks}  # invalid pixels are filtered as NaN
     parts = [bare_part(member, list(dict.fromkeys(works.values()))) for member in members]
     copies = plane(4 * (1 + N_NEIGHBOURS * traits(chosen).compares_frames))

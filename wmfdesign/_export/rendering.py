@@ -11,6 +11,7 @@ import numpy as np
 from wmfdesign._core.checks import InputError
 from wmfdesign._export.scopes import with_suffix
 from wmfdesign._families import FAMILIES, family_of, resolved
+from wmfdesign.filters import _dither
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._layout import bare
 from wmfdesign.filters._noiseless import GAP, RUN
@@ -40,7 +41,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(c_float=c_float, wrapped=_wrapped, with_suffix=with_suffix)
     environment.filters["format_as"] = lambda value, pattern: pattern % value
-    environment.globals.update(traits=traits, described=described, noiseless_gap=GAP, noiseless_run=RUN)
+    environment.globals.update(traits=traits, described=described, noiseless_gap=GAP, noiseless_run=RUN, dither=_dither)
     return environment
 
 

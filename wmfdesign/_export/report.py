@@ -14,11 +14,11 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import FILE, Result, best_alternative, evidence_of, previewed
 from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
-from wmfdesign._families import FAMILIES, family_of
+from wmfdesign._families import FAMILIES, family_of, look_for
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._circuit import Circuit
-from wmfdesign.filters._function import outside_families
+from wmfdesign.filters._function import OutsideFilter, outside_families
 from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -85,6 +85,13 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
     storage.write_text(path, page_of(result, folder if _holds(folder, result) else None), overwrite=overwrite)
 
 
+def _shown_alternatives(result: Result) -> list[int]:
+    """A run holds the output of its best filter, and any other one needs its family's code."""
+    if isinstance(result.best, OutsideFilter) and not look_for(result.best.name):
+        return [best_alternative(result)]
+    return list(range(len(result.alternatives)))
+
+
 def page_of(result: Result, stored_in: Path | None) -> str:
     folder = stored_in and shlex.quote("./" * str(stored_in).startswith("-") + str(stored_in))
     before, cleaned = evidence_of(result).preview, previewed(result, result.best)
@@ -107,8 +114,12 @@ def page_of(result: Result, stored_in: Path | None) -> str:
             "file": storage.to_json(document_of(member)) + "\n",
         }
 
-    alternatives, several = [], len(result.alternatives) > 1
-    for i, (member, scores) in enumerate(zip(result.alternatives, result.tradeoff.to_dict("records"), strict=True)):
+    numbers = _shown_alternatives(result)
+    several = len(numbers) > 1
+    alternatives = []
+    for i in numbers:
+        member = result.alternatives[i]
+        scores = result.tradeoff.to_dict("records")[i]
         named = ("", "Recommended" + f": alternative {i}" * several)
         flag, label = named if i == best_alternative(result) else (f"--alternative {i}", f"Alternative {i}")
         scores = (
@@ -120,7 +131,7 @@ def page_of(result: Result, stored_in: Path | None) -> str:
     rows = sorted({*landmarks(result, _MOST_ROWS), result.best_row}) if len(result.objectives) > 1 else []
     data = {
         "alternatives": alternatives,
-        "recommended": best_alternative(result),
+        "recommended": numbers.index(best_alternative(result)),
         "median": list(result.tradeoff.attrs["median"].values())[:2] if several else None,
         "front": [entry(f"--row {i}", f"Row {i}", result.filters[i], result.front.iloc[i].to_dict()) for i in rows],
         "origin": rows.index(result.best_row) if rows else None,

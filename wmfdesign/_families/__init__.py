@@ -1,7 +1,7 @@
 """Every family of filters, each as one record. The modules beside this one design them.
 
 A record names its code as "module:attribute" within the package, or holds the code itself. Names are imported when they
-are asked for, so any room may read the records, and `--help` and `apply` load no designer.
+are asked for, so any room may read the records, and `--help` and `apply` load no search.
 """
 
 import functools
@@ -17,10 +17,11 @@ from wmfdesign._core import checks
 from wmfdesign._core.checks import DataWarning, InputError
 
 if TYPE_CHECKING:
-    from wmfdesign._families.base import Designer
     from wmfdesign.filters._base import Filter
 
 ENTRY_POINTS = "wmfdesign.families"
+SIGHTED = ("reference", "reference-cost")  # the objectives that are shown the clean image
+COSTS = ("cost", "reference-cost")
 Code = str | Callable[..., Any]
 
 
@@ -46,8 +47,17 @@ class Record:
     ----------
     filter
         The `Filter` subclass whose `family` is `name`. With it, files and studies can hold such filters.
-    designer
-        The `Designer` subclass. With it, `design` takes the name, its `objectives` (the default first) and `options`.
+    design
+        A function from a `Task` to a `Run`. With it, `design` takes the name, its `objectives` and `optimizers` (the
+        defaults first), the `HINTS` and its own `options`.
+    check
+        Given an objective, an optimizer and the options, it refuses what makes no sense, before any work.
+    settings, by_objective
+        The defaults of its searches; and those of its settings and options that differ under an objective.
+    terms
+        What a list of objectives may hold, beside the family's whole objectives.
+    mixes_colours, shares_a_mosaic
+        Whether one filter takes a photograph's three channels; and all the colours of a mosaic, by default.
     figures
         By file name: a function from a `Result` to its `Panels`, or to None for no figure.
     exporters
@@ -58,10 +68,17 @@ class Record:
 
     name: str
     filter: Code | None = None
-    designer: Code | None = None
+    design: Code | None = None
+    check: Code | None = None
     removes: str = ""
     objectives: tuple[str, ...] = ("risk", "reference")
+    optimizers: tuple[str, ...] = ("local", "grid", "er", "nsga2", "archive")
     options: tuple[Option, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    by_objective: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    terms: tuple[str, ...] = ()
+    mixes_colours: bool = False
+    shares_a_mosaic: bool = False
     figures: Mapping[str, Code] = field(default_factory=dict)
     exporters: Mapping[str, Code] = field(default_factory=dict)
     function: Callable[..., Any] | None = None
@@ -70,15 +87,11 @@ class Record:
 
     @property
     def defaults(self) -> dict[str, Any]:
-        return {option.name: option.default for option in self.options}
+        return {option.name: option.default for option in (*HINTS, *self.options)}
 
     @property
     def filter_class(self) -> "type[Filter]":
         return resolved(self.filter or "")
-
-    @property
-    def designer_class(self) -> "type[Designer]":
-        return resolved(self.designer or "")
 
 
 RATE = Option("rate", float, "The share of pixels hit by impulses, if known.")
@@ -86,18 +99,30 @@ SIGMA = Option("sigma", float, "The grain's standard deviation, if known.")
 POINTS = Option("points", str, "keep or remove stars and other point sources. Default: by their shape.")
 ACROSS_FRAMES = Option("across_frames", bool, "Use the neighbouring frames or slices of a stack too.", False)
 DARK = Option("dark", list[Path], "Dark frames, for the fixed defects: FILE or FILE::NAME; may repeat.")
+PICK = Option("pick", str, "MODULE:FUNCTION; estimate (default); or for f1f2, the paper's band.", "estimate")
+HINTS = (RATE, SIGMA, POINTS, DARK, PICK)  # which every family takes
 ONLY = Option("only", str, "auto: remove only impulses, which include spots, or only grain.")
 FRAME = Option(
     "frame", int, "The side of the window's square. Default: 9; for cost and circuit, 5; for its mosaics, 3.", 9
 )
 MAX_OPERATIONS = Option("max_operations", int, "The most operations a pixel. A 3x3 median takes 30, circuit's default.")
 DISTANCE_OBJECTIVES = ("risk", "hellinger", "kl", "skl", "js", "l1", "linf", "reference")
+_FOR_FRONTS = ("moead", "sms-emoa", "nsga3")
+# Each further row of a frame is a line buffer, and three times the generations gain under 0.1 dB.
+_FOR_COSTS = {"optimizer": "archive", "generations": 400, "elements": None, "frame": 5, "refine": False}
+_WHOLE_ESTIMATE = {"sample_size": 2**19}  # rare defects need every tile that the model has seen
 _VERILOG = "_export.verilog:sources"
 
 WMF = Record(
     name="wmf",
     filter="filters._weighted_median:WeightedMedian",
-    designer="_families.weighted_median:WeightedMedianDesigner",
+    design="_families.weighted_median:design",
+    check="_families.weighted_median:check",
+    optimizers=("nsga2", "er", "local", "archive", *_FOR_FRONTS),
+    settings={"population": 50, "generations": 1200},
+    # The baseline is asked for to see what the paper gets, so it is not refined.
+    by_objective={"rold": {"optimizer": "er", "refine": False}, **dict.fromkeys(COSTS, _FOR_COSTS)},
+    terms=("f1", "f2", "operations"),
     removes="impulses",
     objectives=("f1f2", "risk", "rold", "reference", "cost", "reference-cost"),
     options=(
@@ -107,8 +132,6 @@ WMF = Record(
         MAX_OPERATIONS,
         Option("trim", int, "f1f2: values dropped at each end of F2's mean. Default: 2 of 9."),
         Option("threshold", float, "rold: where a pixel counts as noisy. Default: 400."),
-        RATE,
-        Option("pick", str, "MODULE:FUNCTION; or for f1f2, estimate (default) or the paper's band.", "estimate"),
         ACROSS_FRAMES,
     ),
     figures={"alternatives": "plots._filters:alternatives_panels", "masks": "plots._filters:masks_panels"},
@@ -117,7 +140,12 @@ WMF = Record(
 CIRCUIT = Record(
     name="circuit",
     filter="filters._circuit:Circuit",
-    designer="_families.circuit:CircuitDesigner",
+    design="_families.circuit:design",
+    check="_families.circuit:check",
+    optimizers=("anneal", "archive", "nsga2", *_FOR_FRONTS),
+    settings={"population": 50, "generations": 400, "sample_size": 2**18},
+    terms=("operations",),
+    shares_a_mosaic=True,
     removes="impulses",
     objectives=("cost", "reference-cost", "risk", "reference"),  # each pair is one objective under both families' names
     options=(
@@ -125,8 +153,6 @@ CIRCUIT = Record(
         MAX_OPERATIONS,
         Option("max_luts", int, "circuit: the most LUTs of an FPGA, for 4K frames at one pixel a clock."),
         Option("bits", int, "circuit: the sensor's depth, from 8 to 16. Default: what the image's values need."),
-        RATE,
-        POINTS,
     ),
     figures={"circuit": "plots._circuit:circuit_panels"},
     exporters={"python": "_export.windowed:python", "c": "_export.windowed:circuit_c", "verilog": _VERILOG},
@@ -134,57 +160,62 @@ CIRCUIT = Record(
 SWITCHING = Record(
     name="switching",
     filter="filters._switching:Switching",
-    designer="_families.switching:SwitchingDesigner",
+    design="_families.switching:design",
+    settings=_WHOLE_ESTIMATE,
     removes="impulses",
-    options=(RATE, POINTS, ACROSS_FRAMES, DARK),
+    options=(ACROSS_FRAMES,),
     exporters={"python": "_export.switching:python", "c": "_export.switching:c"},
 )
 BILATERAL = Record(
     name="bilateral",
     filter="filters._bilateral:Bilateral",
-    designer="_families.bilateral:BilateralDesigner",
+    design="_families.bilateral:design",
+    by_objective={name: {"sample_size": 512 * 512} for name in DISTANCE_OBJECTIVES[1:]},
     removes="grain",
     objectives=DISTANCE_OBJECTIVES,
-    options=(SIGMA,),
     figures={"residuals": "plots._tuning:residuals_panels"},
     exporters={"python": "_export.bilateral:python", "c": "_export.bilateral:c"},
 )
 DCT = Record(
     name="dct",
     filter="filters._dct:DctShrinkage",
-    designer="_families.dct:DctDesigner",
+    design="_families.dct:design",
+    mixes_colours=True,
     removes="grain",
-    options=(SIGMA, ACROSS_FRAMES),
+    options=(ACROSS_FRAMES,),
     exporters={"python": "_export.dct:python", "c": "_export.dct:c"},
 )
 _OTHERS = (
     Record(
         name="robust-bilateral",
         filter="filters._robust_bilateral:RobustBilateral",
-        designer="_families.smoothers:RobustBilateralDesigner",
+        design="_families.smoothers:design_robust",
         removes="both",
-        options=(SIGMA, RATE),
     ),
     Record(
         name="similar-bilateral",
         filter="filters._similar_bilateral:SimilarBilateral",
-        designer="_families.smoothers:SimilarBilateralDesigner",
+        design="_families.smoothers:design_similar",
+        check="_families.smoothers:check_similar",
+        settings={"sample_size": 2**15},
         removes="grain",
-        options=(SIGMA, Option("search_radius", int, "similar-bilateral: how far to look; 0 is everywhere.")),
+        options=(Option("search_radius", int, "similar-bilateral: how far to look; 0 is everywhere."),),
     ),
     Record(
         name="graph",
         filter="filters._graph:GraphSwitchingMedian",
-        designer="_families.graph:GraphDesigner",
+        design="_families.graph:design",
         removes="impulses",
-        options=(RATE,),
     ),
     Record(
         name="auto",
-        designer="_families.auto:AutoDesigner",
+        design="_families.auto:design",
+        check="_families.auto:check",
+        settings=_WHOLE_ESTIMATE,
+        mixes_colours=True,
         removes="both",
         objectives=("risk",),
-        options=(ONLY, *SWITCHING.options, SIGMA),
+        options=(ONLY, ACROSS_FRAMES),
     ),
     # Those that are built from others.
     Record(
@@ -209,7 +240,7 @@ FAMILIES = {family.name: family for family in (WMF, CIRCUIT, SWITCHING, BILATERA
 
 
 def designed() -> dict[str, Record]:
-    return {name: family for name, family in FAMILIES.items() if family.designer}
+    return {name: family for name, family in FAMILIES.items() if family.design}
 
 
 def stored() -> dict[str, Record]:

@@ -8,21 +8,15 @@ from typing import Any
 
 from wmfdesign._core import checks, outside
 from wmfdesign._core.checks import InputError
-from wmfdesign._families import DISTANCE_OBJECTIVES, FAMILIES, RATE, SIGMA, Record, checked_name
-from wmfdesign._families.base import Tuner
-from wmfdesign._families.grain import CheckedTuner
-from wmfdesign._families.impulses import ImpulseTuner
-from wmfdesign._families.mixed import MixedTuner
+from wmfdesign._families import DISTANCE_OBJECTIVES, FAMILIES, Record, checked_name
+from wmfdesign._families.tuning import Grid, Tunable
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._function import OutsideFilter, check_storable
+from wmfdesign.noise._risk import Risk
 from wmfdesign.problems import GridSpace
 
 Values = Mapping[str, Iterable[Any]] | GridSpace
-_BY_NOISE: dict[str, tuple[Any, ...]] = {
-    "impulses": (ImpulseTuner, Record.objectives, (RATE,)),
-    "grain": (CheckedTuner, DISTANCE_OBJECTIVES, (SIGMA,)),
-    "both": (MixedTuner, DISTANCE_OBJECTIVES, (SIGMA, RATE)),
-}
+_OBJECTIVES = {"impulses": Record.objectives, "grain": DISTANCE_OBJECTIVES, "both": DISTANCE_OBJECTIVES}
 
 
 @dataclass(frozen=True)
@@ -40,8 +34,7 @@ class Family:
         The values to try for each parameter, in order: numbers, text, booleans or None. A callable is given the noisy
         pixels and returns those, so that they can follow the image's scale.
     removes : {"both", "impulses", "grain"}, default "both"
-        The noise that it is for, which decides how its error is estimated. `design` takes the option `rate` for
-        impulses, and `sigma` for grain.
+        The noise that it is for. It is tuned to leave the other kind as it is.
 
     Examples
     --------
@@ -59,7 +52,7 @@ class Family:
 
     def __post_init__(self) -> None:
         checked_name(self.name)
-        checks.choice("kind of noise", self.removes, _BY_NOISE)
+        checks.choice("kind of noise", self.removes, _OBJECTIVES)
         if not callable(self.function):
             raise InputError(f"`function` must be callable, got {type(self.function).__name__}. It comes second.")
         if not callable(self.space):
@@ -81,14 +74,11 @@ def record_for(
     name: str, removes: str, space: Callable[[Any], GridSpace], make: Callable[[dict[str, Any]], Filter], **more: Any
 ) -> Record:
     """`space` takes the noisy pixels, and `make` a point's parameters."""
-    tuner, objectives, options = _BY_NOISE[removes]
-    members = {
-        "threaded": False,
-        "space": lambda self: space(self.sample.pixels.copy()),
-        "build": lambda self, /, **parameters: make(parameters),
-    }
-    designer: type[Tuner] = type("FunctionTuner", (tuner,), members)
-    return Record(name=name, designer=designer, removes=removes, objectives=objectives, options=options, **more)
+
+    def grid(risk: Risk, options: Mapping[str, Any]) -> Grid:
+        return Grid(space(risk.pixels.copy()), lambda **parameters: make(parameters), threaded=False)
+
+    return Record(name=name, design=Tunable(grid, removes), removes=removes, objectives=_OBJECTIVES[removes], **more)
 
 
 def register(family: Any, module: str) -> None:

@@ -1,93 +1,107 @@
-"""Tuning the robust and the similar-region bilateral filters."""
+"""The grids of the robust and the similar-region bilateral filters."""
 
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from wmfdesign._core import checks
 from wmfdesign._core.limits import MAX_RADIUS
-from wmfdesign._families.grain import GrainTuner, steps
-from wmfdesign._families.mixed import MixedTuner
+from wmfdesign._families.smoothing import SmoothingCost, storing
+from wmfdesign._families.task import Run, Task
+from wmfdesign._families.tuning import Grid, Tunable, steps, tuned
+from wmfdesign._layout.sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._robust_bilateral import RobustBilateral
 from wmfdesign.filters._similar_bilateral import SimilarBilateral, check_search_size, default_search_radius
-from wmfdesign.noise._sample import DEFAULT_SIZE
+from wmfdesign.noise._risk import Risk
 from wmfdesign.optimizers import Optimizer
 from wmfdesign.problems import GridSpace
 
 _EPSILONS = np.array([1e-4, 1e-3, 0.003, 0.01, 0.03, 0.08, 0.2, 0.4, 0.61, 1.0])  # finer near the paper's 0.61
-_START_EPSILON = 0.4
-_START_RANGES = {"sigma_range": 3.5, "trust_range": 1.1}  # in sigmas of the noise: the paper's, which are for 20
+_STRENGTHS = (0.35, 0.6, 1.6, 3)  # factors on the widths in grey levels, for the alternatives
 
 
-class RobustBilateralDesigner(MixedTuner):
+def _robust_grid(risk: Risk, options: Mapping[str, Any]) -> Grid:
     """The search runs over Gaussian widths, and starts from the paper's values scaled to the noise."""
+    unit = max(risk.unit, risk.span / 50) if risk.is_true or (risk.prediction.defects > 0.5).any() else risk.unit
+    axes = {
+        "sigma_spatial": steps(0.3, 4, 1.15),
+        "sigma_range": steps(unit / 2, 16 * unit, 1.25),
+        "trust_range": steps(unit / 2, 16 * unit, 1.3),
+        "epsilon": _EPSILONS,
+    }
+    start = {"sigma_spatial": 1, "sigma_range": 3.5 * unit, "trust_range": 1.1 * unit, "epsilon": 0.4}
 
-    def space(self) -> GridSpace:
-        unit = max(self.unit, self.span / 50) if self.pilot.noise.rate or self.objective == "reference" else self.unit
-        # The probe takes the impulses that the pilot missed for detail, and would loosen the trust to keep them.
-        misled = self.objective == "risk" and self.pilot.noise.rate and self.unit == unit
-        loosest = 1.5 if misled else 16
-        axes = {
-            "sigma_spatial": steps(0.3, 4, 1.15),
-            "sigma_range": steps(unit / 2, 16 * unit, 1.25),
-            "trust_range": steps(unit / 2, loosest * unit, 1.3),
-            "epsilon": _EPSILONS,
-        }
-        ranges = {name: sigmas * unit for name, sigmas in _START_RANGES.items()}
-        return GridSpace(axes, {"sigma_spatial": 1, **ranges, "epsilon": _START_EPSILON})
-
-    def build(self, **parameters: Any) -> Filter:
+    def build(sigma_spatial: float, sigma_range: float, trust_range: float, epsilon: float) -> Filter:
         return RobustBilateral(
-            alpha=0.5 / parameters["sigma_spatial"] ** 2,
-            beta=min(0.5 / parameters["sigma_range"] ** 2, 1e30),
-            trust_beta=min(0.5 / parameters["trust_range"] ** 2, 1e30),
-            epsilon=parameters["epsilon"],
-            radius=min(max(int(np.ceil(3 * parameters["sigma_spatial"])), 2), 7),
-            mode=self.sample.mode,
+            alpha=0.5 / sigma_spatial**2,
+            beta=min(0.5 / sigma_range**2, 1e30),
+            trust_beta=min(0.5 / trust_range**2, 1e30),
+            epsilon=epsilon,
+            radius=min(max(int(np.ceil(3 * sigma_spatial)), 2), 7),
+            mode=risk.mode,
         )
 
+    def variants(best: Any) -> list[Filter]:
+        return [
+            dataclasses.replace(best, alpha=best.alpha / factor, beta=min(best.beta / factor**2, 1e30))
+            for factor in _STRENGTHS
+        ]
 
-class SimilarBilateralDesigner(GrainTuner):
+    return Grid(GridSpace(axes, start), build, variants)
+
+
+def _similar_grid(risk: Risk, options: Mapping[str, Any]) -> Grid:
     """The threshold is searched as a multiple of the distance that noise alone puts between two windows."""
+    axes = {
+        "threshold_multiple": steps(0.5, 16, 1.25),
+        "sigma_spatial": steps(0.5, 4, 1.25),
+        "sigma_range": steps(risk.unit / 2, 16 * risk.unit, 1.4),
+    }
+    start = {"threshold_multiple": 2, "sigma_spatial": 2 if risk.is_signal else 1, "sigma_range": 2 * risk.unit}
+    search_radius = options["search_radius"]
+    if search_radius is None and not risk.is_signal:  # in a small image too, the nearest windows are the useful ones
+        search_radius = default_search_radius((DEFAULT_SIZE, 1))
 
-    sample_size = DEFAULT_SIZE // 2
-
-    @classmethod
-    def check(cls, objective: str, optimizer: Optimizer, options: dict[str, Any]) -> None:
-        if options["search_radius"] is not None:
-            checks.integer("search_radius", options["search_radius"], 0, MAX_RADIUS)
-
-    def prepare(self) -> None:
-        assert self.sample.whole is not None
-        if self.options["search_radius"] == 0:
-            check_search_size(max(pixels.size for pixels in (self.sample.pixels, *self.sample.whole.planes)))
-        super().prepare()
-
-    def space(self) -> GridSpace:
-        axes = {
-            "threshold_multiple": steps(0.5, 16, 1.25),
-            "sigma_spatial": steps(0.5, 4, 1.25),
-            "sigma_range": steps(self.unit / 2, 16 * self.unit, 1.4),
-        }
-        wide = 2 if len(self.sample.pixels) == 1 else 1
-        return GridSpace(axes, {"threshold_multiple": 2, "sigma_spatial": wide, "sigma_range": 2 * self.unit})
-
-    def build(self, **parameters: Any) -> Filter:
-        signal, width = len(self.sample.pixels) == 1, parameters["sigma_spatial"]
-        radius = 4 if signal else 1 if width < 0.8 else 2
-        weights = np.exp(-((np.arange(-radius, radius + 1) / width) ** 2)).sum() ** (1 if signal else 2)
-        threshold = max(parameters["threshold_multiple"] * 2 * self.unit**2 * float(weights), 1e-30)
-        search = self.options["search_radius"]
-        if search is None and not signal:  # in a small image too, the nearest windows are the useful ones
-            search = default_search_radius((DEFAULT_SIZE, 1))
+    def build(threshold_multiple: float, sigma_spatial: float, sigma_range: float) -> Filter:
+        radius = 1 if sigma_spatial < 0.8 else 2
+        if risk.is_signal:
+            radius = 4
+        weights = np.exp(-((np.arange(-radius, radius + 1) / sigma_spatial) ** 2)).sum() ** (1 if risk.is_signal else 2)
+        threshold = max(threshold_multiple * 2 * risk.unit**2 * float(weights), 1e-30)
         return SimilarBilateral(
-            sigma_spatial=width,
-            sigma_range=parameters["sigma_range"],
-            sigma_mean=width,
+            sigma_spatial=sigma_spatial,
+            sigma_range=sigma_range,
+            sigma_mean=sigma_spatial,
             sigma_similarity=(threshold / 4) ** 0.5,
             threshold=threshold,
             radius=radius,
-            search_radius=search,
-            mode=self.sample.mode,
+            search_radius=search_radius,
+            mode=risk.mode,
         )
+
+    def variants(best: Any) -> list[Filter]:
+        return [
+            dataclasses.replace(best, sigma_range=factor * best.sigma_range, threshold=factor * best.threshold)
+            for factor in _STRENGTHS
+        ]
+
+    return Grid(GridSpace(axes, start), build, variants)
+
+
+design_robust = Tunable(_robust_grid, "both")
+
+
+def check_similar(objective: str, optimizer: Optimizer, options: Mapping[str, Any]) -> None:
+    if options["search_radius"] is not None:
+        checks.integer("search_radius", options["search_radius"], 0, MAX_RADIUS)
+
+
+def design_similar(task: Task) -> Run:
+    if task.options["search_radius"] == 0:
+        check_search_size(max(plane.size for plane in task.estimate.data.planes))
+    risk = task.risk().keeping_defects().in_floats()
+    run = tuned(task, _similar_grid(risk, task.options), risk, SmoothingCost(risk), smooths=True)
+    return run.with_stages(storing(run, risk, run.best))

@@ -1,12 +1,7 @@
-"""The filters that are worth choosing: from little damage to clean pixels, to little noise left in the others."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+"""The filters that are worth choosing: from little damage to the scene, to little noise left."""
 
 import moocore
 import numpy as np
-
-from wmfdesign.filters._base import Filter
 
 _MOST = 12
 # In natural logarithms of the errors. Closer filters look alike, and an estimate could not put them in order.
@@ -14,20 +9,8 @@ _LEAST_APART = 0.12
 _FLOOR = 0.1  # of the best filter's error: less than this matters little, and is mostly the estimate's own scatter
 
 
-@dataclass(frozen=True)
-class Tradeoff:
-    """`errors` has a row for each filter: the estimated MSE on clean pixels, on corrupted ones, and on all. `median` is
-    the same for a 3x3 median.
-    """
-
-    filters: Sequence[Filter]
-    errors: np.ndarray
-    best: int
-    median: np.ndarray
-
-
 def worth_choosing(errors: np.ndarray, noisy: float) -> list[int]:
-    """Rows of such errors, by rising damage: the first, which is the recommended filter's, and others spread about it.
+    """Rows of `Errors`, by rising damage: the first, which is the recommended filter's, and others spread about it.
 
     Each of the others is beaten by none on both counts, and is better than the `noisy` input.
     """

@@ -23,6 +23,7 @@ from wmfdesign._images.source import Image, Origin, Slices, Source, from_array, 
 from wmfdesign._images.views import joined, regrouped
 
 _HOLD_ANYTHING = ("TIFF", "NPY", "HDF5", "Zarr")
+_CHANGE_THEIR_TYPE = ("TIFF", "NPY", "FITS")  # in a copy, under --dtype
 _LEVEL = 6  # of gzip: its own default. Python's takes several times as long, for 1% less
 
 
@@ -173,6 +174,8 @@ def output_format(path: Path, source: Source) -> str:
         raise InputError(f"The suffix of {path} names no image format. Use one of {' '.join(formats.WRITTEN)}.")
     if not FORMATS[name].written:
         raise InputError(f"{path}: {name} files are only read. Write a .tif or .h5 file, which keeps the calibration.")
+    if source.retyped and name == source.format and name not in _CHANGE_THEIR_TYPE:
+        raise InputError(f"{path}: a copy of a {name} file keeps its type. For --dtype, write a .tif, .fits or .npy.")
     return name
 
 

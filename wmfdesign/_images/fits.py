@@ -129,7 +129,7 @@ def _write_image(file: Any, source: Source) -> None:
     header, start, _ = source.metadata.get("fits", (fits.Header(), 0, 0))
     old, header = {key: header[key] for key in _SCALE if key in header}, header.copy()
     # Scaled integers are read as floats. Filtered ones go back on that scale; a user's own floats may not fit it.
-    scaled = bool(source.history) and source.dtype.kind == "f" and old.get("BITPIX", 0) > 0
+    scaled = bool(source.history) and not source.retyped and source.dtype.kind == "f" and old.get("BITPIX", 0) > 0
     for key in (*_STALE, "BSCALE", "BZERO", *["BLANK"] * (source.dtype.kind == "f")):
         header.remove(key, ignore_missing=True, remove_all=True)
     dtype = np.dtype("u1" if old["BITPIX"] == 8 else f"i{old['BITPIX'] // 8}") if scaled else source.dtype

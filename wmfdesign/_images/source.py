@@ -80,6 +80,8 @@ class Source:
         The calibration of each axis but the colour's, for another format to take.
     declares
         The names of what else the file says. A copy in its own format keeps it, and any other warns of it.
+    retyped
+        Whether its pixels are to be written in another type than the file's.
     """
 
     class Unfit(Exception):
@@ -107,6 +109,7 @@ class Source:
     made_by: str = ""
     steps: tuple[Step | None, ...] = ()
     declares: frozenset[str] = frozenset()
+    retyped: bool = False
 
     def __post_init__(self) -> None:
         check_size(*self.slice_shape)
@@ -144,6 +147,12 @@ class Source:
             return np.minimum(new, self.max_value) if self.max_value and self.dtype.kind == "u" else new
 
         return dataclasses.replace(self, slices=lambda wanted: map(clipped, slices(wanted)), history=history)
+
+    def in_floats(self, dtype: np.dtype) -> "Source":
+        def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
+            return (values.astype(dtype) for values in self.slices(wanted))
+
+        return dataclasses.replace(self, dtype=dtype, slices=slices, max_value=None, retyped=dtype != self.dtype)
 
     def whole_numbers(self, *, bits: int, channels: Iterable[int], stack: bool = False) -> np.ndarray:
         """The pixels for a format that holds only unsigned integers, or `Unfit`."""

@@ -257,7 +257,7 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
     source = parts[0]
     if lost := source.metadata.get("lost"):
         Source.warn(f"{target.name} does not keep the input's {' and '.join(sorted(lost))} metadata.")
-    if "places" in source.metadata and source.origin and not source.origin.changed:
+    if "places" in source.metadata and source.origin and not source.origin.changed and not source.retyped:
         with _opened(source.origin.path) as file:
             tiff_copy.write(path, file, parts, target)
         return

@@ -55,37 +55,6 @@ def apply(pixels: Any, n_rows: int, stride: int, spatial: Any, gain: float, room
 
 
 @kernel
-def apply_with_slope(
-    pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, alike: Any, out: Any, slope: Any
-) -> None:
-    """Also each output's derivative, when its own input moves by 1 and each neighbour by its value in `alike`.
-
-    `offsets` leaves out the centre, whose weight is 1.
-    """
-    lanes = lanes_of(pixels)
-    for at in range(start, stop, lanes):
-        centre = load(pixels, at, lanes)
-        weights = full_like(centre, 1)
-        moves = squares = along = along_moves = full_like(centre, 0)
-        for i in range(offsets.size):
-            step = load(pixels, at + offsets[i], lanes) - centre
-            square = step * step
-            weight = exp2(fma(square, gain, spatial[i]))
-            weights, moves = weights + weight, fma(weight, step, moves)
-            shared = weight * alike[i]
-            along, along_moves, squares = (
-                along + shared,
-                fma(shared, step, along_moves),
-                fma(weight - shared, square, squares),
-            )
-        move = moves / weights
-        store(out, at, centre + move)
-        store(
-            slope, at, (along + 1 + (squares - (moves - along_moves) * move) * (gain * -1.3862943611198906)) / weights
-        )
-
-
-@kernel
 def trust(pixels: Any, start: int, stop: int, offsets: Any, spatial: Any, gain: float, least: float, out: Any) -> None:
     """The sum of the bilateral weights of each pixel's neighbours, at least `least`."""
     lanes = lanes_of(pixels)

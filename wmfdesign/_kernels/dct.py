@@ -189,3 +189,12 @@ def blur(pixels: Any, start: int, stop: int, stride: int, out: Any) -> None:
             sides = load(pixels, row - 1, lanes) + load(pixels, row + 1, lanes)
             total = fma(fma(load(pixels, row, lanes), 2, sides), 0.0625 if down else 0.125, total)
         store(out, at, total)
+
+
+@kernel
+def blur_along(pixels: Any, size: int, way: int, out: Any) -> None:
+    """The binomial mean of each item and the two that lie `way` from it, where it has both."""
+    lanes = register_of(pixels)
+    for at in range(way, size - way, lanes):
+        sides = load(pixels, at - way, lanes) + load(pixels, at + way, lanes)
+        store(out, at, fma(load(pixels, at, lanes), 0.5, sides * 0.25))

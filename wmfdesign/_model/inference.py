@@ -1,7 +1,7 @@
 """Running the model on one plane, in the data's own units."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,17 +13,37 @@ from wmfdesign._model.features import Features, Hints, Patch, Units, conditions_
 from wmfdesign._model.weights import Weights
 
 _MEAN_WIDTH = 10.0  # pixels: the sigma of the Gaussian under which the clean image keeps the mean
+_LEAST_PROBABILITY = 0.5  # that there is noise, for any to be reported
+_LEAST_IN_COLOUR = 0.3  # the clean photographs of the training kept some of their cameras' noise
 LARGEST_VALUE = 1e145  # a sum of such squares is finite
 _LARGEST_LOGIT = 30.0  # so that only a known defect is certain, and a probability still tells its log odds
 
 
 class Prediction(NamedTuple):
-    """For each pixel, as in `Estimate`. At an invalid one `defects` is 0, and the others are NaN."""
+    """Each pixel is a defect with the probability `defects`. Its clean value is then `fill`, and otherwise `denoised`.
 
-    clean: np.ndarray
+    Both come with the variance of their error. At an invalid pixel `defects` is 0, and the others are NaN.
+    """
+
     defects: np.ndarray
     sigma: np.ndarray
-    uncertainty: np.ndarray
+    denoised: np.ndarray
+    variance: np.ndarray
+    fill: np.ndarray
+    fill_variance: np.ndarray
+
+    @property
+    def clean(self) -> np.ndarray:
+        return (1 - self.defects) * self.denoised + self.defects * self.fill
+
+    @property
+    def uncertainty(self) -> np.ndarray:
+        within = (1 - self.defects) * self.variance + self.defects * self.fill_variance
+        between = self.defects * (1 - self.defects) * (self.denoised - self.fill) ** 2
+        return np.sqrt(within + between)
+
+    def at(self, index: Any) -> "Prediction":
+        return Prediction(*(array[index] for array in self))
 
 
 class PlaneModel:
@@ -48,7 +68,7 @@ class PlaneModel:
         conditions = conditions_of(features.inputs[chosen], self.units, self._hints, len(sample[0].companions))
         self._context = network.interpret(weights, summary, conditions.reshape(1, 1, 1, -1))
         self.spectrum = 64 * special.softmax(self._context.spectrum_logits[0].astype(float)).reshape(8, 8)
-        self.noise_probability = float(special.expit(self._context.noise_logit[0]))
+        self.noise_probability = float(special.expit(min(float(self._context.noise_logit[0]), _LARGEST_LOGIT)))
         if hints.sigma is not None:
             self.noise_probability = float(hints.sigma > 0)
         self.sample = self._predictions(sample, features, self._decode(features, levels))
@@ -78,27 +98,26 @@ class PlaneModel:
         repaired = features.pixels + suspicion * (defects.fill - features.pixels)
         noise = outputs.noise_of(np, planes, features, outputs.bands_of(features.pixels, repaired, features.scale))
 
-        is_noisy = np.float32(self.noise_probability > 0.5)
+        least = _LEAST_IN_COLOUR if patches[0].companions else _LEAST_PROBABILITY
+        is_noisy = np.float32(self.noise_probability > least)
         # An outlier that the user's rate does not allow to be a defect belongs to the scene.
         acquitted = np.maximum(suspicion - probability, 0)
         value = is_noisy * (1 - acquitted) * noise.value
         value -= is_noisy * _local_means(value * (1 - probability))  # noise has no mean, but the prediction can
-        sigma = is_noisy * features.scale * np.maximum(np.exp(noise.log_sigma) - outputs.LEAST_SIGMA, 0)
-        within = (1 - probability) * is_noisy * np.exp(noise.log_variance) + probability * np.exp(defects.log_variance)
-        between = probability * (1 - probability) * (features.pixels - value - defects.fill) ** 2
-        uncertainty = np.sqrt(within * features.scale**2 + between)
+        sigma = is_noisy * np.maximum(np.exp(noise.log_sigma) - outputs.LEAST_SIGMA, 0)
 
         unit = self.units.unit
         noisy = np.array([patch.pixels for patch in patches])
-        denoised = noisy - unit * value
-        fill = self.units.dark + unit * defects.fill.astype(float)
-        clean = (1 - probability) * denoised + probability * fill
+        limits = (_over_patches(np.fmin, noisy), _over_patches(np.fmax, noisy))
         invalid = np.isnan(noisy)
+        scale = np.where(invalid, np.nan, unit * features.scale.astype(float))
         arrays = (
-            clean.clip(_over_patches(np.fmin, noisy), _over_patches(np.fmax, noisy)),
             np.where(invalid, 0, probability),
-            np.where(invalid, np.nan, unit * sigma.astype(float)),
-            np.where(invalid, np.nan, unit * uncertainty),
+            scale * sigma,
+            (noisy - unit * value.astype(float)).clip(*limits),
+            scale**2 * is_noisy * np.exp(noise.log_variance),
+            np.where(invalid, np.nan, self.units.dark + unit * defects.fill.astype(float)).clip(*limits),
+            scale**2 * np.exp(defects.log_variance),
         )
         return [Prediction(*members) for members in zip(*arrays, strict=True)]
 

@@ -15,9 +15,8 @@ import numpy as np
 from wmfdesign._core import checks, outside, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.loading import load_result
-from wmfdesign._design.recipe import make_recipe
-from wmfdesign._families import FAMILIES, look_for, stored, to_design
-from wmfdesign._families.base import SIGHTED
+from wmfdesign._design.settings import make_settings
+from wmfdesign._families import FAMILIES, SIGHTED, look_for, stored, to_design
 from wmfdesign._study import code, file
 from wmfdesign.filters._base import NOTES, Filter
 from wmfdesign.filters._file import from_document
@@ -229,7 +228,7 @@ def methods_of(entry: file.MethodEntry, trials: int, modules: tuple[str, ...], f
         method = Method(name, group, swept, entry.filter, own, entry.best_of, count, entry.function, saved, train)
         method = dataclasses.replace(method, told=sighted or not entry.blind, modules=modules)
         if entry.family:
-            make_recipe(to_design(entry.family), options, modules)
+            make_settings(to_design(entry.family), options, modules)
         else:
             method.candidates(0.0)
         yield _with_code(method)

@@ -17,12 +17,12 @@ from wmfdesign._kernels import bilateral, buffers
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
 from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
+from wmfdesign.filters._layout import LAYOUT, SWITCHES, layout_of, process, with_nodata
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile, run_tiled
 
-FORMAT, VERSION = "wmfdesign-filter", 3
+FORMAT, VERSION = "wmfdesign-filter", 4
 EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
 NOTES = ("designed_for", "designed_range", "designed_noise")
 
@@ -57,6 +57,11 @@ class Filter(ABC):
     keep_noiseless : bool, default False
         Whether areas without noise stay as they are, like invalid pixels: every 3x3 block of one value, and what lies
         between such blocks up to 14 pixels apart.
+    dither : bool, default False
+        Whether whole-number pixels are rounded by a fixed pattern of thresholds, which keeps the local mean of low
+        counts. Otherwise each is rounded to the nearest level.
+    nonnegative : bool, default False
+        Whether pixels that are not negative stay so.
     """
 
     family: ClassVar[str]
@@ -73,13 +78,16 @@ class Filter(ABC):
     mosaic: int = field(default=1, repr=False)
     channels: Sequence["Filter"] = field(default=(), repr=False)
     keep_noiseless: bool = field(default=False, repr=False)
+    dither: bool = field(default=False, repr=False)
+    nonnegative: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         checks.choice("mode", self.mode, MODES)
         self._set(cval=checks.number("cval", self.cval, -1e30, 1e30))
         self._set(nodata=checked_nodata(self.nodata), mosaic=checks.integer("mosaic", self.mosaic, 1, MAX_MOSAIC))
-        if not isinstance(self.keep_noiseless, bool):
-            raise InputError(f"`keep_noiseless` must be True or False, got {str(self.keep_noiseless)[:40]}.")
+        for name in SWITCHES:
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"`{name}` must be True or False, got {str(getattr(self, name))[:40]}.")
         if not isinstance(self.channels, list | tuple) or not all(isinstance(one, Filter) for one in self.channels):
             raise InputError("`channels` must be a list of filters, one for each channel.")
         if any(layout_of(one) or one._joins_channels for one in self.channels):
@@ -276,7 +284,10 @@ class Filter(ABC):
             layout["channels"] = [member._document_within() for member in self.channels]
         needed = [since for name, since in self._since.items() if parameters[name] != defaults[name]]
         version = max(self._version, self._least_version, *needed, 2 if layout else 1)
-        version = VERSION if self.keep_noiseless or self.designed_noise else version
+        if self.keep_noiseless or self.designed_noise:
+            version = max(version, 3)
+        if self.dither or self.nonnegative:
+            version = VERSION
         parameters = {name: value for name, value in parameters.items() if self._since.get(name, 1) <= version}
         head = {"format": FORMAT, "version": version, "family": self.family}
         return {**head, **notes, "parameters": parameters, **layout}

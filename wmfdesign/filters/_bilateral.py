@@ -39,8 +39,10 @@ class Bilateral(Filter):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
 
     Examples
     --------
@@ -83,16 +85,3 @@ class Bilateral(Filter):
             return result
 
         self._run(plane, out, compute, cost=5 * (2 * radius + 1) ** 2, reach=(radius + 1, radius))
-
-
-def with_slope(chosen: Bilateral, plane: np.ndarray, correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The output for a small float plane, and the share of each pixel's noise that it follows.
-
-    `correlations` are the noise's, by rows and columns apart.
-    """
-    tile, lags = Tile.around(plane, chosen._reach, chosen.mode), np.abs(np.arange(-chosen._reach, chosen._reach + 1))
-    others, (spatial, gain) = squared_distances(chosen._reach) > 0, chosen._exponents(tile.pixels.dtype)
-    alike = np.pad(correlations, (0, chosen._reach))[np.ix_(lags, lags)][others].astype(spatial.dtype)
-    out, slope, span = tile.blank(zeroed=False), tile.blank(zeroed=False), tile.span(chosen._reach)
-    bilateral.apply_with_slope(tile.pixels, *span, tile.offsets(others), spatial[others], gain, alike, out, slope)
-    return tile.inside(out, chosen._reach), tile.inside(slope, chosen._reach)

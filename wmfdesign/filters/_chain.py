@@ -12,7 +12,7 @@ from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.filters._layout import bare
+from wmfdesign.filters._layout import SWITCHES, bare
 from wmfdesign.filters._series import Series
 
 _MOST_STAGES = 8
@@ -22,8 +22,8 @@ _MOST_STAGES = 8
 class Chain(Filter):
     """Several filters in turn, with the image's own dtype between them.
 
-    Each stage keeps its own border mode. The chain takes over its stages' `nodata`, `mosaic`, `channels` and
-    `keep_noiseless`.
+    Each stage keeps its own border mode. The chain takes over its stages' `nodata`, `mosaic`, `channels`,
+    `keep_noiseless`, `dither` and `nonnegative`.
 
     Parameters
     ----------
@@ -32,8 +32,10 @@ class Chain(Filter):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
 
     Examples
     --------
@@ -68,7 +70,7 @@ class Chain(Filter):
         if len(periods) > 1 or len((periods | {self.mosaic}) - {1}) > 1 or len(counts) + bool(self.channels) > 1:
             raise InputError("The `stages` differ in their mosaic or their number of channels. Apply them one by one.")
         self._set(nodata=checked_nodata(*(one.nodata for one in (self, *stages))), mosaic=max(self.mosaic, *periods))
-        self._set(keep_noiseless=any(one.keep_noiseless for one in (self, *stages)))
+        self._set(**{name: any(getattr(one, name) for one in (self, *stages)) for name in SWITCHES})
         for count in counts:
             columns = zip(*(stage.channels or [bare(stage)] * count for stage in stages), strict=True)
             parts = [[s for one in column for s in getattr(one, "stages", [one])] for column in columns]

@@ -11,6 +11,7 @@ from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._kernels import buffers, dct
 from wmfdesign._kernels.dct import SIDE
+from wmfdesign.filters import _dct_spread
 from wmfdesign.filters._base import Filter, by_plane, frozen_array
 from wmfdesign.filters._dct_series import APART, REFIT_BLURS, blurred, shrink_series
 from wmfdesign.filters._opponents import along_opponents, apply_to_opponents, check_no_channels
@@ -71,11 +72,17 @@ class DctShrinkage(Filter):
         (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18).
     depth : int, default 0
         From 1 to 5, it also smooths along a stack, over runs of up to `2**depth` frames, wherever they are alike.
+    spread : (int, int), default (0, 0)
+        Each from 0 to 6. Where the result has little detail, it is then averaged over `2**n` rows and `2**n` columns.
+    flatten : float, default 0.01
+        The variance of detail, over the grain's, at which half of it is averaged away under a `spread`.
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
 
     Examples
     --------
@@ -86,6 +93,7 @@ class DctShrinkage(Filter):
 
     family = "dct"
     _version = 3
+    _since = {"spread": 4, "flatten": 4}  # noqa: RUF012
 
     sigma: float
     threshold: float = 2.8
@@ -96,6 +104,8 @@ class DctShrinkage(Filter):
     wide_spectrum: Any = dataclasses.field(default=(), repr=False)
     colour: "DctShrinkage | None" = None
     depth: int = 0
+    spread: Any = (0, 0)
+    flatten: float = 0.01
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -108,6 +118,10 @@ class DctShrinkage(Filter):
             levels=levels,
             variances=_listed("variances", self.variances, range(len(levels), len(levels) + 1), 0, 1e15),
         )
+        if not isinstance(self.spread, list | tuple) or len(self.spread) != 2:
+            raise InputError("`spread` needs two numbers, for the rows and for the columns.")
+        self._set(spread=tuple(checks.integer("spread", n, 0, _dct_spread.MAX_SPREAD) for n in self.spread))
+        self._set(flatten=checks.number("flatten", self.flatten, 1e-6, 1e6))
         for name in ("threshold", "wiener"):
             self._set(**{name: checks.number(name, getattr(self, name), 1e-3, 1e3)})
         for name in ("spectrum", "wide_spectrum"):
@@ -119,8 +133,9 @@ class DctShrinkage(Filter):
     def _checked_colour(self) -> "DctShrinkage":
         given: Any = self.colour
         given = given._parameters() if isinstance(given, DctShrinkage) else given
-        names = self._own_parameters().keys() - {"mode", "cval"}
-        if not isinstance(given, dict) or given.keys() - {"mode", "cval"} != names or given["colour"] is not None:
+        optional = {"mode", "cval", *self._since}
+        names = self._own_parameters().keys() - optional
+        if not isinstance(given, dict) or given.keys() - optional != names or given["colour"] is not None:
             raise InputError("`colour` must be None, or a DctShrinkage without a `colour` of its own.")
         own: dict[str, Any] = given | {"mode": self.mode, "cval": 0.0}
         try:
@@ -132,11 +147,14 @@ class DctShrinkage(Filter):
         return super()._parameters()
 
     def _parameters(self) -> dict[str, Any]:
-        return self._own_parameters() | {"colour": self.colour and self.colour._parameters()}
+        colour = self.colour._parameters() if self.colour else None
+        if self.colour and colour and not any(self.colour.spread):
+            colour = {name: value for name, value in colour.items() if name not in self._since}
+        return self._own_parameters() | {"colour": colour}
 
     @property
     def _reach(self) -> int:
-        own = (_WIDE_REACH if len(self.wide_spectrum) else _SPAN) + REFIT_BLURS * bool(self.depth)
+        own = block_reach(self) + max(_dct_spread.reaches(self.spread)) + REFIT_BLURS * bool(self.depth)
         return max(own, self.colour._reach if self.colour else 0)
 
     @property
@@ -191,11 +209,26 @@ class DctShrinkage(Filter):
                 wide = self._both_stages(tile, blurred(tile, tile.pixels), 2, share)
                 wide -= blurred(tile, fine)
                 fine += blurred(tile, blurred(tile, wide))
-        np.copyto(fine, tile.pixels, where=~np.isfinite(fine))  # sums overflow near the largest float
-        return fine
+        return self._spread_out(tile, fine, share)
+
+    def _spread_out(self, tile: Tile, shrunk: np.ndarray, share: float = 1.0) -> np.ndarray:
+        if any(self.spread):
+            inverse = tile.blank()
+            with np.errstate(over="ignore", invalid="ignore"):
+                curve = self._plan.curve.astype(inverse.dtype)
+                dct.inverse_sigmas(shrunk, tile.n_rows * tile.stride, tile.stride, 0, curve, inverse)
+                inverse /= inverse.dtype.type(self._plan.sigma * share**0.5)
+                shrunk = _dct_spread.spread_out(tile, shrunk, inverse, self.spread, self.flatten)
+        np.copyto(shrunk, tile.pixels, where=~np.isfinite(shrunk))  # sums overflow near the largest float
+        return shrunk
+
+    @property
+    def _least_version(self) -> int:
+        return 4 if self.colour and any(self.colour.spread) else 1
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        self._run(plane, out, self._shrunk, cost=300 * len(self._plan.scales), overshoots=True)
+        rows, columns = (block_reach(self) + reach for reach in _dct_spread.reaches(self.spread))
+        self._run(plane, out, self._shrunk, cost=300 * len(self._plan.scales), reach=(rows, columns), overshoots=True)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         if self.colour is None:
@@ -218,7 +251,28 @@ class DctShrinkage(Filter):
             *[f"across runs of up to {2**self.depth} frames"] * bool(self.depth),
             f"threshold = {self.threshold:.4g}, wiener = {self.wiener:.4g}",
         ]
+        if any(self.spread):
+            lines.append(f"plain areas are averaged over {2 ** self.spread[0]} rows and {2 ** self.spread[1]} columns")
         return "\n".join(lines + ([f"colour: {self.colour._summary()}"] if self.colour else []))
+
+
+def block_reach(chosen: DctShrinkage) -> int:
+    return _WIDE_REACH if len(chosen.wide_spectrum) else _SPAN
+
+
+def with_spread(chosen: DctShrinkage, noisy: np.ndarray, shrunk: np.ndarray) -> np.ndarray:
+    """Its output for a plane of floats, from that of the same filter without a spread."""
+    out = np.empty_like(noisy)
+    rows, columns = _dct_spread.reaches(chosen.spread)
+    chosen._run(
+        noisy,
+        out,
+        lambda tile: chosen._spread_out(tile, tile.beside[0]),
+        cost=20,
+        reach=(rows, columns),
+        beside=[shrunk],
+    )
+    return out
 
 
 def grey_part(chosen: DctShrinkage) -> DctShrinkage:

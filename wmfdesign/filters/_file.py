@@ -10,7 +10,7 @@ from wmfdesign import _families
 from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import FORMAT, NOTES, VERSION, Filter
-from wmfdesign.filters._layout import LAYOUT
+from wmfdesign.filters._layout import LAYOUT, SWITCHES
 
 
 class _Document(BaseModel):
@@ -27,6 +27,8 @@ class _Document(BaseModel):
     mosaic: Any = 1
     channels: list[dict[str, Any]] = []
     keep_noiseless: Any = False
+    dither: Any = False
+    nonnegative: Any = False
 
 
 def load_filter(path: storage.PathLike) -> Filter:
@@ -71,7 +73,7 @@ def from_document(document: Any, source: object) -> Filter:
         if any("channels" in member for member in stored.channels):
             raise InputError("one of its `channels` has channels itself. Design the filter again.")
         channels = [from_document(member, "one of the `channels`") for member in stored.channels]
-        others = {name: getattr(stored, name) for name in (*NOTES, "nodata", "mosaic", "keep_noiseless")}
+        others = {name: getattr(stored, name) for name in (*NOTES, "nodata", "mosaic", *SWITCHES)}
         return kind(**stored.parameters, **others, channels=channels)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

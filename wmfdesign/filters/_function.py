@@ -20,12 +20,22 @@ def _call(function: Callable[..., Any], parameters: Mapping[str, Any], plane: np
     out[:] = values if values.dtype == out.dtype else arrays.cast(values.astype(float), out.dtype)
 
 
+_SHRUNK = 100  # times. scikit-image divides 8 bits by 255, and 16 by more.
+
+
 def check_output(values: np.ndarray, given: np.ndarray, remedy: str = "Give it a float image on that scale") -> None:
     if values.shape != given.shape:
         raise InputError(f"The function made shape {values.shape} of {given.shape}. It must keep the shape.")
     became_float = given.dtype.kind != "f" and values.dtype.kind == "f"
-    if became_float and values.max() <= 1 and values.min() >= -1 and np.mean(np.abs(given)) > 2:
+    if became_float and np.abs(values).max() <= 1 and 0 < _SHRUNK * np.abs(values).mean() < np.abs(given).mean():
         raise InputError(f"The function rescales its output to 0..1. {remedy}.")
+
+
+def like_the_image(chosen: Filter, clean: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A clean image to filter. A user's function may take only the noisy image's type, and ours get floats."""
+    if isinstance(chosen, FunctionFilter | OutsideFilter):
+        return arrays.cast(clean, dtype)
+    return clean.astype(np.promote_types(dtype, np.float32))
 
 
 def _listed(parameters: Mapping[str, Any]) -> str:

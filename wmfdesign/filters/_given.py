@@ -133,6 +133,8 @@ def given_of(
         masked = sys.modules["dask.array"].ma if is_dask(pixels) else np.ma
         pixels, mask = masked.getdata(pixels), masked.getmaskarray(pixels)
     if hasattr(pixels, "chunks") and isinstance(getattr(pixels, "dtype", None), np.dtype):
+        if np.isnan(pixels.size):
+            raise InputError(f"`{name}` has chunks of unknown size. Call its compute_chunk_sizes() first.")
         arrays.as_image(np.empty((min(pixels.size, 1),) * pixels.ndim, pixels.dtype), name)
     else:
         pixels = arrays.as_image(pixels, name)

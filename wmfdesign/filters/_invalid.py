@@ -65,7 +65,12 @@ def marked(pixels: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
 def unmarked(pixels: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
     """`pixels`, with the changes that a filter made from `before`, their marked copy, to `after`."""
     changed, out = np.isfinite(before) & (after != before), np.array(np.ma.getdata(pixels))
-    old, new, values = out[changed], arrays.cast(after[changed], out.dtype), held_by(out.dtype, nodata)
+    values = held_by(out.dtype, nodata)
+    if not len(values):
+        np.copyto(out, arrays.cast(np.where(changed, after, 0), out.dtype), where=changed)
+        return out
+    old = out[changed]
+    new = arrays.cast(after[changed], out.dtype)
     for _ in values:  # a valid pixel that lands on a mark steps back towards what it was
         at = np.flatnonzero(np.isin(new, values))
         if out.dtype.kind == "f":

@@ -11,6 +11,7 @@ import numpy as np
 
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import DataWarning
+from wmfdesign.filters._dither import dithered
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking, unmarked
 from wmfdesign.filters._noiseless import noiseless
 from wmfdesign.filters._series import Series
@@ -18,8 +19,9 @@ from wmfdesign.filters._series import Series
 if TYPE_CHECKING:
     from wmfdesign.filters._base import Filter
 
-# How the pixels lie, with the defaults.
-LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": (), "keep_noiseless": False}
+SWITCHES = ("keep_noiseless", "dither", "nonnegative")
+# How the pixels lie and are stored, with the defaults.
+LAYOUT: dict[str, Any] = {"nodata": (), "mosaic": 1, "channels": ()} | dict.fromkeys(SWITCHES, False)
 
 
 def layout_of(chosen: "Filter") -> dict[str, Any]:
@@ -60,6 +62,25 @@ def _hidden(chosen: "Filter", image: np.ndarray, axis: int | None, alpha: bool) 
     return without_noiseless(floats, axis, alpha) if chosen.keep_noiseless else floats
 
 
+def _works_in_floats(chosen: "Filter", image: np.ndarray) -> bool:
+    dithers = chosen.dither and image.dtype.kind in "ui"
+    return chosen.keep_noiseless or dithers or needs_marking(image, chosen.nodata)
+
+
+def _floored(chosen: "Filter", before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    if chosen.nonnegative and after.dtype.kind in "if":
+        np.copyto(after, 0, where=(after < 0) & (before >= 0))
+    return after
+
+
+def _stored(chosen: "Filter", image: np.ndarray, before: np.ndarray, after: np.ndarray, axis: int | None) -> np.ndarray:
+    """In the image's own type. `before` and `after` are floats."""
+    after = _floored(chosen, before, after)
+    if chosen.dither and image.dtype.kind in "ui":
+        after = dithered(after, axis, chosen.mosaic)
+    return unmarked(image, before, after, chosen.nodata)
+
+
 def process(
     chosen: "Filter", image: np.ndarray, axis: int | None, alpha: bool, mask: bool, along: int | None = None
 ) -> np.ndarray:
@@ -69,8 +90,8 @@ def process(
     """
     if along is not None:
         return _by_series(chosen, image, axis, alpha, mask, along)
-    if not (chosen.keep_noiseless or needs_marking(image, chosen.nodata)):
-        return _by_part(chosen, image, axis, alpha, mask)
+    if not _works_in_floats(chosen, image):
+        return _floored(chosen, image, _by_part(chosen, image, axis, alpha, mask))
     if image.ndim - (axis is not None) > 2:
         # A slice at a time, so that a stack is never copied whole as floats.
         out, outer = np.empty(image.shape, bool if mask else image.dtype), int(axis == 0)
@@ -79,7 +100,7 @@ def process(
             out[at] = process(chosen, image[at], axis and axis - 1, alpha, mask)
         return out
     after = _by_part(chosen, before := _hidden(chosen, image, axis, alpha), axis, alpha, mask)
-    return after if mask else unmarked(image, before, after, chosen.nodata)
+    return after if mask else _stored(chosen, image, before, after, axis)
 
 
 def _by_series(
@@ -115,12 +136,12 @@ def process_series(chosen: "Filter", frames: Series, axis: int | None, alpha: bo
 
     def one(i: int) -> np.ndarray:
         frame = frames[i]
-        marks = chosen.keep_noiseless or needs_marking(frame, chosen.nodata)
+        marks = _works_in_floats(chosen, frame)
         given = before[i] if marks else frame
         out = np.zeros(frame.shape, bool) if mask else given.copy()
         for at, part in parts(frame.shape, marks):
             out[at] = part[i]
-        return unmarked(frame, given, out, chosen.nodata) if marks and not mask else out
+        return _stored(chosen, frame, given, out, axis) if marks and not mask else _floored(chosen, given, out)
 
     return Series(len(frames), one)
 

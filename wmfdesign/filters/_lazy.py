@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wmfdesign.filters import _noiseless
+from wmfdesign.filters import _dither, _noiseless
 from wmfdesign.filters._given import Given, is_dask
 from wmfdesign.filters._layout import process
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _aligned(size: int, chunk: int, halo: int, period: int) -> tuple[int, ...]:
-    """Chunks that each start on a mosaic's first colour, and hold a halo."""
+    """Chunks that each start where a mosaic's cell and the pattern of a dither do, and hold a halo."""
     step = -(-max(chunk, halo) // period) * period
     count = max(size // step, 1)
     return (*[step] * (count - 1), size - step * (count - 1))
@@ -30,10 +30,13 @@ def _apply_lazily(chosen: "Filter", given: Given) -> Any:
     import dask.array as da
 
     image, axis, alpha, period = given.pixels, given.axis, given.alpha, chosen.mosaic
+    if chosen.dither:
+        period *= _dither.PERIOD
     members, margin = (chosen, *chosen.channels), _noiseless.REACH * chosen.keep_noiseless
     gaps = image.dtype.kind == "f" or chosen.nodata or given.invalid is not None or margin
     *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
-    halo = period * max(member._reach + member._gap_reach * bool(gaps) + margin for member in members)
+    halo = chosen.mosaic * max(member._reach + member._gap_reach * bool(gaps) + margin for member in members)
+    halo += -halo % period
     halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, 0)
     if given.along is not None:
         halos[given.along] = max(member._frame_reach for member in members)

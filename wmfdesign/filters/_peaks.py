@@ -76,10 +76,6 @@ class Peaks:
     def __getitem__(self, chosen: np.ndarray) -> "Peaks":
         return Peaks(*(getattr(self, item.name)[chosen] for item in dataclasses.fields(self)))
 
-    @classmethod
-    def joined(cls, tables: Sequence["Peaks"]) -> "Peaks":
-        return cls(*(np.concatenate([getattr(t, item.name) for t in tables]) for item in dataclasses.fields(cls)))
-
 
 _NO_PEAKS = Peaks(
     *(np.empty(0, int if item.name in ("rows", "columns") else float) for item in dataclasses.fields(Peaks))
@@ -165,3 +161,14 @@ def with_roughness(canvas: Canvas, peaks: Peaks) -> Peaks:
     room = _vectors(summits.N_CELLS, float), _vectors(summits.N_STEPS, float)
     steps = _of_windows(summits.median_steps, summits.N_STEPS, canvas, places, *room)
     return dataclasses.replace(peaks, roughness=spots.GAP_TO_SIGMA * steps)
+
+
+def peaks_over(plane: np.ndarray, side: int, levels: np.ndarray, heights: np.ndarray, allowed: np.ndarray) -> Peaks:
+    """The peaks or pits of a finite plane that rise by the height for their brightness, where they are `allowed`."""
+
+    def wanted(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, bases: np.ndarray) -> np.ndarray:
+        return np.asarray(allowed[rows, columns] & (values - bases > np.interp(side * bases, levels, heights)))
+
+    canvas = Canvas(plane)
+    search = Search(side, levels, heights)
+    return with_roughness(canvas, peaks_at(canvas, search, find_summits(canvas, [search])[0], wanted))

@@ -24,8 +24,10 @@ class SwitchingMedian(TiledDetector):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
     """
 
     family = "switching-median"
@@ -76,8 +78,10 @@ class ProgressiveSwitchingMedian(_Iterative):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
     """
 
     family = "psm"
@@ -121,8 +125,10 @@ class RoldEpr(_Iterative):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
     """
 
     family = "rold-epr"

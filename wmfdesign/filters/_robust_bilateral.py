@@ -41,8 +41,10 @@ class RobustBilateral(Filter):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
     """
 
     family = "robust-bilateral"
@@ -101,8 +103,10 @@ class RobustSelfCrossBilateral(Filter):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
     """
 
     family = "rscbf"

@@ -25,6 +25,8 @@ DARK_BLUR = 0.15  # dead pixels are sharp; a blunt pit is dust, or the scene
 CLIFF = 0.05  # an edge this hard is a block of bad pixels. Under 1% of real stars and Bragg peaks have one
 DOUBT = 2.0  # times (grain / height)^2, in a peak's favour: grain hardly spreads the blur until a peak is faint
 SPIKE = 0.2  # a star 1.5 pixels wide has 0.29
+THRESHOLD = 5.2  # sigmas, which Gaussian noise passes once in ten megapixels
+ANY_BLUR = 10.0  # a `blur` that no peak reaches
 NO_HALO = 1000.0  # the value of `halo` that stands for none
 # A pixel hangs on a peak at one end of a footprint, and that on what lies as far again beyond it.
 _ROUND_REACH = 2 * spots.LONGEST + 2 * spots.HALO_STEPS + MARGIN

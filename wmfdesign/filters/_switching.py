@@ -78,8 +78,10 @@ class Switching(TiledDetector):
 
     Other Parameters
     ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
     """
 
     family = "switching"
@@ -281,6 +283,26 @@ class Plan(NamedTuple):
     fill: Fill
     mode_grey: float
     limits: np.ndarray  # as the kernel for the prior takes them
+
+
+def idle_filter(mode: str) -> Switching:
+    """With no stage, so that it changes nothing."""
+    return Switching(
+        predictors=np.empty((0, switching.N_TERMS)),
+        scales=np.empty((0, 3)),
+        start_radius=1,
+        start_rank=0,
+        start_scale=np.ones(2),
+        max_scale=1,
+        softness=1,
+        value_range=np.arange(2),
+        value_odds=np.zeros(1),
+        end_odds=np.zeros(2),
+        line_odds=1,
+        added=np.arange(2),
+        threshold=1,
+        mode=mode,
+    )
 
 
 def plan_of(chosen: Switching) -> Plan:

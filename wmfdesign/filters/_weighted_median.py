@@ -44,8 +44,10 @@ class WeightedMedian(Windowed):
 
     Other Parameters
     ----------------
-    cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels, keep_noiseless
+    cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
         Keyword arguments that every filter takes; see `Filter`.
+    keep_noiseless, dither, nonnegative
+        Likewise.
 
     Examples
     --------

@@ -11,13 +11,13 @@ import numpy as np
 
 from wmfdesign._core import checks
 from wmfdesign._core.limits import MAX_RATE
-from wmfdesign._model.inference import LARGEST_VALUE, Prediction
+from wmfdesign._layout.planes import channels_of, read_layout
+from wmfdesign._model.inference import LARGEST_VALUE
 from wmfdesign._model.weights import Weights, load_weights
 from wmfdesign.filters._given import Given
 from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel
 from wmfdesign.noise._hints import bad_pixel_maps, shift_for
 from wmfdesign.noise._impulses import ImpulseNoise
-from wmfdesign.noise._planes import channels_of, read_layout
 from wmfdesign.noise._totals import Totals
 
 _MOST_SAMPLES = 3  # channels that each get a whole sample; more channels share as many pixels
@@ -41,7 +41,7 @@ class Estimate:
         The mean squared error of the noisy image itself, as `estimate_mse` gives it for a filter.
     noise_probability : float
         The probability that there is noise apart from defects, averaged over slices and channels. In one whose
-        own is under 0.5, `sigma` is 0 and `clean` differs from the image only at defects.
+        own is under 0.5, or 0.3 beside other channels, `sigma` is 0 and `clean` differs from the image only at defects.
     spectrum : ndarray, shape (8, 8)
         The noise's variance in each coefficient of the 8x8 DCT, over their mean. It is near 1 for white noise.
     impulses : ImpulseNoise
@@ -62,38 +62,39 @@ class Estimate:
     _totals: Totals = field(repr=False)
 
     @cached_property
-    def _whole(self) -> Prediction:
-        whole = Prediction(*(np.zeros(self._source.pixels.shape) for _ in Prediction._fields))
+    def _whole(self) -> dict[str, np.ndarray]:
+        whole = {name: np.zeros(self._source.pixels.shape) for name in ("clean", "defects", "sigma", "uncertainty")}
         if self._source.alpha:
             opacity: Any = (*[slice(None)] * (self._source.axis or 0), -1)
-            whole.clean[opacity] = self._source.read(opacity)
+            whole["clean"][opacity] = self._source.read(opacity)
         for channel in self._channels:
             for frame, plane in enumerate(channel.frames):
-                for values, array in zip(channel.predict(frame), whole, strict=True):
-                    array[plane.place(plane.whole)] = values
-        for array in whole:
+                for window, prediction in channel.predict(frame):
+                    for name, array in whole.items():
+                        array[plane.place(window)] = getattr(prediction, name)
+        for array in whole.values():
             array.flags.writeable = False
         return whole
 
     @property
     def clean(self) -> np.ndarray:
         """The expected value of each pixel without noise or defects, against which filters are judged."""
-        return self._whole.clean
+        return self._whole["clean"]
 
     @property
     def defects(self) -> np.ndarray:
         """The probability that each pixel is an impulse, a hot or dead pixel, or part of a spot."""
-        return self._whole.defects
+        return self._whole["defects"]
 
     @property
     def sigma(self) -> np.ndarray:
         """The standard deviation of the noise at each pixel, defects aside."""
-        return self._whole.sigma
+        return self._whole["sigma"]
 
     @property
     def uncertainty(self) -> np.ndarray:
         """The root mean square error that the model expects of `clean` at each pixel."""
-        return self._whole.uncertainty
+        return self._whole["uncertainty"]
 
     def __str__(self) -> str:
         noise = f"sigma {self.mean_sigma:.3g}" if self.mean_sigma else "none found"
@@ -141,7 +142,7 @@ def estimate_with(
         companions = [planes[other] for other in nearest]
         channels.append(Channel(weights, frames, companions, n_pixels, sigma, points, bad_pixels[number]))
     if rate is not None:
-        shift = shift_for(rate, channels)
+        shift = shift_for(rate, [part for channel in channels for part in channel.sample])
         channels = [dataclasses.replace(channel, shift=shift) for channel in channels]
     return _from_channels(source, channels)
 

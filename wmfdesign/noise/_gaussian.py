@@ -1,13 +1,15 @@
 """A model of grain: the noise that is in every pixel. It has a variance that depends on brightness, and a spectrum."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from wmfdesign.noise._patches import SIDE, covariances
+from wmfdesign.noise._spectrum import SIDE, covariances
 
 _GROWS = 1.5  # times, from the darker half of the levels to the brighter
+_BAND_EDGES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 0.998)  # quantiles. The brightest pixels vary most.
+_EVEN = 1.3  # times: variances that differ by less are one
+_WHITE = 0.04  # a correlation that moves no filter
 _CORRELATED = 0.1  # between neighbouring pixels: from here on it moves the best filter
 
 
@@ -25,7 +27,7 @@ class GaussianNoise:
     spectrum : tuple of float
         The relative variance of each coefficient of the 8x8 DCT, row by row. It is empty for white noise.
     among_texture : bool
-        Whether texture covers so much of the image that the grain could not be measured apart from it.
+        Whether the model doubts that this is noise, and not the image's own fine texture.
     """
 
     sigma: float
@@ -77,22 +79,30 @@ class GaussianNoise:
         return np.interp(brightness, self.levels, self.variances)
 
 
-def white_grain(sigma: float, level: float = 0.0) -> GaussianNoise:
+def white_grain(sigma: float) -> GaussianNoise:
     """One sigma at any brightness, with no correlation. A sigma of 0 stands for no grain."""
-    return GaussianNoise(sigma, (level,), (sigma**2,))
+    return GaussianNoise(sigma, (0.0,), (sigma**2,))
 
 
-def mean_of(grains: Sequence[GaussianNoise]) -> GaussianNoise:
-    weights = np.square([grain.sigma for grain in grains])
-    if len(grains) == 1 or not weights.any():
-        return grains[0]
-    levels = sorted({level for grain in grains if len(grain.levels) > 1 for level in grain.levels}) or grains[0].levels
-    variances = np.mean([grain.variance_at(np.array(levels)) for grain in grains], axis=0)
-    spectrum = np.average([grain.spectrum or np.ones(SIDE**2) for grain in grains], axis=0, weights=weights)
+def fitted_noise(
+    brightness: np.ndarray, variances: np.ndarray, weights: np.ndarray, spectrum: np.ndarray
+) -> GaussianNoise:
+    """The mean of the pixels' variances in each of some bands of their brightness."""
+    mean = float(np.average(variances, weights=weights))
+    if not mean:
+        return white_grain(0)
+    edges = np.unique(np.quantile(brightness, _BAND_EDGES))
+    bands = np.searchsorted(edges, brightness)
+    sizes = np.bincount(bands, weights)
+    used = sizes > 0
+    levels = np.bincount(bands, weights * brightness)[used] / sizes[used]
+    curve = np.bincount(bands, weights * variances)[used] / sizes[used]
+    levels, distinct = np.unique(levels, return_index=True)
+    curve = curve[distinct]
+    if curve.max() < _EVEN * curve.min():
+        levels = levels[:1]
+        curve = np.array([mean])
+    is_white = np.abs(covariances(spectrum).ravel()[1:]).max() < _WHITE
     return GaussianNoise(
-        float(np.sqrt(weights.mean())),
-        tuple(levels),
-        tuple(variances.tolist()),
-        tuple(spectrum.tolist()) if any(grain.spectrum for grain in grains) else (),
-        all(grain.among_texture for grain in grains),
+        mean**0.5, tuple(levels.tolist()), tuple(curve.tolist()), () if is_white else tuple(spectrum.ravel().tolist())
     )

@@ -8,11 +8,11 @@ from scipy import optimize, special
 
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
+from wmfdesign._layout.planes import Plane, channels_of, read_layout
 from wmfdesign._model.weights import Weights
 from wmfdesign.filters._given import Given
 from wmfdesign.filters._invalid import marked
-from wmfdesign.noise._channel import Channel
-from wmfdesign.noise._planes import channels_of, read_layout
+from wmfdesign.noise._channel import Channel, Sampled
 from wmfdesign.noise._totals import Totals
 
 _LARGEST_SHIFT = 200.0  # of the log odds of a defect, which decides any pixel
@@ -33,14 +33,22 @@ def bad_pixel_maps(dark: Any, source: Given, period: int, weights: Weights) -> l
     if source.axis is not None:
         channel_axis = source.axis - sum(axis < source.axis for axis in source.stacked)
     layout = read_layout(median, channel_axis, source.alpha, nodata=[], mosaic=period)
-    return [Channel(weights, planes, points="remove").predict(0).defects > 0.5 for planes in channels_of(*layout)]
+    return [dark_offsets(planes[0], weights) != 0 for planes in channels_of(*layout)]
 
 
-def shift_for(rate: float, channels: Sequence[Channel]) -> float:
+def dark_offsets(dark: Plane, weights: Weights) -> np.ndarray:
+    """How far each defect of a dark frame lies from its clean value. Other pixels have 0."""
+    offsets = np.zeros(dark.shape)
+    for window, prediction in Channel(weights, [dark]).predict(0):
+        offsets[window.slices] = np.where(prediction.defects > 0.5, dark.read(window) - prediction.fill, 0)
+    return offsets
+
+
+def shift_for(rate: float, parts: Sequence[Sampled]) -> float:
     """What to add to every pixel's log odds for that mean probability of a defect. It changes the prior alone."""
     if rate == 0:
         return -np.inf
-    totals = Totals([part for channel in channels for part in channel.sample])
+    totals = Totals(parts)
 
     def excess(shift: float) -> float:
         return totals.mean(lambda part: _shifted(part.prediction.defects, shift)) - rate

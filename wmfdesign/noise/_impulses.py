@@ -1,6 +1,5 @@
 """A model of impulse noise."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,24 +63,27 @@ class ImpulseNoise:
         kind = "bright, additive" if self.kind == "additive" else self.kind
         return f"{kind} impulses in {100 * self.rate:.3g}% of the pixels"
 
-    def _with_rate(self, rate: float) -> "ImpulseNoise":
-        if self.rate == 0:
-            return dataclasses.replace(self, bins=(rate / N_BINS,) * N_BINS)
-        gain = rate / self.rate
-        shares = {name: getattr(self, name) * gain for name in ("pepper", "salt", "added")}
-        return dataclasses.replace(self, bins=tuple(share * gain for share in self.bins), **shares)
-
-    def _corrupt(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        values, shares = impulse_values(self)
-        picks = np.searchsorted(np.cumsum([*shares, self.added]), rng.random(clean.shape), side="right")
-        root = np.sqrt(rng.random(clean.shape))
-        raised = np.minimum(clean + self.added_size * root / (1 - root), self.high)
-        replaced = values[np.minimum(picks, len(values) - 1)]
-        return np.select([picks < len(values), picks == len(values)], [replaced, raised], clean)
-
 
 def impulse_values(noise: ImpulseNoise) -> tuple[np.ndarray, np.ndarray]:
     """The values that replace pixels, on a fine grid, and their shares."""
     fine = 64 * N_BINS
     inner = noise.low + (np.arange(fine) + 0.5) * (noise.high - noise.low) / fine
     return np.r_[noise.low, inner, noise.high], np.r_[noise.pepper, np.repeat(noise.bins, 64) / 64, noise.salt]
+
+
+def fitted_impulses(values: np.ndarray, fractions: np.ndarray) -> ImpulseNoise:
+    """The histogram of these pixels, each of which stands for that fraction of the image as a defect."""
+    low = float(values.min())
+    high = float(values.max())
+    if low == high:
+        return ImpulseNoise(low, high, background=low)
+    inner = (values > low) & (values < high)
+    places = ((values[inner] - low) / (high - low) * N_BINS).astype(int).clip(max=N_BINS - 1)
+    return ImpulseNoise(
+        low,
+        high,
+        bins=tuple(np.bincount(places, fractions[inner], N_BINS).tolist()),
+        pepper=float(fractions[values == low].sum()),
+        salt=float(fractions[values == high].sum()),
+        background=float(np.median(values)),
+    )

@@ -8,9 +8,9 @@ import numpy as np
 
 from wmfdesign._core import threads
 from wmfdesign._kernels import peaks
+from wmfdesign._layout.planes import Plane
+from wmfdesign._layout.windows import Window
 from wmfdesign.filters._given import Given
-from wmfdesign.noise._planes import Plane
-from wmfdesign.noise._windows import Window
 
 _CELL = 48  # pixels
 _TILE = 64
@@ -67,10 +67,10 @@ def _peak_scores(plane: Plane, strip: Window) -> np.ndarray:
     return np.vstack([peaks.strongest_peaks(padded, strip.width), ~np.isnan(highest)])
 
 
-def choose_tiles(frames: Sequence[Plane], n_pixels: int) -> list[Tile]:
+def choose_tiles(frames: Sequence[Plane], n_pixels: int, others: Sequence[Sequence[Plane]] = ()) -> list[Tile]:
     """An even sample and the strongest peaks, of about that many pixels in all; or the whole of a smaller input.
 
-    Every tile holds a valid pixel, and the choice is always the same.
+    Every tile holds a valid pixel, and the choice is always the same. The peaks of `others` count too.
     """
     shape = frames[0].shape
     if len(frames) * max(math.prod(shape), _TILE**2) <= n_pixels:
@@ -78,6 +78,8 @@ def choose_tiles(frames: Sequence[Plane], n_pixels: int) -> list[Tile]:
         has_data = [not np.isnan(plane.read(whole)).all() for plane in frames]
         return [Tile(frame, whole, whole, 1.0) for frame in np.flatnonzero(has_data).tolist()]
     scores = _over_cells(frames, _peak_scores, np.maximum)
+    for channel in others:
+        scores[:2] = np.maximum(scores, _over_cells(channel, _peak_scores, np.maximum))[:2]
     grid = scores.shape[1:]
     heights, lone_heights, is_valid = scores.reshape(3, -1)
     cells = np.flatnonzero(is_valid)

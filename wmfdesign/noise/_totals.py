@@ -1,5 +1,6 @@
 """What a sample of tiles says of the whole image."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,10 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign.filters._given import Given
 from wmfdesign.noise._channel import Sampled
-from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
+from wmfdesign.noise._gaussian import GaussianNoise, fitted_noise
+from wmfdesign.noise._impulses import ImpulseNoise, fitted_impulses
+
+_SURE = 0.9  # a probability that there is noise
 
 
 class Totals:
@@ -53,23 +57,27 @@ class Totals:
             return np.ones((8, 8))
         return np.average([part.spectrum for part in self.parts], axis=0, weights=powers)
 
+    def _pooled(self, values: Callable[[Sampled], Any]) -> np.ndarray:
+        pairs = zip(self.parts, self._valid, strict=True)
+        return np.concatenate([np.broadcast_to(values(part), valid.shape)[valid] for part, valid in pairs])
+
+    def noise(self) -> GaussianNoise:
+        brightness = self._pooled(lambda part: part.prediction.clean)
+        variances = self._pooled(lambda part: part.prediction.sigma**2)
+        noise = fitted_noise(brightness, variances, self._pooled(lambda part: part.tile.weight), self.spectrum())
+        return dataclasses.replace(noise, among_texture=noise.sigma > 0 and self.is_unsure)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the user or the differences between slices have said that there is noise."""
+        return all(part.noise_probability == 1 for part in self.parts)
+
+    @property
+    def is_unsure(self) -> bool:
+        return self.mean(lambda part: part.noise_probability) < _SURE
+
     def impulses(self) -> ImpulseNoise:
         """A histogram of the pixels' values, each weighted by its probability of being a defect."""
-        pairs = list(zip(self.parts, self._valid, strict=True))
-        values = np.concatenate([part.noisy[valid] for part, valid in pairs])
-        counts = np.concatenate([part.tile.weight * part.prediction.defects[valid] for part, valid in pairs])
-        fractions = counts / self.n_valid
-        low = float(values.min())
-        high = float(values.max())
-        if low == high:
-            return ImpulseNoise(low, high, background=low)
-        inner = (values > low) & (values < high)
-        places = ((values[inner] - low) / (high - low) * N_BINS).astype(int).clip(max=N_BINS - 1)
-        return ImpulseNoise(
-            low,
-            high,
-            bins=tuple(np.bincount(places, fractions[inner], N_BINS).tolist()),
-            pepper=float(fractions[values == low].sum()),
-            salt=float(fractions[values == high].sum()),
-            background=float(np.median(values)),
-        )
+        values = self._pooled(lambda part: part.noisy)
+        fractions = self._pooled(lambda part: part.tile.weight * part.prediction.defects) / self.n_valid
+        return fitted_impulses(values, fractions)

@@ -5,24 +5,31 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from wmfdesign.noise._grain import patch_variances
-from wmfdesign.noise._patches import RINGS
-from wmfdesign.noise._report import Diagnosis, shown_plane
+from wmfdesign._design.diagnosis import Diagnosis, shown_plane
+from wmfdesign._layout.windows import read_window, sample_windows, squares
+from wmfdesign.noise._brief import HIGH_FREQUENCIES
+from wmfdesign.noise._spectrum import RINGS, SIDE, energies_of
 from wmfdesign.plots import _style
 
 SIZE = (14.0, 4.4)
 _MOST_MARKS = 400
 _MOST_SIDE = 1024
+_MOST_BLOCKS = 4096
 
 
 def _variance(ax: Axes, found: Diagnosis, image: np.ndarray) -> None:
     grain = found.grain
     levels = np.linspace(*_style.grey_limits(image), 200)
-    means, variances = patch_variances(image, grain)
+    windows = [read_window(image, window)[0] for _, window in sample_windows([image], _MOST_BLOCKS * SIDE**2)]
+    blocks = np.concatenate([squares(window, SIDE) for window in windows])
+    means = blocks.mean(axis=(1, 2))
+    # The variance that a block's high frequencies imply, for noise of that spectrum.
+    relative = np.mean(np.array(grain.spectrum or np.ones(SIDE**2))[HIGH_FREQUENCIES])
+    variances = energies_of(blocks)[:, HIGH_FREQUENCIES].mean(axis=1) / relative
     ax.plot(means, variances, ".", color="0.7", markersize=1.5, rasterized=True, label="8x8 patches, with their detail")
     ax.plot(levels, grain.variance_at(levels), "C0", label="the grain")
     if len(grain.levels) > 1:
-        ax.plot(*np.array([p for p in zip(grain.levels, grain.variances, strict=True) if p[0] <= levels[-1]]).T, "C0o")
+        ax.plot(grain.levels, grain.variances, "C0o")
     ax.set(title=f"Grain: sigma {grain.sigma:.3g}" if grain.sigma else "No grain")
     ax.set_ylim(0, 2.5 * grain.variance_at(levels).max() or 1)
     if levels[0] < levels[-1]:

@@ -136,7 +136,7 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Result
-        A run that has alternatives: one of the family "wmf" or "switching".
+        A run that has alternatives.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new pyplot figure.
 
@@ -147,7 +147,7 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
     """
     table, names = result.tradeoff, ESTIMATES[:2]
     if table[names].isna().any(axis=None):
-        raise InputError("This run has no alternatives. Design with the family 'wmf' or 'switching'.")
+        raise InputError("This run has no alternatives. Design without `regions` and with one objective.")
     ax, points = _style.axes(ax), table[names].to_numpy()
     ax.plot(*points.T, "o-", color="#0072B2", markersize=5, linewidth=0.8, label="alternatives")
     for number, point in enumerate(points):
@@ -159,8 +159,8 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
             set_scale("symlog", linthresh=10 ** np.ceil(np.log10(top)), linscale=4)
     ax.update_datalim([(0, 0)])
     ax.margins(0.08)
-    _style.finish(ax, *names).set(xlabel="damage: estimated MSE on clean pixels")
-    ax.set_ylabel("noise left: estimated MSE on corrupted pixels")
+    _style.finish(ax, *names).set(xlabel="damage to the scene (estimated MSE)")
+    ax.set_ylabel("noise left (estimated MSE)")
     return ax
 
 

@@ -10,7 +10,7 @@ from wmfdesign._core import checks
 from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign._families.smoothing import SmoothingCost, storing
 from wmfdesign._families.task import Run, Task
-from wmfdesign._families.tuning import Grid, Tunable, steps, tuned
+from wmfdesign._families.tuning import Grid, Tunable, short, steps, tuned
 from wmfdesign._layout.sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._robust_bilateral import RobustBilateral
@@ -70,7 +70,7 @@ def _similar_grid(risk: Risk, options: Mapping[str, Any]) -> Grid:
         if risk.is_signal:
             radius = 4
         weights = np.exp(-((np.arange(-radius, radius + 1) / sigma_spatial) ** 2)).sum() ** (1 if risk.is_signal else 2)
-        threshold = max(threshold_multiple * 2 * risk.unit**2 * float(weights), 1e-30)
+        [threshold] = short(max(threshold_multiple * 2 * risk.unit**2 * weights, 1e-30))
         return SimilarBilateral(
             sigma_spatial=sigma_spatial,
             sigma_range=sigma_range,

@@ -15,10 +15,13 @@ test-slow: .venv/installed-dev
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest -q -n 2 -m "not slow"
 
+# mypy is shown the package as it is installed, with `operators` and `problems` inside it.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	rm -rf build/typed && mkdir -p build/typed
+	cp -Rp wmfdesign build/typed && cp -Rp operators problems build/typed/wmfdesign
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache
 
 # From nothing each time: Sphinx repeats no warning of an unchanged page, and the gallery reruns no unchanged script.
 docs: .venv/installed-docs

@@ -7,13 +7,13 @@ import argparse
 
 import numpy as np
 from skimage import color, data, util
+from wmfdesign.problems import CircuitProblem, CircuitSpace
+from wmfdesign.problems._circuit_seeds import EVOLVED, turned
 
 import wmfdesign as wd
 from wmfdesign._kernels.dataflow import Builder, Node, Op
 from wmfdesign.filters._formulas import names_of, parse
 from wmfdesign.optimizers import Annealing
-from wmfdesign.problems import CircuitProblem, CircuitSpace
-from wmfdesign.problems._circuit_seeds import EVOLVED, turned
 
 _PICTURES = ("camera", "astronaut", "coffee", "chelsea", "rocket", "coins", "grass", "gravel", "brick")
 _RATES = (0.05, 0.05, 0.02, 0.15)  # of random values. The other kinds of impulse are easier, and a short search does

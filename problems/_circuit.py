@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from wmfdesign.problems._base import FilterProblem
+from wmfdesign.problems._circuit_examples import Example, examples_for
+from wmfdesign.problems._circuit_space import CircuitSpace
 
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.threads import share
@@ -19,9 +22,6 @@ from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._risk import Risk
 from wmfdesign.noise._sampling import Known, check_thickness, estimate_channels, pooled
-from wmfdesign.problems._base import FilterProblem
-from wmfdesign.problems._circuit_examples import Example, examples_for
-from wmfdesign.problems._circuit_space import CircuitSpace
 
 SAMPLE_SIZE = 4 * DEFAULT_SIZE
 _N_WINDOWS = 2**18  # that are scored. On fewer, a long search fits their noise

@@ -4,6 +4,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from wmfdesign.operators._circuit import CircuitCrossover, CircuitMutation, CircuitSampling
+from wmfdesign.problems._base import Space
+from wmfdesign.problems._circuit_seeds import known_circuits
 
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
@@ -11,9 +14,6 @@ from wmfdesign._core.limits import MAX_CIRCUIT_FRAME, MAX_CIRCUIT_OPERATIONS, MA
 from wmfdesign._kernels import annealing, logic, mutation
 from wmfdesign._kernels.dataflow import ARITY, N_FIELDS, Graph, Op
 from wmfdesign.filters._circuit import LEAST_BITS, MOST_BITS
-from wmfdesign.operators._circuit import CircuitCrossover, CircuitMutation, CircuitSampling
-from wmfdesign.problems._base import Space
-from wmfdesign.problems._circuit_seeds import known_circuits
 
 _N_NEIGHBOURS = 256  # of a genome's many thousands: enough that a local search seldom stops early
 _WITHIN_THE_MODEL = 0.92  # of `max_luts`, so that yosys seldom passes it where the model is low

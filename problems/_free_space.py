@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
+from wmfdesign.operators._free import FreeCrossover, FreeMutation, FreeSampling
+from wmfdesign.problems._base import Space
+from wmfdesign.problems._window_space import WindowSpace, changed, moved
 
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_SCORED_WEIGHT
 from wmfdesign._kernels import genetics
-from wmfdesign.operators._free import FreeCrossover, FreeMutation, FreeSampling
-from wmfdesign.problems._base import Space
-from wmfdesign.problems._window_space import WindowSpace, changed, moved
 
 _MUTATED_SHARE = 0.5  # a crossover brings no new cell, and a front of costs is mostly short of those
 _N_KINDS = 5  # of step, all equally likely

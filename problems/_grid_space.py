@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from wmfdesign.operators import GridCrossover, GridMutation, GridSampling
+from wmfdesign.problems._base import Space
 
 from wmfdesign._core.checks import InputError, choice
 from wmfdesign._core.limits import MAX_GRID_POINTS
-from wmfdesign.operators import GridCrossover, GridMutation, GridSampling
-from wmfdesign.problems._base import Space
 
 
 class GridSpace(Space):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-
 from wmfdesign.problems._base import FilterProblem
 
 _N_ANCHORS = 16  # random genomes, which show the size of each objective

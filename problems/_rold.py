@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
+from wmfdesign.problems._window import WindowProblem, Windows, layers_of, sample_for, scoring_dtype
+from wmfdesign.problems._window_space import WindowSpace
 
 from wmfdesign._core import arrays, checks
 from wmfdesign._kernels import objectives
-from wmfdesign.problems._window import WindowProblem, Windows, layers_of, sample_for, scoring_dtype
-from wmfdesign.problems._window_space import WindowSpace
 
 _MOST_REMEMBERED = 10_000
 

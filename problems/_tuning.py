@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-
-from wmfdesign._core.threads import share
 from wmfdesign.problems._base import FilterProblem
 from wmfdesign.problems._grid_space import GridSpace
+
+from wmfdesign._core.threads import share
 
 
 class TuningProblem(FilterProblem):

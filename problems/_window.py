@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from wmfdesign.problems._base import FilterProblem
+from wmfdesign.problems._window_space import WindowSpace
 
 from wmfdesign._core import checks
 from wmfdesign._core.threads import share
@@ -12,8 +14,6 @@ from wmfdesign._kernels.masks import fingerprints
 from wmfdesign._layout.sample import Sample, as_sample
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._weighted_median import WeightedMedian
-from wmfdesign.problems._base import FilterProblem
-from wmfdesign.problems._window_space import WindowSpace
 
 _WORTH_SHARING = 2**19  # candidates times bytes of pixels: about a third of a millisecond
 _WORTH_REMEMBERING = 2**13  # bytes of pixels: a few microseconds a candidate

@@ -1,7 +1,6 @@
 """The error of a weighted median against what it costs."""
 
 import numpy as np
-
 from wmfdesign.problems._window import WindowProblem
 from wmfdesign.problems._window_error import ReferenceProblem, RiskProblem, whole_error_over
 from wmfdesign.problems._window_space import WindowSpace, operations_of

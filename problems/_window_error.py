@@ -4,6 +4,9 @@ import copy
 from typing import Any
 
 import numpy as np
+from wmfdesign.problems._base import Space
+from wmfdesign.problems._window import WindowProblem, Windows, layers_of, reaches_frames, sample_for
+from wmfdesign.problems._window_space import WindowSpace
 
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_RATE
@@ -13,9 +16,6 @@ from wmfdesign.filters._borders import source_indices
 from wmfdesign.noise._impulses import impulse_values
 from wmfdesign.noise._risk import Risk
 from wmfdesign.noise._sampling import Known, estimate_array
-from wmfdesign.problems._base import Space
-from wmfdesign.problems._window import WindowProblem, Windows, layers_of, reaches_frames, sample_for
-from wmfdesign.problems._window_space import WindowSpace
 
 _MAX_LEVELS = 4096
 _EVEN = 1.5  # times the mean weight of a sample's pixels

@@ -5,6 +5,9 @@ import math
 from typing import Any
 
 import numpy as np
+from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
+from wmfdesign.operators._window import resized
+from wmfdesign.problems._base import Space
 
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
@@ -12,9 +15,6 @@ from wmfdesign._core.limits import MAX_ELEMENTS, MAX_FRAME, MAX_WEIGHT
 from wmfdesign._kernels import genetics, masks
 from wmfdesign._kernels.program import length_of
 from wmfdesign.filters._weighted_median import N_LAYERS
-from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
-from wmfdesign.operators._window import resized
-from wmfdesign.problems._base import Space
 
 _LEANING = 0.5  # the power of a cell's use that gives its chance, so that rarer cells are tried too
 _ANYWHERE = 0.2  # the share of the moves that go to any cell

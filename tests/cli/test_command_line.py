@@ -212,7 +212,7 @@ def test_a_run_with_one_filter_says_that_there_is_no_other(run):
 def test_a_run_that_has_lost_its_record_points_to_its_filter(run, result, tmp_path):
     result.save(tmp_path / "run")
     (tmp_path / "run" / "run.json").unlink()
-    status, _, (line,) = run("export", "run", "-o", "made.py")
+    status, _, (line,) = run("export", "run", "--row", 0, "-o", "made.py")
     assert status == 2 and line.endswith("give run/filter.json.")
     status, _, (line,) = run("export", "run/filter.json", "-o", "made.py", "--name", "clean")
     assert status == 2 and "Leave it out" in line

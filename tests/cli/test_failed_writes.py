@@ -1,4 +1,4 @@
-"""A command's outputs appear together or not at all, wherever it fails."""
+"""Wherever a command fails, each file is whole, and the command can be run again."""
 
 import errno
 import itertools
@@ -11,8 +11,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import wmfdesign as wd
-from wmfdesign._cli import designs
-from wmfdesign._core import storage, transaction
+from wmfdesign._cli import denoising, runs
+from wmfdesign._core import outputs
 
 # Each command; and what makes the earlier outputs differ from its own.
 COMMANDS = {
@@ -39,15 +39,21 @@ def quick(run, noisy, result, monkeypatch):
     np.save("a.npy", noisy[:40, :40])
     np.save("b.npy", noisy[40:, 40:])
     result.save("run")
-    design, made = designs.design, {}
+    made = {}
 
-    def once(settings, *arguments, **options):
-        key = settings.family.name, settings.options.get("only")
-        return made[key] if key in made else made.setdefault(key, design(settings, *arguments, **options))
+    def once(design):
+        def call(settings, *arguments):
+            key = settings.family.name, settings.options.get("only")
+            if key not in made:
+                made[key] = design(settings, *arguments)
+            return made[key]
 
-    monkeypatch.setattr(designs, "design", once)
+        return call
+
+    monkeypatch.setattr(runs, "run", once(runs.run))
+    monkeypatch.setattr(denoising, "design_groups", once(denoising.design_groups))
     monkeypatch.setattr("wmfdesign.plots._save._figures", lambda result: {"front": ([lambda *_: None], (1, 1))})
-    monkeypatch.setattr("wmfdesign._cli.runs.page_of", lambda result, folder: result.summary())
+    monkeypatch.setattr("wmfdesign._cli.runs.page_of", lambda result, is_saved: result.summary())
     monkeypatch.setattr(Figure, "savefig", lambda self, path, **_: path.write_text("a figure"))
     monkeypatch.setattr(Figure, "get_layout_engine", lambda self: None)
 
@@ -60,7 +66,7 @@ def failing_at(patch, point, error):
         def call(*arguments, **options):
             if ".zarr" not in str(arguments[0])[:-5] and next(count) == point:  # zarr has threads of its own
                 if error is Killed:
-                    patch.setattr(transaction.Transaction, "close", lambda self: os.close(self._lock))
+                    patch.setattr(outputs, "remove", lambda path: None)
                 raise error
             return function(*arguments, **options)
 
@@ -94,45 +100,22 @@ def test_a_failure_at_any_point_loses_nothing_and_blocks_no_retry(run, quick, mo
                 assert (status, len(errors)) in ((0, 0), (2, 1))
             except Killed:
                 status = 9
-                for folder in ("out", "out/run"):
-                    storage.recover(Path(folder))
             if next(count) <= point:
                 break
-        keeps_finished_images = name == "apply" and not earlier and files().items() <= after.items()
-        assert files() == (before if status else after) or keeps_finished_images, point
-        assert not status or (run(*command)[0] == 0 and files() == after), point
+        assert files().items() <= before.items() | after.items(), point
+        if earlier:
+            assert files().keys() >= before.keys() & after.keys(), point
+        assert status or files() == after, point
+        assert run(*command, *["--overwrite"] * (error is Killed))[0] == 0 or not status, point
+        assert files() == after, point
         assert not list(Path("out").rglob(".partial*")), point
     assert point > 5
-
-
-def test_the_next_command_undoes_a_commit_that_was_killed_but_not_a_later_change(tmp_path, monkeypatch):
-    for name in "abc":
-        (tmp_path / name).write_text("old")
-    with monkeypatch.context() as patch, pytest.raises(Killed), storage.together(tmp_path):
-        for name in "adbc":
-            storage.write_text(tmp_path / name, "new", overwrite=True)
-        failing_at(patch, 7, Killed)
-    assert [(tmp_path / name).read_text() for name in "adbc"] == ["new", "new", "new", "old"]
-    storage.write_text(tmp_path / "b", "the user's", overwrite=True)
-    with storage.together(tmp_path):
-        assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
-            "a": "old",
-            "b": "the user's",
-            "c": "old",
-        }
-
-
-def test_another_writer_s_waiting_outputs_are_left_alone(tmp_path):
-    with storage.together(tmp_path):
-        storage.write_text(tmp_path / "a", "new", overwrite=False)
-        storage.recover(tmp_path)
-    assert os.listdir(tmp_path) == ["a"]
 
 
 @pytest.mark.parametrize("output", ["b.png", "b.jpg", "b.cbf", "b.dcm", "b.avi", "b.xyz"])
 def test_an_unfit_output_is_refused_before_the_design(run, output, monkeypatch):
     np.save("a.npy", np.ones((3, 20, 20), np.float32))
-    monkeypatch.delattr(designs, "design")
+    monkeypatch.delattr(denoising, "design_groups")
     status, _, (line,) = run("denoise", "a.npy", "-o", output)
     assert status == 2 and output in line and os.listdir() == ["a.npy"]
 

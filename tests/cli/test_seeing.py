@@ -33,12 +33,12 @@ def test_the_page_shows_the_input_the_output_and_their_difference(noise, run):
     assert "<i>" not in Path("out.report.html").read_text() and "Expected gain" in Path("out.report.html").read_text()
 
 
-def test_the_page_of_a_photograph_filtered_in_place_is_in_colour_and_replaces_nothing_unasked(run):
+def test_the_page_of_a_photograph_is_in_colour_and_replaces_nothing_unasked(run):
     wd.write_image("a.png", wd.noise.add_noise(data.coffee()[:64, 200:280], sigma=15), channel_axis=-1)
     Path("b.report.html").write_text("mine")
     assert run("denoise", "a.png", "-o", "b.png", "--report")[0] == 2 and not Path("b.png").exists()
-    assert run("denoise", "a.png", "-o", "a.png", "--report", "--overwrite")[0] == 0
-    before, after, _ = pictures("a.report.html")
+    assert run("denoise", "a.png", "-o", "c.png", "--report")[0] == 0
+    before, after, _ = pictures("c.report.html")
     assert before.shape == (64, 80, 3) and np.diff(before, axis=1).std() > 2 * np.diff(after, axis=1).std()
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
+from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
+from wmfdesign.problems import RoldProblem, WeightedMedianProblem, WindowSpace
 
 import wmfdesign as wd
 from tests import oracles
 from wmfdesign.filters import _regional
-from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
-from wmfdesign.problems import RoldProblem, WeightedMedianProblem, WindowSpace
 
 QUICK = {"population": 20, "generations": 15}
 ROWS, COLUMNS = wd.WeightedMedian([[1, 1, 1, 1, 1]]), wd.WeightedMedian([[1]] * 5)

@@ -21,9 +21,9 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.operators.mutation.pm import PM
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
+from wmfdesign.operators import WindowCrossover, WindowRepair
 
 import wmfdesign as wd
-from wmfdesign.operators import WindowCrossover, WindowRepair
 
 QUICK = {"population": 12, "generations": 6}
 CROSS = np.pad([[0, 0, 1, 0, 0]] * 2 + [[1] * 5] + [[0, 0, 1, 0, 0]] * 2, 2).ravel()

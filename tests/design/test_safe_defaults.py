@@ -96,11 +96,28 @@ def test_quiet_and_noisy_frames_each_gain_as_they_do_alone(kind, rng):
         assert gain(output, frame, scene) > gain(wd.denoise(frame), frame, scene) - 0.5
 
 
+@pytest.mark.parametrize("way", ["array", "files"])
+def test_a_frame_that_is_quiet_in_its_second_channel_alone_is_not_blurred(way, run, rng):
+    scene = np.dstack([PICTURE, PICTURE.T])
+    frames = np.array([rng.normal(scene, [10, sigma]) for sigma in (40, 40, 2)], np.float32)
+    if way == "array":
+        output = wd.denoise(frames, channel_axis=-1)[2]
+    else:
+        for number, frame in enumerate(frames):
+            wd.write_image(f"in/{number}.npy", frame, channel_axis=-1)
+        run("denoise", "in", "-o", "out", "--channel-axis", -1)
+        output = np.load("out/2.npy")
+    assert gain(output[..., 0], frames[2, ..., 0], PICTURE) > 2
+    assert gain(output[..., 1], frames[2, ..., 1], PICTURE.T) > -0.2
+
+
 def test_files_whose_noise_differs_get_filters_of_their_own(run, rng):
     Path("in").mkdir()
     for name, sigma in (("a", 30), ("b", 30), ("quiet", 4)):
         wd.write_image(f"in/{name}.tif", rng.normal(PICTURE, sigma).astype(np.float32))
-    assert run("denoise", "in", "-o", "out")[::2] == (0, [])
+    status, said, errors = run("denoise", "in", "-o", "out")
+    assert (status, errors) == (0, [])
+    assert f"The filter of quiet.tif: {Path('out/filter-2.json')}" in said
     quiet = wd.read_image("in/quiet.tif").pixels
     assert np.array_equal(wd.read_image("out/quiet.tif").pixels, wd.load_filter("out/filter-2.json").apply(quiet))
     assert gain(wd.read_image("out/quiet.tif").pixels, quiet, PICTURE) > 0.5

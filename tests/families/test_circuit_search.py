@@ -5,12 +5,12 @@ import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from skimage import data
+from wmfdesign.problems import CircuitProblem, CircuitSpace
 
 import wmfdesign as wd
 from benchmarks.circuits import stuck_bayer
 from tests import oracles, scenes
 from wmfdesign._core import threads
-from wmfdesign.problems import CircuitProblem, CircuitSpace
 
 QUICK = {"family": "circuit", "budget": 100_000}
 MEDIAN = wd.WeightedMedian(np.ones((3, 3)))

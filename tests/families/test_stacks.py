@@ -124,6 +124,25 @@ def test_what_changes_leaves_no_ghost(name, rng):
 
 
 @pytest.mark.slow
+def test_a_faint_flicker_keeps_each_frames_total(rng):
+    brightness = 1 + 0.03 * (np.arange(16) % 3 - 1)
+    counts = rng.poisson(brightness[:, None, None] * data.camera()[100:196, 200:296] / 50).astype(np.float32)
+    output = wd.denoise(counts, across_frames=True)
+    np.testing.assert_allclose(output.sum(axis=(1, 2)), counts.sum(axis=(1, 2)), rtol=0.006)
+
+
+def test_areas_of_no_counts_do_not_stop_the_smoothing_of_a_stack(rng):
+    scene = (1 + 0.06 * (np.arange(16) % 3 - 1))[:, None, None] * data.camera()[100:196, 200:296] / 50
+    counts = rng.poisson(scene).astype(np.float32)
+    assert gain(wd.denoise(counts, across_frames=True), counts, scene) > 15
+
+
+def test_the_alternatives_along_a_stack_leave_ever_less_noise(rng):
+    tradeoff = wd.design(rng.normal(SCENE, 15, (16, *SCENE.shape)), family="dct", across_frames=True).tradeoff
+    assert len(tradeoff) > 2
+    assert tradeoff["estimated_mse_noisy"].is_monotonic_decreasing
+
+
 def test_zingers_and_grain_both_go_from_a_list_of_frames(rng):
     noisy = rng.normal(SCENE, 10, (8, 64, 64)) + 500 * (rng.random((8, 64, 64)) < 0.002)
     cleaned = wd.denoise(list(noisy), across_frames=True)
@@ -234,9 +253,9 @@ def test_a_folder_holds_a_series_for_each_kind_of_name(names, run, tmp_path):
     for name, frames in zip(names, series, strict=True):
         for i, frame in enumerate(frames):
             tifffile.imwrite(tmp_path / "in" / f"{name.format(i)}.tif", frame)
-    assert run("apply", "f.json", "in", "-o", "in", "--overwrite")[0] == 0
+    assert run("apply", "f.json", "in", "-o", "out")[0] == 0
     for name, frames in zip(names, series, strict=True):
-        found = [tifffile.imread(tmp_path / "in" / f"{name.format(i)}.tif") for i in range(len(frames))]
+        found = [tifffile.imread(tmp_path / "out" / f"{name.format(i)}.tif") for i in range(len(frames))]
         assert np.array_equal(found, made.apply(frames))
 
 

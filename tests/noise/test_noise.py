@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from skimage import data as samples
 from skimage.metrics import structural_similarity
+from wmfdesign.problems._distances import DISTANCES, block_mad
 
 import wmfdesign as wd
 from wmfdesign import metrics
 from wmfdesign._kernels import switching
 from wmfdesign.noise import add_noise, estimate_gaussian, estimate_impulses
-from wmfdesign.problems._distances import DISTANCES, block_mad
 
 PICTURE = samples.camera()[40:296, 100:356]
 

@@ -8,7 +8,6 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding as StockSurvival
 from scipy import ndimage
-
 from wmfdesign.operators import CrowdedTournament, RankAndCrowding, WindowCrossover, WindowMutation, WindowSampling
 from wmfdesign.problems import FilterProblem, WindowSpace
 

@@ -4,10 +4,10 @@ import random
 
 import numpy as np
 import pytest
+from wmfdesign.problems import GridSpace, RoldProblem, TuningProblem, WeightedMedianProblem
 
 import wmfdesign as wd
 from wmfdesign.optimizers import NSGA2, ArchiveSearch, ElitistRecombination, GridSearch, LocalSearch
-from wmfdesign.problems import GridSpace, RoldProblem, TuningProblem, WeightedMedianProblem
 
 EVOLVING = [kind(population=15, generations=30) for kind in (NSGA2, ArchiveSearch, ElitistRecombination)]
 ALL = [*EVOLVING, LocalSearch(), GridSearch()]

@@ -13,9 +13,6 @@ from pymoo.algorithms.moo import nsga2, rvea, spea2
 from pymoo.algorithms.soo.nonconvex import cmaes, de, ga
 from pymoo.core.repair import Repair
 from pymoo.optimize import minimize
-
-import wmfdesign as wd
-from wmfdesign._kernels import masks
 from wmfdesign.operators import (
     GridCrossover,
     GridMutation,
@@ -24,8 +21,11 @@ from wmfdesign.operators import (
     WindowMutation,
     WindowSampling,
 )
-from wmfdesign.optimizers import NSGA2, ArchiveSearch, ElitistRecombination, PymooSearch, Toolbox
 from wmfdesign.problems import FilterProblem, GridSpace, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
+
+import wmfdesign as wd
+from wmfdesign._kernels import masks
+from wmfdesign.optimizers import NSGA2, ArchiveSearch, ElitistRecombination, PymooSearch, Toolbox
 
 EVOLUTIONS = [NSGA2, ElitistRecombination]
 

@@ -4,14 +4,14 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.optimize import minimize
+from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
+from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
 
 import wmfdesign as wd
 from tests import oracles
 from wmfdesign._layout.sample import as_sample
 from wmfdesign._model.inference import Prediction
 from wmfdesign.noise._risk import Risk
-from wmfdesign.operators import WindowCrossover, WindowMutation, WindowSampling
-from wmfdesign.problems import ReferenceProblem, RiskProblem, RoldProblem, WeightedMedianProblem, WindowSpace
 
 
 def genomes(problem, count=4):

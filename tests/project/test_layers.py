@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from wmfdesign.problems._distances import DISTANCES
 
 import wmfdesign as wd
 from wmfdesign import _families
 from wmfdesign._families.tuning import Grid, Tunable
 from wmfdesign.plots._style import Panels
-from wmfdesign.problems._distances import DISTANCES
 
 ROOT = Path(__file__).parents[2]
 LAYERS = re.findall(
@@ -44,7 +44,9 @@ def modules():
     """Each source file, by its path inside the package."""
     files = {path.relative_to(ROOT / "wmfdesign"): path for path in (ROOT / "wmfdesign").rglob("*.*")}
     files |= {path.relative_to(ROOT): path for name in ("operators", "problems") for path in (ROOT / name).glob("*.*")}
-    return {name: path for name, path in files.items() if name.suffix in (".py", ".jinja", ".txt", ".typed", ".npz")}
+    return {
+        name: path for name, path in files.items() if name.suffix in (".py", ".pyi", ".jinja", ".txt", ".typed", ".npz")
+    }
 
 
 def nodes():
@@ -56,7 +58,7 @@ def nodes():
 
 def test_imports_run_one_way_and_take_plain_names():
     for name, layer, node in nodes():
-        is_lazy = name == Path("noise/__init__.py")  # it offers `diagnose`, which designs a filter
+        is_lazy = name == Path("noise/_diagnosis.py")  # it offers `diagnose`, which designs a filter
         if isinstance(node, ast.ImportFrom) and node.module.startswith("wmfdesign") and not is_lazy:
             for alias in node.names:
                 _, used, *inner = [*node.module.split("."), alias.name]

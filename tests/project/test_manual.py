@@ -1,5 +1,6 @@
 """The manual's examples, the layers, and the package as it is installed."""
 
+import inspect
 import os
 import re
 import runpy
@@ -76,9 +77,10 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_exists_and_is_documented():
-    for package in (wd, *(getattr(wd, name) for name in wd._PACKAGES)):
+    packages = [wd, *(value for name in wd.__all__ if inspect.ismodule(value := getattr(wd, name)))]
+    assert len(packages) > 5
+    for package in packages:
         assert all(getattr(package, name).__doc__ for name in package.__all__)
-    assert set(wd.__all__) == {*wd._HOMES, *wd._PACKAGES, "__version__"}
 
 
 def test_importing_and_help_load_nothing_heavy():

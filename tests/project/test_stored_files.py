@@ -9,7 +9,6 @@ import pytest
 
 import wmfdesign as wd
 from wmfdesign import _families
-from wmfdesign._design.result import run_document
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
 
@@ -33,7 +32,6 @@ def test_stored_filters_of_version_2_give_the_same_pixels(name):
     folder = FIXTURES.with_name("v2") / "switching"
     stored, (noisy, expected) = wd.load_filter(folder / f"{name}.json"), np.load(folder / f"{name}.npy")
     assert np.mean(stored.apply(noisy) != expected) <= 0.01 * np.mean(noisy != expected)
-    assert json.loads(json.dumps(stored._document())) == json.loads((folder / f"{name}.json").read_text())
 
 
 @pytest.mark.parametrize("family", ["chain", "colour-bilateral"])
@@ -51,7 +49,6 @@ def test_stored_filters_of_version_3_give_the_same_pixels(name):
     stored, (noisy, expected) = wd.load_filter(path), np.load(path.with_suffix(".npy"))
     found = stored.apply(noisy, channel_axis=-1 if noisy.ndim == 3 else None)
     assert np.mean(found != expected) <= 0.01 < np.mean(noisy != expected)
-    assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
 
 
 def test_a_stored_filter_of_version_4_gives_the_same_pixels():
@@ -61,8 +58,8 @@ def test_a_stored_filter_of_version_4_gives_the_same_pixels():
 
 
 def test_a_stored_filter_of_an_outside_family_gives_the_same_pixels(lab):
-    stored = wd.load_filter(path := FIXTURES.with_name("v3") / "filters" / "outside.json")
-    assert json.loads(json.dumps(stored._document())) == json.loads(path.read_text())
+    path = FIXTURES.with_name("v3") / "filters" / "outside.json"
+    stored = wd.load_filter(path)
     importlib.import_module("mylab")
     noisy, expected = np.load(path.with_suffix(".npy"))
     np.testing.assert_array_equal(stored.apply(noisy), expected)
@@ -73,12 +70,6 @@ def test_a_stored_mosaic_with_marks_and_settings_for_each_colour_gives_the_same_
     stored, (noisy, expected) = wd.load_filter(folder / "mosaic.json"), np.load(folder / "mosaic.npy")
     assert (stored.nodata, stored.mosaic, len(stored.channels)) == ((-2, -1), 2, 4)
     assert np.mean(stored.apply(noisy) != expected) <= 0.01 < np.mean(noisy != expected)
-    assert json.loads(json.dumps(stored._document())) == json.loads((folder / "mosaic.json").read_text())
-
-
-def test_a_filter_that_version_1_holds_is_still_written_as_that(tmp_path):
-    wd.load_filter(FIXTURES / "filters" / "switching.json").save(tmp_path / "again.json")
-    assert (tmp_path / "again.json").read_text() == (FIXTURES / "filters" / "switching.json").read_text()
 
 
 def test_every_wrong_value_in_a_stage_is_refused(tmp_path):
@@ -105,8 +96,41 @@ def test_the_stored_alternatives_open_whole():
     noisy = wd.read_image(FIXTURES / "noisy.png").pixels
     changed = [np.mean(member.apply(noisy) != noisy) for member in result.alternatives]
     assert len(changed) == len(result.tradeoff) > 5 and changed[0] < changed[-1] and result.best in result.alternatives
-    stored = json.loads((FIXTURES.with_name("v2") / "alternatives" / "run.json").read_text())
-    assert json.loads(json.dumps(run_document(result)["alternatives"])) == stored["alternatives"]
+
+
+def filter_files():
+    paths = sorted(FIXTURES.parent.rglob("*.json"))
+    return [path for path in paths if '"format": "wmfdesign-filter"' in path.read_text()[:40]]
+
+
+def holds(new, old):
+    """Whether a document has all that an older one had."""
+    if isinstance(old, dict):
+        return all(key in ("version", "written_by") or holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize("path", filter_files(), ids=lambda path: path.relative_to(FIXTURES.parent).as_posix())
+def test_a_stored_filter_is_saved_again_whole_in_the_newest_version(path, tmp_path):
+    wd.load_filter(path).save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert again["version"] == 4
+    assert holds(again, json.loads(path.read_text()))
+
+
+@pytest.mark.parametrize("name", ["v1/run", "v2/run", "v2/alternatives", "v4/run"])
+def test_a_stored_run_is_saved_again_with_the_same_figures(name, tmp_path):
+    stored = wd.load_result(FIXTURES.parent / name)
+    stored.save(tmp_path / "run")
+    again = wd.load_result(tmp_path / "run")
+    assert again.alternatives == stored.alternatives
+    assert again.tradeoff.equals(stored.tradeoff)
+    assert again.summary() == stored.summary()
+    for result, page in ((stored, "stored.html"), (again, "again.html")):
+        wd.write_report(result, tmp_path / page)
+    assert (tmp_path / "again.html").read_text() == (tmp_path / "stored.html").read_text()
 
 
 def test_every_family_has_a_fixture():

@@ -1,5 +1,6 @@
 """The command line. It parses, calls the library and prints; exit status 2 means bad input."""
 
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,12 +25,15 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         tune_the_process()
-        arguments = sys.argv[1:]
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Given None, click reads the arguments itself, and expands wildcards on Windows, whose shells do not.
+    if not (sys.argv[1:] if arguments is None else arguments):
+        arguments = ["--help"]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DataWarning)
             warnings.showwarning = _show_warning
-            status = complete_app()(list(arguments) or ["--help"], prog_name="wmfdesign", standalone_mode=False)
+            status = complete_app()(arguments, prog_name="wmfdesign", standalone_mode=False)
     except InputError as error:
         complain(error)
         status = 2

@@ -18,7 +18,7 @@ Folder = Annotated[Path, Option("-o", "--output", help="The folder to write into
 File = Annotated[Path, Option("-o", "--output", help="The file to write.")]
 Formats = Annotated[list[str] | None, Option("--format", help="png (default), svg or pdf; may be repeated.")]
 FilterSource = Annotated[
-    Path, Argument(metavar="FILTER", help="A filter file; or a run's folder, whose run.json is read.")
+    Path, Argument(metavar="FILTER", help="A filter file; or a run's folder, for its filter.json.")
 ]
 Row = Annotated[int | None, Option(help="With a run's folder: this row of its front, not the recommended filter.")]
 Alternative = Annotated[int | None, Option(help="With a run's folder: this alternative; 0 keeps the most detail.")]

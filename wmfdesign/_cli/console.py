@@ -74,18 +74,20 @@ def _drawn_bar() -> Iterator[Callable[[str, float | None], None]]:
 
 @contextlib.contextmanager
 def gentle_interrupt() -> Iterator[threading.Event]:
-    """Yield an event that the first Ctrl-C sets. The second interrupts as usual."""
+    """Yield an event that the first Ctrl-C or SIGTERM sets. The second interrupts as usual."""
     pressed = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield pressed
         return
 
     def note(*_: Any) -> None:
+        if pressed.is_set():
+            raise KeyboardInterrupt
         pressed.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    previous = signal.signal(signal.SIGINT, note)
+    handlers = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield pressed
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

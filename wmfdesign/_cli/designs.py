@@ -1,20 +1,17 @@
-"""Designing from files: reading as much of them as a design needs, and running it."""
+"""A design's settings and input, from the command's flags and from as much of the files as it needs."""
 
 import dataclasses
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wmfdesign._cli import compiling, inputs, opening, series
+from wmfdesign._cli import inputs, opening, series
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.frames import design_groups
-from wmfdesign._design.pipeline import run
-from wmfdesign._design.result import Result, with_filters
 from wmfdesign._design.settings import Settings, make_settings
 from wmfdesign._families import to_design
 from wmfdesign._images import read_image
@@ -67,15 +64,22 @@ def read(noisy: list[Source], clean: list[Source], flags: Flags, across_frames: 
     return read_input(frames, truths, *_layout(noisy), **how, across_frames=across_frames, whole_frames=True)
 
 
+def _dark_files(argument: Path) -> tuple[list[Path], str]:
+    """FILE::NAME is one image of a file."""
+    if argument.exists():
+        return inputs.image_paths([argument]), ""
+    file, _, name = str(argument).partition("::")
+    return inputs.image_paths([Path(file)]), name
+
+
 def with_darks(options: dict[str, Any], flags: Flags) -> dict[str, Any]:
-    """The options, with the dark frames in place of their paths. FILE::NAME is one image of a file."""
+    """The options, with the dark frames in place of their paths."""
     if not options.get("dark"):
         return options
     darks = []
-    for given in options["dark"]:
-        file, _, name = (str(given), "", "") if given.exists() else str(given).partition("::")
+    for paths, name in map(_dark_files, options["dark"]):
         own = dataclasses.replace(flags, dataset=[name] if name else flags.dataset, invalid=None)
-        darks += [view for path in inputs.image_paths([Path(file)]) for view in own.views(path)]
+        darks += [view for path in paths for view in own.views(path)]
     return options | {"dark": _arrays_of(darks, darks)}
 
 
@@ -105,28 +109,14 @@ def settings_of(options: dict[str, Any], flags: Flags) -> Settings:
     return dataclasses.replace(settings, options=with_darks(settings.options, flags))
 
 
-def _named(result: Result, name: str) -> Result:
-    note = f"{name}: {result.best.designed_for}".encode(errors="replace").decode()
-    return with_filters(result, designed_for=note)
+def further_inputs(options: dict[str, Any], flags: Flags) -> list[Path]:
+    """The files that the options name."""
+    darks = [path for argument in options.get("dark") or () for path in _dark_files(argument)[0]]
+    return [*darks, *(Path(path) for path in (flags.invalid, options.get("regions")) if path)]
 
 
-def design(
-    settings: Settings,
-    views: dict[Path, list[Source]],
-    clean: list[Source],
-    flags: Flags,
-    seed: int,
-    progress: Callable[[str, float | None], bool | None],
-    per_channel: bool | None,
-    *,
-    by_frame: bool = False,
-) -> list[Result]:
-    """One result; or `by_frame`, one for each group of frames whose noise is alike."""
-    wanted = set(series.main_files(list(views)) if settings.needs["across_frames"] and not clean else views)
+def input_of(settings: Settings, views: dict[Path, list[Source]], clean: list[Source], flags: Flags) -> Input:
+    across_frames = settings.needs["across_frames"]
+    wanted = set(series.main_files(list(views)) if across_frames and not clean else views)
     noisy = [view for path, parts in views.items() if path in wanted for view in parts]
-    given = read(noisy, clean, flags, settings.needs["across_frames"])
-    first, others = next(iter(views)).name, f" and {len(views) - 1} more" * (len(views) > 1)
-    with compiling.with_help():
-        arguments = (settings, given, seed, progress, per_channel)
-        results = design_groups(*arguments) if by_frame else [run(*arguments)]
-    return [_named(result, first + others) for result in results]
+    return read(noisy, clean, flags, across_frames)

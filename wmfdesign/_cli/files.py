@@ -8,31 +8,30 @@ import numpy as np
 
 from wmfdesign import _images, metrics
 from wmfdesign._cli import console, inputs
-from wmfdesign._cli.batch import Batch, input_error
+from wmfdesign._cli.batch import Batch
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
-from wmfdesign._core import storage
+from wmfdesign._core import outputs
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
-from wmfdesign.filters._traits import document_of
 
 
 def apply(chosen: Filter, images: list[Path], output: Path, flags: Flags, mask: bool, overwrite: bool) -> int:
     paths = inputs.image_paths(images)
     if mask and not any(map(detector_of, (chosen, *chosen.channels))):
         raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
-    batch = Batch(images, paths, output, overwrite, (document_of(chosen), flags, mask))
+    batch = Batch(images, paths, output, overwrite)
+    outputs.check_not_inputs(batch.targets, [flags.invalid] if flags.invalid else [])
     batch.check_fits(flags, mask)
-    with batch.running(job := Job(chosen, paths, flags, mask)):
-        return 0 if batch.run(job) == len(paths) else 2
+    n_done = batch.run(Job(chosen, paths, flags, mask))
+    return 0 if n_done == len(paths) else 2
 
 
 def noise(path: Path, output: Path, overwrite: bool, **settings: Any) -> None:
     from wmfdesign.noise import add_noise
 
-    if storage.is_same(path, output) and not overwrite:
-        raise input_error(output)
+    outputs.check_not_inputs([output], [path])
     image = _images.read_image(path)
     if settings["max_value"] is None and image.max_value < 2**16 - 1 and image.pixels.dtype.kind == "u":
         settings["max_value"] = image.max_value  # 16-bit files often hold fewer bits, so there the values decide

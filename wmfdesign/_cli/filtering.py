@@ -7,12 +7,13 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wmfdesign._cli import console, opening, series
 from wmfdesign._cli.opening import Flags
-from wmfdesign._core import storage
+from wmfdesign._core import outputs
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION
@@ -25,7 +26,10 @@ from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._traits import document_of, traits
-from wmfdesign.noise._brief import about_other_noise, brief_of, filter_for, smooths
+from wmfdesign.noise._brief import about_other_noise, brief_of, smooths
+
+if TYPE_CHECKING:
+    from wmfdesign._design.frames import Group
 
 _OTHER_SCALE = (1 / 50, 10)  # times the range that a filter was designed on; a calm frame of the same data has more
 
@@ -34,7 +38,7 @@ _OTHER_SCALE = (1 / 50, 10)  # times the range that a filter was designed on; a 
 class Job:
     """A filter, and the files that it is for, in their order as a series. With `mask`, it gives what it flags.
 
-    With `by_frame`, each frame gets whichever of it and the `others` suits that frame's noise, or is left alone.
+    With `groups`, of which it is the first's, each frame gets the filter that suits its noise, or is left alone.
     """
 
     chosen: Filter
@@ -42,22 +46,28 @@ class Job:
     flags: Flags
     mask: bool = False
     designed_here: bool = False  # so that the files have been looked at already
-    others: Sequence[Filter] = ()
-    by_frame: bool = False
+    groups: Sequence["Group"] = ()
+    _users: dict[Path, set[int]] = field(default_factory=dict)  # the groups whose filters each file's frames got
     _said: set[str] = field(default_factory=set)
 
     @functools.cached_property
     def _folder(self) -> series.Folder:
-        return series.Folder(self.paths, self.flags, traits(self.chosen).follows_names)
+        return series.Folder(self.paths, self.flags)
 
     @functools.cached_property
-    def _digest(self) -> str:
-        return storage.digest(VERSION, document_of(self.chosen), self.flags)
+    def digest(self) -> str:
+        """Of all that decides an output, beside its input."""
+        filters = [group.filter for group in self.groups] or [self.chosen]
+        return outputs.digest(VERSION, list(map(document_of, filters)), self.flags, self.mask)
 
-    def outputs(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
+    def users_of(self, number: int) -> list[Path]:
+        """The files, of those filtered so far, in which a frame got that group's filter."""
+        return [path for path in self.paths if number in self._users.get(path, ())]
+
+    def filtered(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
         """The `parts` of the file at that place, filtered."""
         done, total = itertools.count(1), sum(part.n_slices for part in parts)
-        outputs = []
+        filtered = []
         for number, part in enumerate(parts):
             view = self.flags.view(part, self.paths[place])
             with opening.masked_reader(view) as get:
@@ -70,15 +80,15 @@ class Job:
             )
             slices = functools.partial(self._slices, chosen, view, place, number, held, tick)
             if self.mask:
-                outputs.append(dataclasses.replace(mask_of(view), slices=slices))
+                filtered.append(dataclasses.replace(mask_of(view), slices=slices))
             else:
                 new = regrouped(view.with_slices(slices), part.colour)
                 history = f"Filtered by wmfdesign {VERSION}, with a filter of the family {chosen.family}"
                 nodata = part.nodata and chosen.nodata  # for its pyramid, and to warn if another format drops them
-                outputs.append(
-                    dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata, made_by=self._digest)
+                filtered.append(
+                    dataclasses.replace(part, slices=new.slices, history=history, nodata=nodata, made_by=self.digest)
                 )
-        return outputs
+        return filtered
 
     def before_and_after(self, place: int, count: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Up to that many frames from the middle of that file's series, by number, with their channels last."""
@@ -93,7 +103,7 @@ class Job:
                     yield one, *next(self.before_and_after(one, 1))[1:]
             return
         part = self.flags.parts(path := self.paths[place])[0]
-        views = [self.flags.view(one, path) for one in (part, self.outputs(place, [part], lambda _: None)[0])]
+        views = [self.flags.view(one, path) for one in (part, self.filtered(place, [part], lambda _: None)[0])]
         nodata = checked_nodata(view.nodata, self.chosen.nodata)
         with opening.masked_reader(views[0]) as before, opening.masked_reader(views[1]) as after:
             for row in rows[max(len(rows) - count + 1, 0) // 2 :][:count].tolist():
@@ -171,15 +181,28 @@ class Job:
             return filtered(channel, frames if whole else frames.map(lambda frame: frame[..., channel]))
 
         with opening.masked_reader(view) as read, contextlib.ExitStack() as stack:
-            filters = [chosen, *(dataclasses.replace(one, nodata=chosen.nodata) for one in self.others)]
-            choices: dict[int, Filter] = {}
+            groups = [
+                group._replace(filter=dataclasses.replace(group.filter, nodata=chosen.nodata)) for group in self.groups
+            ]
+            channel_axis = 2 if opening.has_channels(view) else None
 
+            @functools.lru_cache(n_channels if groups else 0)  # a frame's noise is looked at before it is filtered
             def get(number: int) -> np.ndarray:
-                values = held.pop(number) if number in held else read(number)
-                frame, channel = divmod(int(where[number]), n_channels)
-                if self.by_frame and channel == 0 and frame not in choices:
-                    choices[frame] = filter_for(filters, values[..., 0] if view.colour else values)
-                return values
+                return held.pop(number) if number in held else read(number)
+
+            @functools.cache
+            def own_filter(frame: int) -> Filter | None:
+                """None for the first group's."""
+                from wmfdesign._design.frames import filter_for
+
+                own = filter_for(groups, opening.frame_of(view, get, numbers[frame]), channel_axis, view.alpha)
+                owners = {number for number, group in enumerate(groups) if group.filter is own}
+                self._users.setdefault(self.paths[place], set()).update(owners)
+                return None if 0 in owners else own
+
+            @functools.lru_cache(1)
+            def under_own_filter(frame: int, own: Filter) -> np.ndarray:
+                return process(own, opening.frame_of(view, get, numbers[frame]), channel_axis, view.alpha, False)
 
             @functools.lru_cache(n_channels if compares else 1)
             def of_run(number: int, channel: int) -> Series:
@@ -199,14 +222,10 @@ class Job:
 
             def one(i: int) -> np.ndarray:
                 frame, channel = divmod(int(where[i]), n_channels)
-                values = result(frame, 0)[..., channel] if joins else result(frame, channel)
-                if self.by_frame and frame not in choices:
-                    get(int(numbers[frame][0]))
-                if choices.get(frame, chosen) is chosen:
-                    return values
-                whole = opening.frame_of(view, get, numbers[frame])
-                own = process(choices[frame], whole, 2 if opening.has_channels(view) else None, view.alpha, False)
-                return own if view.channel_axis is None else own[..., channel]
+                if groups and (own := own_filter(frame)):
+                    whole = under_own_filter(frame, own)
+                    return whole if view.channel_axis is None else whole[..., channel]
+                return result(frame, 0)[..., channel] if joins else result(frame, channel)
 
             slice_at: Callable[[int], np.ndarray] = one
             if any(len(run) > 1 and run[1] - run[0] > 1 for run in runs):  # or else all series would be held at once

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import wmfdesign
-from wmfdesign._core import checks, outside, storage
+from wmfdesign._core import checks, outputs, outside
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
 from wmfdesign._images.formats import FORMATS, SUFFIXES, is_dicom_folder, is_store, named_format
@@ -59,7 +59,7 @@ def load_modules(names: list[str] | None) -> tuple[str, ...]:
 
 
 def check_not_source(output: Path, source: Path) -> None:
-    if any(storage.is_same(output, path) for path in (source, source / "filter.json", source / "run.json")):
+    if outputs.among([output], (source, source / "filter.json", source / "run.json")):
         raise InputError(f"{output} holds the filter itself. Give another output.")
 
 
@@ -72,6 +72,8 @@ def chosen_filter(source: Path, row: int | None, alternative: int | None) -> Fil
             raise InputError(f"{flag} needs a run's folder, and {source} is not one. Give the folder.")
         if named_format(source):
             raise InputError(f"{source} is an image. Give a filter file or a run's folder first; `design` makes them.")
+        return wmfdesign.load_filter(source)
+    if number is None and (source / "filter.json").exists():
         return wmfdesign.load_filter(source)
     from wmfdesign._design.loading import load_best, load_result
 

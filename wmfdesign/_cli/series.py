@@ -119,7 +119,6 @@ class Folder:
 
     paths: Sequence[Path]
     flags: Flags
-    by_name: bool
     _masked: bool = False
     _groups: dict[int, list[int]] = field(default_factory=dict)
     _alike: dict[tuple[int, int], list[int]] = field(default_factory=dict)
@@ -135,7 +134,7 @@ class Folder:
     def series_of(self, place: int, part: int) -> list[int]:
         """The places of the files that are like that one. Those that do not open are passed over."""
         if not self._groups:
-            groups = series_among(self.paths) if self.by_name else [list(range(len(self.paths)))]
+            groups = series_among(self.paths)
             if len(groups) > 1:
                 firsts = listed([self.paths[one[0]].name for one in groups])
                 console.say(f"By their names, the files are {len(groups)} series. They begin with {firsts}.")

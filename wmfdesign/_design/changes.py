@@ -20,15 +20,6 @@ _N_PLACES = 3
 _TILE = 1024
 
 
-def stored_pixels(pixels: np.ndarray) -> dict[str, Any]:
-    values = np.where(np.isnan(pixels), None, pixels.astype(object))  # type: ignore[call-overload]
-    return {"dtype": pixels.dtype.name, "pixels": values.tolist()}
-
-
-def read_pixels(stored: Any) -> np.ndarray:
-    return np.array(stored["pixels"], stored["dtype"], ndmin=2)
-
-
 @dataclass(frozen=True, eq=False)
 class Place:
     """A window of one plane, before and after. Planes are counted from 0, channel by channel."""
@@ -43,16 +34,9 @@ class Place:
     def difference(self) -> np.ndarray:
         return np.nan_to_num(np.subtract(self.before, self.after, dtype=float))
 
-    def as_data(self) -> dict[str, Any]:
-        pixels = {"before": stored_pixels(self.before), "after": stored_pixels(self.after)}
-        return {"plane": self.plane, "top": self.top, "left": self.left, **pixels}
-
-    @classmethod
-    def from_data(cls, stored: Any) -> "Place":
-        before, after = read_pixels(stored["before"]), read_pixels(stored["after"])
-        if before.shape != after.shape:
+    def __post_init__(self) -> None:
+        if self.before.shape != self.after.shape:
             raise ValueError("a place differs in shape before and after")
-        return cls(int(stored["plane"]), int(stored["top"]), int(stored["left"]), before, after)
 
 
 @dataclass(frozen=True)
@@ -65,15 +49,15 @@ class Changes:
     preview: Place | None
     places: tuple[Place, ...]
 
-    def as_data(self) -> dict[str, Any]:
-        places = {"preview": self.preview and self.preview.as_data(), "places": [p.as_data() for p in self.places]}
-        return {"count": self.count, "share": self.share, "n_planes": self.n_planes, **places}
-
     @classmethod
     def from_data(cls, stored: Any) -> "Changes":
-        preview = None if stored["preview"] is None else Place.from_data(stored["preview"])
-        places = tuple(map(Place.from_data, stored["places"]))
-        return cls(int(stored["count"]), float(stored["share"]), int(stored["n_planes"]), preview, places)
+        """It has only the places whose crops are there."""
+        preview, *places = (
+            Place(**place) if place and place["before"] is not None else None
+            for place in (stored["preview"], *stored["places"])
+        )
+        counts = int(stored["count"]), float(stored["share"]), int(stored["n_planes"])
+        return cls(*counts, preview, tuple(place for place in places if place))
 
 
 def _cut(plane: np.ndarray, window: Window) -> np.ndarray:

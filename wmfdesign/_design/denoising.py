@@ -11,12 +11,11 @@ from numpy.typing import DTypeLike
 from wmfdesign._core import arrays, outside
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import DataWarning
-from wmfdesign._design.frames import apply_by_frame, chosen_filters, design_groups, frame_filter
+from wmfdesign._design.frames import Group, apply_by_frame, design_groups, filter_for
 from wmfdesign._design.settings import make_settings
 from wmfdesign._families import to_design
 from wmfdesign._layout.input import is_several
 from wmfdesign._layout.reading import frames_with_masks, read_input
-from wmfdesign.filters._base import Filter
 from wmfdesign.filters._given import Given, given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import process_series, with_nodata
@@ -34,14 +33,14 @@ def _as_floats(image: Any, dtype: np.dtype) -> Any:
     return image.astype(dtype) if keeps_its_kind else np.asarray(image).astype(dtype)
 
 
-def _along_a_list(filters: Sequence[Filter], frames: list[Given]) -> list[Any]:
+def _along_a_list(groups: Sequence[Group], frames: list[Given]) -> list[Any]:
     masked = any(frame.invalid is not None for frame in frames)
     series = Series(len(frames), lambda i: (np.ma.asarray if masked else np.asarray)(frames[i].read()))
-    cleaned = process_series(filters[0], series, frames[0].axis, frames[0].alpha, False)
+    cleaned = process_series(groups[0].filter, series, frames[0].axis, frames[0].alpha, False)
     outputs = []
     for frame, values in zip(frames, cleaned, strict=True):
-        own = frame_filter(filters, frame.read(), frame.axis)
-        outputs.append(frame.like(values) if own is filters[0] else apply_to(own, frame))
+        own = filter_for(groups, frame.read(), frame.axis, frame.alpha)
+        outputs.append(frame.like(values) if own is groups[0].filter else apply_to(own, frame))
     return outputs
 
 
@@ -133,8 +132,8 @@ def denoise(
     modules = outside.load_all(options.pop("modules", ()))
     settings = dataclasses.replace(make_settings(family, options, modules), offers_alternatives=alternative is not None)
     data = read_input(image, reference, channel_axis, alpha, **layout, **settings.needs)
-    results = design_groups(settings, data, seed, progress, per_channel)
-    for advice in dict.fromkeys((*data.notes, *results[0].advice)):
+    groups = design_groups(settings, data, seed, progress, per_channel, alternative)
+    for advice in dict.fromkeys((*data.notes, *groups[0].result.advice)):
         if advice.topic is Topic.LOST_COUNTS or (advice.topic is Topic.ALPHA and alpha is None):
             warnings.warn(DataWarning(advice), stacklevel=2)
 
@@ -143,9 +142,10 @@ def denoise(
     if data.consecutive:
         frames = [frame.in_series() for frame in frames]
     nodata = checked_nodata(*(frame.nodata for frame in frames))
-    filters = [with_nodata(one, nodata, only=is_none(layout["nodata"])) for one in chosen_filters(results, alternative)]
+    only = is_none(layout["nodata"])
+    groups = [group._replace(filter=with_nodata(group.filter, nodata, only=only)) for group in groups]
     if not is_several(image):
-        return apply_by_frame(filters, frames[0]) if frames[0].stacked else apply_to(filters[0], frames[0])
-    if traits(filters[0]).compares_frames and all(frame.along is None for frame in frames):
-        return _along_a_list(filters, frames)
-    return [apply_by_frame(filters, frame) for frame in frames]
+        return apply_by_frame(groups, frames[0]) if frames[0].stacked else apply_to(groups[0].filter, frames[0])
+    if traits(groups[0].filter).compares_frames and all(frame.along is None for frame in frames):
+        return _along_a_list(groups, frames)
+    return [apply_by_frame(groups, frame) for frame in frames]

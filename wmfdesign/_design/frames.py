@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wmfdesign._core import checks
+from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign._design.pipeline import Progress, run
@@ -14,45 +14,56 @@ from wmfdesign._design.result import Result
 from wmfdesign._design.settings import Settings
 from wmfdesign._layout.input import Input
 from wmfdesign.filters._base import Filter
+from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._given import Given, is_dask
+from wmfdesign.filters._invalid import marked, needs_marking
 from wmfdesign.filters._layout import process
 from wmfdesign.filters._lazy import apply_to
-from wmfdesign.noise._brief import brief_of, distance, filter_for
+from wmfdesign.filters._switching import Switching, idle_filter
+from wmfdesign.noise._brief import Brief, brief_of, distance, is_quieter, smooths
 
 _ALIKE = 0.6  # octaves of sigma, within which a shared filter loses little
 _MOST_GROUPS = 8
 
+FrameNoise = Sequence[Brief | None]  # of each channel, or of a mosaic's first colour
 
-def _groups(data: Input) -> list[list[int]]:
-    """Of the frames that are looked at, the largest first. Each gathers about the frame that most others are like."""
+
+class Group(NamedTuple):
+    """Some frames' design, the filter that is taken from it, and their noise."""
+
+    result: Result
+    filter: Filter
+    noise: FrameNoise
+
+
+def _noise_of(data: Input, frames: Sequence[tuple[int, ...]]) -> FrameNoise:
+    channels = list(zip(*frames, strict=True))[:: data.mosaic**2]
+    return [brief_of([data.planes[number] for number in channel]) for channel in channels]
+
+
+def _distance(first: FrameNoise, second: FrameNoise) -> float:
+    return max(map(distance, first, second))
+
+
+def _alike_frames(data: Input) -> list[list[int]]:
+    """Of the frames that are looked at, the largest group first. Each gathers about the frame that most are like."""
     looked_at = set(data.looked_at())
-    briefs = {}
+    noises = {}
     for place, frame in enumerate(data.frames()):
         if frame[0] in looked_at and np.isfinite(data.planes[frame[0]]).sum() >= MIN_DESIGN_PIXELS:
-            briefs[place] = brief_of([data.planes[frame[0]]])
+            noises[place] = _noise_of(data, [frame])
     groups: list[list[int]] = []
-    while briefs and len(groups) < _MOST_GROUPS:
+    while noises and len(groups) < _MOST_GROUPS:
         alike = [
-            [place for place, brief in briefs.items() if distance(brief, centre) <= _ALIKE]
-            for centre in briefs.values()
+            [place for place, noise in noises.items() if _distance(noise, centre) <= _ALIKE]
+            for centre in noises.values()
         ]
         groups.append(max(alike, key=len))
-        briefs = {place: brief for place, brief in briefs.items() if place not in groups[-1]}
+        noises = {place: noise for place, noise in noises.items() if place not in groups[-1]}
     return groups
 
 
-def design_groups(
-    settings: Settings, data: Input, seed: int, progress: Progress, per_channel: bool | None
-) -> list[Result]:
-    """The first result is that of most frames."""
-    groups = [] if data.consecutive or len(data.frames()) == 1 else _groups(data)
-    if len(groups) < 2:
-        return [run(settings, data, seed, progress, per_channel)]
-    results = [run(settings, data.of_frames(group), seed, progress, per_channel) for group in groups]
-    return results[:1] if all(result.noise["unchanged"] for result in results) else results
-
-
-def chosen_filters(results: Sequence[Result], alternative: int | None) -> list[Filter]:
+def _filters(results: Sequence[Result], alternative: int | None) -> list[Filter]:
     """A group with fewer alternatives than another takes its strongest."""
     if alternative is None:
         return [result.best for result in results]
@@ -63,12 +74,45 @@ def chosen_filters(results: Sequence[Result], alternative: int | None) -> list[F
     return [result.alternatives[min(number, len(result.alternatives) - 1)] for result in results]
 
 
-def frame_filter(filters: Sequence[Filter], frame: np.ndarray, axis: int | None) -> Filter:
-    return filter_for(filters, frame if axis is None else np.take(frame, 0, axis))
+def design_groups(
+    settings: Settings, data: Input, seed: int, progress: Progress, per_channel: bool | None, alternative: int | None
+) -> list[Group]:
+    """The first group is that of most frames."""
+    parts = [data]
+    if len(data.frames()) > 1 and not data.consecutive and len(alike := _alike_frames(data)) > 1:
+        parts = [data.of_frames(places) for places in alike]
+    results = [run(settings, part, seed, progress, per_channel) for part in parts]
+    noises = [_noise_of(part, part.frames()) for part in parts]
+    groups = list(map(Group, results, _filters(results, alternative), noises))
+    if all(result.noise["unchanged"] for result in results):
+        return groups[:1]
+    return groups
+
+
+def filter_for(groups: Sequence[Group], frame: np.ndarray, axis: int | None, alpha: bool) -> Filter:
+    """The one designed for noise most like this frame's; without its smoothing, if that would blur a channel."""
+    main = groups[0].filter
+    if needs_marking(frame, main.nodata):
+        frame = marked(frame, main.nodata)
+    noise = [brief_of([plane[:: main.mosaic, :: main.mosaic]]) for plane in arrays.planes(frame, axis, alpha)]
+    nearest = min(groups, key=lambda group: _distance(noise, group.noise))
+    if smooths(nearest.filter) and any(map(is_quieter, noise, nearest.noise)):
+        return _without_smoothing(nearest.filter)
+    return nearest.filter
+
+
+def _without_smoothing(chosen: Filter) -> Filter:
+    """For one frame alone."""
+    first = stages_of(chosen)[0]
+    if chosen.channels or not isinstance(first, Switching):
+        return idle_filter(chosen.mode)
+    if not (first.spots or first.known or len(first.predictors)):
+        return idle_filter(chosen.mode)
+    return dataclasses.replace(first, passing=None, keeps_lasting=False, nodata=chosen.nodata, mosaic=chosen.mosaic)
 
 
 def _amended(
-    filters: Sequence[Filter], layout: Given, pixels: np.ndarray, output: np.ndarray, invalid: Any = None
+    groups: Sequence[Group], layout: Given, pixels: np.ndarray, output: np.ndarray, invalid: Any = None
 ) -> np.ndarray:
     """`output` is that of the first filter. The frames that call for another one are filtered again."""
     masked = pixels if invalid is None else np.ma.masked_array(pixels, invalid)
@@ -76,19 +120,19 @@ def _amended(
     frames, outputs = (np.moveaxis(array, layout.stacked, sides) for array in (masked, output))
     axis = None if layout.axis is None else layout.axis - sum(i < layout.axis for i in layout.stacked)
     for index in np.ndindex(frames.shape[: len(sides)]):
-        own = frame_filter(filters, frames[index], axis)
-        if own is not filters[0]:
+        own = filter_for(groups, frames[index], axis, layout.alpha)
+        if own is not groups[0].filter:
             outputs[index] = process(own, frames[index], axis, layout.alpha, False)
     return output
 
 
-def apply_by_frame(filters: Sequence[Filter], image: Given) -> Any:
+def apply_by_frame(groups: Sequence[Group], image: Given) -> Any:
     """The result is the same kind of array as was given."""
     bare = dataclasses.replace(image, original=None)
-    output = apply_to(filters[0], bare)
+    output = apply_to(groups[0].filter, bare)
     if not is_dask(image.pixels):
         invalid = None if image.invalid is None else np.asarray(image.invalid)
-        return image.like(_amended(filters, image, np.asarray(image.pixels), output, invalid))
+        return image.like(_amended(groups, image, np.asarray(image.pixels), output, invalid))
     import dask.array as da
 
     chunks = {axis: "auto" if axis in image.stacked else -1 for axis in range(output.ndim)}
@@ -98,7 +142,7 @@ def apply_by_frame(filters: Sequence[Filter], image: Given) -> Any:
     )
 
     def block(before: np.ndarray, after: np.ndarray, *mask: np.ndarray) -> np.ndarray:
-        return _amended(filters, dataclasses.replace(image, pixels=before), before, after.copy(), *mask)
+        return _amended(groups, dataclasses.replace(image, pixels=before), before, after.copy(), *mask)
 
     amended = da.map_blocks(block, pixels, output_frames, *masks, dtype=output.dtype, meta=output._meta)
     return image.like(amended.rechunk(output.chunks))

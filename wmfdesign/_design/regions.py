@@ -86,4 +86,4 @@ def _overview(cleaned: np.ndarray, numbers: np.ndarray) -> Overview:
     small = cleaned[at, at].astype(float)
     small = np.where(np.isfinite(small), small, small[np.isfinite(small)].min(initial=np.finfo(float).max))
     greys = np.rint(255 * (small - small.min()) / (np.ptp(small) or 1))
-    return Overview(greys.astype(int).tolist(), numbers[at, at].tolist())
+    return Overview(greys.astype(np.uint8), numbers[at, at].astype(np.uint8))

@@ -4,21 +4,22 @@ import copy
 import html
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wmfdesign._core import storage
+from wmfdesign._core import outputs, storage
 from wmfdesign._core.advice import Advice, Topic
+from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
-from wmfdesign._design.changes import Changes, stored_pixels
+from wmfdesign._design.changes import Changes
 from wmfdesign._families.details import Details
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, after_detector
 from wmfdesign.filters._circuit import Circuit
-from wmfdesign.filters._layout import bare, layout_of
+from wmfdesign.filters._layout import bare
 from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -29,8 +30,10 @@ if TYPE_CHECKING:
 
 Columns = dict[str, Any]  # a table, before anyone needs pandas for it
 
-FORMAT, VERSION = "wmfdesign-run", 2
+FORMAT, VERSION = "wmfdesign-run", 3
 FILE = "run.json"
+CROPS = "crops.tif"
+NO_CROPS = f"This run was opened without its {CROPS}, so it has no pictures. Put that file beside its {FILE}."
 ESTIMATES = ["estimated_mse_clean", "estimated_mse_noisy", "estimated_mse"]
 COST = "operations"  # the column of a front of costs
 TABLES = ("front", "population", "history")
@@ -53,13 +56,13 @@ def tradeoff_table(errors: "DataFrame", best: int, median: Any) -> "DataFrame":
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What a run keeps for its figures. `preview` is the middle of the input.
+    """What a run keeps for its figures. `preview` is the middle of the input, or None if the crops are missing.
 
     If its filters smooth across frames, it also keeps those of the frames `beside`, and the best one's as `cleaned`.
     That is kept too for a filter that needs the whole plane, or outside code.
     """
 
-    preview: np.ndarray
+    preview: np.ndarray | None
     details: Details
     changes: Changes | None
     beside: tuple[np.ndarray, ...] = ()
@@ -231,7 +234,8 @@ class Result:
     def save(self, folder: storage.PathLike, *, overwrite: bool = False) -> None:
         """Write the run into a folder, for `load_result`.
 
-        `run.json` holds everything. For convenience, `filter.json` holds `best`, `front.csv` the front, and
+        `run.json` holds everything but pixels. The crops of the input that its figures show are in `crops.tif`, without
+        which the run still opens. For convenience, `filter.json` holds `best`, `front.csv` the front, and
         `tradeoff.csv` the alternatives if there are several.
 
         Parameters
@@ -242,16 +246,21 @@ class Result:
             Whether existing files may be replaced. Otherwise they raise `InputError`.
         """
         folder = Path(folder)
+        from wmfdesign._design import crops
+
+        document, tiff = crops.detached(run_document(self))
         files = {
-            FILE: storage.to_json(run_document(self)) + "\n",
+            FILE: storage.to_json(document) + "\n",
             "front.csv": storage.csv_text(self.front.reset_index(names="row")),
         }
         if len(self.alternatives) > 1:
             files["tradeoff.csv"] = storage.csv_text(self.tradeoff.reset_index(names="alternative"))
-        with storage.together(folder):
-            self.best.save(folder / "filter.json", overwrite=overwrite)
+        stale = [folder / "tradeoff.csv", folder / CROPS] if overwrite and (folder / FILE).exists() else []
+        with outputs.together(folder, FILE, overwrite, stale) as stage:
+            self.best.save(stage / "filter.json")
+            crops.write(stage / CROPS, tiff, overwrite=False)
             for name, text in files.items():
-                storage.write_text(folder / name, text, overwrite=overwrite)
+                outputs.write_text(stage / name, text, overwrite=False)
 
 
 def evidence_of(result: Result) -> Evidence:
@@ -295,9 +304,16 @@ def best_alternative(result: Result) -> int:
     return int(result.tradeoff["best"].argmax())
 
 
+def input_preview(result: Result) -> np.ndarray:
+    if result._evidence.preview is None:
+        raise InputError(NO_CROPS)
+    return result._evidence.preview
+
+
 def previewed(result: Result, member: Filter) -> np.ndarray:
     """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
-    preview, changes = result._evidence.preview, result._evidence.changes
+    preview = input_preview(result)
+    changes = result._evidence.changes
     if (cleaned := result._evidence.cleaned) is not None and member == result.best:
         return cleaned
     if beside := result._evidence.beside:
@@ -307,27 +323,12 @@ def previewed(result: Result, member: Filter) -> np.ndarray:
 
 
 def run_document(result: Result) -> dict[str, Any]:
-    """The content of its `run.json`."""
+    """The content of its `run.json`, with the crops still in it as arrays."""
     evidence = result._evidence
     plain = ("settings", "stopped", "model", "noise", "estimated_mse", "advice", "objectives", "best_row")
-    more = {"changes": evidence.changes.as_data()} if evidence.changes else {}
-    if evidence.cleaned is not None and not evidence.beside:
-        more["cleaned"] = stored_pixels(evidence.cleaned)
-    elif evidence.cleaned is not None:
-        more["series"] = {
-            "beside": list(map(stored_pixels, evidence.beside)),
-            "cleaned": stored_pixels(evidence.cleaned),
-        }
-    if result.tradeoff[ESTIMATES].notna().all(axis=None):
-        more["alternatives"] = {
-            "filters": [document_of(member) for member in result.alternatives],
-            "errors": result.tradeoff.drop(columns=_MARKS).to_dict("list"),
-            "best": best_alternative(result),
-            "median": list(result.tradeoff.attrs["median"].values()),
-        }
-    return {
+    document = {
         "format": FORMAT,
-        "version": VERSION if more or layout_of(result.best) else 1,  # which earlier releases open too
+        "version": VERSION,
         "written_by": RELEASE,
         **{name: getattr(result, name) for name in plain},
         "topics": [getattr(line, "topic", Topic.OTHER).value for line in result.advice],
@@ -335,6 +336,18 @@ def run_document(result: Result) -> dict[str, Any]:
         "filters": [document_of(member) for member in result.filters],
         **{name: getattr(result, name).to_dict("list") for name in TABLES},
         "details": evidence.details.as_data(),
-        "preview": stored_pixels(evidence.preview),
-        **more,
+        "preview": evidence.preview,
+        "cleaned": evidence.cleaned,
+        "beside": list(evidence.beside),
     }
+    if evidence.changes:
+        changes = asdict(evidence.changes)
+        document["changes"] = changes | {"places": list(changes["places"])}
+    if result.tradeoff[ESTIMATES].notna().all(axis=None):
+        document["alternatives"] = {
+            "filters": [document_of(member) for member in result.alternatives],
+            "errors": result.tradeoff.drop(columns=_MARKS).to_dict("list"),
+            "best": best_alternative(result),
+            "median": list(result.tradeoff.attrs["median"].values()),
+        }
+    return document

@@ -12,7 +12,7 @@ import re
 import warnings
 from pathlib import Path
 
-from wmfdesign._core import checks, storage
+from wmfdesign._core import checks, outputs, storage
 from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._core.version import VERSION
 from wmfdesign._export import c, python
@@ -64,8 +64,7 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
             f"A filter that smooths across frames cannot be exported to {to}. Export to python, or design it "
             "without across_frames."
         )
-    storage.recover(path.parent)
-    storage.check_free(path, overwrite)
+    outputs.check_free(path, overwrite)
     header = {"version": VERSION, "purpose": _comment(chosen.designed_for)}
     beside, companion = None, ""
     if to == "python":
@@ -79,9 +78,9 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
     files = {path: code}
     if beside and _may_write_beside(beside, _REPLACEABLE + companion, overwrite):
         files[beside] = _REPLACEABLE + companion
-    with storage.together(path.parent):
+    with outputs.together(path.parent, path.name, overwrite) as stage:
         for target, text in files.items():
-            storage.write_text(target, text, overwrite=overwrite)
+            outputs.write_text(stage / target.name, text, overwrite=False)
     return list(files)
 
 

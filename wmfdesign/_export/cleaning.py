@@ -20,9 +20,7 @@ def _busiest(removed: np.ndarray) -> Window:
     return Window.about(int(row), int(column), _DETAIL_SIDE, sizes.shape)
 
 
-def cleaning_page(
-    title: str, summary: str, before: np.ndarray, after: np.ndarray, along: dict[str, Any] | None = None
-) -> str:
+def cleaning_page(summary: str, before: np.ndarray, after: np.ndarray, along: dict[str, Any] | None = None) -> str:
     """The frames have their channels last. `along` is from `along_the_stack`."""
     before, after = shown(before), shown(after)
     (removed, size), greys = removed_by(before, after), black_and_white(after)
@@ -37,5 +35,5 @@ def cleaning_page(
         rows.append(row(f"Where most was removed, from row {detail.top} and column {detail.left}", detail.slices))
     changed = removed.reshape(*removed.shape[:2], -1).any(axis=2).mean()
     return template("cleaning.html.jinja").render(
-        title=title, summary=summary, rows=rows, greys=greys, size=size, changed=100 * changed, along=along
+        summary=summary, rows=rows, greys=greys, size=size, changed=100 * changed, along=along
     )

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import storage
+from wmfdesign._core import outputs, storage
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import FILE, Result, best_alternative, evidence_of, previewed
+from wmfdesign._design.result import FILE, Result, best_alternative, evidence_of, input_preview, previewed
 from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
 from wmfdesign._families import FAMILIES, family_of, look_for
@@ -69,8 +69,8 @@ def _windows(member: Filter) -> list[Any]:
 def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = False) -> None:
     """Write a run as one HTML file that works offline.
 
-    Picking a point of a chart shows that filter, what it does, and the command that exports it. The command names the
-    run's folder if the run has been saved beside the page, and else the file that the page offers.
+    Picking a point of a chart shows that filter, what it does, and the command that exports it. The command is for the
+    page's own folder if the run has been saved there, and else for the file that the page offers.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
         Whether an existing file may be replaced. Otherwise it raises `InputError`.
     """
     folder = Path(path).parent
-    storage.write_text(path, page_of(result, folder if _holds(folder, result) else None), overwrite=overwrite)
+    outputs.write_text(path, page_of(result, _holds(folder, result)), overwrite=overwrite)
 
 
 def _shown_alternatives(result: Result) -> list[int]:
@@ -92,9 +92,9 @@ def _shown_alternatives(result: Result) -> list[int]:
     return list(range(len(result.alternatives)))
 
 
-def page_of(result: Result, stored_in: Path | None) -> str:
-    folder = stored_in and shlex.quote("./" * str(stored_in).startswith("-") + str(stored_in))
-    before, cleaned = evidence_of(result).preview, previewed(result, result.best)
+def page_of(result: Result, is_saved: bool) -> str:
+    """`is_saved` says that the run lies beside the page. No folder is named, since pages are passed on."""
+    before, cleaned = input_preview(result), previewed(result, result.best)
     limits, (_, size) = grey_limits(cleaned), removed_by(before, cleaned)
 
     def entry(flag: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
@@ -110,7 +110,7 @@ def page_of(result: Result, stored_in: Path | None) -> str:
             "picture": picture(after, *limits),
             "removed": picture(removed_by(before, after)[0], -size, size),
             "name": f"{stem}.json",
-            "command": _command(member, f"{folder} {flag}".strip() if folder else f"{stem}.json", stem),
+            "command": _command(member, f". {flag}".strip() if is_saved else f"{stem}.json", stem),
             "file": storage.to_json(document_of(member)) + "\n",
         }
 
@@ -143,5 +143,5 @@ def page_of(result: Result, stored_in: Path | None) -> str:
         before=picture(before, *limits),
         removed=_removed(result),
         data=data,
-        saved=bool(folder),
+        saved=is_saved,
     )

@@ -115,10 +115,10 @@ def design(task: Task) -> Run:
     risk = task.risk().keeping_defects().in_floats()
     alone, *along = task.split(1 + task.estimate.data.consecutive)
     run = _for_a_photograph(alone, risk) if risk.n_layers == 3 else _for_planes(alone, risk, with_stein=True)
-    store = storing(run, risk, run.best)
+    for_one_slice = run.best
     run = series.along_the_stack(run, along[0], risk) if along else run.advising(*series.about_frames(run, risk))
 
     def variants(genome: np.ndarray) -> list[Filter]:
         return [_stronger(run.stage(genome), factor) for factor in _STRENGTHS]  # type: ignore[arg-type]
 
-    return dataclasses.replace(run, variants=variants).with_stages(store)
+    return dataclasses.replace(run, variants=variants).with_stages(storing(run, risk, for_one_slice))

@@ -4,6 +4,8 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Histograms:
@@ -15,12 +17,12 @@ class Histograms:
     sigma: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Overview:
     """A whole slice at a small size: its `greys` from 0 to 255, and the number of each pixel's region."""
 
-    greys: list[list[int]]
-    regions: list[list[int]]
+    greys: np.ndarray
+    regions: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,9 @@ class Details:
 
     @classmethod
     def from_data(cls, stored: Any) -> "Details":
-        given = dict(stored)
-        histograms, overview = given.pop("residuals", None), given.pop("overview", None)
-        return cls(
-            **given, residuals=histograms and Histograms(**histograms), overview=overview and Overview(**overview)
-        )
+        fields = dict(stored)
+        if histograms := fields.get("residuals"):
+            fields["residuals"] = Histograms(**histograms)
+        if overview := fields.get("overview"):
+            fields["overview"] = None if overview["greys"] is None else Overview(**overview)
+        return cls(**fields)

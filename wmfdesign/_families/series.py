@@ -1,6 +1,7 @@
 """Tuning the shrinkage of DCT blocks along a stack, and deciding between that and each slice alone."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -81,7 +82,8 @@ def _steins(task: Task, risk: Risk, runs: Sequence[Sequence[int]], size: int) ->
 def _deepened(stage: DctShrinkage, depth: int, strength: float) -> DctShrinkage:
     wide = stage.wide_spectrum if depth <= _DEEPEST_WITH_WIDE_BLOCKS else ()
     strengths: dict[str, Any] = {"threshold": round(2.8 * strength, 3), "wiener": round(0.95 * strength, 3)}
-    return dataclasses.replace(stage, depth=depth, wide_spectrum=wide, spread=(0, 0), colour=None, **strengths)
+    along = dataclasses.replace(stage, depth=depth, keep_means=depth > 0, **strengths)
+    return dataclasses.replace(along, wide_spectrum=wide, spread=(0, 0), colour=None)
 
 
 def _parts(stage: Any) -> list[DctShrinkage]:
@@ -112,10 +114,14 @@ def along_the_stack(alone: Run, task: Task, risk: Risk) -> Run:
         colour = min(chroma[0], _search(task.aside(), chroma[0], steins[1], risk).best, key=steins[1])
         run = run.with_stages(lambda stage: dataclasses.replace(stage, colour=colour))
 
+    cleaned = [part.apply(stein.frames) for part, stein in zip(_parts(run.best), steins, strict=True)]
+
+    @functools.cache
     def errors(stage: Filter) -> Errors:
         """Luma and the two planes of chroma are orthogonal, so their errors add up."""
-        parts = zip((1, 2), steins, _parts(stage), strict=False)
-        damage, left, total = np.sum([count * np.array(stein.errors(part)) for count, stein, part in parts], axis=0)
+        parts = _parts(dataclasses.replace(stage, keep_noiseless=False))  # a nudged copy has no such areas
+        each = [stein.errors(part, clean) for stein, part, clean in zip(steins, parts, cleaned, strict=True)]
+        damage, left, total = np.dot((1, 2)[: len(each)], each).tolist()
         rounding = task.estimate.data.step * (1 + stage.dither) / 12
         return Errors(damage, left + rounding, total + rounding)
 

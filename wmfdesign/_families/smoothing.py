@@ -16,7 +16,7 @@ from wmfdesign.noise._stein import Stein
 # The model takes some detail for noise, and Stein's estimate some noise for detail. Their mean errs less than either.
 _STEIN_WEIGHT = 0.35
 _LOCAL = 24  # pixels: the side of the squares whose mean rounding must keep
-_EXACT_AREAS = 1.15  # times the error, since the model blurs their edges a little
+_EXACT_AREAS = 0.15  # of the error, which keeping them may add, since the model blurs their edges a little
 _LEAST_PLAIN = 0.005  # of the pixels. Fewer are plain by chance.
 _FEW = 0.02  # of those squares
 
@@ -69,6 +69,7 @@ def storing(run: Run, risk: Risk, stage: Filter) -> Callable[[Filter], Filter]:
     }
     plain = noiseless(risk.noisy) & risk.core
     if risk.mean(plain * 1.0) > _LEAST_PLAIN and not np.any(plain & (risk.pixels != risk.noisy)):
-        with_kept_areas = risk(dataclasses.replace(stage, keep_noiseless=True))
-        switches["keep_noiseless"] = with_kept_areas < _EXACT_AREAS * risk.of_output(output)
+        loss = risk(dataclasses.replace(stage, keep_noiseless=True)) - risk.of_output(output)
+        error = run.errors(run.best).total if run.errors else risk.of_output(output)
+        switches["keep_noiseless"] = bool(loss < _EXACT_AREAS * error)
     return lambda other: dataclasses.replace(other, **switches)

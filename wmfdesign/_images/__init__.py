@@ -9,13 +9,13 @@ import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import arrays, storage
+from wmfdesign._core import arrays, outputs, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import formats
 from wmfdesign._images.formats import FORMATS, PACKERS, is_store
@@ -190,9 +190,9 @@ def lossless_suffix(source: Source) -> str:
 
 
 def _check_apart(path: Path, source: Source) -> None:
-    if source.origin and not storage.is_same(path, source.origin.path):
+    if source.origin and not outputs.among([path], [source.origin.path]):
         names = (*source.metadata.get("linked", ()), *source.metadata.get("companions", ()))
-        if any(storage.is_same(path, held) for held in map(source.origin.path.parent.joinpath, names)):
+        if outputs.among([path], map(source.origin.path.parent.joinpath, names)):
             raise InputError(f"{path} holds a part of the input, and the output would replace it. Choose another name.")
 
 
@@ -241,13 +241,8 @@ def check_fits(path: Path, parts: Sequence[Source], overwrite: bool = True) -> N
                 raise Source.Unfit(message) from None
 
 
-def write_parts(
-    path: storage.PathLike, parts: Sequence[Source], *, overwrite: bool, finish: Callable[[Path], None] | None = None
-) -> None:
-    """Write a file's images, with the rest of that file if the format is the same.
-
-    `finish` is given the whole output under its temporary name.
-    """
+def write_parts(path: storage.PathLike, parts: Sequence[Source], *, overwrite: bool) -> None:
+    """Write a file's images, with the rest of that file if the format is the same."""
     path, source = Path(path), parts[0]
     name = output_format(path, source)
     module, store = formats.module_of(name), name == "Zarr"
@@ -259,10 +254,8 @@ def write_parts(
         if _is_series(path, source):
             module.write_folder(path, parts, overwrite)
             return
-        with storage.atomic(path, overwrite=overwrite or (store and not is_store(path)), store=store) as partial:
+        with outputs.atomic(path, overwrite=overwrite, store=store) as partial:
             _write_packed(module, partial, parts, path)
-            if finish:
-                finish(partial)
     if others:
         lost = listed([part.name for part in others])
         remedy = f"a {source.format} file would" if FORMATS[source.format].written else "--dataset names another"
@@ -283,7 +276,7 @@ def _write_packed(module: Any, partial: Path, parts: Sequence[Source], path: Pat
     if path.suffix.lower() not in PACKERS:
         module.write(partial, parts, path)
         return
-    plain = partial.with_suffix(".plain")
+    plain = partial.with_name(f"{partial.name}.plain")
     try:
         module.write(plain, parts, path)
         with plain.open("rb") as file, partial.open("wb") as raw:
@@ -294,7 +287,7 @@ def _write_packed(module: Any, partial: Path, parts: Sequence[Source], path: Pat
             with packed:
                 shutil.copyfileobj(file, packed)
     finally:
-        storage.remove(plain)
+        outputs.remove(plain)
 
 
 def write_image(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import arrays, storage
+from wmfdesign._core import arrays, outputs
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import calibration, dicom_copy, dicom_frames, formats
 from wmfdesign._images.dicom_frames import Frame
@@ -203,7 +203,7 @@ def check_fits(target: Path, parts: Sequence[Source], as_folder: bool, overwrite
     if len(names) > 1 and not as_folder:
         raise InputError(f"{target} is one file, and the series has several. Give a folder, or a .nii or .tif file.")
     for name in sorted(names) if as_folder else ():
-        storage.check_free(target / name, overwrite)
+        outputs.check_free(target / name, overwrite)
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
@@ -214,7 +214,7 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
 
 def write_folder(folder: Path, parts: Sequence[Source], overwrite: bool) -> None:
     """Each file under its old name."""
-    with storage.together(folder):
+    with outputs.together(folder, str(parts[0].origin and parts[0].origin.name), overwrite) as stage:
         for old, write_one in _files(parts):
-            with storage.atomic(folder / old.name, overwrite=overwrite) as partial:
-                write_one(partial)
+            with outputs.writing(folder / old.name):
+                write_one(stage / old.name)

@@ -110,10 +110,12 @@ class KernelCache(caching.FunctionCache):
         """numba would first import and register all that it can compile, which takes longer than most commands' work.
         Stored code needs none of that but the allocator, and a compilation does it for itself.
         """
-        if self._allocates:
-            rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+        with contextlib.suppress(Exception):  # these are numba's private parts, and compiling anew is always right
+            if self._allocates:
+                rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full or read-only disk costs the next run time, and nothing else
+        with contextlib.suppress(Exception):  # a full disk or a changed numba costs the next run time, and nothing else
             super().save_overload(sig, data)

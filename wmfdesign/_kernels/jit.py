@@ -8,10 +8,16 @@ from typing import Any
 import numba
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._kernels.cache import KernelCache
 
 if numba.config.DISABLE_JIT:
     raise InputError("NUMBA_DISABLE_JIT is set, and wmfdesign's vector kernels run only when compiled. Unset it.")
+
+
+def _known(**options: bool) -> dict[str, bool]:
+    """Those that this numba has. They are undocumented, and only save time."""
+    with contextlib.suppress(AttributeError):
+        return {name: value for name, value in options.items() if hasattr(numba.core.cpu.CPUTargetOptions, name)}
+    return {}
 
 
 def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
@@ -24,8 +30,11 @@ def kernel(function: Callable[..., Any], *, allocates: bool = False) -> Any:
         # were cached by different processes could then share a symbol.
         values = repr([cell.cell_contents for cell in function.__closure__])
         function.__qualname__ += "_" + hashlib.sha256(values.encode()).hexdigest()[:20]
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)
-    with contextlib.suppress(RuntimeError):
+    shortcuts = _known(no_cfunc_wrapper=True, _nrt=allocates)
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **shortcuts)
+    with contextlib.suppress(Exception):  # no folder is writable, or numba's private cache has changed
+        from wmfdesign._kernels.cache import KernelCache
+
         compiled._cache = KernelCache(function, allocates)
     return compiled
 
@@ -36,9 +45,10 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is compiled into its callers. It may not allocate."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options = _known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
     helper = numba.njit(function, forceinline=True, error_model="numpy", **options)
-    typed = helper.get_call_template
     # numba would compile it anew for each constant argument, and LLVM folds those in any case.
-    helper.get_call_template = lambda args, kws: typed(tuple(map(numba.types.unliteral, args)), kws)
+    with contextlib.suppress(AttributeError):
+        typed = helper.get_call_template
+        helper.get_call_template = lambda args, kws: typed(tuple(map(numba.types.unliteral, args)), kws)
     return helper

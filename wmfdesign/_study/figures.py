@@ -10,7 +10,7 @@ import moocore
 import numpy as np
 import pandas as pd
 
-from wmfdesign._core import storage
+from wmfdesign._core import outputs, storage
 from wmfdesign._study import indicators, sweeps
 from wmfdesign._study.store import Study
 from wmfdesign._study.tables import by_noise, populations
@@ -235,4 +235,4 @@ def write(study: Study) -> None:
     for path in list(folder.rglob("*")):
         if path.relative_to(folder).as_posix() in stale:
             path.unlink()
-    storage.write_text(folder / _INDEX, storage.to_json(names) + "\n", overwrite=True)
+    outputs.write_text(folder / _INDEX, storage.to_json(names) + "\n", overwrite=True)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import checks, outside, storage
+from wmfdesign._core import checks, outputs, outside, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.loading import load_result
 from wmfdesign._design.settings import make_settings
@@ -183,7 +183,7 @@ def _with_code(method: Method) -> Method:
             parts += record.made_of
     used = [module for module in used if not outside.is_within(module, ["wmfdesign"])]
     digests = {module: code.load(module) for module in dict.fromkeys(used)}
-    return dataclasses.replace(method, code=digests, state=storage.digest(code.described(parts)) * bool(used))
+    return dataclasses.replace(method, code=digests, state=outputs.digest(code.described(parts)) * bool(used))
 
 
 def _saved(name: str, folders: list[Path]) -> tuple[Any, bool]:

@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from wmfdesign._core import checks, storage, threads
+from wmfdesign._core import checks, outputs, storage, threads
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
+from wmfdesign._design import crops
 from wmfdesign._study import cluster, figures, indicators, store, tables, workers
 from wmfdesign._study.plan import Plan, make_plan
 from wmfdesign._study.store import Study, load_study
-from wmfdesign._study.trial import Trial
+from wmfdesign._study.trial import Stored, Trial
 
 _PACKAGES = ("numpy", "numba", "scipy", "pymoo", "moocore", "deap", "pandas", "matplotlib", "scikit-image")
 _COLUMNS = (*tables.METRICS, "evaluations", "setting", "seed", "noise_seed")
@@ -82,8 +83,9 @@ def run_study(
             _write_settings(folder, plan, {})
         report("running trials", 0)
         for trial, outcome in execute(missing()):
-            if isinstance(outcome, str):
-                storage.write_text(store.trial_path(folder, trial.id), outcome, overwrite=True)
+            if isinstance(outcome, Stored):
+                crops.write(store.crops_path(folder, trial.id), outcome.tiff, overwrite=True)
+                outputs.write_text(store.trial_path(folder, trial.id), outcome.text, overwrite=True)
                 counts["ran"] += 1
             else:
                 failures.append(f"{trial}: {outcome}")
@@ -98,13 +100,13 @@ def run_study(
 
 
 def _check_folder(folder: Path, known: bool) -> None:
-    storage.check_free_folder(folder, overwrite=True)
+    outputs.check_free_folder(folder, overwrite=True)
     if known:
         storage.check_format(storage.read_json(folder / store.FILE), store.FORMAT, store.VERSION, folder / store.FILE)
-    elif folder.exists() and any(not path.name.startswith(storage.PARTIAL) for path in folder.iterdir()):
+    elif folder.exists() and not outputs.is_empty(folder):
         raise InputError(f"{folder} holds files, and no study to resume. Choose a new or empty folder.")
-    for leftover in folder.glob(f"**/{storage.PARTIAL}*"):  # of a run that was killed
-        leftover.unlink(missing_ok=True)
+    for leftover in list(folder.glob(f"**/{outputs.PARTIAL}*")):  # of a run that was killed
+        outputs.remove(leftover)
 
 
 def _is_stored(folder: Path, trial: Trial) -> bool:
@@ -139,7 +141,7 @@ def _write_settings(folder: Path, plan: Plan, outcome: dict[str, Any]) -> None:
         "packages": versions | {name: metadata.version(name) for name in _PACKAGES},
         **outcome,
     }
-    storage.write_text(folder / store.FILE, storage.to_json(document) + "\n", overwrite=True)
+    outputs.write_text(folder / store.FILE, storage.to_json(document) + "\n", overwrite=True)
 
 
 def _finished(folder: Path, plan: Plan) -> Iterator[tuple[Trial, dict[str, Any], dict[str, float]]]:
@@ -185,9 +187,9 @@ def _write_results(folder: Path, plan: Plan) -> None:
 
     remaining, every = rows(), [*columns, "seconds"]
     with (
-        storage.atomic(folder / "results.csv", overwrite=True) as results,
-        storage.atomic(folder / store.COPY, overwrite=True) as copy,
-        storage.atomic(folder / "timings.csv", overwrite=True) as timings,
+        outputs.atomic(folder / "results.csv", overwrite=True) as results,
+        outputs.atomic(folder / store.COPY, overwrite=True) as copy,
+        outputs.atomic(folder / "timings.csv", overwrite=True) as timings,
     ):
         for count in itertools.count():
             batch = pd.DataFrame(

@@ -30,6 +30,10 @@ def trial_path(folder: Path, trial_id: str) -> Path:
     return folder / "trials" / f"{trial_id}.json"
 
 
+def crops_path(folder: Path, trial_id: str) -> Path:
+    return trial_path(folder, trial_id).with_suffix(".tif")
+
+
 def read_trial(folder: Path, trial_id: str) -> dict[str, Any]:
     path = trial_path(folder, trial_id)
     document = storage.read_json(path)
@@ -98,7 +102,7 @@ class Study:
         document = read_trial(self.folder, trial_id)
         if (stored := document["run"] or document.get("training")) is None:
             raise InputError(f"The trial {trial_id} applied a fixed filter or a function, so it has no run.")
-        return result_from(stored, trial_path(self.folder, trial_id))
+        return result_from(stored, trial_path(self.folder, trial_id), crops_path(self.folder, trial_id))
 
 
 def load_study(folder: storage.PathLike) -> Study:

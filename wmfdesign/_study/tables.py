@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from wmfdesign._core import storage
+from wmfdesign._core import outputs
 from wmfdesign._core.checks import DataWarning
 from wmfdesign._families.weighted_median import band
 from wmfdesign._study import indicators, latex, significance
@@ -207,4 +207,4 @@ def write(study: Study) -> None:
         message = "summary.tex has letters that pdflatex sets as their numbers. Use XeLaTeX, with a font that has them."
         warnings.warn(message, DataWarning, stacklevel=2)
     for name, text in (("summary.md", "\n".join(markdown) + "\n"), ("summary.tex", typeset)):
-        storage.write_text(study.folder / name, text, overwrite=True)
+        outputs.write_text(study.folder / name, text, overwrite=True)

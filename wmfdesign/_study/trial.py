@@ -16,7 +16,8 @@ from wmfdesign import metrics
 from wmfdesign._core import outside, threads
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
-from wmfdesign._design.result import Result, evidence_of, run_document, with_evidence
+from wmfdesign._design import crops
+from wmfdesign._design.result import Result, evidence_of, input_preview, run_document, with_evidence
 from wmfdesign._design.run import design
 from wmfdesign._design.searching import ERRORS
 from wmfdesign._families import look_for
@@ -106,8 +107,14 @@ class _Made(NamedTuple):
 _trained: dict[str, _Made] = {}
 
 
-def run(trial: Trial) -> str:
-    """The trial's stored form."""
+class Stored(NamedTuple):
+    """The content of a trial's two files. `tiff` is empty if it has no run."""
+
+    text: str
+    tiff: bytes
+
+
+def run(trial: Trial) -> Stored:
     if trial.release != RELEASE:
         raise InputError(f"This worker has wmfdesign {RELEASE} and the study {trial.release}. Install the same.")
     if trial.model != weights_id():
@@ -127,6 +134,7 @@ def run(trial: Trial) -> str:
         seconds = made.seconds + (not trial.method.designs) * (time.perf_counter() - started)
         scores = made.scores | _scores(made.best, restored, noisy, picture.pixels, picture.channel_axis)
     scores |= {"noise_seed": trial._seed([picture])} if picture.noisy is None else {}
+    run, tiff = crops.detached(made.run) if made.run else (None, b"")
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -134,11 +142,11 @@ def run(trial: Trial) -> str:
         "seconds": seconds,
         "filter": document_of(made.best) if isinstance(made.best, Filter) else None,
         # A front from other images says nothing of this one, so it is kept apart from those that are pooled.
-        **({"run": None, "training": made.run} if trial.train else {"run": made.run}),
+        **({"run": None, "training": run} if trial.train else {"run": run}),
     }
     # JSON has no infinity, and a perfect restoration's PSNR is one.
     scores = {name: str(v) if isinstance(v, float) and not np.isfinite(v) else v for name, v in scores.items()}
-    return json.dumps({**document, "scores": scores}, separators=(",", ":"), allow_nan=False)
+    return Stored(json.dumps({**document, "scores": scores}, separators=(",", ":"), allow_nan=False), tiff)
 
 
 def _seeded(trial: Trial) -> contextlib.AbstractContextManager[None]:
@@ -184,7 +192,7 @@ def _lightened(result: Result) -> Result:
     kept = evidence_of(result)
     return with_evidence(
         result,
-        preview=cut(kept.preview),
+        preview=cut(input_preview(result)),
         beside=tuple(map(cut, kept.beside)),
         cleaned=None if kept.cleaned is None else cut(kept.cleaned),
         changes=kept.changes and dataclasses.replace(kept.changes, preview=None, places=()),

@@ -11,12 +11,12 @@ from typing import Any
 
 from wmfdesign._core.checks import InputError
 from wmfdesign._study import trial
-from wmfdesign._study.trial import Trial
+from wmfdesign._study.trial import Stored, Trial
 
-Outcome = tuple[Trial, str | BaseException]
+Outcome = tuple[Trial, Stored | BaseException]
 
 
-def attempt(task: Trial) -> str | Exception:
+def attempt(task: Trial) -> Stored | Exception:
     try:
         return trial.run(task)
     except Exception as error:  # as text, since not every exception survives pickling

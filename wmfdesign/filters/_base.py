@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wmfdesign._core import arrays, checks, storage
+from wmfdesign._core import arrays, checks, outputs, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._kernels import bilateral, buffers
@@ -66,8 +66,6 @@ class Filter(ABC):
 
     family: ClassVar[str]
     _in_grey_levels: ClassVar[bool] = True
-    _version: ClassVar[int] = 1  # of the first file format that holds this family
-    _since: ClassVar[dict[str, int]] = {}  # the parameters that came later, each with the first version that holds it
 
     mode: str = "mirror"
     cval: float = field(default=0.0, repr=False)
@@ -112,11 +110,6 @@ class Filter(ABC):
     @property
     def _compares_frames(self) -> bool:
         return bool(self._frame_reach) or any(member._frame_reach for member in self.channels)
-
-    @property
-    def _follows_names(self) -> bool:
-        """Whether the names of axes and files decide which frames it compares. Those of file version 2 go by order."""
-        return all(member._follows_names for member in self.channels)
 
     @property
     def _joins_channels(self) -> bool:
@@ -164,7 +157,7 @@ class Filter(ABC):
         if as_it_is and not self._compares_frames:  # the steps below take a fifth of the time of a video frame
             return process(self, arrays.as_image(image), None, False, False)
         given = given_of(image, channel_axis, alpha, nodata, invalid)
-        given = given.in_series(by_name=self._follows_names) if self._compares_frames else given
+        given = given.in_series() if self._compares_frames else given
         return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
@@ -177,7 +170,7 @@ class Filter(ABC):
         overwrite : bool, default False
             Whether an existing file may be replaced. Otherwise it raises `InputError`.
         """
-        storage.write_text(path, storage.to_json(self._document()) + "\n", overwrite=overwrite)
+        outputs.write_text(path, storage.to_json(self._document()) + "\n", overwrite=overwrite)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         out = image.copy() if alpha else np.empty(image.shape, image.dtype)
@@ -270,32 +263,17 @@ class Filter(ABC):
         values = {item.name: getattr(self, item.name) for item in fields if item.name not in (*NOTES, *LAYOUT)}
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
 
-    @property
-    def _least_version(self) -> int:
-        """Of the file format, where the values of its parameters decide it."""
-        return 1
-
     def _document(self) -> dict[str, Any]:
-        notes = {name: getattr(self, name) for name in NOTES if name != "designed_noise" or self.designed_noise}
-        # A filter is written as the lowest version that holds it, which earlier releases open too.
-        parameters, defaults = self._parameters(), {item.name: item.default for item in dataclasses.fields(self)}
+        notes = {name: getattr(self, name) for name in NOTES}
         layout = layout_of(self)
         if self.channels:
             layout["channels"] = [member._document_within() for member in self.channels]
-        needed = [since for name, since in self._since.items() if parameters[name] != defaults[name]]
-        version = max(self._version, self._least_version, *needed, 2 if layout else 1)
-        if self.keep_noiseless or self.designed_noise:
-            version = max(version, 3)
-        if self.dither or self.nonnegative:
-            version = VERSION
-        parameters = {name: value for name, value in parameters.items() if self._since.get(name, 1) <= version}
-        head = {"format": FORMAT, "version": version, "family": self.family}
-        return {**head, **notes, "parameters": parameters, **layout}
+        head = {"format": FORMAT, "version": VERSION, "family": self.family}
+        return {**head, **notes, "parameters": self._parameters(), **layout}
 
     def _document_within(self) -> dict[str, Any]:
         """As a part of another filter, whose notes stand for it."""
-        document = dataclasses.replace(self, designed_noise=None) if self.designed_noise else self
-        return {name: value for name, value in document._document().items() if name not in NOTES}
+        return {name: value for name, value in self._document().items() if name not in NOTES}
 
     def _repr_html_(self) -> str:
         made_for = f", for {self.designed_for}" * bool(self.designed_for)

@@ -45,7 +45,6 @@ class Chain(Filter):
     """
 
     family = "chain"
-    _version = 2
 
     stages: Sequence[Filter] = ()
 
@@ -88,10 +87,6 @@ class Chain(Filter):
     @property
     def _frame_reach(self) -> int:
         return sum(stage._frame_reach for stage in self.stages)
-
-    @property
-    def _follows_names(self) -> bool:
-        return super()._follows_names and all(stage._follows_names for stage in self.stages)
 
     @property
     def _joins_channels(self) -> bool:

@@ -94,7 +94,6 @@ class Circuit(Windowed):
     """
 
     family = "circuit"
-    _version = 3
     _compiles = True
 
     formulas: Any

@@ -35,7 +35,6 @@ class ColourBilateral(Filter):
     """
 
     family = "colour-bilateral"
-    _since = dict.fromkeys(("colour_spatial", "colour_range"), 2)
     _joins_channels = True
 
     sigma_spatial: float

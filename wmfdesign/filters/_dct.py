@@ -13,7 +13,7 @@ from wmfdesign._kernels import buffers, dct
 from wmfdesign._kernels.dct import SIDE
 from wmfdesign.filters import _dct_spread
 from wmfdesign.filters._base import Filter, by_plane, frozen_array
-from wmfdesign.filters._dct_series import APART, REFIT_BLURS, blurred, shrink_series
+from wmfdesign.filters._dct_series import APART, MEAN_REACH, REFIT_BLURS, blurred, shrink_series
 from wmfdesign.filters._opponents import along_opponents, apply_to_opponents, check_no_channels
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile
@@ -76,6 +76,8 @@ class DctShrinkage(Filter):
         Each from 0 to 6. Where the result has little detail, it is then averaged over `2**n` rows and `2**n` columns.
     flatten : float, default 0.01
         The variance of detail, over the grain's, at which half of it is averaged away under a `spread`.
+    keep_means : bool, default False
+        With a `depth`, whether each frame keeps its own mean over about 32 pixels. Otherwise a faint flicker is lost.
 
     Other Parameters
     ----------------
@@ -92,8 +94,6 @@ class DctShrinkage(Filter):
     """
 
     family = "dct"
-    _version = 3
-    _since = {"spread": 4, "flatten": 4}  # noqa: RUF012
 
     sigma: float
     threshold: float = 2.8
@@ -106,6 +106,7 @@ class DctShrinkage(Filter):
     depth: int = 0
     spread: Any = (0, 0)
     flatten: float = 0.01
+    keep_means: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -122,6 +123,8 @@ class DctShrinkage(Filter):
             raise InputError("`spread` needs two numbers, for the rows and for the columns.")
         self._set(spread=tuple(checks.integer("spread", n, 0, _dct_spread.MAX_SPREAD) for n in self.spread))
         self._set(flatten=checks.number("flatten", self.flatten, 1e-6, 1e6))
+        if not isinstance(self.keep_means, bool):
+            raise InputError(f"`keep_means` must be True or False, got {self.keep_means!r:.40}.")
         for name in ("threshold", "wiener"):
             self._set(**{name: checks.number(name, getattr(self, name), 1e-3, 1e3)})
         for name in ("spectrum", "wide_spectrum"):
@@ -133,7 +136,7 @@ class DctShrinkage(Filter):
     def _checked_colour(self) -> "DctShrinkage":
         given: Any = self.colour
         given = given._parameters() if isinstance(given, DctShrinkage) else given
-        optional = {"mode", "cval", *self._since}
+        optional = {"mode", "cval"}
         names = self._own_parameters().keys() - optional
         if not isinstance(given, dict) or given.keys() - optional != names or given["colour"] is not None:
             raise InputError("`colour` must be None, or a DctShrinkage without a `colour` of its own.")
@@ -148,14 +151,21 @@ class DctShrinkage(Filter):
 
     def _parameters(self) -> dict[str, Any]:
         colour = self.colour._parameters() if self.colour else None
-        if self.colour and colour and not any(self.colour.spread):
-            colour = {name: value for name, value in colour.items() if name not in self._since}
         return self._own_parameters() | {"colour": colour}
 
     @property
     def _reach(self) -> int:
-        own = block_reach(self) + max(_dct_spread.reaches(self.spread)) + REFIT_BLURS * bool(self.depth)
+        own = max(self._reaches_in_a_plane)
+        if self.depth:
+            own += REFIT_BLURS
+        if self.depth and self.keep_means:
+            own += MEAN_REACH
         return max(own, self.colour._reach if self.colour else 0)
+
+    @property
+    def _reaches_in_a_plane(self) -> tuple[int, int]:
+        rows, columns = _dct_spread.reaches(self.spread)
+        return block_reach(self) + rows, block_reach(self) + columns
 
     @property
     def _frame_reach(self) -> int:
@@ -222,13 +232,9 @@ class DctShrinkage(Filter):
         np.copyto(shrunk, tile.pixels, where=~np.isfinite(shrunk))  # sums overflow near the largest float
         return shrunk
 
-    @property
-    def _least_version(self) -> int:
-        return 4 if self.colour and any(self.colour.spread) else 1
-
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        rows, columns = (block_reach(self) + reach for reach in _dct_spread.reaches(self.spread))
-        self._run(plane, out, self._shrunk, cost=300 * len(self._plan.scales), reach=(rows, columns), overshoots=True)
+        cost = 300 * len(self._plan.scales)
+        self._run(plane, out, self._shrunk, cost=cost, reach=self._reaches_in_a_plane, overshoots=True)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         if self.colour is None:

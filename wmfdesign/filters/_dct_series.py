@@ -11,6 +11,7 @@ import numpy as np
 
 from wmfdesign._kernels import dct
 from wmfdesign._kernels.dct import SIDE
+from wmfdesign.filters._dct_spread import wide_mean
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 # the pixel's own value returns; the most of that; and the blurs that make a pixel's neighbourhood.
 REFIT_FROM, RETURNS_FROM, MOST_RETURNED, REFIT_BLURS = 0.5, 2.0, 0.7, 2
 APART = 3  # frames, from each to the two still pictures that it is set against, so that a short flash is in neither
+MEAN_SPREAD = (5, 5)  # of the mean that each frame keeps
+MEAN_REACH = 2 ** MEAN_SPREAD[0] - 1
 WORTH_TWO_STAGES = 0.1  # of the grain's variance. In a band with less, the Wiener stage gains little for its time
 
 
@@ -37,7 +40,7 @@ def _mean(total: np.ndarray) -> np.ndarray:
 def _picture(chosen: "DctShrinkage", mean: np.ndarray, length: int) -> np.ndarray:
     """Of the mean of that many frames."""
     out, compute = np.empty(mean.shape, mean.dtype), functools.partial(chosen._shrunk, share=1 / length)
-    chosen._run(mean, out, compute, cost=600, overshoots=True)
+    chosen._run(mean, out, compute, cost=600, reach=chosen._reaches_in_a_plane, overshoots=True)
     return out
 
 
@@ -81,6 +84,18 @@ def _refitted(chosen: "DctShrinkage", noisy: np.ndarray, result: np.ndarray, sti
     return out
 
 
+def _with_own_mean(chosen: "DctShrinkage", noisy: np.ndarray, result: np.ndarray) -> np.ndarray:
+    def compute(tile: Tile) -> np.ndarray:
+        [own] = tile.beside
+        with np.errstate(over="ignore", invalid="ignore"):
+            corrected = own + wide_mean(tile, tile.pixels - own, MEAN_SPREAD)
+        return np.where(np.isfinite(corrected), corrected, own)  # sums overflow near the largest float
+
+    out = np.empty(noisy.shape, noisy.dtype)
+    chosen._run(noisy, out, compute, cost=20, reach=(MEAN_REACH, MEAN_REACH), overshoots=True, beside=[result])
+    return out
+
+
 def _restored(chosen: "DctShrinkage", frames: Series, means: Series, length: int) -> tuple[Series, Series]:
     """`means` are those of each run of `length` frames. It gives them without grain; and those of the longest runs."""
     count, longest = len(frames), 2**chosen.depth
@@ -121,4 +136,6 @@ def shrink_series(chosen: "DctShrinkage", planes: Series) -> Series:
             before, after = (stills[min(max(centred + step, 0), len(stills) - 1)] for step in (-APART, APART))
             return _refitted(chosen, frames[i], result, _mean(before + after))
 
+    if chosen.keep_means and len(frames) > 1:
+        return Series(len(frames), lambda i: _with_own_mean(chosen, frames[i], one(i)))
     return Series(len(frames), one)

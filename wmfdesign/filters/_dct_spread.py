@@ -25,7 +25,7 @@ def reaches(spread: Sequence[int]) -> list[int]:
     return [2**n + 2**m - 2 for n, m in zip(spread, for_detail(spread), strict=True)]
 
 
-def _mean(tile: Tile, values: np.ndarray, spread: Sequence[int]) -> np.ndarray:
+def wide_mean(tile: Tile, values: np.ndarray, spread: Sequence[int]) -> np.ndarray:
     ways = [way * 2**level for way, n in zip((tile.stride, 1), spread, strict=True) for level in range(n)]
     outs = [tile.blank(), tile.blank()]
     for i, way in enumerate(ways):
@@ -38,7 +38,7 @@ def spread_out(
     tile: Tile, shrunk: np.ndarray, inverse_sigmas: np.ndarray, spread: Sequence[int], flatten: float
 ) -> np.ndarray:
     """The noisy pixels' own mean, plus the detail that `shrunk` has over its mean, as far as that stands out."""
-    detail = shrunk - _mean(tile, shrunk, spread)
-    energy = _mean(tile, np.square(detail * inverse_sigmas), for_detail(spread))
+    detail = shrunk - wide_mean(tile, shrunk, spread)
+    energy = wide_mean(tile, np.square(detail * inverse_sigmas), for_detail(spread))
     lost = flatten / (energy + energy.dtype.type(flatten))
-    return np.asarray(shrunk + _mean(tile, tile.pixels - shrunk, spread) - detail * lost)
+    return np.asarray(shrunk + wide_mean(tile, tile.pixels - shrunk, spread) - detail * lost)

@@ -66,7 +66,7 @@ class Detector(Filter):
         """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
         chosen = with_nodata(self, given.nodata, only=is_none(nodata))
-        given = given.in_series(by_name=self._follows_names) if self._compares_frames else given
+        given = given.in_series() if self._compares_frames else given
         return np.asarray(given.laid_back(process(chosen, given.read(), given.axis, given.alpha, True, given.along)))
 
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:

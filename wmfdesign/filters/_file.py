@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, FiniteFloat
 from wmfdesign import _families
 from wmfdesign._core import checks, storage
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.migrations import upgraded_parameters
 from wmfdesign.filters._base import FORMAT, NOTES, VERSION, Filter
 from wmfdesign.filters._layout import LAYOUT, SWITCHES
 
@@ -65,15 +66,15 @@ def from_document(document: Any, source: object) -> Filter:
         kind = _class_of(stored.family)
         # A default must never stand in for a value that a damaged file has lost.
         names = [item.name for item in dataclasses.fields(kind) if item.name not in (*NOTES, *LAYOUT)]
-        names = [name for name in names if kind._since.get(name, 1) <= stored.version]
-        for name in stored.parameters.keys() - names:
+        parameters = upgraded_parameters(stored.family, stored.version, stored.parameters)
+        for name in parameters.keys() - names:
             raise InputError(f"unknown parameter {name!r}. {checks.suggest(name, names)}")
-        for name in set(names) - stored.parameters.keys():
+        for name in set(names) - parameters.keys():
             raise InputError(f"the parameter {name!r} is missing. Add it, or design the filter again.")
         if any("channels" in member for member in stored.channels):
             raise InputError("one of its `channels` has channels itself. Design the filter again.")
         channels = [from_document(member, "one of the `channels`") for member in stored.channels]
         others = {name: getattr(stored, name) for name in (*NOTES, "nodata", "mosaic", *SWITCHES)}
-        return kind(**stored.parameters, **others, channels=channels)
+        return kind(**parameters, **others, channels=channels)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

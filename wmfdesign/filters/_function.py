@@ -79,7 +79,6 @@ class OutsideFilter(Filter):
 
     family = "outside"
     _reach = EVERYWHERE
-    _version = 3
 
     name: str
     parameters: dict[str, Any]

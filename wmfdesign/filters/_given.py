@@ -44,10 +44,10 @@ class Given:
     def stacked(self) -> list[int]:
         return [i for i in range(self.pixels.ndim) if i != self.axis][:-2]
 
-    def in_series(self, *, by_name: bool = True) -> "Given":
-        """With its frames and channels where its names say. Unless `by_name`, they only choose among several axes."""
+    def in_series(self) -> "Given":
+        """With its frames and channels where its names say."""
         given, shape = self, self.pixels.shape
-        if len(shape) < 3 or not (by_name or sum(shape[i] > 1 for i in self.stacked) > 1):
+        if len(shape) < 3:
             given = dataclasses.replace(given, names=())
         named = axes.channel_axis_in(given.names)
         lone_bands = len(shape) == 3 and given.names[:1] == ("band",)

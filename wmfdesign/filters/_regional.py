@@ -127,7 +127,6 @@ class Regional(Filter):
     """
 
     family = "regional"
-    _version = 3
 
     members: Sequence[Filter]
     guide: Filter

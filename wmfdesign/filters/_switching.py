@@ -85,7 +85,6 @@ class Switching(TiledDetector):
     """
 
     family = "switching"
-    _since = dict.fromkeys(("mode_start", "passing", "known", "spots", "fill"), 2) | {"keeps_lasting": 3}
 
     predictors: np.ndarray
     scales: np.ndarray
@@ -163,10 +162,6 @@ class Switching(TiledDetector):
     @property
     def _frame_reach(self) -> int:
         return N_NEIGHBOURS if self.passing else 0
-
-    @property
-    def _follows_names(self) -> bool:
-        return super()._follows_names and (self.keeps_lasting or not self.passing)
 
     @property
     def _reach(self) -> int:

@@ -13,7 +13,6 @@ class Traits(NamedTuple):
     compares_frames: bool
     joins_channels: bool
     in_grey_levels: bool  # whether its settings suit only data of one scale
-    follows_names: bool  # whether the names of axes and files decide which frames it compares
 
 
 def traits(chosen: Filter) -> Traits:
@@ -23,7 +22,6 @@ def traits(chosen: Filter) -> Traits:
         chosen._compares_frames,
         chosen._joins_channels,
         chosen._in_grey_levels,
-        chosen._follows_names,
     )
 
 

@@ -98,10 +98,6 @@ class WeightedMedian(Windowed):
     def _frame_reach(self) -> int:
         return 2 * (self.weights.ndim - 2)  # a missing pixel looks one frame further
 
-    @property
-    def _least_version(self) -> int:
-        return 3 if self._frame_reach else 1
-
     @functools.cached_property
     def _cropped(self) -> np.ndarray:
         """The weights without their empty outer rings."""

@@ -3,7 +3,6 @@
 They take a millisecond and need no model, so every frame can be looked at. They only tell what is plainly different.
 """
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,9 +13,7 @@ from wmfdesign._layout.windows import read_window, sample_windows, squares
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._invalid import marked, needs_marking
 from wmfdesign.filters._regional import Regional
-from wmfdesign.filters._switching import Switching, idle_filter
 from wmfdesign.filters._windowed import Windowed
 from wmfdesign.noise._spectrum import RINGS, SIDE, energies_of
 
@@ -98,27 +95,6 @@ def about_other_noise(designed: Brief, found: Brief, is_smoother: bool) -> Advic
     return Advice(
         f"An image has about {difference}. Design a filter for it, with `wmfdesign denoise`.", Topic.OTHER_NOISE
     )
-
-
-def filter_for(filters: Sequence[Filter], plane: np.ndarray) -> Filter:
-    """The one designed for noise most like this plane's; without its smoothing, if that would blur the plane."""
-    main = filters[0]
-    pixels = np.atleast_2d(plane.squeeze())[:: main.mosaic, :: main.mosaic]
-    found = brief_of([marked(pixels, main.nodata) if needs_marking(pixels, main.nodata) else pixels])
-    nearest = min(filters, key=lambda one: distance(found, one.designed_noise))
-    if smooths(nearest) and is_quieter(found, nearest.designed_noise):
-        return _without_smoothing(nearest)
-    return nearest
-
-
-def _without_smoothing(chosen: Filter) -> Filter:
-    """For one frame alone."""
-    first = stages_of(chosen)[0]
-    if chosen.channels or not isinstance(first, Switching):
-        return idle_filter(chosen.mode)
-    if not (first.spots or first.known or len(first.predictors)):
-        return idle_filter(chosen.mode)
-    return dataclasses.replace(first, passing=None, keeps_lasting=False, nodata=chosen.nodata, mosaic=chosen.mosaic)
 
 
 def smooths(chosen: Filter) -> bool:

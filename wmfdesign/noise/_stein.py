@@ -81,13 +81,17 @@ class Stein:
     def __call__(self, candidate: Filter) -> float:
         return self.estimate(candidate.apply(self.frames), candidate.apply(self.nudged))
 
-    def errors(self, candidate: Filter) -> Errors:
+    def errors(self, candidate: Filter, clean: np.ndarray | None = None) -> Errors:
+        """Its damage is its change to the nearest thing to a `clean` stack, if there is one."""
         output = candidate.apply(self.frames)
         response = candidate.apply(self.nudged) - output
         noise_left = self._nudge[1] * self._mean(response, response)
+        damage = 0.0
+        if clean is not None:
+            change = candidate.apply(clean) - clean
+            damage = self._mean(change, change)
         estimate = self.estimate(output, output + response)
         # A variance that is a few percent off hardly moves the optimum, but swamps a small error. An ideal filter's
         # error is the noise that it follows, which has no such weakness.
-        total = max(estimate - _DOUBT * self.variance, self._followed(response), noise_left)
-        again = candidate.apply(output) - output  # its own output is the nearest thing to a clean stack
-        return Errors(self._mean(again, again), noise_left, total)
+        total = max(estimate - _DOUBT * self.variance, self._followed(response), noise_left + damage)
+        return Errors(damage, noise_left, total)

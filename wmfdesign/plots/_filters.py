@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import COST, Result, best_alternative, evidence_of, previewed
+from wmfdesign._design.result import COST, Result, best_alternative, input_preview, previewed
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -150,7 +150,7 @@ def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Ax
         title = name and f"{name}\nest. MSE {error:.4g}"
         return inset(ax, (width * (column + 0.03), bottom, width * 0.94, 0.43), title, fontsize="small")
 
-    _show(panel(0, 0.0, "input", result.estimated_mse["noisy"]), evidence_of(result).preview, limits)
+    _show(panel(0, 0.0, "input", result.estimated_mse["noisy"]), input_preview(result), limits)
     masks = [member.weights for _, member, _ in shown if isinstance(member, WeightedMedian)]
     for column, (name, member, error) in enumerate(shown, 1):
         _draw_layers(panel(column, 0.46, name, error), masks[column - 1], max(max(mask.shape) for mask in masks))
@@ -176,7 +176,7 @@ def plot_before_after(result: Result, ax: Axes | None = None) -> Axes:
     ax = _style.axes(ax, (8, 4.2))
     ax.set_axis_off()
     restored = previewed(result, result.best)
-    for left, title, image in ((0.0, "input", evidence_of(result).preview), (0.52, "filtered", restored)):
+    for left, title, image in ((0.0, "input", input_preview(result)), (0.52, "filtered", restored)):
         panel = inset(ax, (left, 0.0, 0.48, 0.93), title)
         _show(panel, image, _style.grey_limits(restored))
         if left and len(image) == 1:

@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import Result, evidence_of
+from wmfdesign._design.result import NO_CROPS, Result, evidence_of
 from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._traits import described
 from wmfdesign.filters._weighted_median import WeightedMedian
@@ -41,15 +41,17 @@ def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes
         The axes that hold the panels as insets.
     """
-    best, overview = result.best, evidence_of(result).details.overview
-    if not (isinstance(best, Regional) and overview):
+    best = result.best
+    if not isinstance(best, Regional):
         raise InputError("This run has one filter for the whole image. Design with `regions`.")
+    if (overview := evidence_of(result).details.overview) is None:
+        raise InputError(NO_CROPS)
     size, (rows, columns) = _size(len(best.members)), _grid(len(best.members))
     ax, left = _style.axes(ax, size), _MAP / size[0]
     ax.set_axis_off()
     picture = inset(ax, (0, 0, 0.96 * left, 0.93), "regions")
-    colours = _COLOURS[np.array(overview.regions) % len(_COLOURS)]
-    tinted = (1 - _TINT) * np.array(overview.greys)[..., None] / 255 + _TINT * colours
+    colours = _COLOURS[overview.regions % len(_COLOURS)]
+    tinted = (1 - _TINT) * overview.greys[..., None] / 255 + _TINT * colours
     picture.imshow(tinted.clip(0, 1), interpolation="nearest", aspect="auto" if len(tinted) == 1 else "equal")
     picture.set_axis_off()
     width = (1 - left) / columns

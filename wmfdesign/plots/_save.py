@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from wmfdesign._core import checks, storage
+from wmfdesign._core import checks, outputs, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._design.result import Result, evidence_of
@@ -23,6 +23,7 @@ from wmfdesign.plots._removed import plot_removed, size_of
 from wmfdesign.plots._style import Panels
 from wmfdesign.plots._tuning import plot_surface
 
+_OF_CROPS = ("before-after", "alternatives", "masks", "regions")
 _LONGEST_LABEL = 60  # characters that fit a legend; it is the end of a path that tells runs apart
 
 
@@ -46,7 +47,10 @@ def _figures(result: Result) -> dict[str, Panels]:
     if len(evidence.details.parameters) > 1:
         figures["surface"] = Panels([plot_surface])
     own = {name: resolved(code)(result) for name, code in family_of(result.best).figures.items()}
-    return figures | {name: panels for name, panels in own.items() if panels}
+    figures |= {name: panels for name, panels in own.items() if panels}
+    if evidence.preview is None:
+        return {name: panels for name, panels in figures.items() if name not in _OF_CROPS}
+    return figures
 
 
 def save_plots(
@@ -70,15 +74,16 @@ def save_plots(
     paths : list of Path
         The files that were written.
     """
-    figures, written = _figures(result), []
-    with storage.together(folder):
-        formats = check_names(folder, figures, formats, overwrite)
+    figures = _figures(result)
+    formats = check_names(folder, figures, formats, overwrite)
+    written = []
+    with outputs.together(folder, "figures", overwrite) as stage:
         for name, (panels, (width, height)) in figures.items():
             figure, axes = _style.new_figure(width * len(panels), height, len(panels))
             for draw, ax in zip(panels, axes, strict=True):
                 draw(result, ax)
-            written += _style.write(figure, Path(folder, name), formats, overwrite)
-    return written
+            written += _style.write(figure, stage / name, formats, overwrite=False)
+    return [Path(folder, path.name) for path in written]
 
 
 def save_overlay(results: Mapping[str, Result], folder: Path, formats: Iterable[str], overwrite: bool) -> list[Path]:
@@ -99,7 +104,7 @@ def check_names(folder: storage.PathLike, names: Iterable[str], formats: Iterabl
     formats = [formats] if isinstance(formats, str) else list(dict.fromkeys(formats))
     for name in names:
         for suffix in formats:
-            storage.check_free(
+            outputs.check_free(
                 Path(folder, f"{name}.{checks.choice('figure format', suffix, FIGURE_FORMATS)}"), overwrite
             )
     return formats

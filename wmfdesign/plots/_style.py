@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from wmfdesign._core import checks, storage
+from wmfdesign._core import checks, outputs
 from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._design.result import Result
 from wmfdesign.plots._fonts import add_fallbacks
@@ -105,6 +105,6 @@ def write(figure: Figure, stem: Path, formats: Iterable[str], overwrite: bool) -
             engine.execute(figure)
             figure.set_layout_engine(None)
         for path in paths:
-            with storage.atomic(path, overwrite=overwrite) as partial:
+            with outputs.atomic(path, overwrite=overwrite) as partial:
                 figure.savefig(partial, dpi=_DPI, **_OPTIONS.get(path.suffix, {}))
     return paths

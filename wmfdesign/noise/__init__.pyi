@@ -1,0 +1,9 @@
+from ._diagnosis import Diagnosis as Diagnosis
+from ._diagnosis import diagnose as diagnose
+from ._estimation import Estimate as Estimate
+from ._estimation import estimate as estimate
+from ._gaussian import GaussianNoise as GaussianNoise
+from ._impulses import ImpulseNoise as ImpulseNoise
+from ._models import add_noise as add_noise
+from ._summaries import estimate_gaussian as estimate_gaussian
+from ._summaries import estimate_impulses as estimate_impulses

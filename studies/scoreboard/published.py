@@ -41,7 +41,9 @@ def _study(study, method, noise, score):
     trials = [
         t for t in make_plan(_STUDIES / f"{study}.toml", root()) if (t.method.name, t.noise.name) == (method, noise)
     ]
-    table = pd.DataFrame([{"image": Path(t.picture.name).stem, **json.loads(trial.run(t))["scores"]} for t in trials])
+    table = pd.DataFrame(
+        [{"image": Path(t.picture.name).stem, **json.loads(trial.run(t).text)["scores"]} for t in trials]
+    )
     if score in ("psnr", "snr"):
         return Outcome({score: table[score].mean()})
     each = (

@@ -90,7 +90,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m studies.training", description=__doc__)
     parser.add_argument("folder", type=Path, help="where the checkpoints go")
     parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--steps", type=int, default=110_000)
+    parser.add_argument("--steps", type=int, default=175_000)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--float32", action="store_true", help="faster on a processor without bfloat16")
     arguments = parser.parse_args()

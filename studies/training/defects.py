@@ -21,6 +21,8 @@ def _extremes(rng: Generator, exposure: Exposure) -> tuple[float, float]:
     """The ends of a range that holds the picture, tightly or loosely."""
     low = float(exposure.noisy.min())
     high = float(np.quantile(exposure.noisy, 0.999)) + 0.01
+    if chance(rng, 0.25):
+        return low, high
     margins = (high - low) * np.array([one_of(rng, 0, 0.6 * rng.random()), one_of(rng, 0, log_uniform(rng, 0.05, 2))])
     return low - margins[0], high + margins[1]
 
@@ -140,8 +142,12 @@ def particle_hits(rng: Generator, exposure: Exposure) -> Damage:
 
 def blurred_spots(rng: Generator, exposure: Exposure) -> Damage:
     """They look like stars, so they are defects only where the user says that the scene has none."""
-    heights = _heights(rng, exposure, _count(rng, exposure, 0.005))
-    return _added(exposure, point_sources(rng, exposure.noisy.shape[-1], heights, rng.uniform(0.5, 1.4)))
+    heights = _heights(rng, exposure, _count(rng, exposure, 0.008))
+    layer = point_sources(rng, exposure.noisy.shape[-1], heights, rng.uniform(0.5, 1.6))
+    if chance(rng, 0.5):
+        sharp, _ = particle_hits(rng, exposure)
+        layer = layer + sharp[0] - exposure.noisy[0]
+    return _added(exposure, layer)
 
 
 DEFECTS = {random_values: 56, salt_and_pepper: 12, hot_pixels: 16, dead_pixels: 4, blocks: 17, particle_hits: 29}

@@ -126,19 +126,19 @@ class Examples:
             noise = noises.counts_on_black
         if is_drawing and chance(rng, 0.08):
             noise = noises.few_counts
-        if has_impulses and chance(rng, 0.93):
+        if has_impulses and (noise is noises.photomultiplier or chance(rng, 0.93)):
             noise = noises.gaussian
             level = one_of(rng, log_uniform(rng, 0.008, 0.12), rng.uniform(0.04, 0.13))
         exposure = noise(rng, scene, level)
-        if noise in _NEARLY_GAUSSIAN and chance(rng, 0.3):
+        if noise in _NEARLY_GAUSSIAN and chance(rng, 0.6 if has_impulses else 0.3):
             exposure = storage.clipped(rng, exposure)
-        if chance(rng, 0.55 if noise is noises.camera else 0.06):
+        if chance(rng, 0.5 if noise in (noises.camera, noises.blotches) else 0.06):
             exposure = storage.compressed(rng, exposure)
         return exposure
 
     def draw(self, side: int) -> Example:
         rng = self.rng
-        points = weighted(rng, {None: 90, "keep": 4, "remove": 6})
+        points = weighted(rng, {None: 89, "keep": 4, "remove": 7})
         if chance(rng, 0.26):
             scene = self._colour_scene(side, points)
             kind = None
@@ -155,6 +155,8 @@ class Examples:
             damage = one_of(rng, defects.hot_pixels, defects.particle_hits)
         elif kind in scenes.DRAWINGS and kind is not scenes.dithering and chance(rng, 0.12):
             damage = defects.same_levels
+        elif kind in (scenes.lattice, scenes.crystal, scenes.slats) and chance(rng, 0.25):
+            damage = defects.random_values
         elif chance(rng, 0.48 if len(scene) == 1 else 0.22):
             damage = weighted(rng, defects.DEFECTS)
         exposure = self._exposure(scene, kind, damage in defects.IMPULSES)

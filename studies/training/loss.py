@@ -11,6 +11,7 @@ from wmfdesign._model.network import Context
 WEIGHTS = {
     "noise": 1.0,
     "defects": 0.4,
+    "rate": 0.6,
     "fill": 0.5,
     "both": 0.3,
     "sigma": 1.0,
@@ -20,6 +21,7 @@ WEIGHTS = {
 }
 # How much a noise-free example counts in the outputs that assume noise. At 1, doing nothing would pay when in doubt.
 _NOISE_FREE = 0.12
+_RARE = 0.01  # a rate of defects, under which its relative error counts less and less
 _LARGEST_GRADIENT = 25.0  # of one example, of which a few in a hundred pass it
 
 
@@ -27,20 +29,24 @@ def _mean(values: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
     return (values * weights).sum(dim=(1, 2)) / (weights.sum(dim=(1, 2)) + 1e-6)
 
 
-def _log_ratio(after: torch.Tensor, before: torch.Tensor, floor: torch.Tensor) -> torch.Tensor:
+def _log_ratio(after: torch.Tensor, before: torch.Tensor, floor: torch.Tensor | float) -> torch.Tensor:
     return torch.log((after + floor) / (before + floor))
 
 
 def _variance_loss(
     log_variance: torch.Tensor, squared_error: torch.Tensor, batch: Batch, weights: torch.Tensor, floor: torch.Tensor
 ) -> torch.Tensor:
-    """The I-divergence, which is least where the predicted variance is the mean squared error."""
+    """The I-divergence of the predicted variance from the squared error, and the ratio of their means.
+
+    The first places the variance in the image. The second makes it as often too high as too low.
+    """
     area = batch.scale**2
     error = (squared_error.detach() / area).clamp(1e-6, 1e3)
     variance = log_variance.exp()
     divergence = variance - error - error * (log_variance - error.log())
     size = torch.maximum(_mean(area * variance.detach(), weights), _mean(area * error, weights) / 2)
-    return _mean(area * divergence, weights) / (size + floor)
+    ratio = _log_ratio(_mean(area * variance, weights), _mean(area * error, weights), floor)
+    return _mean(area * divergence, weights) / (size + floor) + 1.5 * ratio.abs()
 
 
 def _limited(gradient: torch.Tensor) -> torch.Tensor:
@@ -89,6 +95,7 @@ def losses(raw: torch.Tensor, context: Context, batch: Batch) -> dict[str, torch
     terms = {
         "noise": emphasis * _log_ratio(_mean(noise_error, good), _mean(input_error, good), floor),
         "defects": torch.log1p(1000 * mean_surprise) + 8 * mean_surprise,
+        "rate": _log_ratio(_mean(probability, batch.valid), _mean(batch.defects, batch.valid), _RARE).abs(),
         "fill": many_defects * fill_ratio,
         "both": _log_ratio(_mean(total_error, batch.valid), _mean(input_error, batch.valid), floor),
         "sigma": emphasis * _mean((noise.log_sigma - log_sigma).abs(), batch.valid),

@@ -161,13 +161,13 @@ def emccd(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
 def photomultiplier(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     """Pulses of uneven height, which trail along the line and are clipped at both ends of the converter's range."""
     scene = np.minimum(scene, 2) + one_of(rng, 0.01, log_uniform(rng, 0.03, 0.6))
-    photons = log_uniform(rng, 0.12, 12) / float(scene.mean())
+    photons = one_of(rng, log_uniform(rng, 0.12, 12), rng.uniform(0.7, 3)) / float(scene.mean())
     evenness = log_uniform(rng, 1, 15)
     trail = one_of(rng, 0, rng.uniform(0.05, 0.6))
     read_noise = log_uniform(rng, 0.01, 0.3)
     black = one_of(rng, -9, rng.uniform(-1, 2)) * read_noise
     full = max(photons * float(np.quantile(scene, 0.99)), 1) * log_uniform(rng, 1, 4)
-    knee = full * one_of(rng, 100, rng.uniform(1.05, 2))  # the amplifier may saturate gradually
+    knee = full * one_of(rng, 100, rng.uniform(1.05, 2), rng.uniform(0.5, 1.1))  # the amplifier may saturate gradually
 
     def expose(light: np.ndarray) -> np.ndarray:
         pulses = rng.gamma(evenness * rng.poisson(photons * light)) / evenness
@@ -265,6 +265,17 @@ def camera(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
     return Exposure(noisy, clean, measured_sigma(noisy - clean, np.ones_like(clean)))
 
 
+def blotches(rng: Generator, scene: np.ndarray, level: float) -> Exposure:
+    """What a camera leaves after its noise reduction: fine noise in the brightness, and coarse noise in the colour."""
+    luma = blur(white(rng, scene.shape[1:]), rng.uniform(0.3, 0.9))
+    chroma = blur(white(rng, scene.shape), log_uniform(rng, 0.7, 3))
+    chroma -= np.tensordot([0.3, 0.59, 0.11], chroma, 1)
+    field = luma / luma.std() + log_uniform(rng, 0.4, 2) * chroma / chroma.std()
+    scene = blur(scene, log_uniform(rng, 0.6, 2.5))
+    sigma = _profile(rng, scene.mean(axis=0, keepdims=True), log_uniform(rng, 0.008, 0.05)) / field.std()
+    return Exposure(scene + sigma * field, scene, sigma * field.std(axis=(1, 2), keepdims=True))
+
+
 GREY_NOISES = {
     gaussian: 30,
     non_gaussian: 5,
@@ -278,11 +289,11 @@ GREY_NOISES = {
     counts_on_black: 4,
     single_photons: 1.5,
     emccd: 4,
-    photomultiplier: 12,
+    photomultiplier: 22,
     rician: 5,
     speckle: 5,
     log_speckle: 3,
     stepped_depth: 2,
     camera: 5,
 }
-COLOUR_NOISES = {camera: 75, gaussian: 25, correlated: 14, counts: 10, photomultiplier: 2, speckle: 2}
+COLOUR_NOISES = {camera: 55, blotches: 35, gaussian: 25, correlated: 14, counts: 10, photomultiplier: 2, speckle: 2}

@@ -228,6 +228,43 @@ def lattice(rng: Generator) -> np.ndarray:
     return stretched(stretched(waves) ** one_of(rng, 1, rng.uniform(1, 3)) * envelope)
 
 
+def crystal(rng: Generator) -> np.ndarray:
+    """Rows of atoms or a woven cloth, with a period of a few pixels. Only their order tells them from noise."""
+    rows, columns = np.indices(SHAPE, np.float32)
+    period = rng.uniform(2.4, 7)
+    n_waves = one_of(rng, 2, 2, 3)
+    waves = np.zeros(SHAPE)
+    for angle in rng.uniform(0, np.pi) + np.pi * np.arange(n_waves) / n_waves:
+        waves += np.cos(2 * np.pi / period * (rows * np.cos(angle) + columns * np.sin(angle)))
+        period *= one_of(rng, 1, 1, rng.uniform(1, 1.4))
+    return stretched(stretched(waves) ** rng.uniform(1, 3))
+
+
+def wood(rng: Generator) -> np.ndarray:
+    """Its grain, or brushed metal: long streaks, nearly as fine as the pixels, that lie at an angle to the rows."""
+    along, across = frequencies(SIDE, one_of(rng, 1, -1) * rng.uniform(0.15, 1.42))
+    response = np.exp(-((along / log_uniform(rng, 0.01, 0.06)) ** 2) - (across / rng.uniform(0.2, 0.6)) ** 2)
+    streaks = filtered(white(rng, SHAPE), response) * (0.2 + fractal(rng, SIDE, 2))
+    return stretched(stretched(streaks) + rng.uniform(0, 2) * one_of(rng, clouds, phantom)(rng))
+
+
+def slats(rng: Generator) -> np.ndarray:
+    """Reeds, blinds or ruled lines: thin, unevenly spaced and nearly parallel. Two sets of them may meet."""
+    rows, columns = np.indices(SHAPE, np.float32)
+    widths = np.rint(rng.lognormal(np.log(log_uniform(rng, 1, 4)), one_of(rng, 0, 0.5), 4 * SIDE)).clip(1).astype(int)
+    shades = np.arange(len(widths)) % 2 + one_of(rng, 0.1, 1, 5) * rng.random(len(widths))
+    profile = np.repeat(shades, widths)
+    angle = one_of(rng, 0, 0, np.pi / 4, rng.normal(0, 0.03), rng.uniform(0, np.pi))
+    across = rows * np.cos(angle) + columns * np.sin(angle)
+    if angle == np.pi / 4:
+        across = rows + columns
+    across = across + one_of(rng, 0, rng.uniform(0, 4)) * fractal(rng, SIDE, 2.5)
+    scene = stretched(np.interp(across + SIDE, np.arange(len(profile)), profile))
+    if chance(rng, 0.3):
+        scene = np.where(fractal(rng, SIDE, 4) > 0.5, scene, np.rot90(scene))
+    return stretched(scene + one_of(rng, 0, rng.uniform(0, 0.3)) * fractal(rng, SIDE, rng.uniform(1, 2)))
+
+
 def stars(rng: Generator) -> np.ndarray:
     """Stars or molecules, down to about a pixel wide. The brightest go far above 1."""
     count = int(log_uniform(rng, 5e-4, 3e-2) * SIDE**2)
@@ -367,6 +404,9 @@ SCENES = {
     phantom: 6,
     label_map: 8,
     lattice: 6,
+    crystal: 5,
+    wood: 3,
+    slats: 4,
     stars: 13,
     tracer_particles: 5,
     specks: 3,
@@ -382,4 +422,4 @@ SCENES = {
 # These lie on a dark ground, so they are never inverted, and `points="remove"` would be wrong of them.
 POINT_SOURCES = (stars, tracer_particles, scattering)
 # These are exact, so they often come without noise and with nothing mixed in.
-DRAWINGS = (text, line_drawing, label_map, dithering, lattice, fringes, wrapped_phase)
+DRAWINGS = (text, line_drawing, label_map, dithering, lattice, crystal, slats, fringes, wrapped_phase)

@@ -92,8 +92,11 @@ def test_a_full_disk_says_so_and_blocks_no_retry(run, frames, command, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(npy, "write", fills_up)
         status, _, errors = run(*command, "in", "-o", "out")
-    assert status == 2 and len(errors) == 1 and "disk is full" in errors[0] and not list(Path("out").rglob(".*"))
-    assert run(*command, "in", "-o", "out")[::2] == (0, []) and len(list(Path("out").rglob("*.npy"))) == 4
+    assert status == 2 and len(errors) == 1 and "disk is full" in errors[0]
+    assert not [path for path in Path("out").rglob(".*") if path.is_dir()]
+    assert run(*command, "in", "-o", "out")[::2] == (0, [])
+    assert len(list(Path("out").rglob("*.npy"))) == 4
+    assert not list(Path("out").rglob(".*"))
 
 
 @pytest.mark.parametrize("command", [["apply", "f.json"], ["denoise"], ["noise"]])

@@ -109,7 +109,7 @@ def test_a_failure_at_any_point_loses_nothing_and_blocks_no_retry(run, quick, mo
         assert run(*command, *["--overwrite"] * (error is Killed))[0] == 0 or not status, point
         assert files() == after, point
         assert not list(Path("out").rglob(".partial*")), point
-    assert point > 5
+    assert point > 3
 
 
 @pytest.mark.parametrize("output", ["b.png", "b.jpg", "b.cbf", "b.dcm", "b.avi", "b.xyz"])

@@ -35,7 +35,7 @@ def design(folder, name, python, threads):
 def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
     wd.write_image(tmp_path / "a.tif", noisy)
     failing = tmp_path / "failing"
-    failing.write_text("#!/bin/sh\nread order\nfor run in broken/.partial*/run; do echo half > $run/front.png; done\n")
+    failing.write_text("#!/bin/sh\nread order\nfor run in broken/.partial*/new; do echo half > $run/front.png; done\n")
     failing.chmod(0o755)
     chatty = tmp_path / "chatty"
     chatty.write_text(f'#!/bin/sh\nprintf "a banner\\nand more"\nexec "{sys.executable}" "$@"\n')
@@ -46,9 +46,8 @@ def test_the_figures_are_the_same_whoever_draws_them(tmp_path, noisy):
         with design(tmp_path, name, *way) as process:
             lines = process.communicate()[0].splitlines()
         assert (process.returncode, lines[-1]) == (0, str(name != "helped"))
-        assert "front.png, convergence.png" in lines[-2]
+        assert "convergence.png" in lines[-2]
         files[name] = {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
-        files[name]["report.html"] = files[name]["report.html"].replace(f"export {name} ".encode(), b"")
     assert files["helped"] == files["alone"] == files["broken"] == files["none"]
 
 

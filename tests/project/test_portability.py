@@ -57,7 +57,7 @@ def test_wildcards_are_expanded_where_the_shell_does_not(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "change", ["del caching.Cache._load_overload", "del caching.Cache.save_overload", "del caching.FunctionCache"]
+    "change", ["del caching.Cache._load_overload", "del caching.Cache.save_overload", "del caching.Cache.cache_path"]
 )
 def test_filters_run_when_numbas_private_cache_changes(change, tmp_path):
     code = f"""

@@ -185,7 +185,12 @@ def denoise(
         n_done = batch.run(job)
         if not n_done:
             return 2
-        outputs.publish_all(stage, folder, overwrite, stale)
+        try:
+            outputs.publish_all(stage, folder, overwrite, stale)
+        except InputError:
+            if batch.to_file and not overwrite:  # it would stand in the way of the next try
+                outputs.remove(output)
+            raise
     outputs.clear_leftovers(folder, [names.filter])
     _say_where(job, folder, names, plots, report)
     return 0 if n_done == len(batch.paths) else 2

@@ -31,6 +31,7 @@ _FIT_PIXELS = 12_000
 _RIDGES = np.geomspace(0.3, 0.01, _PASSES)
 _MODE_RIDGES = np.geomspace(1, 0.2, _PASSES)
 _MODE_RATE = 0.4  # of random values, from which a median can lean so far towards them that the passes never recover
+_WORTH_FITTING = 0.02  # a rate
 _STRENGTHS = (0.35, 0.5, 0.7, 1.3, 1.7, 2.3, 3.2, 4.5)  # factors on the scales, for the alternatives
 
 
@@ -218,6 +219,13 @@ def with_second_opinion(risk: Risk, passes: Filter) -> Risk:
     share = trust * (change != 0)
     prediction = risk.prediction._replace(defects=probability, fill=fill + share * (output - fill))
     return dataclasses.replace(risk, prediction=prediction)
+
+
+def with_fitted_fill(risk: Risk) -> Risk:
+    """For other filters of dense impulses. On a fine regular texture, the model alone would mislead their search."""
+    if risk.mean(risk.prediction.defects) < _WORTH_FITTING or risk.is_signal:
+        return risk
+    return with_second_opinion(risk, passes_grid(risk, risk.held_out()).start)
 
 
 def _balance(weights: np.ndarray, heights: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_SCORED_WEIGHT
 from wmfdesign._families import COSTS, SIGHTED, WMF
+from wmfdesign._families.passes import with_fitted_fill
 from wmfdesign._families.task import Run, Task
 from wmfdesign._families.tradeoff import worth_choosing
 from wmfdesign.filters._base import Filter
@@ -135,7 +136,7 @@ def design(task: Task) -> Run:
     options = task.options
     space = _space(task.objective, options)
     split = task.searcher.optimizer.multi_objective
-    risk = task.risk(blind=True).keeping_noise()
+    risk = with_fitted_fill(task.risk(blind=True).keeping_noise())
     blind = RiskProblem(risk, space, split=split)
     judge = ReferenceProblem(task.sample(), None, space, split=split) if task.objective in SIGHTED else blind
 

@@ -15,6 +15,7 @@ from wmfdesign._model.weights import Weights
 _MEAN_WIDTH = 10.0  # pixels: the sigma of the Gaussian under which the clean image keeps the mean
 _LEAST_PROBABILITY = 0.5  # that there is noise, for any to be reported
 _LEAST_IN_COLOUR = 0.3  # the clean photographs of the training kept some of their cameras' noise
+_MANY_PATCHES = 4
 LARGEST_VALUE = 1e145  # a sum of such squares is finite
 _LARGEST_LOGIT = 30.0  # so that only a known defect is certain, and a probability still tells its log odds
 
@@ -64,7 +65,7 @@ class PlaneModel:
         _check_scale(self.units)
         features, levels = self._encode(sample)
         chosen = np.flatnonzero(typical) if any(typical) else slice(None)
-        summary = network.summarise(weights, levels)[chosen].mean(axis=0, keepdims=True)
+        summary = network.summarise(weights, _interiors(levels))[chosen].mean(axis=0, keepdims=True)
         conditions = conditions_of(features.inputs[chosen], self.units, self._hints, len(sample[0].companions))
         self._context = network.interpret(weights, summary, conditions.reshape(1, 1, 1, -1))
         self.spectrum = 64 * special.softmax(self._context.spectrum_logits[0].astype(float)).reshape(8, 8)
@@ -120,6 +121,15 @@ class PlaneModel:
             scale**2 * np.exp(defects.log_variance),
         )
         return [Prediction(*members) for members in zip(*arrays, strict=True)]
+
+
+def _interiors(levels: list[np.ndarray]) -> list[np.ndarray]:
+    """Borders tell the network that an image is small, and so make it unsure. Many patches stand for a large one."""
+    n_patches, n_rows, n_columns, _ = levels[0].shape
+    if n_patches < _MANY_PATCHES or min(n_rows, n_columns) < 4 * network.MULTIPLE:
+        return levels
+    margins = [network.MULTIPLE >> level for level in range(len(levels))]
+    return [level[:, margin:-margin, margin:-margin] for level, margin in zip(levels, margins, strict=True)]
 
 
 def _local_means(patches: np.ndarray) -> np.ndarray:

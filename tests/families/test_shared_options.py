@@ -35,8 +35,11 @@ def test_a_dark_frame_shows_defects_that_texture_hides(family):
     rng = np.random.default_rng(0)
     offsets = 90 * (rng.random(CLEAN.shape) < 0.01)
     dark = rng.normal(offsets, 1)
-    result = quickly(rng.normal(data.grass()[:64, :64] + offsets, 3), family, dark=dark)
-    assert 0.9 < result.noise["rate"] / np.mean(offsets > 0) < 1.6
+    image = rng.normal(data.grass()[:64, :64] + offsets, 3)
+    with_dark = wd.noise.estimate(image, dark=dark).defects
+    without = wd.noise.estimate(image).defects
+    assert with_dark[offsets > 0].min() > 0.5 > without[offsets > 0].min()
+    assert quickly(image, family, dark=dark).noise["rate"] == pytest.approx(with_dark.mean(), rel=0.01)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -214,6 +214,12 @@ def test_video_becomes_a_stack_with_its_frame_rate(run, name, codec, form, given
         np.testing.assert_array_equal(file.asarray(), MEDIAN.apply(image.pixels, channel_axis=image.channel_axis))
 
 
+def test_a_video_opens_whatever_the_encoding_of_its_tags(run):
+    write_video("a.avi", SCENE, "ffv1", "gray", "gray")
+    Path("latin.avi").write_bytes(Path("a.avi").read_bytes().replace(b"Lavf", b"L\xe4vf"))
+    np.testing.assert_array_equal(wd.read_image("latin.avi").pixels, SCENE)
+
+
 def test_files_that_are_cut_short_or_too_large_get_one_line(run):
     write_video("a.avi", SCENE, "ffv1", "gray", "gray")
     write_video("a.mp4", SCENE, "mpeg4", "yuv420p", "gray")

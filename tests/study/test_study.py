@@ -111,7 +111,9 @@ def test_a_trial_of_other_weights_is_neither_reused_nor_run(here):
 def test_the_summary_has_spread_a_paired_test_and_marks(alone):
     means = alone.results.pivot_table("mse", ["image", "draw"], "method")
     line = next(line for line in (alone.folder / "summary.md").read_text().splitlines() if line.startswith("| psm †"))
-    assert "±" in line and line.endswith(f" {stats.wilcoxon(means['psm'], means['wmf']).pvalue:.2g} |")
+    assert "±" in line
+    p = float(line.split("|")[-2])
+    assert p == pytest.approx(stats.wilcoxon(means["psm"], means["wmf"]).pvalue, rel=0.1)
     assert r"psm $\dagger$" in (alone.folder / "summary.tex").read_text()
 
 

@@ -22,7 +22,7 @@ def _opened(path: Path) -> Iterator[Any]:
     """The container's kind is given, so that FFmpeg never takes the file for a playlist of other files."""
     with path.open("rb") as file:
         kind = "avi" if file.peek(4)[:4] == b"RIFF" else "mp4"
-        with av.open(file, "r", format=kind, metadata_errors="replace") as container:
+        with av.open(file, "r", format=kind) as container:
             if not container.streams.video:
                 raise InputError("it holds no video. Give a file with a video stream.")
             yield container

@@ -2,7 +2,8 @@
 
 Trials compare only on one noisy image, so each of those is a block. The test is Hodges and Lehmann's (1962): take each
 block's mean from its values, rank them all together, and ask how rarely shuffling the two methods within the blocks
-gives a rank sum as far out. With one trial each it is Wilcoxon's signed-rank test, and on one block Mann and Whitney's.
+gives a rank sum as far out. With one trial each it is close to Wilcoxon's signed-rank test. On one block it is Mann
+and Whitney's.
 """
 
 import itertools

@@ -1,5 +1,6 @@
 """The public data: the folder in WMFDESIGN_DATA, and its list of real cases."""
 
+import csv
 import os
 import zlib
 from dataclasses import dataclass
@@ -8,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 import wmfdesign as wd
-from wmfdesign._core import tables
 
 # The real pairs whose truth is the mean of so few frames that its own noise counts.
 FRAMES_IN_TRUTH = {"two-photon": 12, "mri-body": 1, "ct-slice": 12}
@@ -18,13 +18,18 @@ def root():
     return Path(os.environ["WMFDESIGN_DATA"])
 
 
+def read_rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def read(name):
     return wd.read_image(root() / "corpus" / name).pixels
 
 
 def listed(kind):
     """The rows of `cases.csv` of that kind, by name."""
-    rows = tables.read_rows(root() / "corpus" / "cases.csv", ("case", "kind", "noisy", "truth"))
+    rows = read_rows(root() / "corpus" / "cases.csv")
     return {row["case"]: row for row in rows if row["kind"] == kind}
 
 
@@ -50,5 +55,5 @@ class Outcome:
 
 def facility():
     """Its rows, with paths that `read` takes. A clean image has no `noisy`."""
-    for row in tables.read_rows(root() / "facility" / "cases.csv", ("case", "noisy", "truth", "repeats")):
+    for row in read_rows(root() / "facility" / "cases.csv"):
         yield row | {name: f"../facility/{row[name]}" for name in ("noisy", "truth") if row[name]}

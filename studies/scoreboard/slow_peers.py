@@ -3,14 +3,14 @@
 import csv
 from pathlib import Path
 
-from wmfdesign._core import tables
+from studies.scoreboard.corpus import read_rows
 
 FILE = Path(__file__).with_name("slow_peers.csv")
 _COLUMNS = ["group", "case", "measure", "value"]
 
 
 def _rows(path):
-    return [row | {"value": float(tables.with_point(row["value"]))} for row in tables.read_rows(path, _COLUMNS)]
+    return [row | {"value": float(row["value"])} for row in read_rows(path)]
 
 
 def added_to(scores, path=FILE):

@@ -17,6 +17,7 @@ _RATE = 0.003  # of Muon, which trains the hidden matrices. Adam trains the rest
 _ADAM_RATE = 0.001
 _WARM_UP = 300  # steps
 _DECAY = 0.8  # the fraction of the steps over which the rate falls to nothing
+_GENTLE = 0.15  # of those rates, for a training that starts from trained weights
 _AVERAGED = 500  # steps, over which the saved weights are a running mean
 _LARGE = 96  # pixels: the side of an example of which a quarter still shows its noise
 _SAVE_EVERY = 2500  # steps
@@ -45,7 +46,7 @@ def _learn(layers: TorchLayers, optimizers: list[torch.optim.Optimizer], batch: 
     return [term.item() for term in terms.values()]
 
 
-def train(folder: Path, seed: int, n_steps: int, dtype: torch.dtype) -> None:
+def train(folder: Path, seed: int, n_steps: int, dtype: torch.dtype, start: Path | None) -> None:
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     torch.manual_seed(seed)
     state_file = folder / "state.pt"
@@ -57,6 +58,9 @@ def train(folder: Path, seed: int, n_steps: int, dtype: torch.dtype) -> None:
     layers = TorchLayers(device, dtype)
     batch = next(stream)
     layers.predict(batch.inputs, batch.conditions)
+    if start:
+        for name, value in np.load(start).items():
+            layers.parameters[name].data.copy_(torch.from_numpy(value))
     optimizers = _optimizers(layers.parameters)
     average = {name: value.detach().clone() for name, value in layers.parameters.items()}
     if state:
@@ -70,6 +74,8 @@ def train(folder: Path, seed: int, n_steps: int, dtype: torch.dtype) -> None:
     history = []
     for step in range(first_step, n_steps + 1):
         pace = min(step / _WARM_UP, 1, (1 - step / n_steps) / _DECAY + 0.01)
+        if start:
+            pace *= _GENTLE
         history.append(_learn(layers, optimizers, next(stream), pace))
         for name, value in layers.parameters.items():
             average[name].lerp_(value.detach(), max(1 / _AVERAGED, 10 / (step + 9)))
@@ -91,6 +97,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where the checkpoints go")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--steps", type=int, default=175_000)
+    parser.add_argument("--start", type=Path, help="trained weights to go on from, in place of random ones")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--float32", action="store_true", help="faster on a processor without bfloat16")
     arguments = parser.parse_args()
@@ -98,7 +105,8 @@ def main() -> None:
     torch.set_flush_denormal(True)
     cv2.setNumThreads(0)
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    train(arguments.folder, arguments.seed, arguments.steps, torch.float32 if arguments.float32 else torch.bfloat16)
+    dtype = torch.float32 if arguments.float32 else torch.bfloat16
+    train(arguments.folder, arguments.seed, arguments.steps, dtype, arguments.start)
 
 
 if __name__ == "__main__":

@@ -88,6 +88,15 @@ def hot_pixels(rng: Generator, exposure: Exposure) -> Damage:
     return _added(exposure, _lone_pixels(rng, exposure, _count(rng, exposure, 0.03)))
 
 
+def saturated_pixels(rng: Generator, exposure: Exposure) -> Damage:
+    """A few pixels at the detector's limit, which may lie only a little above the scene."""
+    low = float(exposure.noisy[0].min())
+    limit = low + (float(np.ptp(exposure.noisy[0])) + 0.01) * log_uniform(rng, 1.15, 3)
+    hit = np.zeros(exposure.noisy.shape, bool)
+    hit[0].flat[rng.integers(hit[0].size, size=one_of(rng, 1, 1, 2, 4))] = True
+    return np.where(hit, limit, exposure.noisy), hit
+
+
 def dead_pixels(rng: Generator, exposure: Exposure) -> Damage:
     """With hot ones among them."""
     noisy, hot = hot_pixels(rng, exposure)

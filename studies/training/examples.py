@@ -136,8 +136,26 @@ class Examples:
             exposure = storage.compressed(rng, exposure)
         return exposure
 
+    def _mosaic(self, side: int) -> Example:
+        """Each colour has its own pixels of the sensor, and so its own noise and defects."""
+        rng = self.rng
+        scene = self._crop(scenes.mosaic_colours(rng), side)
+        exposure = Exposure(scene, scene, np.zeros_like(scene))
+        if chance(rng, 0.9):
+            noise = one_of(rng, noises.gaussian, noises.counts)
+            level = self._level(scene)
+            each = [noise(rng, plane[None], level) for plane in scene]
+            exposure = Exposure(*(np.concatenate(images) for images in zip(*each, strict=True)))
+        mask = np.zeros(scene.shape, bool)
+        if chance(rng, 0.2):
+            noisy, mask = one_of(rng, defects.hot_pixels, defects.saturated_pixels)(rng, exposure)
+            exposure = exposure._replace(noisy=noisy)
+        return self._labelled(exposure, mask[0], None)
+
     def draw(self, side: int) -> Example:
         rng = self.rng
+        if chance(rng, 0.05):
+            return self._mosaic(side)
         points = weighted(rng, {None: 89, "keep": 4, "remove": 7})
         if chance(rng, 0.26):
             scene = self._colour_scene(side, points)
@@ -151,14 +169,16 @@ class Examples:
         damage = None
         if points == "remove" and chance(rng, 0.6):
             damage = defects.blurred_spots
-        elif kind in scenes.POINT_SOURCES and chance(rng, 0.25):
-            damage = one_of(rng, defects.hot_pixels, defects.particle_hits)
+        elif kind in scenes.POINT_SOURCES and chance(rng, 0.3):
+            damage = one_of(rng, defects.hot_pixels, defects.particle_hits, defects.particle_hits)
         elif kind in scenes.DRAWINGS and kind is not scenes.dithering and chance(rng, 0.12):
             damage = defects.same_levels
         elif kind in (scenes.lattice, scenes.crystal, scenes.slats) and chance(rng, 0.25):
             damage = defects.random_values
         elif chance(rng, 0.48 if len(scene) == 1 else 0.22):
             damage = weighted(rng, defects.DEFECTS)
+        elif kind is None and points is None and chance(rng, 0.1):
+            damage = defects.saturated_pixels
         exposure = self._exposure(scene, kind, damage in defects.IMPULSES)
         if damage in (defects.hot_pixels, defects.salt_and_pepper) and points is None and chance(rng, 0.04):
             flat = np.full_like(exposure.clean, 0.5)  # the first thing that anyone tries

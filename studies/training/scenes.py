@@ -70,6 +70,29 @@ def colour_photograph(rng: Generator) -> np.ndarray:
     return luma + np.array(chroma)
 
 
+def mosaic_colours(rng: Generator) -> np.ndarray:
+    """Three neighbouring places in a raw mosaic's cell. Each skips most pixels, so fine detail looks like noise."""
+    picture = np.atleast_3d(_picture(one_of(rng, *_COLOUR_PICTURES, *_GREY_PICTURES)))
+    period = one_of(rng, 2, 2, 4, 6, 6)
+    corner = rng.integers(min(picture.shape[:2]), size=2)
+    channel = rng.integers(picture.shape[2])
+    planes = []
+    for offset in rng.permutation([(0, 0), (0, 1), (1, 0), (1, 1)])[:3]:
+        places = (corner + offset)[:, None] + period * np.arange(SIDE)
+        rows, columns = (_mirrored(*pair) for pair in zip(places, picture.shape, strict=False))
+        if period == 2 or chance(rng, 0.3):
+            colour = rng.uniform(0.5, 1) * picture[..., rng.integers(picture.shape[2])]
+        else:
+            colour = picture[..., channel]
+        planes.append(colour[np.ix_(rows, columns)])
+    return np.array(planes) ** rng.uniform(1, 2.2)
+
+
+def _mirrored(places: np.ndarray, length: int) -> np.ndarray:
+    folded = places % (2 * length)
+    return np.minimum(folded, 2 * length - 1 - folded)
+
+
 def photograph(rng: Generator) -> np.ndarray:
     planes = _view(rng, one_of(rng, *_COLOUR_PICTURES, *_GREY_PICTURES))
     return stretched(np.tensordot(rng.dirichlet([2] * len(planes)), planes, 1))

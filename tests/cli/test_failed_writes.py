@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-import wmfdesign as wd
 from wmfdesign._cli import denoising, runs
 from wmfdesign._core import outputs
 
@@ -118,30 +117,3 @@ def test_an_unfit_output_is_refused_before_the_design(run, output, monkeypatch):
     monkeypatch.delattr(denoising, "design_groups")
     status, _, (line,) = run("denoise", "a.npy", "-o", output)
     assert status == 2 and output in line and os.listdir() == ["a.npy"]
-
-
-@pytest.mark.parametrize("form", ["TRUE", "semicolons", "rounded", "sorted", "utf-16", "title"])
-def test_results_are_the_same_after_a_spreadsheet(tmp_path, form):
-    methods = [{"filter": "median", "name": "007"}, {"filter": "psm", "name": "a;b", "best_of": {"threshold": [9]}}]
-    study = {"images": [{"sample": "brick", "crop": [0, 0, 16, 16]}], "noise": [{"rate": 0.2}], "figures": []}
-    right = wd.run_study(study | {"methods": methods}, tmp_path, workers=1).results
-    path = tmp_path / "results.csv"
-    text = {
-        "TRUE": path.read_text().replace("True", "TRUE").replace(",007,", ",7,"),
-        "semicolons": right.to_csv(sep=";", decimal=",", index=False),
-        "rounded": right.to_csv(float_format="%.3G", index=False),
-        "sorted": right[::-1].to_csv(index=False),
-        "utf-16": right.to_csv(sep="\t", index=False, lineterminator="\r\n"),
-        "title": f"sep=,\n{path.read_text()},,,\n",
-    }[form]
-    path.write_bytes(text.encode("utf-16" if form == "utf-16" else "utf-8-sig"))
-    found = wd.load_study(tmp_path).results
-    assert (found[::-1].reset_index(drop=True) if form == "sorted" else found).equals(right)
-
-    right.assign(mse=1.5).to_csv(path, index=False)
-    with pytest.warns(wd.DataWarning, match="2 cells"):
-        assert wd.load_study(tmp_path).results["mse"].tolist() == [1.5, 1.5]
-    for broken, cause in ((right.assign(blind="WAHR"), "WAHR"), (right.assign(id="1E+20"), "none of the study's")):
-        broken.to_csv(path, index=False)
-        with pytest.raises(wd.InputError, match=cause):
-            wd.load_study(tmp_path)

@@ -73,8 +73,15 @@ def test_alpha_is_left_alone(colour):
 
 def test_a_mosaic_is_recognised_and_estimated_by_colour(clean):
     raw = noisy_with(clean * np.tile([[0.4, 1], [1, 0.6]], (48, 48)) + np.tile([[0, 80], [80, 20]], (48, 48)), 5)
-    red = wd.noise.estimate(raw[::2, ::2], mosaic=1)
-    np.testing.assert_array_equal(wd.noise.estimate(raw).clean[::2, ::2], red.clean)
+    np.testing.assert_array_equal(wd.noise.estimate(raw).clean, wd.noise.estimate(raw, mosaic=2).clean)
+    assert wd.noise.estimate(raw).mean_sigma == pytest.approx(5, rel=0.25)
+
+
+@pytest.mark.parametrize("period", [2, 6])
+def test_a_mosaic_may_end_within_a_cell(clean, period):
+    raw = noisy_with(clean[:-1, :-3], 10)
+    assert wd.metrics.mse(wd.noise.estimate(raw, mosaic=period).clean, clean[:-1, :-3]) < 100
+    assert wd.metrics.mse(wd.denoise(raw, mosaic=period), clean[:-1, :-3]) < 105
 
 
 @pytest.fixture

@@ -95,13 +95,13 @@ def test_a_file_runs_nothing_that_its_caller_has_not_named(lab, run):
     assert "unknown key `modules`" in run("study", "study.toml", "-o", "out")[2][0] and "mylab" not in sys.modules
 
 
-def test_a_change_to_the_code_or_to_what_it_imports_runs_its_trials_again(lab):
+def test_a_change_to_any_named_module_runs_its_trials_again(lab):
     lab.write_text("from labtools import SIZE\n" + lab.read_text().replace("size=3", "size=SIZE"))
     methods, errors = ({"function": "mylab:despeckle"}, {"filter": "median"}), []
     for size, ran in ((3, 2), (3, 0), (1, 1), (3, 0)):
         Path("labtools.py").write_text(f"SIZE = {size}\n")
         os.utime("labtools.py", (1e9, 1e9))  # as if within one second, which Python's own cache cannot tell
-        study = study_of(*methods)
+        study = study_of(*methods, modules=["mylab", "labtools"])
         assert study.settings["counts"]["ran"] == ran
         errors.append(study.results["mse"][0])
     assert errors[2] > 5 * errors[0] and errors[3] == errors[0]
@@ -229,3 +229,35 @@ def test_a_pair_on_two_scales_is_warned_of(lab, clean, noisy):
     wd.write_image("noisy.tif", noisy)
     with pytest.warns(wd.DataWarning, match="different scales"):
         study_of({"filter": "median"}, images=[{"path": "clean.tif", "noisy": "noisy.tif"}])
+
+
+SCRIPT = """
+import os
+import wmfdesign as wd
+from scipy import ndimage
+
+SIZE = 3
+
+def mine(noisy):
+    return ndimage.median_filter(noisy, SIZE)
+
+def crash(noisy):
+    os._exit(1)
+
+wd.register_family(wd.Family("sized", lambda plane, size: ndimage.median_filter(plane, size), {"size": [3]}))
+methods = [{"filter": "median", "options": {"mode": "reflect"}}, {"function": mine}, {"family": "sized"}]
+methods.append({"function": crash})
+images = [{"sample": "brick", "crop": [0, 0, 48, 48]}]
+wd.run_study({"images": images, "noise": [{"rate": 0.2}], "figures": [], "methods": methods}, "out", workers=2)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", [["script.py"], ["-c", SCRIPT]], ids=["script", "notebook"])
+def test_workers_run_the_code_of_a_plain_script_and_survive_its_crash(tmp_path, arguments):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    subprocess.run([sys.executable, *arguments], cwd=tmp_path, check=True)
+    study = wd.load_study(tmp_path / "out")
+    assert len(study.results) == 3
+    assert study.results["mse"].nunique() == 1
+    assert ["process died" in failure for failure in study.failures] == [True]

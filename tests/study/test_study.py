@@ -2,6 +2,7 @@ import contextlib
 import dataclasses
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -146,7 +147,7 @@ def test_it_resumes_after_kill_9(alone, here):
 def test_a_killed_local_worker_costs_no_trial(alone, here):
     with subprocess.Popen([*COMMAND, "--workers", "2"]) as process:
         wait_for(lambda: n_stored() >= 4)
-        next(child for child in children(process) if "spawn_main" in " ".join(child.cmdline())).kill()
+        next(child for child in children(process) if "popen_loky" in " ".join(child.cmdline())).kill()
     assert process.returncode == 0 and same_results(alone)
 
 
@@ -218,7 +219,7 @@ def test_names_stay_text_in_every_output(here, clean):
     )
     Path("study.toml").write_text(
         text.replace('{ filter = "median" }', '{ name = "NA", family = "wmf", options = { generations = 5 } }'),
-        "utf-16",
+        "utf-8-sig",
         newline="\r\n",
     )
     study = wd.run_study("study.toml", "out", workers=1)
@@ -275,3 +276,24 @@ def test_the_shipped_studies_are_valid_and_listed(path, request):
     needs_data = any(image.path for image in file.read(path).images)
     assert len(make_plan(path, request.getfixturevalue("data") if needs_data else None)) > 0
     assert path.name in (STUDIES / "README.md").read_text()
+
+
+def test_a_study_opens_the_same_after_a_spreadsheet_has_saved_its_table(tmp_path):
+    study = {"images": [{"sample": "brick", "crop": [0, 0, 16, 16]}], "noise": [{"rate": 0.2}], "figures": []}
+    results = wd.run_study(study | {"methods": [{"filter": "median", "name": "007"}]}, tmp_path, workers=1).results
+    results.to_csv(tmp_path / "results.csv", sep=";", decimal=",", float_format="%.3G", encoding="utf-16")
+    pd.testing.assert_frame_equal(wd.load_study(tmp_path).results, results)
+
+
+def test_an_early_study_whose_only_table_is_spoilt_is_refused(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/v1/study", tmp_path / "study")
+    pd.read_csv(folder / "results.csv").to_csv(folder / "results.csv", sep=";", decimal=",")
+    with pytest.raises(wd.InputError, match="not as the study wrote it"):
+        wd.load_study(folder)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_study_file_in_another_encoding_is_told_to_be_utf_8(here, encoding):
+    Path("study.toml").write_text('title = "Zürich"' + STUDY, encoding)
+    with pytest.raises(wd.InputError, match="save it as UTF-8"):
+        wd.run_study("study.toml", "out")

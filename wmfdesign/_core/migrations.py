@@ -1,8 +1,9 @@
-"""Bringing a stored filter or run up to the newest version of its format. No other module knows of older ones.
+"""Bringing a stored filter, run or study up to the newest version of its format. No other module knows of older ones.
 
 Each step works on the plain content of a file. A part that is damaged is left as it is, for the loader to refuse.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,13 @@ def upgraded_run(document: dict[str, Any]) -> dict[str, Any]:
     if overview := run["details"].get("overview"):
         run["details"]["overview"] = {name: np.array(rows, np.uint8) for name, rows in overview.items()}
     return run
+
+
+def study_table(folder: Path, name: str) -> Path:
+    """The first studies have their results in `results.csv` alone."""
+    if (folder / name).exists():
+        return folder / name
+    return folder / "results.csv"
 
 
 def _with_arrays(value: Any) -> Any:

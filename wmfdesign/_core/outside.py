@@ -13,7 +13,7 @@ from typing import Any
 from wmfdesign._core.checks import InputError, suggest
 
 OUR_OPERATORS = "wmfdesign.operators"
-SCRIPT = ("__main__", "__mp_main__")  # a worker process knows its parent's script under both names
+SCRIPT = "__main__"  # the module of a script or a notebook
 _global_state = threading.RLock()
 
 
@@ -26,8 +26,7 @@ def is_within(module: str, packages: Iterable[str]) -> bool:
 
 
 def home_of(code: Any) -> str:
-    module = getattr(code, "__module__", None) or ""
-    return SCRIPT[0] if module in SCRIPT else module
+    return getattr(code, "__module__", None) or ""
 
 
 def name_of(code: Any) -> str:

@@ -1,10 +1,9 @@
 """The versioned JSON documents that filters, runs and studies are stored in."""
 
-import codecs
 import json
 import os
+import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from wmfdesign._core.checks import InputError, suggest
@@ -16,14 +15,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Model = TypeVar("Model", bound="pydantic.BaseModel")
-
-# UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def csv_text(table: "pd.DataFrame", *, header: bool = True) -> str:
@@ -38,22 +29,24 @@ def csv_text(table: "pd.DataFrame", *, header: bool = True) -> str:
     return str(safe.rename(columns=inert).to_csv(index=False, header=header, lineterminator="\n"))
 
 
-def read_text(path: PathLike, most: int = MAX_DOCUMENT_BYTES) -> str:
-    """The text of a file as Unix and Windows editors save it: UTF-8, -16 or -32, any line ending."""
-    path = Path(path)
+def _read_bytes(path: PathLike) -> bytes:
     try:
-        with path.open("rb") as file:
-            data = file.read(min(most, max(path.stat().st_size, MAX_DOCUMENT_BYTES)) + 1)
+        with open(path, "rb") as file:
+            data = file.read(MAX_DOCUMENT_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
-    if len(data) > most:
-        raise InputError(f"{path} is over the limit of {most >> 20} MB. Is it the right file?")
-    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(b"\0", 0, 2), "utf-8-sig")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_DOCUMENT_BYTES >> 20} MB. Is it the right file?")
+    return data
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
     try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(_read_bytes(path).decode("utf-8-sig"))
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not Unicode text. If it is the right file, save it as UTF-8.") from None
+        raise InputError(f"{path} is not UTF-8 text. If it is the right file, save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
 
 
 def to_json(value: Any, indent: str = "") -> str:
@@ -68,9 +61,11 @@ def to_json(value: Any, indent: str = "") -> str:
 
 
 def read_json(path: PathLike) -> Any:
-    text = read_text(path)
+    data = _read_bytes(path)
     try:
-        return json.loads(text)
+        return json.loads(data)
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text. If it is the right file, save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}). Is it the right file, and whole?") from None
 

@@ -118,5 +118,4 @@ def register_family(family: Family) -> None:
     family : Family
         Its name must not be that of a built-in family, or of another module's.
     """
-    caller = sys._getframe(1).f_globals.get("__name__", "__main__")
-    register(family, "__main__" if caller == "__mp_main__" else caller)
+    register(family, sys._getframe(1).f_globals.get("__name__", outside.SCRIPT))

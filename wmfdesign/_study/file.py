@@ -3,7 +3,6 @@
 import functools
 import os
 import sys
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -76,11 +75,7 @@ class StudyFile(_Table):
 
 
 def read(path: Path) -> StudyFile:
-    try:
-        document = tomllib.loads(storage.read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
-    return _checked(document, path)
+    return _checked(storage.read_toml(path), path)
 
 
 def _checked(document: dict[str, Any], source: object) -> StudyFile:

@@ -69,6 +69,7 @@ class Method:
     code: dict[str, str] = field(default_factory=dict)  # the digest of each outside module that it runs
     state: str = ""  # a digest of what that code holds beyond its files
     modules: tuple[str, ...] = ()  # those in which its options may name code
+    in_script: tuple[str, ...] = ()  # the names of its code that the caller's script or notebook defines
 
     @property
     def designs(self) -> bool:
@@ -172,18 +173,23 @@ def _names_of_code(value: Any) -> Iterator[str]:
 def _with_code(method: Method) -> Method:
     """The method has been checked, so every module that it names is allowed."""
     options = method.options if method.designs else {}
-    used, parts = [], []
-    for text in _names_of_code([method.function, *(options.get(name) for name in _NAMING_CODE)]):
-        found, module = outside.find(text, method.modules), text.partition(":")[0]
-        used += [module, (hasattr(found, "__qualname__") and outside.home_of(found)) or module]
-        parts.append(found)
+    texts = list(_names_of_code([method.function, *(options.get(name) for name in _NAMING_CODE)]))
+    parts = [outside.find(text, method.modules) for text in texts]
+    modules = [text.partition(":")[0] for text in texts]
+    modules += [outside.home_of(part) for part in parts if hasattr(part, "__qualname__")]
     for name in (options.get("family"), method.filter, *outside_families(method.saved)):
         if (record := FAMILIES.get(name or "")) and record.function:
-            used += [record.module, outside.home_of(record.function) or record.module]
+            modules += [record.module, outside.home_of(record.function)]
             parts += record.made_of
-    used = [module for module in used if not outside.is_within(module, ["wmfdesign"])]
-    digests = {module: code.load(module) for module in dict.fromkeys(used)}
-    return dataclasses.replace(method, code=digests, state=outputs.digest(code.described(parts)) * bool(used))
+    modules = [module for module in modules if module and not outside.is_within(module, ["wmfdesign"])]
+    if not modules:
+        return method
+    return dataclasses.replace(
+        method,
+        code=code.load(*modules, *method.modules),
+        state=outputs.digest(code.described(parts)),
+        in_script=tuple(text.partition(":")[2] for text in texts if text.startswith(f"{outside.SCRIPT}:")),
+    )
 
 
 def _saved(name: str, folders: list[Path]) -> tuple[Any, bool]:

@@ -72,8 +72,7 @@ def make_plan(given: Path | Mapping[str, Any], data: Path | None, modules: Any =
     path, home = ("The study", Path()) if isinstance(given, Mapping) else (str(given), given.parent)
     study, more = file.from_mapping(given, path) if isinstance(given, Mapping) else (file.read(given), [])
     modules = outside.module_names([*outside.module_names(modules), *more])
-    for module in (*modules, *(record.module for record in list(FAMILIES.values()) if record.module in sys.modules)):
-        code.load(module)
+    code.load(*modules, *(record.module for record in FAMILIES.values() if record.module in sys.modules))
 
     @contextlib.contextmanager
     def under(key: str) -> Iterator[None]:

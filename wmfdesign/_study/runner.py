@@ -47,8 +47,7 @@ def run_study(
     data : str or path-like, optional
         Where the image paths start. By default, beside the file, or in the current folder.
     workers : int, optional
-        The number of local processes, each of one thread; by default one for each core. With more than one, a script
-        must make this call under `if __name__ == "__main__":`.
+        The number of local processes, each of one thread; by default one for each core.
     scheduler : str, optional
         The address of a Dask scheduler to run on. It cannot be combined with `workers`.
     progress : callable, optional
@@ -78,7 +77,7 @@ def run_study(
             else:
                 yield trial
 
-    with _executor(n_workers, scheduler, report, plan.code) as execute:
+    with _executor(n_workers, scheduler, report, plan) as execute:
         if not known:
             _write_settings(folder, plan, {})
         report("running trials", 0)
@@ -118,16 +117,17 @@ def _is_stored(folder: Path, trial: Trial) -> bool:
 
 @contextlib.contextmanager
 def _executor(
-    n_workers: int, scheduler: str | None, report: Callable[[str, float | None], Any], code: dict[str, str]
+    n_workers: int, scheduler: str | None, report: Callable[[str, float | None], Any], plan: Plan
 ) -> Iterator[Callable[[Iterator[Trial]], Iterator[workers.Outcome]]]:
     if scheduler is not None:
         with contextlib.closing(cluster.connect(scheduler)) as client:
-            yield lambda tasks: cluster.on_dask(tasks, client, report, code)
+            yield lambda tasks: cluster.on_dask(tasks, client, report, plan.code)
     elif n_workers == 1:
         yield workers.in_this_process
     else:
+        script = workers.packed_script(name for method in plan.methods for name in method.in_script)
         with contextlib.ExitStack() as stack:
-            yield lambda tasks: stack.enter_context(contextlib.closing(workers.in_processes(tasks, n_workers)))
+            yield lambda tasks: stack.enter_context(contextlib.closing(workers.in_processes(tasks, n_workers, script)))
 
 
 def _write_settings(folder: Path, plan: Plan, outcome: dict[str, Any]) -> None:
@@ -188,7 +188,7 @@ def _write_results(folder: Path, plan: Plan) -> None:
     remaining, every = rows(), [*columns, "seconds"]
     with (
         outputs.atomic(folder / "results.csv", overwrite=True) as results,
-        outputs.atomic(folder / store.COPY, overwrite=True) as copy,
+        outputs.atomic(folder / store.TABLE, overwrite=True) as copy,
         outputs.atomic(folder / "timings.csv", overwrite=True) as timings,
     ):
         for count in itertools.count():

@@ -1,18 +1,15 @@
 """A study's folder."""
 
-import collections
 import contextlib
-import filecmp
 import html
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from wmfdesign._core import storage, tables
-from wmfdesign._core.checks import DataWarning, InputError
+from wmfdesign._core import migrations, storage
+from wmfdesign._core.checks import InputError
 from wmfdesign._design.loading import result_from
 from wmfdesign._design.result import Result
 from wmfdesign._study import trial
@@ -21,8 +18,9 @@ from wmfdesign.filters._file import from_document
 
 FORMAT, VERSION = "wmfdesign-study", 1
 FILE = "study.json"
-COPY = "trials/results.txt"  # of results.csv, which a spreadsheet may save again
-_NEEDED, _TRUTHS = ("image", "method", "id"), {"blind", "trained"}
+TABLE = "trials/results.txt"  # what `load_study` reads. Its copy, results.csv, is for spreadsheets.
+_NEEDED = ("image", "method", "id")
+_TRUTHS = ("blind", "trained")
 _TEXT = ("image", "noise", "method", "group", "kind", "setting", "id")
 
 
@@ -119,47 +117,20 @@ def load_study(folder: storage.PathLike) -> Study:
         Its results and settings. Nothing is run.
     """
     folder = Path(folder)
-    if not (folder / FILE).exists() or not (folder / "results.csv").exists():
+    path = migrations.study_table(folder, TABLE)
+    if not (folder / FILE).exists() or not path.exists():
         raise InputError(f"{folder} holds no finished study. Run `wmfdesign study` to make or resume one.")
     settings = storage.read_json(folder / FILE)
     storage.check_format(settings, FORMAT, VERSION, folder / FILE)
-    # Read as text first, so that a name such as "NA" or "007" stays one, and every float keeps its last digit.
-    text = _cells(folder)
+    try:
+        # As text first, so that a name such as "NA" or "007" stays one, and every float keeps its last digit.
+        text = pd.read_csv(path, dtype=str, keep_default_na=False)
+    except (OSError, ValueError):
+        text = pd.DataFrame()
+    if not set(_NEEDED) <= set(text.columns):
+        raise InputError(f"{path} is not as the study wrote it. Restore it, or run the study again.")
     results = pd.DataFrame({name: _column(name, text[name]) for name in text.columns})
     return Study(folder, results, settings, tuple(settings.get("failures", ())))
-
-
-def _cells(folder: Path) -> pd.DataFrame:
-    """What a spreadsheet has only rounded or respelt is taken from the copy. Any other change stands, and is said."""
-    path, n_changed = folder / "results.csv", 0
-    if (folder / COPY).exists() and filecmp.cmp(path, folder / COPY, shallow=False):
-        return pd.read_csv(path, dtype=str, keep_default_na=False)
-    rows, remedy = tables.read_rows(path, _NEEDED), "Run the study again, which writes it anew."
-    copy = tables.read_rows(folder / COPY, _NEEDED) if (folder / COPY).exists() else []
-    originals = collections.defaultdict(list)
-    for row in copy:
-        originals[row["id"]].append(row)
-    for place, row in enumerate(rows):
-        alike = originals.get(row["id"].strip()) or [
-            one for one in copy[place:][:1] if tables.is_resaved(row["id"], one["id"])
-        ]
-        changes = [
-            {key for key in one.keys() & row.keys() if not tables.is_resaved(row[key], one[key])} for one in alike
-        ]
-        if copy and not alike:
-            raise InputError(f"{path} has the id {row['id']!r}, which is none of the study's. {remedy}")
-        for original, changed in sorted(zip(alike, changes, strict=True), key=lambda pair: len(pair[1]))[:1]:
-            row |= {key: original[key] for key in (original.keys() & row.keys()) - changed}
-            n_changed += len(changed)
-        row |= {key: tables.with_point(cell) for key, cell in row.items() if key not in _TEXT}
-        for key in _TRUTHS & row.keys():
-            if row[key].strip().lower() not in ("true", "false"):
-                raise InputError(f"{path} has {row[key]!r} under `{key}`, which is neither True nor False. {remedy}")
-    if copy and len(rows) != len(copy):
-        warnings.warn(f"{path} has {len(rows):,} rows, and the study wrote {len(copy):,}. {remedy}", DataWarning, 3)
-    if n_changed:
-        warnings.warn(f"{n_changed:,} cells of {path} are not as the study wrote them. {remedy}", DataWarning, 3)
-    return pd.DataFrame(rows, dtype=str) if rows else pd.read_csv(path, dtype=str)
 
 
 def _column(name: str, text: pd.Series) -> pd.Series:

@@ -119,7 +119,8 @@ def run(trial: Trial) -> Stored:
         raise InputError(f"This worker has wmfdesign {RELEASE} and the study {trial.release}. Install the same.")
     if trial.model != weights_id():
         raise InputError(f"This worker has the model {weights_id()} and the study {trial.model}. Install the same.")
-    if fault := code.fault_in(trial.method.code):
+    imported = {module: found for module, found in trial.method.code.items() if module != outside.SCRIPT}
+    if fault := code.fault_in(imported):
         raise InputError(f"Its worker {fault}. Leave the code as it is while a study runs.")
     if (family := trial.method.options.get("family")) and trial.method.designs and not look_for(family):
         raise InputError(f"Its worker has no family {family!r}. Register that at the top level of its module.")

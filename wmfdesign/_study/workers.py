@@ -1,87 +1,99 @@
-"""Running trials here, or in local processes. Only a few are in flight at once."""
+"""Running trials in this process, or in local worker processes."""
 
 import itertools
-import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Generator, Iterable, Iterator
 from concurrent import futures
+from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
+import cloudpickle
+import loky
+
+from wmfdesign._core import outside
 from wmfdesign._core.checks import InputError
-from wmfdesign._study import trial
-from wmfdesign._study.trial import Stored, Trial
+from wmfdesign._families import FAMILIES
+from wmfdesign._study.trial import Stored, Trial, run
 
 Outcome = tuple[Trial, Stored | BaseException]
+_QUEUED = 3  # trials for each worker
+_DIED = "its worker process died, perhaps for lack of memory"
 
 
-def attempt(task: Trial) -> Stored | Exception:
+def attempt(trial: Trial) -> Stored | Exception:
+    """An error comes back as text, since not every exception survives pickling."""
     try:
-        return trial.run(task)
-    except Exception as error:  # as text, since not every exception survives pickling
-        return RuntimeError(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+        return run(trial)
+    except InputError as error:
+        return RuntimeError(str(error))
+    except Exception as error:
+        return RuntimeError(f"{type(error).__name__}: {error}")
 
 
-def in_this_process(tasks: Iterable[Trial]) -> Iterator[Outcome]:
-    return ((task, attempt(task)) for task in tasks)
+def in_this_process(trials: Iterable[Trial]) -> Generator[Outcome, None, None]:
+    for trial in trials:
+        yield trial, attempt(trial)
 
 
-def _follow_parent() -> None:
-    """A worker leaves Ctrl-C to the runner, and ends with it even if the runner is killed."""
+def packed_script(names: Iterable[str]) -> bytes:
+    """Those members of the caller's script or notebook, and its families. A worker cannot import them."""
+    members = {name: getattr(sys.modules[outside.SCRIPT], name) for name in names}
+    families = {name: family for name, family in FAMILIES.items() if family.module == outside.SCRIPT}
+    try:
+        return bytes(cloudpickle.dumps((members, families)))
+    except Exception as error:
+        raise InputError(f"The script's code cannot be sent to workers ({error}). Give workers=1.") from error
 
-    def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+def _end_with_the_study(lifeline: Connection) -> None:
+    """Nothing is sent down the pipe. It closes when the study ends, even if that is killed."""
+    wait([lifeline])
+    os._exit(1)
 
 
-def _until_broken(tasks: Iterator[Trial], n_workers: int, lost: list[Trial]) -> Iterator[Outcome]:
-    """Run tasks until they end, or a worker dies; what was then in flight goes to `lost`."""
-    pool = futures.ProcessPoolExecutor(n_workers, multiprocessing.get_context("spawn"), _follow_parent)
-    flying: dict[futures.Future[Any], Trial] = {}
+def _start_worker(script: bytes, lifeline: Connection) -> None:
+    threading.Thread(target=_end_with_the_study, args=(lifeline,), daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study itself answers Ctrl-C
+    members, families = cloudpickle.loads(script)
+    vars(sys.modules[outside.SCRIPT]).update(members)
+    FAMILIES.update(families)
+
+
+def _until_a_worker_dies(
+    trials: Iterator[Trial], n_workers: int, script: bytes
+) -> Generator[Outcome, None, list[Trial]]:
+    """It returns the trials that were then under way, which are none if all have been run."""
+    lifeline, held = Pipe(duplex=False)
+    pool = loky.ProcessPoolExecutor(n_workers, initializer=_start_worker, initargs=(script, lifeline))
+    running: dict[futures.Future[Any], Trial] = {}
+    lost: list[Trial] = []
     try:
         while True:
-            for task in itertools.islice(tasks, 0 if lost else 3 * n_workers - len(flying)):
+            n_free = 0 if lost else _QUEUED * n_workers - len(running)
+            for trial in itertools.islice(trials, n_free):
                 try:
-                    flying[pool.submit(attempt, task)] = task
+                    running[pool.submit(attempt, trial)] = trial
                 except futures.BrokenExecutor:
-                    lost.append(task)
-            if not flying:
-                return
-            for future in futures.wait(flying, return_when=futures.FIRST_COMPLETED).done:
-                task = flying.pop(future)
+                    lost.append(trial)
+            if not running:
+                return lost
+            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                trial = running.pop(future)
                 if isinstance(future.exception(), futures.BrokenExecutor):
-                    lost.append(task)
+                    lost.append(trial)
                 else:
-                    yield task, future.result()
+                    yield trial, future.result()
     finally:
-        if flying:  # interrupted: do not wait for trials that may take minutes
-            for process in list(pool._processes.values()):
-                process.terminate()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(kill_workers=bool(running))
+        held.close()
 
 
-def in_processes(tasks: Iterable[Trial], n_workers: int) -> Generator[Outcome, None, None]:
-    remaining, n_finished = iter(tasks), 0
-    while True:
-        lost: list[Trial] = []
-        for outcome in _until_broken(remaining, n_workers, lost):
-            n_finished += 1
-            yield outcome
-        if not lost:
-            return
-        # Alone, each shows whether it was the one that killed its worker.
-        for task in lost:
-            again: list[Trial] = []
-            yield from _until_broken(iter([task]), 1, again)
-            n_finished += not again
-            if again:
-                yield task, RuntimeError("its worker process died, perhaps for lack of memory")
-        if not n_finished:
-            raise InputError(
-                "No worker process finished a trial. In a script, call run_study under "
-                "`if __name__ == '__main__':`, or pass workers=1."
-            )
+def in_processes(trials: Iterable[Trial], n_workers: int, script: bytes) -> Generator[Outcome, None, None]:
+    remaining = iter(trials)
+    while lost := (yield from _until_a_worker_dies(remaining, n_workers, script)):
+        for trial in lost:  # alone, each shows whether it was the one that killed its worker
+            if (yield from _until_a_worker_dies(iter([trial]), 1, script)):
+                yield trial, RuntimeError(_DIED)

@@ -1,7 +1,7 @@
 """The model's estimate of one channel: on a sample at once, and on whole slices when they are asked for."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +21,8 @@ from wmfdesign.noise._tiling import Tile, choose_tiles, tiles_for_output
 SAMPLE_PIXELS = 300_000
 _PART_SIDE = 448  # of the parts in which a large slice is predicted
 _OVERLAP = 32  # between them
+_N_CANDIDATES = 18  # for companions, which takes in all the neighbours in a mosaic's cell
+_PROBE_SIDE = 64
 
 
 class Sampled(NamedTuple):
@@ -32,6 +34,29 @@ class Sampled(NamedTuple):
     prediction: Prediction
     noise_probability: float
     spectrum: np.ndarray
+
+
+def _read_padded(plane: Plane, window: Window) -> np.ndarray:
+    """One colour of a mosaic can have a row or a column less than another."""
+    pixels = plane.read(window)
+    padding = [(0, window.height - pixels.shape[0]), (0, window.width - pixels.shape[1])]
+    return np.pad(pixels, padding, constant_values=np.nan)
+
+
+def companions_of(own: int, planes: Mapping[int, Plane]) -> list[int]:
+    """The two other channels that help most to tell its noise: of the nearest, those that differ least from it."""
+    nearest = sorted(planes.keys() - {own}, key=lambda other: abs(other - own))[:_N_CANDIDATES]
+    if len(nearest) <= 2:
+        return nearest
+    n_rows, n_columns = planes[own].shape
+    probe = Window.about(n_rows // 2, n_columns // 2, _PROBE_SIDE, (n_rows, n_columns))
+    pixels = planes[own].read(probe)
+
+    def difference(other: int) -> float:
+        distances = np.abs(_read_padded(planes[other], probe) - pixels)
+        return float(np.median(np.where(np.isnan(distances), np.inf, distances)))
+
+    return sorted(nearest, key=difference)[:2]
 
 
 @dataclass(frozen=True)
@@ -51,7 +76,7 @@ class Channel:
     shift: float = 0.0
 
     def _patch(self, frame: int, window: Window) -> Patch:
-        companions = [channel[frame].read(window) for channel in self.companions]
+        companions = [_read_padded(channel[frame], window) for channel in self.companions]
         known = False if self.bad_pixels is None else self.bad_pixels[window.slices]
         return Patch(self.frames[frame].read(window), companions, known)
 

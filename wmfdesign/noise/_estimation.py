@@ -15,7 +15,7 @@ from wmfdesign._layout.planes import channels_of, read_layout
 from wmfdesign._model.inference import LARGEST_VALUE
 from wmfdesign._model.weights import Weights, load_weights
 from wmfdesign.filters._given import Given
-from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel
+from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel, companions_of
 from wmfdesign.noise._hints import bad_pixel_maps, shift_for
 from wmfdesign.noise._impulses import ImpulseNoise
 from wmfdesign.noise._totals import Totals
@@ -134,12 +134,10 @@ def estimate_with(
     planes = channels_of(source, period)
     bad_pixels = [None] * len(planes) if dark is None else bad_pixel_maps(dark, source, period, weights)
     n_pixels = SAMPLE_PIXELS * min(len(planes), _MOST_SAMPLES) // len(planes)
+    first_slices = {number: frames[0] for number, frames in enumerate(planes)}
     channels = []
     for number, frames in enumerate(planes):
-        # A mosaic's colours lie at different places, so they are no help to each other.
-        others = [other for other in range(len(planes)) if other != number and period == 1]
-        nearest = sorted(others, key=lambda other: abs(other - number))[:2]
-        companions = [planes[other] for other in nearest]
+        companions = [planes[other] for other in companions_of(number, first_slices)]
         channels.append(Channel(weights, frames, companions, n_pixels, sigma, points, bad_pixels[number]))
     if rate is not None:
         shift = shift_for(rate, [part for channel in channels for part in channel.sample])

@@ -16,7 +16,7 @@ from wmfdesign._layout.windows import Window
 from wmfdesign._model.features import FOLD
 from wmfdesign._model.weights import load_weights
 from wmfdesign.filters._opponents import OPPONENTS
-from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel, Sampled
+from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel, Sampled, companions_of
 from wmfdesign.noise._hints import shift_for
 from wmfdesign.noise._sampled import SampledEstimate
 from wmfdesign.noise._tiling import choose_tiles
@@ -68,10 +68,10 @@ def _channel_estimate(
     data: Input, runs: list[list[int]], own: int, known: Known, size: int, shift: float
 ) -> SampledEstimate:
     """Frames of one size go through the model together, since they are to share one filter."""
-    others = [
-        other for other in range(len(runs)) if other != own and data.mixable and len(runs[other]) == len(runs[own])
-    ]
-    nearest = sorted(others, key=lambda other: abs(other - own))[:2]
+    nearest = []
+    if data.mixable or data.mosaic > 1:
+        first_planes = {i: _shown(data.planes[run[0]]) for i, run in enumerate(runs) if len(run) == len(runs[own])}
+        nearest = companions_of(own, first_planes)
     parts = []
     lingering = 0.0
     for shape in dict.fromkeys(data.planes[number].shape for number in runs[own]):
@@ -80,7 +80,7 @@ def _channel_estimate(
         channel = Channel(load_weights(), frames, companions, sigma=known.sigma, points=known.points, shift=shift)
         n_pixels = size * len(places) // len(runs[own])
         tiles = []
-        if len(runs) == 3 and companions:  # the same tiles for all three, which may be a photograph
+        if len(runs) == 3 and companions and data.mixable:  # the same tiles for all three, which may be a photograph
             first, *rest = ([_shown(data.planes[run[place]]) for place in places] for run in runs)
             tiles = choose_tiles(first, n_pixels, rest)
         if not tiles or any(np.isnan(frames[tile.frame].read(tile.window)).all() for tile in tiles):

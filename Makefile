@@ -30,7 +30,7 @@ docs: .venv/installed-docs
 	$(BIN)/python docs/_tools/check_site.py build/docs
 
 bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m studies.benchmarks
 
 scoreboard: .venv/installed-dev
 	$(BIN)/python -m studies.scoreboard

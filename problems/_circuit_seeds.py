@@ -60,7 +60,7 @@ _CHEAPEST = (
     "min(x, p[0,1])",
     "max(x, p[0,1])",
 )
-EVOLVED = Path(__file__).with_name("_evolved_circuits.txt")  # `python -m benchmarks.evolve` writes it
+EVOLVED = Path(__file__).with_name("_evolved_circuits.txt")  # `python -m studies.benchmarks.evolve` writes it
 _TOP = 255  # of the data that the constants here are for
 _THRESHOLD = 28
 _FACTORS = (0.2, 0.45, 0.7, 1, 1.4, 2)  # on the constants. In coarser steps, a seed is ranked by its luck in them

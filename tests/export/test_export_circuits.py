@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wmfdesign as wd
-from benchmarks.luts import synthesised
+from studies.benchmarks.luts import synthesised
 from tests import oracles, scenes
 from tests.export.test_export import MARKUP, images, in_c, in_python, need
 from tests.export.test_export_verilog import CROSS, MODES, random_filter, simulate, streamed, words_of

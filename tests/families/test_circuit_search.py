@@ -8,7 +8,7 @@ from skimage import data
 from wmfdesign.problems import CircuitProblem, CircuitSpace
 
 import wmfdesign as wd
-from benchmarks.circuits import stuck_bayer
+from studies.benchmarks.circuits import stuck_bayer
 from tests import oracles, scenes
 from wmfdesign._core import threads
 

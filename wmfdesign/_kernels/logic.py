@@ -1,6 +1,6 @@
 """The LUTs of a graph's Verilog: a linear model of yosys' `synth_xilinx`, for 4K frames at one pixel a clock.
 
-`python -m benchmarks.luts` fits the prices again, which any change to the Verilog calls for.
+`python -m studies.benchmarks.luts` fits the prices again, which any change to the Verilog calls for.
 """
 
 from typing import Any, NamedTuple

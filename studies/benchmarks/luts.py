@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 from skimage import data
 
 import wmfdesign as wd
-from benchmarks.measure import Figure
+from studies.benchmarks.measure import Figure
 from wmfdesign._core.threads import n_cores
 from wmfdesign._kernels.logic import PRICES
 from wmfdesign.filters._windowed import logic_of

@@ -12,7 +12,7 @@ import numpy as np
 import tifffile
 
 import wmfdesign
-from benchmarks.measure import Figure, picture, seconds
+from studies.benchmarks.measure import Figure, picture, seconds
 
 _SCRIPT = """
 import sys, tifffile

@@ -9,7 +9,7 @@ import tifffile
 from skimage import data
 
 import wmfdesign as wd
-from benchmarks.measure import Figure, command, seconds, times
+from studies.benchmarks.measure import Figure, command, seconds, times
 
 
 def _frames(count):

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure as Canvas
 from skimage import data
 
 import wmfdesign as wd
-from benchmarks.luts import synthesised
-from benchmarks.measure import Figure, picture, seconds, times
+from studies.benchmarks.luts import synthesised
+from studies.benchmarks.measure import Figure, picture, seconds, times
 from studies.scoreboard import corpus
 
 _COSTS = np.arange(31)
@@ -126,10 +126,10 @@ def accuracy(study, canvas):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
-        "python -m benchmarks.circuits", description="It also draws docs/pictures/circuits.png."
+        "python -m studies.benchmarks.circuits", description="It also draws docs/pictures/circuits.png."
     )
     parser.add_argument("folder", help="of the finished study; WMFDESIGN_DATA must hold its pictures")
     canvas = Canvas((8.4, 6), layout="constrained")
     for figure in accuracy(wd.load_study(parser.parse_args().folder), canvas):
         print(figure)
-    canvas.savefig(Path(__file__).parents[1] / "docs/pictures/circuits.png", dpi=100)
+    canvas.savefig(Path(__file__).parents[2] / "docs/pictures/circuits.png", dpi=100)

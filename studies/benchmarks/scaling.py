@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import wmfdesign as wd
-from benchmarks.measure import MASK, Figure, allocated, command, picture, seconds, times
+from studies.benchmarks.measure import MASK, Figure, allocated, command, picture, seconds, times
 
 _STUDY = """
 trials = {}

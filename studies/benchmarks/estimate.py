@@ -6,7 +6,7 @@ import numpy as np
 from skimage import data
 
 import wmfdesign as wd
-from benchmarks.measure import Figure, allocated, picture, seconds
+from studies.benchmarks.measure import Figure, allocated, picture, seconds
 
 
 def _with_arrays(image, **options):

@@ -12,7 +12,7 @@ import tifffile
 import zarr
 
 import wmfdesign as wd
-from benchmarks.measure import MASK, Figure, command, picture
+from studies.benchmarks.measure import MASK, Figure, command, picture
 
 _SIDE, _N_SLICES, _CHUNKS = 2048, 256, (4, 512, 512)
 _BOUNDARY = 2**32 // (2 * _SIDE**2)  # slices

@@ -13,7 +13,7 @@ from pymoo.problems import get_problem
 from scipy import ndimage
 
 import wmfdesign as wd
-from benchmarks.measure import MASK, Figure, picture, seconds, times
+from studies.benchmarks.measure import MASK, Figure, picture, seconds, times
 from studies.scoreboard import corpus, smoothers
 
 

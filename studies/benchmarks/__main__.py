@@ -5,7 +5,7 @@ import platform
 import cv2
 import numba
 
-from benchmarks import circuits, commands, estimate, exports, files, luts, scaling, speed, stacks
+from studies.benchmarks import circuits, commands, estimate, exports, files, luts, scaling, speed, stacks
 from wmfdesign._core.threads import VARIABLE, n_cores
 
 GROUPS = {
@@ -22,7 +22,7 @@ GROUPS = {
 
 
 def main():
-    parser = argparse.ArgumentParser("python -m benchmarks", description="Print each figure beside its target.")
+    parser = argparse.ArgumentParser("python -m studies.benchmarks", description="Print each figure beside its target.")
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; by default all")
     parser.add_argument("--threads", type=int, default=n_cores(), help="for wmfdesign and OpenCV alike")
     arguments = parser.parse_args()

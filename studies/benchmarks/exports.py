@@ -11,7 +11,7 @@ import numpy as np
 from skimage import data
 
 import wmfdesign as wd
-from benchmarks.measure import MASK, Figure, picture, seconds, times
+from studies.benchmarks.measure import MASK, Figure, picture, seconds, times
 from wmfdesign._core import threads
 
 _BOUNDS = (4, 8, 16, 30, 1000)

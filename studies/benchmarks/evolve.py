@@ -89,7 +89,7 @@ def evolve(n_rounds, rng):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser("python -m benchmarks.evolve", description=__doc__)
+    parser = argparse.ArgumentParser("python -m studies.benchmarks.evolve", description=__doc__)
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()

@@ -1,1 +1,0 @@
-"""Measurements beside the fastest peer. Run them with `python -m benchmarks`."""

@@ -1,0 +1,1 @@
+"""Measurements beside the fastest peer. Run them with `python -m studies.benchmarks`."""

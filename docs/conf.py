@@ -1,5 +1,6 @@
 """Sphinx's settings for the manual. `make docs` builds it into build/docs, and checks it in a browser."""
 
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -15,7 +16,8 @@ extensions = [
     "sphinx.ext.autodoc",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
-    "navigation",  # these two are in _tools
+    "navigation",  # these three are in _tools
+    "commands",
     "reference",
 ]
 exclude_patterns = ["gallery"]  # its pages are written to generated/gallery
@@ -27,6 +29,15 @@ autodoc_typehints = "none"  # the docstrings give the types in words
 maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 numpydoc_show_class_members = False
+# Everything public has a docstring, which describes each argument, in order, and what is returned.
+numpydoc_validation_checks = {"GL08", "PR01", "PR02", "PR03", "PR07", "RT01", "YD01"}
+# tests/project/test_documented_options.py checks these, whose arguments are declared fields or further options.
+numpydoc_validation_exclude = {rf"\.{name}$" for name in ("design", "denoise", "tune", "estimate_mse", "Topic")} | {
+    rf"\.{name}$"
+    for module in (wmfdesign, wmfdesign.noise, wmfdesign.optimizers, wmfdesign.rivals)
+    for name in module.__all__
+    if dataclasses.is_dataclass(getattr(module, name))
+}
 
 sphinx_gallery_conf = {
     "examples_dirs": "gallery",

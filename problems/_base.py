@@ -2,15 +2,13 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
 
 from wmfdesign._core.checks import InputError
-
-_MOST_REMEMBERED = 2**14  # genomes, of which those that recur are mostly recent
 
 
 class Space(ABC):
@@ -126,7 +124,7 @@ class FilterProblem(Problem):
         The names of the columns of `F`.
     """
 
-    _worth_remembering = False  # whether a genome's scores never vary, and take far longer than looking them up
+    remembers_scores = False  # whether a genome's scores never vary, and take far longer than looking them up
 
     def __init__(self, space: Space, objectives: Sequence[str]) -> None:
         super().__init__(n_var=len(space.upper), n_obj=len(objectives), xl=0, xu=space.upper, vtype=int)
@@ -201,18 +199,3 @@ def box_of(problem: FilterProblem) -> tuple[np.ndarray | float, np.ndarray] | No
     """The lowest corner and the sides of the box in which its hypervolume is measured, if it has one."""
     low, high = problem._bounds()
     return None if high is None else (low, np.where(high > low, high - low, 1))
-
-
-def scorer_of(problem: FilterProblem) -> Callable[[np.ndarray], np.ndarray]:
-    """`problem.score` for one search. Most children of a settled population have been scored before."""
-    known: dict[bytes, np.ndarray] = {}
-
-    def score(genomes: np.ndarray) -> np.ndarray:
-        if len(known) > _MOST_REMEMBERED:
-            known.clear()
-        keys = [genome.tobytes() for genome in genomes]
-        if fresh := {key: row for row, key in enumerate(keys) if key not in known}:
-            known.update(zip(fresh, problem.score(genomes[list(fresh.values())]), strict=True))
-        return np.array([known[key] for key in keys]).reshape(len(keys), problem.n_obj)
-
-    return score if problem._worth_remembering else problem.score

@@ -18,7 +18,6 @@ from wmfdesign._layout.sample import DEFAULT_SIZE
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._circuit import LEAST_BITS, MOST_BITS, Circuit, Scale, circuit_of
 from wmfdesign.filters._noiseless import spread
-from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._risk import Risk
 from wmfdesign.noise._sampling import Known, check_thickness, estimate_channels, pooled
@@ -62,7 +61,7 @@ def _flats(scale: Scale, side: int) -> Example:
 
 def _chances(examples: Sequence[Example], mode: str) -> np.ndarray:
     """Of each pixel's being scored. Most are plain and clean, and every good circuit keeps those."""
-    median, parts = for_one_use(WeightedMedian(np.ones((3, 3)), mode)), []
+    median, parts = WeightedMedian(np.ones((3, 3)), mode=mode).for_one_use(), []
     for one in examples:
         hit, moved = one.noisy != one.clean, np.square(np.subtract(median.apply(one.noisy), one.clean, dtype=float))
         own = hit * (moved + moved.mean()), ~hit * moved, ~hit & spread(hit, 1), 1

@@ -13,7 +13,7 @@ _BEYOND = 0.2  # of their spread: as for the paper's front, the corner for hyper
 class MixedProblem(FilterProblem):
     """The space and the filters of `like`. `scores` gives the named objectives of some genomes, a row each."""
 
-    _worth_remembering = True
+    remembers_scores = True
 
     def __init__(self, like: FilterProblem, names: Sequence[str], scores: Callable[[np.ndarray], np.ndarray]) -> None:
         super().__init__(like.space, names)

@@ -9,8 +9,6 @@ from wmfdesign.problems._window_space import WindowSpace
 from wmfdesign._core import arrays, checks
 from wmfdesign._kernels import objectives
 
-_MOST_REMEMBERED = 10_000
-
 
 class RoldProblem(WindowProblem):
     """One cost, with the pixels split into clean and noisy by ROLD (Nabetani et al. 2013, equation 5).
@@ -33,6 +31,8 @@ class RoldProblem(WindowProblem):
         What lies beyond the edge, named as in `scipy.ndimage`.
     """
 
+    remembers_scores = True
+
     def __init__(
         self, image: Any, space: WindowSpace | None = None, *, threshold: float = 400, mode: str = "mirror"
     ) -> None:
@@ -40,21 +40,13 @@ class RoldProblem(WindowProblem):
         super().__init__(space or WindowSpace(), ("rold_cost",), sample.mode)
         self.threshold = checks.number("threshold", threshold, 0, 1020)
         low, high = arrays.value_range(sample.pixels)
-        self._known: dict[bytes, float] = {}
         self._floor = (high - low) / 32
         self._windows = Windows(
             scoring_dtype(layers_of(sample, self.space)), sample.core, self.space.frame, sample.mode
         )
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        # One objective draws a population together, until most children are repeats.
-        keys = [genome.tobytes() for genome in genomes]
-        if len(self._known) > _MOST_REMEMBERED:
-            self._known.clear()
-        if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
-            costs = self._by_size(genomes[list(new.values())], self._costs)
-            self._known.update(zip(new, costs[:, 0].tolist(), strict=True))
-        return np.array([self._known[key] for key in keys])[:, None]
+        return self._by_size(genomes, self._costs)
 
     def _costs(self, masks: np.ndarray, size: int, heaviest: int) -> np.ndarray:
         kernel, slots = objectives.rold_cost(size), self._windows.slots(heaviest)

@@ -1,6 +1,5 @@
 """Tuning a few named parameters against any cost."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from wmfdesign._core.threads import share
 
 
 class TuningProblem(FilterProblem):
-    """Minimise `cost(build(**parameters))` over a grid. Each point is computed once and remembered.
+    """Minimise `cost(build(**parameters))` over a grid. A search computes each point once.
 
     Parameters
     ----------
@@ -36,6 +35,7 @@ class TuningProblem(FilterProblem):
     """
 
     space: GridSpace
+    remembers_scores = True
 
     def __init__(
         self,
@@ -47,23 +47,19 @@ class TuningProblem(FilterProblem):
         threaded: bool = False,
     ) -> None:
         super().__init__(space, (name,))
-        self._cost, self._build, self._threaded = cost, build, threaded
-        self._known: dict[tuple[int, ...], float] = {}
+        self._cost = cost
+        self._build = build
+        self._threaded = threaded
 
     def decode(self, genome: np.ndarray) -> Any:
         return self._build(**self.space.parameters(genome))
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        def work(part: Sequence[tuple[int, ...]]) -> None:
-            for key in part:
-                cost = float(self._cost(self._build(**self.space.parameters(np.array(key)))))
-                self._known[key] = math.inf if math.isnan(cost) else cost
+        costs = np.empty((len(genomes), 1))
 
-        keys = list(map(tuple, genomes.tolist()))
-        share(work, list(set(keys) - self._known.keys()), worthwhile=self._threaded)
-        return np.array([[self._known[key]] for key in keys])
+        def work(rows: Sequence[int]) -> None:
+            for row in rows:
+                costs[row] = float(self._cost(self.decode(genomes[row])))
 
-
-def known_costs(problem: TuningProblem) -> list[tuple[dict[str, Any], float]]:
-    """The parameters of each point that has been scored, and its cost, in the grid's order."""
-    return [(problem.space.parameters(np.array(key)), cost) for key, cost in sorted(problem._known.items())]
+        share(work, range(len(genomes)), worthwhile=self._threaded)
+        return np.where(np.isnan(costs), np.inf, costs)

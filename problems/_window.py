@@ -66,7 +66,7 @@ class WindowProblem(FilterProblem):
         self._mode = mode
 
     def decode(self, genome: np.ndarray) -> WeightedMedian:
-        return WeightedMedian(np.rint(genome).reshape(self.space.shape), self._mode)
+        return WeightedMedian(np.rint(genome).reshape(self.space.shape), mode=self._mode)
 
     def fingerprints(self, genomes: np.ndarray) -> np.ndarray:
         self._heaviest(genomes, any_size=True)
@@ -163,7 +163,7 @@ class WeightedMedianProblem(WindowProblem):
         self._windows = Windows(
             scoring_dtype(layers_of(sample, self.space)), sample.core, self.space.frame, sample.mode
         )
-        self._worth_remembering = sample.size * self._windows.data.itemsize >= _WORTH_REMEMBERING
+        self.remembers_scores = sample.size * self._windows.data.itemsize >= _WORTH_REMEMBERING
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         return self._by_size(genomes, self._score)

@@ -71,9 +71,9 @@ class _ErrorProblem(WindowProblem):
         return self._sums(masks)[:, :2] * self._unit**2
 
     def _whole(self, masks: np.ndarray) -> np.ndarray:
-        return self._errors(masks)[:, 2]
+        return self.errors(masks)[:, 2]
 
-    def _errors(self, masks: np.ndarray) -> np.ndarray:
+    def errors(self, masks: np.ndarray) -> np.ndarray:
         """Both parts, and the whole."""
         parts = self._parts(masks)
         errors = np.column_stack([parts, (1 - self._rate) * parts[:, 0] + self._rate * parts[:, 1]])
@@ -83,11 +83,6 @@ class _ErrorProblem(WindowProblem):
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         return np.maximum(self._parts(genomes), 0) if self.n_obj == 2 else self._whole(genomes)[:, None]
-
-
-def errors_of(problem: _ErrorProblem, masks: np.ndarray) -> np.ndarray:
-    """A row for each: the errors on clean and on corrupted pixels, and the whole."""
-    return problem._errors(masks)
 
 
 def whole_error_over(problem: _ErrorProblem, space: Space, seen: list[tuple[np.ndarray, np.ndarray]] | None) -> Any:

@@ -27,6 +27,9 @@ TITLES = {
     "Running studies": ["run_study", "load_study", "Study"],
     "Errors, advice and other names": ["InputError", "DataWarning", "Advice", "Topic"],
 }
+# The members that only the package's other parts use.
+INTERNAL = {"as_data", "border_value", "check_complete", "describe", "document", "for_one_use", "parameter_fields"}
+INTERNAL |= {"frame_reach", "gap_reach", "graph", "joins_channels", "limits", "parts", "reach", "errors"}
 
 
 class Page(NamedTuple):
@@ -66,6 +69,7 @@ def members(cls: type) -> list[str]:
         and member.__doc__
         and not name.startswith("_")
         and name not in given
+        and name not in INTERNAL
     ]
 
 
@@ -74,7 +78,8 @@ def directive(one: Any) -> str:
         return f".. autofunction:: {PUBLIC[one]}\n"
     text = f".. {'autoexception' if issubclass(one, Exception) else 'autoclass'}:: {PUBLIC[one]}\n"
     if base := next((base for base in one.__mro__[1:] if base in PUBLIC), None):
-        text += f"\n   It also has the attributes and methods of :class:`~{PUBLIC[base]}`.\n"
+        shared = "options, attributes and methods" if base is wd.Filter else "attributes and methods"
+        text += f"\n   It also has the {shared} of :class:`~{PUBLIC[base]}`.\n"
     for name in members(one):
         text += f"\n   .. {'automethod' if callable(getattr(one, name)) else 'autoproperty'}:: {name}\n"
     return text
@@ -103,11 +108,20 @@ def add_index(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] += toctree([f"/{page.path}" for page in PAGES])
 
 
-def hide_private_constructor(
+def shorten_constructor(
     app: Sphinx, what: str, name: str, one: Any, options: Any, signature: str | None, returns: str | None
 ) -> tuple[str, str | None] | None:
-    """Show no arguments for a class with private fields, such as `Result`, which only the package can construct."""
-    return ("", None) if what == "class" and ", _" in (signature or "") else None
+    """Leave out the arguments that all filters share, and those of a class that only the package can construct."""
+    if what != "class":
+        return None
+    if one is wd.Result or ", _" in (signature or ""):
+        return "", None
+    if issubclass(one, wd.Filter) and one is not wd.Filter:
+        shared = inspect.signature(wd.Filter).parameters
+        own = [item for item in inspect.signature(one).parameters.values() if item.name not in shared]
+        plain = [item.replace(annotation=item.empty) for item in own]
+        return str(inspect.Signature([*plain, inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)])), None
+    return None
 
 
 def link_classes(app: Sphinx, doctree: nodes.document) -> None:
@@ -127,5 +141,5 @@ def link_classes(app: Sphinx, doctree: nodes.document) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_index)
-    app.connect("autodoc-process-signature", hide_private_constructor, priority=400)
+    app.connect("autodoc-process-signature", shorten_constructor, priority=400)
     app.connect("doctree-read", link_classes)

@@ -7,7 +7,6 @@ import numpy as np
 from skimage.restoration import calibrate_denoiser
 
 import wmfdesign as wd
-from wmfdesign.filters._traits import for_one_use
 
 _MOST_STRAY = 0.005
 
@@ -16,7 +15,7 @@ def _tuned_median(noisy, truth, sides, far=None):
     """The output of the window and threshold with the least squared error. Every threshold is tried."""
     best, least = noisy, 0.0
     for size in (3, 5, 7):
-        medians = for_one_use(wd.WeightedMedian(np.ones((size, size)))).apply(noisy)
+        medians = wd.WeightedMedian(np.ones((size, size))).for_one_use().apply(noisy)
         excess = np.subtract(noisy, medians, dtype=float).ravel()
         excess = np.abs(excess) if sides == 2 else excess
         order = np.argsort(-excess, kind="stable")

@@ -216,3 +216,9 @@ def test_a_run_that_has_lost_its_record_points_to_its_filter(run, result, tmp_pa
     assert status == 2 and line.endswith("give run/filter.json.")
     status, _, (line,) = run("export", "run/filter.json", "-o", "made.py", "--name", "clean")
     assert status == 2 and "Leave it out" in line
+
+
+def test_the_help_of_design_lists_its_flags_by_topic(run):
+    _, text, _ = run("design", "--help")
+    places = [text.index(words) for words in ("The filter:", "--family", "The search:", "--generations", "Output and")]
+    assert places == sorted(places)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 import wmfdesign as wd
-from wmfdesign._design.result import evidence_of, run_document
+from wmfdesign._design.result import run_document
 from wmfdesign._families import designed
 from wmfdesign._families.weighted_median import band
 from wmfdesign.metrics import mse
@@ -160,7 +160,7 @@ def test_plots_show_the_result_on_the_given_axes(result, grainy):
     np.testing.assert_array_equal(errors, result.front[["mse_clean", "mse_noisy"]])
     np.testing.assert_array_equal(wd.plots.plot_convergence(result, axes()).lines[0].get_xydata(), result.history)
     shown = wd.plots.plot_masks(result, axes()).child_axes[-1].images[0].get_array()
-    np.testing.assert_array_equal(shown, result.best.apply(evidence_of(result).preview))
+    np.testing.assert_array_equal(shown, result.best.apply(result.evidence.preview))
     tuned = wd.design(grainy, family="bilateral", objective="hellinger")
     assert wd.plots.plot_surface(tuned, axes()).images[0].get_array().min() == tuned.front["hellinger"][0]
     whole = wd.design(grainy, family="bilateral", objective="hellinger", optimizer="grid", budget=200)

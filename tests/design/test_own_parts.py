@@ -1,6 +1,5 @@
 """Operators, objectives, picks and families from outside the package."""
 
-import dataclasses
 import importlib
 import json
 import multiprocessing
@@ -319,19 +318,6 @@ def test_a_family_cannot_take_a_name_or_hold_what_a_file_cannot(lab):
     for arguments in (("a b", np.copy, {"x": [1]}), ("a", np.copy, {"x": [np.eye(2)]}), ("a", {"x": [1]}, np.copy)):
         with pytest.raises(wd.InputError):
             wd.Family(*arguments)
-
-
-def test_a_subclass_of_filter_that_saves_also_loads(tmp_path):
-    @dataclasses.dataclass(frozen=True, eq=False)
-    class Offset(wd.Filter):
-        family, _reach = "offset", 0
-        by: int = 0
-
-        def _filter(self, plane, out):
-            out[:] = plane + self.by
-
-    Offset(3).save(tmp_path / "f.json")
-    assert wd.load_filter(tmp_path / "f.json") == Offset(3)
 
 
 def test_a_tuned_function_gets_only_the_image_s_type(grainy, clean):

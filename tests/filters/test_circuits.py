@@ -83,7 +83,7 @@ def test_bad_formulas_get_one_line(formulas, words):
 def test_the_diagram_has_each_operation_and_wire_once_and_no_overlap(seed):
     made = wd.Circuit(scenes.any_formulas(np.random.default_rng(seed), 8))
     window, boxes, wires, (width, height) = diagram_of(made)
-    assert len(boxes) == made.operations and np.count_nonzero(window) == len(set(made._graph.taps))
+    assert len(boxes) == made.operations and np.count_nonzero(window) == len(set(made.graph.taps))
     ends = [wire[-1] for wire in wires]
     for i, (text, x, y, across, down) in enumerate(boxes):
         assert 0 < x - across / 2 < x + across / 2 < width and 0 < y < height

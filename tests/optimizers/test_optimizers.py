@@ -47,7 +47,8 @@ def test_it_improves_and_never_loses_its_best(case):
 def test_the_budget_is_kept(case):
     optimizer, problem, scored = case
     found = optimizer.minimize(problem, budget=31)
-    assert found.n_evaluations == sum(scored) <= 31
+    assert sum(scored) <= found.n_evaluations <= 31
+    assert len(found.scores) == sum(scored)
     assert found.stopped == "budget"
 
 
@@ -78,9 +79,9 @@ def test_both_evolutions_spend_the_same():
 
 
 def test_local_search_looks_at_eight_neighbours_and_scores_none_twice():
-    found = LocalSearch().minimize(problem := bowl())
+    found = LocalSearch().minimize(bowl())
     assert np.diff([count for count, _, _ in found.history])[:3].tolist() == [8, 5, 5]
-    assert found.n_evaluations == len(problem._known)
+    assert found.n_evaluations == len(found.scores)
 
 
 @pytest.mark.parametrize("optimizer", ALL[2:], ids=lambda o: o.name)

@@ -1,4 +1,4 @@
-"""The manual's examples, the layers, and the package as it is installed."""
+"""The manual's examples, and the package as it is installed."""
 
 import inspect
 import os
@@ -16,7 +16,6 @@ import pytest
 
 import wmfdesign as wd
 from tests.export.test_export import need
-from tests.project.test_layers import modules
 from wmfdesign._study.plan import make_plan
 
 ROOT = Path(__file__).parents[2]
@@ -70,7 +69,7 @@ def test_the_file_examples_load(tmp_path):
     assert wd.load_filter(tmp_path / "filter.json").weights.sum() == 7
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
@@ -98,4 +97,6 @@ def test_the_wheel_holds_every_file_under_one_name(tmp_path):
     subprocess.run([sys.executable, "-c", f"import {backend} as b; b.build_wheel('dist')"], cwd=tmp_path, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         found = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    assert found == {f"wmfdesign/{name.as_posix()}" for name in modules()}
+    sources = [path for name in ("wmfdesign", "problems", "operators") for path in (ROOT / name).rglob("*.*")]
+    names = {path.relative_to(ROOT).as_posix() for path in sources if "__pycache__" not in path.parts}
+    assert found == {f"wmfdesign/{name.removeprefix('wmfdesign/')}" for name in names}

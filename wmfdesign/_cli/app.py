@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from wmfdesign._cli.family_flags import add_flags, design_options
+from wmfdesign._cli.topics import CommandWithTopics
 from wmfdesign._core.version import VERSION
 from wmfdesign._families import ACROSS_FRAMES, DARK, FAMILIES, POINTS, RATE, SIGMA, WMF
 
@@ -16,7 +17,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exi
 Seed = Annotated[int, Option(help="One seed gives one result.")]
 Folder = Annotated[Path, Option("-o", "--output", help="The folder to write into.")]
 File = Annotated[Path, Option("-o", "--output", help="The file to write.")]
-Formats = Annotated[list[str] | None, Option("--format", help="png (default), svg or pdf; may be repeated.")]
+Formats = Annotated[
+    list[str] | None, Option("--format", metavar="FORMAT", help="png (default), svg or pdf; may be repeated.")
+]
 FilterSource = Annotated[
     Path, Argument(metavar="FILTER", help="A filter file; or a run's folder, for its filter.json.")
 ]
@@ -24,7 +27,9 @@ Row = Annotated[int | None, Option(help="With a run's folder: this row of its fr
 Alternative = Annotated[int | None, Option(help="With a run's folder: this alternative; 0 keeps the most detail.")]
 Frames = Annotated[list[Path], Argument(metavar="IMAGE...", help="Noisy frames of one kind, or a folder of them.")]
 FileOrFolder = Annotated[Path, Option("-o", "--output", help="A file for one image, or else a folder.")]
-Dataset = Annotated[list[str] | None, Option(help="Which image of a file: an HDF5 or Zarr path, or SCI,2; may repeat.")]
+Dataset = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Which image of a file: an HDF5 or Zarr path, or SCI,2; may repeat.")
+]
 ChannelAxis = Annotated[
     str | None, Option(metavar="AXIS", help="The axis of the channels, or none. Default: the file's.")
 ]
@@ -39,7 +44,8 @@ PerChannel = Annotated[
     Option("--per-channel/--no-per-channel", help="Settings for each channel. Default: if they are unlike."),
 ]
 Modules = Annotated[
-    list[str] | None, Option("--module", help="A Python module of yours, whose code may then run; may repeat.")
+    list[str] | None,
+    Option("--module", metavar="MODULE", help="A Python module of yours, whose code may then run; may repeat."),
 ]
 Operator = Annotated[
     str | None, Option(metavar="MODULE:CLASS", help="A pymoo operator in place of ours; with settings, as JSON.")
@@ -84,7 +90,10 @@ def demo(
         runs.demo(output, seed, overwrite, painter)
 
 
-@app.command(epilog=_examples("denoise noisy.tif -o clean.tif", "denoise frames/ -o clean/ --only impulses"))
+@app.command(
+    cls=CommandWithTopics,
+    epilog=_examples("denoise noisy.tif -o clean.tif", "denoise frames/ -o clean/ --only impulses"),
+)
 def denoise(
     images: Frames,
     output: FileOrFolder,
@@ -136,6 +145,7 @@ def diagnose(
 
 
 @app.command(
+    cls=CommandWithTopics,
     epilog=_examples(
         "design noisy.png -o run",
         "design noisy.tif -o run --family switching --dark dark.tif",
@@ -144,7 +154,7 @@ def diagnose(
         "design noisy.png -o run --no-refine --reference clean.png",
         "design noisy.png -o run --regions 3 --elements 5,15",
         "design noisy.png -o run --module mylab --objective risk,mylab:blur --crossover mylab:Cross",
-    )
+    ),
 )
 def design(
     images: Frames,
@@ -152,7 +162,9 @@ def design(
     optimizer: Annotated[
         str | None, Option(help="nsga2, archive, moead, sms-emoa, nsga3, er, local or grid. Default: the family's.")
     ] = None,
-    reference: Annotated[list[Path] | None, Option(help="The clean version of each image, to add true errors.")] = None,
+    reference: Annotated[
+        list[Path] | None, Option(metavar="IMAGE", help="The clean version of each image, to add true errors.")
+    ] = None,
     refine: Annotated[bool | None, Option("--refine/--no-refine", help="wmf: improve the front's best member.")] = None,
     seed: Seed = 0,
     population: Annotated[int | None, Option(help="Not for local and grid. Default for wmf: 50.")] = None,
@@ -273,7 +285,7 @@ def plot(
     )
 )
 def study(
-    file: Annotated[Path, Argument(metavar="STUDY.toml")],
+    file: Annotated[Path, Argument(metavar="STUDY.toml", help="The study's file.")],
     output: Folder,
     data: Annotated[Path | None, Option(help="Where the study's image paths start. Default: beside the file.")] = None,
     workers: Annotated[int | None, Option(help="Local processes. Default: one a core.")] = None,

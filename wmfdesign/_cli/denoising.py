@@ -21,7 +21,6 @@ from wmfdesign._design.result import FILE
 from wmfdesign._images.formats import stem_of
 from wmfdesign._images.source import Source, listed
 from wmfdesign._layout.input import picks
-from wmfdesign.filters._traits import described
 
 # The frames of the page's cut, which are filtered once more for it.
 _FEWEST_SHOWN = 8
@@ -75,7 +74,7 @@ def _summary(groups: list[Group], alternative: int | None) -> str:
         error = result.tradeoff["estimated_mse"][result.alternatives.index(used)]
         gain = 10 * math.log10(result.estimated_mse["noisy"] / error) if error > 0 else math.inf
         lines.append(f"Alternative {alternative} is used in place of that filter. Its expected gain: {gain:+.1f} dB.")
-        lines.append(textwrap.indent(described(used), "    "))
+        lines.append(textwrap.indent(used.describe(), "    "))
     for number, group in enumerate(groups[1:], 2):
         lines.append(f"Some frames differ, and have filter {number}. Their noise: {group.result.noise['description']}.")
     if len(groups) > 1:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wmfdesign._families import HINTS, WMF, Option, Record, designed
+from wmfdesign._families import DARK, HINTS, WMF, Option, Record, designed
 
 
 def design_options() -> list[Option]:
@@ -28,7 +28,8 @@ def design_options() -> list[Option]:
 
 
 def _parameter(option: Option) -> inspect.Parameter:
-    flag = typer.Option(f"--{option.name.replace('_', '-')}", help=option.help)
+    metavar = "IMAGE" if option is DARK else None
+    flag = typer.Option(f"--{option.name.replace('_', '-')}", metavar=metavar, help=option.help)
     kind, default = (bool, False) if option.kind is bool else (option.kind | None, None)
     place = inspect.Parameter.POSITIONAL_OR_KEYWORD
     return inspect.Parameter(option.name, place, default=default, annotation=Annotated[kind, flag])

@@ -25,7 +25,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata
 from wmfdesign.filters._series import Series
-from wmfdesign.filters._traits import document_of, traits
 from wmfdesign.noise._brief import about_other_noise, brief_of, smooths
 
 if TYPE_CHECKING:
@@ -58,7 +57,7 @@ class Job:
     def digest(self) -> str:
         """Of all that decides an output, beside its input."""
         filters = [group.filter for group in self.groups] or [self.chosen]
-        return outputs.digest(VERSION, list(map(document_of, filters)), self.flags, self.mask)
+        return outputs.digest(VERSION, [member.document() for member in filters], self.flags, self.mask)
 
     def users_of(self, number: int) -> list[Path]:
         """The files, of those filtered so far, in which a frame got that group's filter."""
@@ -96,7 +95,7 @@ class Job:
         rows = np.arange(len(opening.slice_numbers(view)))
         with contextlib.suppress(InputError):  # slices without one order are shown in the file's
             rows = series.main_series(view)
-        if view.n_slices == opening.slice_numbers(view).shape[1] and count > 1 and traits(self.chosen).compares_frames:
+        if view.n_slices == opening.slice_numbers(view).shape[1] and count > 1 and self.chosen.compares_frames:
             places = self._folder.series_of(place, 0)
             for one in places[max(len(places) - count + 1, 0) // 2 :][:count]:
                 with contextlib.suppress(InputError):  # the batch reports it
@@ -157,8 +156,8 @@ class Job:
         wanted: Iterable[int],
     ) -> Iterator[np.ndarray]:
         """`held` has the slices that are read already. Each is let go when it is used."""
-        numbers, compares = opening.slice_numbers(view), traits(chosen).compares_frames
-        (n_frames, n_channels), joins = numbers.shape, traits(chosen).joins_channels and view.channel_axis is not None
+        numbers, compares = opening.slice_numbers(view), chosen.compares_frames
+        (n_frames, n_channels), joins = numbers.shape, chosen.joins_channels and view.channel_axis is not None
         members = [
             of_channel(chosen, c, n_channels) if view.channel_axis is not None else chosen for c in range(n_channels)
         ]
@@ -245,7 +244,7 @@ def mask_of(view: Source) -> Source:
 
 def _warn_of_scale(chosen: Filter, values: np.ndarray) -> bool:
     finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
-    if traits(chosen).in_grey_levels and chosen.designed_range and finite.size:
+    if chosen.in_grey_levels and chosen.designed_range and finite.size:
         (low, high), span = chosen.designed_range, float(finite.max()) - float(finite.min())
         least = 0 if chosen.channels else _OTHER_SCALE[0] * (high - low)  # one channel may be far fainter
         if span and not least < span < (high - low) * _OTHER_SCALE[1]:

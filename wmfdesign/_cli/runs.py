@@ -20,7 +20,7 @@ from wmfdesign._core.limits import FIGURE_FORMATS
 from wmfdesign._core.pictures import picture
 from wmfdesign._design.loading import load_result
 from wmfdesign._design.pipeline import run
-from wmfdesign._design.result import CROPS, FILE, NO_CROPS, Result, evidence_of
+from wmfdesign._design.result import CROPS, FILE, NO_CROPS, Result
 from wmfdesign._export.report import page_of, write_report
 from wmfdesign._families import figure_names
 from wmfdesign._images.formats import named_format, stem_of
@@ -172,7 +172,7 @@ def plot(folders: list[Path], output: Path | None, formats: list[str], overwrite
         if len(results) == 1:
             [result] = results.values()
             written = _save.save_plots(result, output, formats=formats, overwrite=overwrite)
-            if evidence_of(result).preview is None:
+            if result.evidence.preview is None:
                 console.complain(NO_CROPS, "Warning")
             elif overwrite or not (output / _REPORT).exists():
                 write_report(result, output / _REPORT, overwrite=overwrite)

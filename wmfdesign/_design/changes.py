@@ -11,7 +11,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of, stages_of
 from wmfdesign.filters._layout import process_plain
 from wmfdesign.filters._series import Series
-from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
 
 _PREVIEW_SIDE = 160
@@ -81,7 +80,7 @@ def series_preview(
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray | None]:
     """If a stage but the detector compares frames: three previews in a row, and the middle one under the filter."""
     stages = stages_of(chosen)[bool(detector_of(chosen)) :]
-    if not any(traits(stage).compares_frames for stage in stages):
+    if not any(stage.compares_frames for stage in stages):
         return (), None
     shown, runs = changes and changes.preview, given.series()
     run = next(one for one in runs if not shown or shown.plane in one)

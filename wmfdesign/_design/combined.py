@@ -13,7 +13,7 @@ import pandas as pd
 
 from wmfdesign._core.advice import Advice
 from wmfdesign._design.changes import Changes, largest
-from wmfdesign._design.result import COST, Result, best_alternative, evidence_of, tradeoff_table, with_evidence
+from wmfdesign._design.result import COST, Result, best_alternative, tradeoff_table, with_evidence
 from wmfdesign._layout.input import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._layout import bare
@@ -47,9 +47,9 @@ def _mean(tables: Sequence[pd.DataFrame], rows: list[np.ndarray], weights: np.nd
 
 
 def _changes(runs: Sequence[Result], numbers: list[list[int]], weights: np.ndarray, lead: Result) -> Changes | None:
-    if (leading := evidence_of(lead).changes) is None:
+    if (leading := lead.evidence.changes) is None:
         return None
-    parts = zip((evidence_of(run).changes for run in runs), numbers, weights, strict=True)
+    parts = zip((run.evidence.changes for run in runs), numbers, weights, strict=True)
     found = [(changes, planes, weight) for changes, planes, weight in parts if changes]
     places = [dataclasses.replace(p, plane=planes[p.plane]) for changes, planes, _ in found for p in changes.places]
     return Changes(
@@ -98,11 +98,11 @@ def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Re
         return tuple(joined([own[i] for own, i in zip(filters, at, strict=True)]) for at in np.transpose(rows))
 
     front = _mean([run.front for run in runs], rows, weights)
-    details = evidence_of(lead).details
+    details = lead.evidence.details
     if COST in front:  # the costliest channel sets the cost
         front[COST] = np.max([run.front[COST].to_numpy()[at] for run, at in zip(runs, rows, strict=True)], axis=0)
         medians = sum(
-            weight * pd.DataFrame(evidence_of(run).details.medians) for run, weight in zip(runs, weights, strict=True)
+            weight * pd.DataFrame(run.evidence.details.medians) for run, weight in zip(runs, weights, strict=True)
         )
         details = dataclasses.replace(details, medians=pd.DataFrame(medians).to_dict())
     places = [(best_alternative(run), len(run.alternatives)) for run in runs]

@@ -21,7 +21,6 @@ from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import process_series, with_nodata
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._series import Series
-from wmfdesign.filters._traits import traits
 
 
 def _as_floats(image: Any, dtype: np.dtype) -> Any:
@@ -146,6 +145,6 @@ def denoise(
     groups = [group._replace(filter=with_nodata(group.filter, nodata, only=only)) for group in groups]
     if not is_several(image):
         return apply_by_frame(groups, frames[0]) if frames[0].stacked else apply_to(groups[0].filter, frames[0])
-    if traits(groups[0].filter).compares_frames and all(frame.along is None for frame in frames):
+    if groups[0].filter.compares_frames and all(frame.along is None for frame in frames):
         return _along_a_list(groups, frames)
     return [apply_by_frame(groups, frame) for frame in frames]

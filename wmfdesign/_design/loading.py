@@ -101,7 +101,7 @@ def _result(stored: dict[str, Any], path: Path) -> Result:
         settings=dict(stored["settings"]),
         stopped=stored["stopped"],
         model=stored["model"],
-        _evidence=_evidence(stored),
+        evidence=_evidence(stored),
         **{name: frame(stored[name]).apply(to_numeric) for name in TABLES},
     )
     if len(result.front[[*result.objectives, "estimated_mse"]]) != len(result.filters):

@@ -35,7 +35,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
 from wmfdesign.filters._function import OutsideFilter
 from wmfdesign.filters._regional import Regional
-from wmfdesign.filters._traits import for_one_use
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._brief import brief_of
 from wmfdesign.noise._risk import Risk
@@ -141,7 +140,7 @@ def _run_group(settings: Settings, estimate: SampledEstimate, searcher: Searcher
     if later:
         best, overview = by_region(choice, later[0], settings)
         details = dataclasses.replace(details, overview=overview)
-        output = dataclasses.replace(known, data=data.after(for_one_use(best))).risk(settings.mode).pixels
+        output = dataclasses.replace(known, data=data.after(best.for_one_use())).risk(settings.mode).pixels
         error = risk.of_output(output)
     else:
         best = choice.best
@@ -153,7 +152,7 @@ def _run_group(settings: Settings, estimate: SampledEstimate, searcher: Searcher
     evidence = _evidence(best, data, details)
     unchanged = not np.any((output != risk.noisy) & risk.core) and not (evidence.changes and evidence.changes.count)
     advice = advice_on(risk, output, settings, found.smooths, known.has_defects)
-    median = WeightedMedian(np.ones((3, 3)), settings.mode)
+    median = WeightedMedian(np.ones((3, 3)), mode=settings.mode)
     result = Result(
         best=best,
         filters=tuple(choice.filters),
@@ -173,7 +172,7 @@ def _run_group(settings: Settings, estimate: SampledEstimate, searcher: Searcher
         },
         stopped=found.search.stopped,
         model=weights_id(),
-        _evidence=evidence,
+        evidence=evidence,
     )
     # The alternatives lie about a single filter that was chosen for its error.
     if settings.offers_alternatives and not later and not settings.mixed:
@@ -200,7 +199,7 @@ def _evidence(best: Filter, data: Input, details: Details) -> Evidence:
     if cleaned is not None:
         preview = beside[1]
     if isinstance(best, Regional | OutsideFilter):  # one needs the whole plane, and the other its code
-        cleaned = preview_of(for_one_use(best).apply(middle))
+        cleaned = preview_of(best.for_one_use().apply(middle))
     return Evidence(preview, details, changes, beside[::2], cleaned)
 
 
@@ -222,7 +221,7 @@ def _medians(risk: Risk, data: Input) -> dict[str, dict[str, float]]:
     """For a front of costs: by its name, each plain median's values for the front's columns."""
     medians: dict[str, dict[str, float]] = {}
     for side in (3, 5):
-        median = WeightedMedian(np.ones((side, side)), risk.mode)
+        median = WeightedMedian(np.ones((side, side)), mode=risk.mode)
         values = {COST: median.operations, "estimated_mse": risk.keeping_noise()(median)}
         if data.clean is not None:
             values["mse"] = float(true_errors(median, data)[0])

@@ -13,7 +13,6 @@ from wmfdesign._layout.input import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._layout import SWITCHES
 from wmfdesign.filters._regional import Labels, Regional, Textures, activity
-from wmfdesign.filters._traits import for_one_use
 
 _FLOOR = 0.1  # of the mean activity. Where there is less, any filter does well, and no further region is called for
 _SPREAD = 1.25  # of the textures' scatter about their centres. Half or twice as much loses under 0.15 dB
@@ -64,10 +63,10 @@ def by_region(whole: Choice, task: Task, settings: Settings) -> tuple[Filter, Ov
         labels = Labels.of(settings.regions)
         regional = Regional(members=[guide] * labels.count, guide=guide, labels=labels, **shared)
     else:
-        textures = _textures(for_one_use(guide), data, settings.regions or 1)
+        textures = _textures(guide.for_one_use(), data, settings.regions or 1)
         regional = Regional(members=[guide] * textures.count, guide=guide, textures=textures, **shared)
-    maps = {i: for_one_use(regional).regions_of(data.planes[i]) for i in data.looked_at()}  # type: ignore[attr-defined]
-    after_guide = data.after(for_one_use(guide))
+    maps = {i: regional.for_one_use().regions_of(data.planes[i]) for i in data.looked_at()}  # type: ignore[attr-defined]
+    after_guide = data.after(guide.for_one_use())
     members = list(regional.members)
     for number, own in enumerate(task.split(len(members))):
         estimate = task.estimate.within({i: numbers == number for i, numbers in maps.items()})
@@ -77,7 +76,7 @@ def by_region(whole: Choice, task: Task, settings: Settings) -> tuple[Filter, Ov
             if choice.run.task.risk()(choice.stage) < guided.untouched:
                 members[number] = choice.best
     shown = list(maps)[len(maps) // 2]
-    overview = _overview(for_one_use(guide).apply(data.planes[shown]), maps[shown])
+    overview = _overview(guide.for_one_use().apply(data.planes[shown]), maps[shown])
     return dataclasses.replace(regional, members=members), overview
 
 

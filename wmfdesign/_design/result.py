@@ -21,7 +21,6 @@ from wmfdesign.filters._chain import Chain, after_detector
 from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._layout import bare
 from wmfdesign.filters._regional import Regional
-from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.filters._windowed import Windowed
 
@@ -133,7 +132,7 @@ class Result:
     model: str | None = field(default=None, repr=False)
     alternatives: tuple[Filter, ...] = field(default=(), repr=False)
     tradeoff: "DataFrame" = field(default_factory=dict, repr=False)
-    _evidence: Evidence = field(repr=False)
+    evidence: Evidence = field(repr=False)
 
     def __post_init__(self) -> None:
         """Tables that come as `Columns`, and the trade-off of a lone filter, are made when they are first read."""
@@ -165,7 +164,7 @@ class Result:
     @property
     def changed(self) -> float | None:
         """The share of the input's pixels that `best`, or a chain's first stage, changes; None unless it flags them."""
-        return self._evidence.changes.share if self._evidence.changes else None
+        return self.evidence.changes.share if self.evidence.changes else None
 
     def summary(self) -> str:
         """Describe the noise, the filter, the expected gains and the advice.
@@ -185,16 +184,16 @@ class Result:
         lines = [
             f"Noise: {self.noise['description']}.",
             f"Filter: {kind}" + (f", {origin}" if len(self.filters) > 1 else ""),
-            *(f"    {line}" for line in described(self.best).splitlines()),
+            *(f"    {line}" for line in self.best.describe().splitlines()),
             *self.noise.get("notes", ()),
         ]
         counted = COST in self.objectives or self.settings.get("max_operations") is not None
         if counted and isinstance(self.best, Windowed):
             lines.append(self._about_cost(self.best))
-        if self._evidence.changes:
+        if self.evidence.changes:
             what = "Replaced as defects" if isinstance(self.best, Chain) else "Changed"
             lines.append(
-                f"{what}: {100 * self._evidence.changes.share:.3g}% of the pixels ({self._evidence.changes.count:,})."
+                f"{what}: {100 * self.evidence.changes.share:.3g}% of the pixels ({self.evidence.changes.count:,})."
             )
         if self.estimated_mse["noisy"] > 0:
             gain = "none, since it changes no pixel" if self.noise.get("unchanged") else self._gain("best")
@@ -263,10 +262,6 @@ class Result:
                 outputs.write_text(stage / name, text, overwrite=False)
 
 
-def evidence_of(result: Result) -> Evidence:
-    return result._evidence
-
-
 def with_fields(result: Result, **changed: Any) -> Result:
     """Like `dataclasses.replace`, which would read every table."""
     other = copy.copy(result)
@@ -275,7 +270,7 @@ def with_fields(result: Result, **changed: Any) -> Result:
 
 
 def with_evidence(result: Result, **changed: Any) -> Result:
-    return with_fields(result, _evidence=replace(result._evidence, **changed))
+    return with_fields(result, evidence=replace(result.evidence, **changed))
 
 
 def with_filters(result: Result, **notes: Any) -> Result:
@@ -305,18 +300,18 @@ def best_alternative(result: Result) -> int:
 
 
 def input_preview(result: Result) -> np.ndarray:
-    if result._evidence.preview is None:
+    if result.evidence.preview is None:
         raise InputError(NO_CROPS)
-    return result._evidence.preview
+    return result.evidence.preview
 
 
 def previewed(result: Result, member: Filter) -> np.ndarray:
     """The preview under one of the run's filters. One that needs whole frames, or several, has left it ready."""
     preview = input_preview(result)
-    changes = result._evidence.changes
-    if (cleaned := result._evidence.cleaned) is not None and member == result.best:
+    changes = result.evidence.changes
+    if (cleaned := result.evidence.cleaned) is not None and member == result.best:
         return cleaned
-    if beside := result._evidence.beside:
+    if beside := result.evidence.beside:
         return np.asarray(bare(member).apply(np.array([beside[0], preview, beside[1]]))[1])
     ready = changes and member == result.best and changes.preview
     return after_detector(member, ready.after) if ready else bare(member).apply(preview)
@@ -324,7 +319,7 @@ def previewed(result: Result, member: Filter) -> np.ndarray:
 
 def run_document(result: Result) -> dict[str, Any]:
     """The content of its `run.json`, with the crops still in it as arrays."""
-    evidence = result._evidence
+    evidence = result.evidence
     plain = ("settings", "stopped", "model", "noise", "estimated_mse", "advice", "objectives", "best_row")
     document = {
         "format": FORMAT,
@@ -332,8 +327,8 @@ def run_document(result: Result) -> dict[str, Any]:
         "written_by": RELEASE,
         **{name: getattr(result, name) for name in plain},
         "topics": [getattr(line, "topic", Topic.OTHER).value for line in result.advice],
-        "best": document_of(result.best),
-        "filters": [document_of(member) for member in result.filters],
+        "best": result.best.document(),
+        "filters": [member.document() for member in result.filters],
         **{name: getattr(result, name).to_dict("list") for name in TABLES},
         "details": evidence.details.as_data(),
         "preview": evidence.preview,
@@ -345,7 +340,7 @@ def run_document(result: Result) -> dict[str, Any]:
         document["changes"] = changes | {"places": list(changes["places"])}
     if result.tradeoff[ESTIMATES].notna().all(axis=None):
         document["alternatives"] = {
-            "filters": [document_of(member) for member in result.alternatives],
+            "filters": [member.document() for member in result.alternatives],
             "errors": result.tradeoff.drop(columns=_MARKS).to_dict("list"),
             "best": best_alternative(result),
             "median": list(result.tradeoff.attrs["median"].values()),

@@ -21,7 +21,6 @@ from wmfdesign._layout.input import Input
 from wmfdesign._layout.sample import DEFAULT_SIZE
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._function import like_the_image
-from wmfdesign.filters._traits import for_one_use
 from wmfdesign.noise._risk import Risk
 from wmfdesign.optimizers._base import front_rows
 
@@ -130,7 +129,7 @@ def alternatives(choice: Choice) -> tuple[list[Filter], np.ndarray, int]:
 def true_errors(candidate: Filter, data: Input, smooths: bool = False) -> np.ndarray:
     """The MSE over the whole input, and the two parts of `Errors`: MSE_O and MSE_N, unless the filter `smooths`."""
     assert data.clean is not None
-    candidate = for_one_use(candidate)
+    candidate = candidate.for_one_use()
     without_noise = {}
     if smooths:
         planes = [like_the_image(candidate, plane, data.planes[0].dtype) for plane in data.clean]

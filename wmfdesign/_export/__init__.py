@@ -21,7 +21,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._layout import bare
-from wmfdesign.filters._traits import traits
 
 _LANGUAGES = {"python": (".py",), "c": (".c",), "verilog": (".v", ".sv")}
 _NAMES = {"c": "wmfdesign_apply", "verilog": "wmfdesign_filter"}
@@ -59,7 +58,7 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
     if name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name):
         raise InputError(f"`name` must be a letter, then at most 50 letters, digits and underscores; got {name!r}.")
     stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(bare(member))]
-    if to != "python" and any(traits(one).compares_frames and not isinstance(one, Detector) for one in stages):
+    if to != "python" and any(one.compares_frames and not isinstance(one, Detector) for one in stages):
         raise InputError(
             f"A filter that smooths across frames cannot be exported to {to}. Export to python, or design it "
             "without across_frames."

@@ -10,7 +10,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of, stages_of
 from wmfdesign.filters._frames import N_NEIGHBOURS
 from wmfdesign.filters._switching import frame_shapes
-from wmfdesign.filters._traits import traits
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str
         "bands": {} if wraps else {key: _bands(chosen, part, key) for key in TYPES},
         "modes": sorted({stage.mode for stage in stages}),
         "families": list(dict.fromkeys(stage.family for stage in stages)),
-        "in_grey_levels": any(traits(stage).in_grey_levels for stage in stages),
+        "in_grey_levels": any(stage.in_grey_levels for stage in stages),
         "n_channels": len(chosen.channels) // chosen.mosaic**2,
         "n_others": N_NEIGHBOURS,
         "fixed_sizes": _fixed_sizes(chosen),

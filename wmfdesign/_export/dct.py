@@ -13,15 +13,14 @@ from wmfdesign._export.rendering import render_python
 from wmfdesign._export.room import lines, plane
 from wmfdesign._kernels.dct import LEAST_VARIANCE, SIDE, WINDOW
 from wmfdesign.filters import _dct_series, _dct_spread
-from wmfdesign.filters._dct import DctShrinkage, block_reach, grey_part, plan_of
-from wmfdesign.filters._traits import traits
+from wmfdesign.filters._dct import DctShrinkage, block_reach, grey_part
 
 _N_PLANES, _N_STRIPS = 6, 3 * SIDE + 1  # that the C holds at once
 _CHUNK = 16  # blocks that its loops take at once
 
 
 def _values(chosen: DctShrinkage) -> dict[str, Any]:
-    plan, basis = plan_of(chosen), fft.dct(np.eye(SIDE), axis=0, norm="ortho")
+    plan, basis = chosen.plan, fft.dct(np.eye(SIDE), axis=0, norm="ortho")
     arrays = {"curve": plan.curve, "scales": np.array(plan.scales), "basis": basis}
     constants = {"window": WINDOW, "least": LEAST_VARIANCE, "sigma": plan.sigma, "block_reach": block_reach(chosen)}
     spread = {
@@ -36,7 +35,7 @@ def python(chosen: DctShrinkage, **header: Any) -> str:
         return opponents.python(chosen, grey_part(chosen), chosen.colour, **header)
     along = {
         "series": _dct_series,
-        "plain_reach": traits(replace(chosen, depth=0)).reach,
+        "plain_reach": replace(chosen, depth=0).reach,
     }
     return render_python("dct", chosen, **_values(chosen), **along, **header)
 
@@ -44,7 +43,7 @@ def python(chosen: DctShrinkage, **header: Any) -> str:
 def c(chosen: DctShrinkage, keys: Sequence[str], gap_reach: int | None = None) -> Part:
     if chosen.colour:
         return opponents.c(chosen, grey_part(chosen), chosen.colour, keys)
-    reach, gap_reach = traits(chosen).reach, gap_reach or traits(chosen).gap_reach
+    reach, gap_reach = chosen.reach, gap_reach or chosen.gap_reach
     source = render_c(
         "dct", chosen, keys, **_values(chosen), margin=reach, pads=True, reach=None, gap_reach=gap_reach, chunk=_CHUNK
     )

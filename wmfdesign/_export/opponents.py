@@ -8,7 +8,6 @@ from wmfdesign._export.parts import FLOATS, Part, any_of, filling, render_c
 from wmfdesign._export.rendering import exporter, render_python
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._opponents import OPPONENTS
-from wmfdesign.filters._traits import traits
 
 _MIXING = {"forward": OPPONENTS.tolist(), "back": (3 * OPPONENTS.T).tolist()}
 
@@ -18,18 +17,18 @@ def python(chosen: Filter, mean: Filter, colour: Filter, *, as_stage: bool = Fal
     if not as_stage:
         return chain.python(chosen, **header)
     render, part = exporter(mean, "python"), header["part"]
-    series = {"in_a_series": True} if traits(chosen).compares_frames else {}
+    series = {"in_a_series": True} if chosen.compares_frames else {}
     sources = {
-        "mean": render(
-            mean, part=f"{part}, for grey images and the mean colour", gap_reach=traits(chosen).gap_reach, **series
-        ),
+        "mean": render(mean, part=f"{part}, for grey images and the mean colour", gap_reach=chosen.gap_reach, **series),
         "colour": render(colour, part=f"{part}, for colour differences"),
     }
     return render_python("opponents", chosen, **_MIXING, **sources)
 
 
 def c(chosen: Filter, mean: Filter, colour: Filter, keys: Sequence[str]) -> Part:
-    render, (reach, gap_reach, *_) = exporter(mean, "c"), traits(chosen)
+    render = exporter(mean, "c")
+    reach = chosen.reach
+    gap_reach = chosen.gap_reach
     grey, differences = render(mean, keys, gap_reach), render(colour, ["f32"], gap_reach)
     source = render_c("opponents", chosen, keys, **_MIXING, mean=grey.source, colour=differences.source)
     # Only floats can hold a NaN, or overflow to one.

@@ -18,7 +18,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._frames import N_NEIGHBOURS
 from wmfdesign.filters._invalid import held_by
 from wmfdesign.filters._layout import layout_of
-from wmfdesign.filters._traits import border_value, traits
 
 TYPES = {"u8": "uint8_t", "u16": "uint16_t", "f32": "float"}
 DTYPES: dict[str, np.dtype] = {"u8": np.dtype(np.uint8), "u16": np.dtype(np.uint16), "f32": np.dtype(np.float32)}
@@ -50,7 +49,7 @@ def filling(key: str) -> Room:
 
 def render_c(stem: str, chosen: Filter, keys: Sequence[str], **values: Any) -> str:
     """With `in_own_type` the rows are not made floats, `detects` gives a mask, and `staged` works on whole frames."""
-    fills = {key: border_value(chosen, DTYPES[key]).item() for key in keys}
+    fills = {key: chosen.border_value(DTYPES[key]).item() for key in keys}
     constants = {key: c_float(fill) if key == "f32" else fill for key, fill in fills.items()}
     common = {"types": {key: TYPES[key] for key in keys}, "constants": constants, "chunk": _CHUNK}
     return render(f"{stem}.c", chosen, **common | {"in_own_type": False, "detects": False, "staged": False} | values)
@@ -82,7 +81,7 @@ def part_of(chosen: Filter) -> Part:
     margin = _noiseless.REACH * chosen.keep_noiseless
     works = {key: "f32" if marked[key] else key for key in marks}  # invalid pixels are filtered as NaN
     parts = [bare_part(member, list(dict.fromkeys(works.values()))) for member in members]
-    copies = plane(4 * (1 + N_NEIGHBOURS * traits(chosen).compares_frames))
+    copies = plane(4 * (1 + N_NEIGHBOURS * chosen.compares_frames))
     room = {key: any_of(p.room[works[key]] for p in parts) + (copies if marked[key] else Room()) for key in TYPES}
     room = {key: own + plane(2) if chosen.keep_noiseless else own for key, own in room.items()}
     reach = {key: chosen.mosaic * (max(part.reach[works[key]] for part in parts) + margin) for key in TYPES}

@@ -15,7 +15,6 @@ from wmfdesign.filters import _dither
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._layout import bare
 from wmfdesign.filters._noiseless import GAP, RUN
-from wmfdesign.filters._traits import described, traits
 
 _FOLDER = Path(__file__).parent / "templates"
 _LINE_LENGTH = 110
@@ -41,7 +40,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(c_float=c_float, wrapped=_wrapped, with_suffix=with_suffix)
     environment.filters["format_as"] = lambda value, pattern: pattern % value
-    environment.globals.update(traits=traits, described=described, noiseless_gap=GAP, noiseless_run=RUN, dither=_dither)
+    environment.globals.update(noiseless_gap=GAP, noiseless_run=RUN, dither=_dither)
     return environment
 
 
@@ -50,7 +49,7 @@ def template(name: str) -> jinja2.Template:
 
 
 def render(name: str, chosen: Filter, **values: Any) -> str:
-    common = {"f": chosen, "reach": traits(chosen).reach, "gap_reach": traits(chosen).gap_reach}
+    common = {"f": chosen, "reach": chosen.reach, "gap_reach": chosen.gap_reach}
     return template(f"{name}.jinja").render(common | values)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from wmfdesign._core import outputs, storage
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import FILE, Result, best_alternative, evidence_of, input_preview, previewed
+from wmfdesign._design.result import FILE, Result, best_alternative, input_preview, previewed
 from wmfdesign._export.pictures import inline, picture, removed_by
 from wmfdesign._export.rendering import template
 from wmfdesign._families import FAMILIES, family_of, look_for
@@ -20,7 +20,6 @@ from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._function import OutsideFilter, outside_families
 from wmfdesign.filters._regional import Regional
-from wmfdesign.filters._traits import described, document_of
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots._diagram import diagram_of
 from wmfdesign.plots._removed import plot_removed, size_of
@@ -30,7 +29,7 @@ _MOST_ROWS = 200
 
 
 def _removed(result: Result) -> str | None:
-    changes = evidence_of(result).changes
+    changes = result.evidence.changes
     if not (changes and changes.places):
         return None
     figure, (ax,) = new_figure(*size_of(result))
@@ -41,7 +40,7 @@ def _removed(result: Result) -> str | None:
 
 def _holds(folder: Path, result: Result) -> bool:
     with contextlib.suppress(InputError, KeyError, TypeError):
-        stored, own = storage.read_json(folder / FILE), list(map(document_of, (result.best, *result.filters)))
+        stored, own = storage.read_json(folder / FILE), [member.document() for member in (result.best, *result.filters)]
         return bool([stored["best"], *stored["filters"]] == json.loads(json.dumps(own)))
     return False
 
@@ -50,7 +49,7 @@ def _command(member: Filter, source: str, stem: str) -> dict[str, str]:
     stages = [stage for one in (member, *member.channels) for stage in stages_of(one)]
     if all("python" in family_of(stage).exporters for stage in stages):
         return {"does": "export", "line": f"wmfdesign export {source} -o {stem.replace('-', '_')}.py"}
-    records = (FAMILIES.get(name) for name in outside_families(document_of(member)))
+    records = (FAMILIES.get(name) for name in outside_families(member.document()))
     modules = {record.module if record and record.module != "__main__" else "MODULE" for record in records}
     flags = "".join(f" --module {shlex.quote(module)}" for module in sorted(modules))
     return {"does": "apply", "line": f"wmfdesign apply {source} IMAGE -o OUTPUT{flags}"}
@@ -106,12 +105,12 @@ def page_of(result: Result, is_saved: bool) -> str:
             ],
             "windows": _windows(member),
             "circuit": diagram_of(member)._asdict() if isinstance(member, Circuit) else None,
-            "text": described(member),
+            "text": member.describe(),
             "picture": picture(after, *limits),
             "removed": picture(removed_by(before, after)[0], -size, size),
             "name": f"{stem}.json",
             "command": _command(member, f". {flag}".strip() if is_saved else f"{stem}.json", stem),
-            "file": storage.to_json(document_of(member)) + "\n",
+            "file": storage.to_json(member.document()) + "\n",
         }
 
     numbers = _shown_alternatives(result)

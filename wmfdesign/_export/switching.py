@@ -8,8 +8,7 @@ from wmfdesign._export.rendering import render_python
 from wmfdesign._export.room import Room, plane
 from wmfdesign._kernels import canvas, fill, spots, switching
 from wmfdesign.filters import _frames, _spot_rule
-from wmfdesign.filters._switching import Switching, frame_shapes, plan_of
-from wmfdesign.filters._traits import traits
+from wmfdesign.filters._switching import Switching, frame_shapes
 
 # A Field of the peaks' template: its sizes and members, and a float and a state for each pixel.
 _FIELD = Room(fixed=8 * (8 + (spots.LONGEST + 2 * spots.HALO_STEPS) ** 2)) + plane(0) + plane(5, canvas.MARGIN)
@@ -17,17 +16,16 @@ _FIELD = Room(fixed=8 * (8 + (spots.LONGEST + 2 * spots.HALO_STEPS) ** 2)) + pla
 
 def _values(chosen: Switching) -> dict[str, Any]:
     """Only the passes work on a padded image, so a filter without them has no `reach`."""
-    plan = plan_of(chosen)
     known = chosen.known if chosen.known and len(chosen.known.values) + len(chosen.known.places) else None
     return {
-        "reach": plan.tile_reach if len(chosen.predictors) else None,
-        "passes_only": plan.passes_only,
+        "reach": chosen.tile_reach if len(chosen.predictors) else None,
+        "passes_only": chosen.passes_only,
         "pairs": switching.PAIRS.tolist(),
-        "limits": plan.limits.tolist(),
-        "grey": plan.mode_grey,
+        "limits": chosen.limits.tolist(),
+        "grey": chosen.mode_grey,
         "known": known,
         "frame_shape": next(iter(frame_shapes([chosen])), None),
-        "fitted_fill": plan.fill if (known or chosen.spots) and plan.fill.passes else None,
+        "fitted_fill": chosen.filler if (known or chosen.spots) and chosen.filler.passes else None,
         "rules": {name: rule for name, rule in (("PASSING", chosen.passing), ("SPOTS", chosen.spots)) if rule},
         # The modules whose constants the templates quote.
         "kernel": switching,
@@ -44,8 +42,11 @@ def python(chosen: Switching, **header: Any) -> str:
 
 
 def c(chosen: Switching, keys: Sequence[str]) -> Part:
-    values, plan, n_passes = _values(chosen), plan_of(chosen), len(chosen.predictors)
-    reach, gap_reach, staged = values["reach"] or 0, traits(chosen).gap_reach, not plan.passes_only
+    values = _values(chosen)
+    n_passes = len(chosen.predictors)
+    reach = values["reach"] or 0
+    gap_reach = chosen.gap_reach
+    staged = not chosen.passes_only
     source = render_c("switching", chosen, keys, **values, down=reach, across=reach, detects=True, staged=staged)
     passes = sweep(reach, reach, 4, 2 * (reach + 1) + 2 * n_passes * (2 * switching.RADIUS + 1))
     if not staged:
@@ -55,9 +56,9 @@ def c(chosen: Switching, keys: Sequence[str]) -> Part:
         stages.append(plane(4 * _frames.N_NEIGHBOURS) + plane(8) + plane(5) + (plane(8) | _FIELD))
     if values["known"]:
         stages.append(plane(1) + refining)
-        reach += plan.fill.reach
+        reach += chosen.filler.reach
     if chosen.spots:
         stages.append(plane(1) + (_FIELD | refining))
-        reach += chosen.spots.reach(plan.fill)
+        reach += chosen.spots.reach(chosen.filler)
     room = {key: FLOATS + plane(1) + any_of([filling(key), *stages]) for key in keys}
     return Part(source, room, {key: reach + gap_reach * (key == "f32") for key in keys})

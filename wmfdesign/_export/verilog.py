@@ -8,10 +8,10 @@ from wmfdesign._export.rendering import exporter, template
 from wmfdesign._kernels.dataflow import Graph, Op
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
-from wmfdesign.filters._circuit import Circuit, scale_of
+from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._layout import bare, layout_of
 from wmfdesign.filters._weighted_median import offsets_of
-from wmfdesign.filters._windowed import Windowed, graph_of, pixel_bits, streamed
+from wmfdesign.filters._windowed import Windowed, pixel_bits, streamed
 
 _MOST_OPERATIONS = 10_000  # at 8 bits, as much logic as a large FPGA has
 _OTHER_STAGES = 4  # the line buffers, the window, the border and the output are a register each
@@ -87,7 +87,7 @@ def _checked(members: list[Filter], mosaic: int) -> _Stage:
                 "The border mode 'wrap' needs a frame's last rows first, which a stream cannot give. "
                 "Design with --mode mirror, reflect or nearest."
             )
-        if isinstance(one, Circuit) and not scale_of(one).is_plain:
+        if isinstance(one, Circuit) and not one.scale.is_plain:
             raise InputError(
                 "The Verilog takes unsigned whole pixels, and this circuit is for signed or fractional ones. "
                 "Design on the sensor's own values."
@@ -125,7 +125,6 @@ def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str
         "stages": stages,
         "bits": max(pixel_bits(one, chosen.designed_range) for one in known),
         "down": sum(stage.graph.reach[0] for stage in stages),
-        "graph_of": graph_of,
         "offsets_of": offsets_of,
     }
     module, bench = (template(f"{part}.v.jinja").render(values | header) for part in ("module", "bench"))

@@ -8,10 +8,9 @@ import numpy as np
 from wmfdesign._export.parts import DTYPES, Part, render_c, sweep, windowed
 from wmfdesign._export.rendering import render_python
 from wmfdesign._kernels.dataflow import Graph, Node
-from wmfdesign.filters._circuit import Circuit, scale_of
-from wmfdesign.filters._traits import traits
+from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._weighted_median import WeightedMedian, offsets_of
-from wmfdesign.filters._windowed import Windowed, graph_of
+from wmfdesign.filters._windowed import Windowed
 
 _MOST_WRITTEN_OUT = 2_000  # operations; a longer median compiles slowly, and a sort or a search bit by bit is as fast
 
@@ -35,7 +34,7 @@ def _steps(graph: Graph) -> list[_Step]:
 
 
 def _short_graph(chosen: Windowed) -> Graph | None:
-    graph = graph_of(chosen)
+    graph = chosen.graph
     return graph if graph and graph.operations <= _MOST_WRITTEN_OUT else None
 
 
@@ -48,7 +47,7 @@ def _c(chosen: Windowed, keys: Sequence[str], reach: Sequence[int], **values: An
     down, across = reach
     source = render_c(chosen.family, chosen, keys, **values, down=down, across=across, in_own_type=True)
     room = {key: sweep(down, across, DTYPES[key].itemsize, 2 * down + 1) for key in keys}
-    return windowed(source, room, down, traits(chosen).gap_reach)
+    return windowed(source, room, down, chosen.gap_reach)
 
 
 def median_c(chosen: WeightedMedian, keys: Sequence[str]) -> Part:
@@ -58,6 +57,6 @@ def median_c(chosen: WeightedMedian, keys: Sequence[str]) -> Part:
 
 
 def circuit_c(chosen: Circuit, keys: Sequence[str]) -> Part:
-    graph, scale = graph_of(chosen), scale_of(chosen)
+    graph, scale = chosen.graph, chosen.scale
     assert graph is not None
     return _c(chosen, keys, graph.reach, graph=graph, direct={key: scale.takes(DTYPES[key]) for key in keys})

@@ -21,7 +21,7 @@ _STRENGTHS = (0.4, 0.6, 0.8, 1.25, 1.6, 2.5)  # factors on the threshold, for th
 
 def _grid(risk: Risk, options: Mapping[str, Any]) -> Grid:
     """The best threshold swings with the other parameters, so it is solved for at each point and not searched."""
-    median = risk.output(WeightedMedian(np.ones((3, 3)), risk.mode))
+    median = risk.output(WeightedMedian(np.ones((3, 3)), mode=risk.mode))
     gains = (risk.weights * (np.square(risk.pixels - risk.clean) - np.square(median - risk.clean)))[risk.core]
     floats = risk.in_floats().pixels
 

@@ -14,7 +14,6 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.noise._risk import Risk
 from wmfdesign.problems import GridSpace, TuningProblem
 from wmfdesign.problems._distances import DISTANCES, Residuals
-from wmfdesign.problems._tuning import known_costs
 
 _STRIDES = (1, 2, 4)  # along an axis, from the best point to its variants
 
@@ -98,7 +97,11 @@ def tuned(task: Task, grid: Grid, risk: Risk, cost: Callable[[Filter], float], *
     problem, search = task.minimize(own, columns, risk)
     details = Details()
     if problem is own:
-        scored = [[*point.values(), value] for point, value in known_costs(own) if np.isfinite(value)]
+        scored = [
+            [*grid.space.parameters(np.frombuffer(key, np.int64)).values(), float(value)]
+            for key, (value,) in search.scores.items()
+            if np.isfinite(value)
+        ]
         path = [list(grid.space.parameters(X[F[:, 0].argmin()]).values()) for _, X, F in search.history]
         details = Details(list(grid.space.axes), scored, path)
     return Run(task, problem, search, own.decode, smooths, variants=variants, details=details)

@@ -26,7 +26,7 @@ from wmfdesign.problems import (
 )
 from wmfdesign.problems._free_space import FreeWindowSpace
 from wmfdesign.problems._window_cost import CostProblem
-from wmfdesign.problems._window_error import errors_of, whole_error_over
+from wmfdesign.problems._window_error import whole_error_over
 from wmfdesign.problems._window_space import operations_of
 
 BAND = (0.2, 0.5)  # ranks 200 to 500 of 1,000, by falling F1
@@ -99,7 +99,7 @@ class _Refinement:
         # A range of sizes holds for every filter of the result. One size holds for the search alone.
         self._bounds_size = space.fewest < space.elements
         self._identity = _genome(space, [[1]])
-        self._untouched = errors_of(judge, self._identity[None])[0]
+        self._untouched = judge.errors(self._identity[None])[0]
 
     def __call__(self, start: np.ndarray) -> np.ndarray:
         if isinstance(self._judge, RiskProblem) and not self._task.estimate.has_defects:
@@ -116,7 +116,7 @@ class _Refinement:
 
     def variants(self, best: np.ndarray) -> list[Filter]:
         """Also from some good windows under every weight of their centre."""
-        seen = [(best[None], errors_of(self._judge, best[None])), *self._seen]
+        seen = [(best[None], self._judge.errors(best[None])), *self._seen]
 
         def chosen() -> np.ndarray:
             genomes, errors = (np.vstack(column) for column in zip(*seen, strict=True))
@@ -128,7 +128,7 @@ class _Refinement:
         if self._bounds_size:
             swept = swept[self._space.fits(swept)]
         if len(swept):
-            seen.append((swept, errors_of(self._judge, swept)))
+            seen.append((swept, self._judge.errors(swept)))
         return [self._judge.decode(genome) for genome in chosen() if (genome != best).any()]
 
 
@@ -153,8 +153,8 @@ def design(task: Task) -> Run:
     if task.objective in COSTS:
         own = CostProblem(judge, space)
     columns = {
-        "estimated_mse": lambda genomes: errors_of(blind, genomes)[:, 2],
-        "mse": lambda genomes: errors_of(judge, genomes)[:, 2],
+        "estimated_mse": lambda genomes: blind.errors(genomes)[:, 2],
+        "mse": lambda genomes: judge.errors(genomes)[:, 2],
         "operations": operations_of,
         "f1": lambda genomes: papers("f1f2").score(genomes)[:, 0],
         "f2": lambda genomes: papers("f1f2").score(genomes)[:, 1],

@@ -18,7 +18,6 @@ from wmfdesign.filters._frames import N_NEIGHBOURS
 from wmfdesign.filters._invalid import marked
 from wmfdesign.filters._layout import process_plain
 from wmfdesign.filters._series import Series
-from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import comparable
 
 LEAST_THICKNESS = 4
@@ -134,10 +133,10 @@ class Input:
 
     def filtered(self, chosen: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
         """The planes that are looked at, or `every` one: each one's number, and the plane under the filter."""
-        runs = self.runs() if every else self.series() if traits(chosen).compares_frames else [self.looked_at()]
+        runs = self.runs() if every else self.series() if chosen.compares_frames else [self.looked_at()]
         wanted = {i for run in runs for i in run}
         series: list[list[tuple[int, ...]]] = [[(i,) for i in run] for run in runs]
-        if traits(chosen).joins_channels:
+        if chosen.joins_channels:
             series = [[frame for frame in self.frames() if frame[0] in wanted]]
         for frames in series:
             images = Series(len(frames), functools.partial(self._frame, frames))

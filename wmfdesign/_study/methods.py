@@ -18,10 +18,9 @@ from wmfdesign._design.loading import load_result
 from wmfdesign._design.settings import make_settings
 from wmfdesign._families import FAMILIES, SIGHTED, look_for, stored, to_design
 from wmfdesign._study import code, file
-from wmfdesign.filters._base import NOTES, Filter
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import from_document
 from wmfdesign.filters._function import OutsideFilter, check_output, check_registered, outside_families
-from wmfdesign.filters._layout import LAYOUT
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.optimizers._settings import CLASS, KINDS
 
@@ -111,7 +110,7 @@ class Method:
             return lambda **options: OutsideFilter(record.name, options)
         name = checks.choice("filter", self.filter, [*_MEDIANS, *stored()])
         kind = None if name in _MEDIANS else FAMILIES[name].filter_class
-        fields = [item for item in dataclasses.fields(kind or Filter) if item.name not in (*NOTES, *LAYOUT)]
+        fields = (kind or Filter).parameter_fields()
         for key in given:
             checks.choice(f"option of {name!r}:", key, [item.name for item in fields])
         for item in fields:

@@ -17,7 +17,7 @@ from wmfdesign._core import outside, threads
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._design import crops
-from wmfdesign._design.result import Result, evidence_of, input_preview, run_document, with_evidence
+from wmfdesign._design.result import Result, input_preview, run_document, with_evidence
 from wmfdesign._design.run import design
 from wmfdesign._design.searching import ERRORS
 from wmfdesign._families import look_for
@@ -26,8 +26,7 @@ from wmfdesign._study import code
 from wmfdesign._study.methods import Method, Rival
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._traits import document_of
-from wmfdesign.filters._windowed import Windowed, graph_of
+from wmfdesign.filters._windowed import Windowed
 from wmfdesign.noise import add_noise
 
 FORMAT, VERSION = "wmfdesign-trial", 1
@@ -141,7 +140,7 @@ def run(trial: Trial) -> Stored:
         "version": VERSION,
         "model": trial.model,
         "seconds": seconds,
-        "filter": document_of(made.best) if isinstance(made.best, Filter) else None,
+        "filter": made.best.document() if isinstance(made.best, Filter) else None,
         # A front from other images says nothing of this one, so it is kept apart from those that are pooled.
         **({"run": None, "training": run} if trial.train else {"run": run}),
     }
@@ -190,7 +189,7 @@ def _lightened(result: Result) -> Result:
     def cut(preview: np.ndarray) -> np.ndarray:
         return preview[:_PREVIEW_SIDE, : _PREVIEW_SIDE if len(preview) > 1 else None]
 
-    kept = evidence_of(result)
+    kept = result.evidence
     return with_evidence(
         result,
         preview=cut(input_preview(result)),
@@ -201,7 +200,7 @@ def _lightened(result: Result) -> Result:
 
 
 def _design_scores(result: Result) -> dict[str, Any]:
-    details = evidence_of(result).details
+    details = result.evidence.details
     path = zip(details.parameters, details.path[-1] if details.path else (), strict=True)
     return {
         "estimated_mse": result.estimated_mse["best"],
@@ -219,7 +218,7 @@ def _scores(best: Any, restored: np.ndarray, noisy: np.ndarray, clean: np.ndarra
     scores: dict[str, Any] = {name: getattr(metrics, name)(restored, clean) for name in ("mse", "psnr", "snr", "ssim")}
     scores["mse_clean"], scores["mse_noisy"] = metrics.mse_parts(restored, clean, noisy)
     scores["mssim"] = metrics.mssim(restored, clean, channel_axis=axis)
-    if isinstance(best, Windowed) and graph_of(best):
+    if isinstance(best, Windowed) and best.graph:
         scores |= {"operations": best.operations, "luts": best.luts}
     if isinstance(best, Detector):
         scores |= metrics.detection_counts(best.detect(noisy, channel_axis=axis, alpha=False), clean, noisy)

@@ -3,21 +3,31 @@
 import dataclasses
 import functools
 import html
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, field
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import AfterValidator, Field, PlainValidator
 
 from wmfdesign._core import arrays, checks, outputs, storage
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import (
+    Declared,
+    Flag,
+    Integer,
+    Number,
+    declared,
+    plain,
+)
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._kernels import bilateral, buffers
+from wmfdesign._kernels.dataflow import Graph
 from wmfdesign.filters._borders import MODES, all_finite, fill_missing
 from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._invalid import checked_nodata
-from wmfdesign.filters._layout import LAYOUT, SWITCHES, layout_of, process, with_nodata
+from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile, run_tiled
@@ -27,12 +37,26 @@ EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
 NOTES = ("designed_for", "designed_range", "designed_noise")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Filter(ABC):
+def _as_filter(given: Any) -> "Filter":
+    from wmfdesign.filters._file import from_document
+
+    if isinstance(given, Filter):
+        return given
+    if isinstance(given, dict):
+        return from_document(given, "one filter")
+    raise InputError(f"a filter is needed, got {type(given).__name__}.")
+
+
+Member = Annotated[Any, PlainValidator(_as_filter)]  # a filter within another, given as itself or in its stored form
+Members = Annotated[Sequence[Member], AfterValidator(tuple)]
+
+
+@declared
+class Filter(Declared):
     """The base class of all filters, with the keyword arguments that they share.
 
     A filter is immutable, and keeps its arguments as attributes. Two are equal if their classes and arguments are,
-    apart from the three `designed_` notes.
+    apart from the three `designed_` notes. A wrong argument raises `InputError`.
 
     Parameters
     ----------
@@ -65,56 +89,53 @@ class Filter(ABC):
     """
 
     family: ClassVar[str]
-    _in_grey_levels: ClassVar[bool] = True
+    in_grey_levels: ClassVar[bool] = True  # whether its settings suit only data of one scale
 
-    mode: str = "mirror"
-    cval: float = field(default=0.0, repr=False)
+    _: KW_ONLY
+    mode: Annotated[str, AfterValidator(lambda mode: checks.choice("mode", mode, MODES))] = "mirror"
+    cval: Annotated[Number, Field(ge=-1e30, le=1e30)] = field(default=0.0, repr=False)
     designed_for: str = field(default="", repr=False)
-    designed_range: tuple[float, float] | None = field(default=None, repr=False)
-    designed_noise: tuple[float, float, float] | None = field(default=None, repr=False)
-    nodata: Any = field(default=(), repr=False)
-    mosaic: int = field(default=1, repr=False)
-    channels: Sequence["Filter"] = field(default=(), repr=False)
-    keep_noiseless: bool = field(default=False, repr=False)
-    dither: bool = field(default=False, repr=False)
-    nonnegative: bool = field(default=False, repr=False)
+    designed_range: tuple[Number, Number] | None = field(default=None, repr=False)
+    designed_noise: tuple[Number, Number, Number] | None = field(default=None, repr=False)
+    nodata: Annotated[Any, PlainValidator(lambda values: checked_nodata(values))] = field(default=(), repr=False)
+    mosaic: Annotated[Integer, Field(ge=1, le=MAX_MOSAIC)] = field(default=1, repr=False)
+    channels: Members = field(default=(), repr=False)
+    keep_noiseless: Flag = field(default=False, repr=False)
+    dither: Flag = field(default=False, repr=False)
+    nonnegative: Flag = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
-        checks.choice("mode", self.mode, MODES)
-        self._set(cval=checks.number("cval", self.cval, -1e30, 1e30))
-        self._set(nodata=checked_nodata(self.nodata), mosaic=checks.integer("mosaic", self.mosaic, 1, MAX_MOSAIC))
-        for name in SWITCHES:
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"`{name}` must be True or False, got {str(getattr(self, name))[:40]}.")
-        if not isinstance(self.channels, list | tuple) or not all(isinstance(one, Filter) for one in self.channels):
-            raise InputError("`channels` must be a list of filters, one for each channel.")
-        if any(layout_of(one) or one._joins_channels for one in self.channels):
+        if any(layout_of(member) or member.joins_channels for member in self.channels):
             raise InputError("Each of the `channels` filters one plane. Give the layout to the outer filter.")
-        self._set(channels=tuple(self.channels))
 
     @property
     @abstractmethod
-    def _reach(self) -> int:
+    def reach(self) -> int:
         """How far from a pixel its output can depend on the input."""
 
     @property
-    def _gap_reach(self) -> int:
+    def gap_reach(self) -> int:
         """How far a missing pixel looks for a finite one to show in its place."""
-        return self._reach
+        return self.reach
 
     @property
-    def _frame_reach(self) -> int:
+    def frame_reach(self) -> int:
         """How many frames away, in a stack, its output can depend on the input."""
         return 0
 
     @property
-    def _compares_frames(self) -> bool:
-        return bool(self._frame_reach) or any(member._frame_reach for member in self.channels)
+    def compares_frames(self) -> bool:
+        return bool(self.frame_reach) or any(member.frame_reach for member in self.channels)
 
     @property
-    def _joins_channels(self) -> bool:
+    def joins_channels(self) -> bool:
         """Whether one channel's output can depend on the others."""
         return False
+
+    @property
+    def graph(self) -> Graph | None:
+        """Its operations on one fixed window, if it has such a window within a single slice."""
+        return None
 
     @abstractmethod
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
@@ -154,10 +175,10 @@ class Filter(ABC):
             keeps its mask, and an xarray its coordinates and attributes.
         """
         as_it_is = type(image) is np.ndarray and image.ndim == 2 and channel_axis is nodata is invalid is None
-        if as_it_is and not self._compares_frames:  # the steps below take a fifth of the time of a video frame
+        if as_it_is and not self.compares_frames:  # the steps below take a fifth of the time of a video frame
             return process(self, arrays.as_image(image), None, False, False)
         given = given_of(image, channel_axis, alpha, nodata, invalid)
-        given = given.in_series() if self._compares_frames else given
+        given = given.in_series() if self.compares_frames else given
         return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
 
     def save(self, path: storage.PathLike, *, overwrite: bool = False) -> None:
@@ -170,7 +191,7 @@ class Filter(ABC):
         overwrite : bool, default False
             Whether an existing file may be replaced. Otherwise it raises `InputError`.
         """
-        outputs.write_text(path, storage.to_json(self._document()) + "\n", overwrite=overwrite)
+        outputs.write_text(path, storage.to_json(self.document()) + "\n", overwrite=overwrite)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         out = image.copy() if alpha else np.empty(image.shape, image.dtype)
@@ -194,23 +215,24 @@ class Filter(ABC):
 
     def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
         """The frames of a series under the filter, or with `mask` the pixels that it flags."""
-        if mask or not self._frame_reach:
+        if mask or not self.frame_reach:
             return self._each_alone(frames, axis, alpha, mask)
         return by_plane(self, frames, axis, alpha, lambda channels: [self._filter_series(one) for one in channels])
 
     def _each_alone(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
         return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
 
-    def _for_one_use(self) -> "Filter":
+    def for_one_use(self) -> "Filter":
         """The same filter, without any preparation that only repeated use pays for."""
         return self
 
     def _finite(self, plane: np.ndarray) -> np.ndarray:
         if plane.dtype.kind != "f" or all_finite(plane):
             return plane
-        return fill_missing(plane, min(self._gap_reach, max(plane.shape)), self.mode == "wrap")
+        return fill_missing(plane, min(self.gap_reach, max(plane.shape)), self.mode == "wrap")
 
-    def _fill(self, dtype: np.dtype) -> np.generic:
+    def border_value(self, dtype: np.dtype) -> np.generic:
+        """What pixels of that type see beyond the edge, under the mode "constant"."""
         with np.errstate(over="ignore"):
             value = arrays.cast(np.array([self.cval]), dtype)
         return np.nan_to_num(value)[0]
@@ -231,7 +253,7 @@ class Filter(ABC):
 
         With `overshoots`, its results can lie outside the range of the pixels.
         """
-        rows, columns = reach or (self._reach, self._reach)
+        rows, columns = reach or (self.reach, self.reach)
         work = np.promote_types(plane.dtype, np.float32) if dtype is None else dtype
 
         def rounded(tile: Tile) -> np.ndarray:
@@ -248,38 +270,46 @@ class Filter(ABC):
             deliver,
             reach=(rows, columns),
             mode=self.mode,
-            fill=self._fill(plane.dtype),
+            fill=self.border_value(plane.dtype),
             dtype=work,
             cost=cost,
             beside=beside,
         )
 
-    def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+    @classmethod
+    def parameter_fields(cls) -> list[dataclasses.Field[Any]]:
+        """Those that its file holds under "parameters", with the border last."""
+        fields = [item for item in dataclasses.fields(cls) if item.name not in (*NOTES, *LAYOUT)]
+        return sorted(fields, key=lambda item: item.name in ("mode", "cval"))
+
+    @classmethod
+    def check_complete(cls, parameters: dict[str, Any]) -> None:
+        """A default must never stand in for a value that a damaged file has lost."""
+        names = [item.name for item in cls.parameter_fields()]
+        for name in parameters.keys() - names:
+            raise InputError(f"unknown parameter {name!r}. {checks.suggest(name, names)}")
+        for name in names - parameters.keys():
+            raise InputError(f"the parameter {name!r} is missing. Add it, or design the filter again.")
 
     def _parameters(self) -> dict[str, Any]:
-        fields = sorted(dataclasses.fields(self), key=lambda item: item.name in ("mode", "cval"))
-        values = {item.name: getattr(self, item.name) for item in fields if item.name not in (*NOTES, *LAYOUT)}
-        return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in values.items()}
+        return {item.name: plain(getattr(self, item.name)) for item in self.parameter_fields()}
 
-    def _document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, Any]:
+        """The content of its file."""
+        head = {"format": FORMAT, "version": VERSION, "family": type(self).family}
         notes = {name: getattr(self, name) for name in NOTES}
-        layout = layout_of(self)
-        if self.channels:
-            layout["channels"] = [member._document_within() for member in self.channels]
-        head = {"format": FORMAT, "version": VERSION, "family": self.family}
-        return {**head, **notes, "parameters": self._parameters(), **layout}
+        layout = {name: plain(value) for name, value in layout_of(self).items()}
+        return head | notes | {"parameters": self._parameters()} | layout
 
-    def _document_within(self) -> dict[str, Any]:
+    def as_data(self) -> dict[str, Any]:
         """As a part of another filter, whose notes stand for it."""
-        return {name: value for name, value in self._document().items() if name not in NOTES}
+        return {name: value for name, value in self.document().items() if name not in NOTES}
 
     def _repr_html_(self) -> str:
-        made_for = f", for {self.designed_for}" * bool(self.designed_for)
-        return f"<b>{type(self).__name__}</b>{html.escape(made_for)}<pre>{html.escape(self._described())}</pre>"
+        made_for = f", for {self.designed_for}" if self.designed_for else ""
+        return f"<b>{type(self).__name__}</b>{html.escape(made_for)}<pre>{html.escape(self.describe())}</pre>"
 
-    def _described(self) -> str:
+    def describe(self) -> str:
         """The summary, for each channel that has its own settings."""
         if not self.channels:
             return self._summary()
@@ -296,10 +326,9 @@ class Filter(ABC):
         return "\n".join(f"{name} = {f'{v:.4g}' if isinstance(v, float) else v}" for name, v in shown.items())
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and (self._parameters(), layout_of(self)) == (
-            other._parameters(),
-            layout_of(other),
-        )
+        if type(other) is not type(self):
+            return False
+        return self._parameters() == other._parameters() and layout_of(self) == layout_of(other)
 
     def __hash__(self) -> int:
         return hash((self.family, repr(self._parameters())))
@@ -311,7 +340,7 @@ def by_plane(
     """`work` takes and gives a series for each channel but alpha. Missing pixels stay. It sees in their place the
     frame before or after, or else the nearest pixel.
     """
-    frames = frames.kept(chosen._frame_reach)
+    frames = frames.kept(chosen.frame_reach)
 
     def filled(planes: Series, i: int) -> np.ndarray:
         plane = planes[i]
@@ -334,16 +363,3 @@ def by_plane(
         return out
 
     return Series(len(frames), one)
-
-
-def frozen_array(name: str, values: Any, ndim: int) -> np.ndarray:
-    """A read-only copy of a parameter that is an array of finite numbers."""
-    try:
-        array = np.array(values)
-    except ValueError:
-        raise InputError(f"`{name}` must be a rectangular array; its rows differ in length.") from None
-    if array.dtype.kind not in "buif" or array.ndim != ndim or not np.isfinite(array).all():
-        found = f"shape {array.shape} of {array.dtype}"
-        raise InputError(f"`{name}` must be a {ndim}-D array of finite numbers of ordinary size, got {found}.")
-    array.flags.writeable = False
-    return array

@@ -1,17 +1,26 @@
 """The bilateral filter."""
 
 import math
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from wmfdesign._core import checks
+from wmfdesign._core.declared import (
+    Integer,
+    Number,
+    Positive,
+    declared,
+)
 from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign._kernels import bilateral, buffers
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._tiles import Tile
 
 LOG2_E = math.log2(math.e)
+Radius = Annotated[Integer, Field(ge=1, le=MAX_RADIUS)]
+Width = Annotated[Number, Field(ge=1e-3, le=1e6)]  # of a Gaussian, in pixels
 
 
 def squared_distances(radius: int) -> np.ndarray:
@@ -24,7 +33,7 @@ def exponent(coefficient: float) -> float:
     return -min(max(coefficient * LOG2_E, 1e-37), 1e37)
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class Bilateral(Filter):
     """The mean of a square window, weighted by Gaussians of distance and of difference (Tomasi and Manduchi 1998).
 
@@ -37,13 +46,6 @@ class Bilateral(Filter):
     radius : int, optional
         The window's radius in pixels, from 1 to 64. By default it is `ceil(3 * sigma_spatial)`.
 
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
-
     Examples
     --------
     >>> Bilateral(1, 10).apply(np.array([0, 4, 0, 200, 204, 200], np.uint8)).tolist()
@@ -52,31 +54,27 @@ class Bilateral(Filter):
 
     family = "bilateral"
 
-    sigma_spatial: float
-    sigma_range: float
-    radius: int | None = None
+    sigma_spatial: Width
+    sigma_range: Positive
+    radius: Radius | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        widest = MAX_RADIUS / 3 if self.radius is None else 1e6
-        self._set(sigma_spatial=checks.number("sigma_spatial", self.sigma_spatial, 1e-3, widest))
-        radius = math.ceil(3 * self.sigma_spatial - 1e-9) if self.radius is None else self.radius
-        self._set(
-            sigma_range=checks.positive("sigma_range", self.sigma_range),
-            radius=checks.integer("radius", radius, 1, MAX_RADIUS),
-        )
+        if self.radius is None:
+            checks.number("sigma_spatial", self.sigma_spatial, 1e-3, MAX_RADIUS / 3)
+            self._set(radius=math.ceil(3 * self.sigma_spatial - 1e-9))
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         return self.radius or 0
 
     def _exponents(self, dtype: np.dtype) -> tuple[np.ndarray, float]:
         """Those of the window's cells, and the gain on a squared difference."""
-        spatial = squared_distances(self._reach) * exponent(0.5 / self.sigma_spatial**2)
+        spatial = squared_distances(self.reach) * exponent(0.5 / self.sigma_spatial**2)
         return spatial.astype(dtype), exponent(0.5 / self.sigma_range**2)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        radius = self._reach
+        radius = self.reach
 
         def compute(tile: Tile) -> np.ndarray:
             dtype, result = tile.pixels.dtype, tile.blank(zeroed=False)

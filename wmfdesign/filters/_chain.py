@@ -3,13 +3,16 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from wmfdesign._core.checks import InputError
-from wmfdesign.filters._base import EVERYWHERE, Filter
+from wmfdesign._core.declared import (
+    declared,
+)
+from wmfdesign.filters._base import EVERYWHERE, Filter, Members
 from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import SWITCHES, bare
@@ -18,7 +21,7 @@ from wmfdesign.filters._series import Series
 _MOST_STAGES = 8
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class Chain(Filter):
     """Several filters in turn, with the image's own dtype between them.
 
@@ -30,13 +33,6 @@ class Chain(Filter):
     stages : list of Filter
         From 1 to 8 filters, none of them a chain. Only the first may look for spots across frames.
 
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
-
     Examples
     --------
     >>> from wmfdesign import Bilateral, WeightedMedian
@@ -46,51 +42,50 @@ class Chain(Filter):
 
     family = "chain"
 
-    stages: Sequence[Filter] = ()
+    stages: Annotated[Members, Field(min_length=1, max_length=_MOST_STAGES)]
 
     def __post_init__(self) -> None:
-        from wmfdesign.filters._file import from_document
-
         super().__post_init__()
-        if not isinstance(self.stages, list | tuple) or not 0 < len(self.stages) <= _MOST_STAGES:
-            raise InputError(f"`stages` must be a list of 1 to {_MOST_STAGES} filters.")
-        if any(isinstance(s, Chain) or (isinstance(s, dict) and s.get("family") == self.family) for s in self.stages):
+        stages = self.stages
+        if any(isinstance(stage, Chain) for stage in stages):
             raise InputError("`stages` cannot hold a chain. List its filters instead.")
-        stages = tuple(s if isinstance(s, Filter) else from_document(s, "one of the `stages`") for s in self.stages)
-        if any(isinstance(stage, Detector) and stage._frame_reach for stage in stages[1:]):
+        if any(isinstance(stage, Detector) and stage.frame_reach for stage in stages[1:]):
             raise InputError("Only the first of the `stages` can look for passing spots. Put that one first.")
         self._set(stages=tuple(bare(stage) for stage in stages))
         self._take_layout_of(stages)
-        if self.channels and self._joins_channels:
+        if self.channels and self.joins_channels:
             raise InputError("A chain that mixes the channels cannot have `channels` of its own. Leave them out.")
 
     def _take_layout_of(self, stages: Sequence[Filter]) -> None:
-        periods, counts = {stage.mosaic for stage in stages}, {len(stage.channels) for stage in stages} - {0}
-        if len(periods) > 1 or len((periods | {self.mosaic}) - {1}) > 1 or len(counts) + bool(self.channels) > 1:
+        periods = {stage.mosaic for stage in stages}
+        counts = {len(stage.channels) for stage in stages if stage.channels}
+        mosaics_differ = len(periods) > 1 or len((periods | {self.mosaic}) - {1}) > 1
+        if mosaics_differ or len(counts) > 1 or (counts and self.channels):
             raise InputError("The `stages` differ in their mosaic or their number of channels. Apply them one by one.")
-        self._set(nodata=checked_nodata(*(one.nodata for one in (self, *stages))), mosaic=max(self.mosaic, *periods))
-        self._set(**{name: any(getattr(one, name) for one in (self, *stages)) for name in SWITCHES})
+        filters = (self, *stages)
+        self._set(nodata=checked_nodata(*(member.nodata for member in filters)), mosaic=max(self.mosaic, *periods))
+        self._set(**{name: any(getattr(member, name) for member in filters) for name in SWITCHES})
         for count in counts:
-            columns = zip(*(stage.channels or [bare(stage)] * count for stage in stages), strict=True)
-            parts = [[s for one in column for s in getattr(one, "stages", [one])] for column in columns]
-            self._set(channels=tuple(Chain(part, mode=self.mode) for part in parts))
+            by_channel = zip(*(stage.channels or [bare(stage)] * count for stage in stages), strict=True)
+            chains = [[stage for member in members for stage in stages_of(member)] for members in by_channel]
+            self._set(channels=tuple(Chain(chain, mode=self.mode) for chain in chains))
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         wraps = {stage.mode == "wrap" for stage in self.stages} != {self.mode == "wrap"}
-        return EVERYWHERE if wraps else min(sum(stage._reach for stage in self.stages), EVERYWHERE)
+        return EVERYWHERE if wraps else min(sum(stage.reach for stage in self.stages), EVERYWHERE)
 
     @property
-    def _gap_reach(self) -> int:
-        return sum(stage._gap_reach for stage in self.stages)
+    def gap_reach(self) -> int:
+        return sum(stage.gap_reach for stage in self.stages)
 
     @property
-    def _frame_reach(self) -> int:
-        return sum(stage._frame_reach for stage in self.stages)
+    def frame_reach(self) -> int:
+        return sum(stage.frame_reach for stage in self.stages)
 
     @property
-    def _joins_channels(self) -> bool:
-        return any(stage._joins_channels for stage in self.stages)
+    def joins_channels(self) -> bool:
+        return any(stage.joins_channels for stage in self.stages)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         out[:] = self._apply(plane, None, False)
@@ -109,12 +104,8 @@ class Chain(Filter):
             frames = stage._along(frames, axis, alpha, mask)
         return frames
 
-    def _for_one_use(self) -> Filter:
-        return dataclasses.replace(self, stages=[stage._for_one_use() for stage in self.stages])
-
-    def _parameters(self) -> dict[str, Any]:
-        stages = [stage._document_within() for stage in self.stages]
-        return super()._parameters() | {"stages": stages}
+    def for_one_use(self) -> Filter:
+        return dataclasses.replace(self, stages=[stage.for_one_use() for stage in self.stages])
 
     def _summary(self) -> str:
         blocks = (f"{i}. {s.family}\n{s._summary()}".replace("\n", "\n   ") for i, s in enumerate(self.stages, 1))

@@ -2,13 +2,19 @@
 
 import functools
 import warnings
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from wmfdesign._core import arrays, checks
-from wmfdesign._core.checks import DataWarning, InputError
+from wmfdesign._core import arrays
+from wmfdesign._core.checks import DataWarning
+from wmfdesign._core.declared import (
+    Integer,
+    Number,
+    Positive,
+    declared,
+)
 from wmfdesign._kernels import interpreter
 from wmfdesign._kernels.dataflow import Graph
 from wmfdesign.filters._base import Filter
@@ -63,7 +69,7 @@ class Scale(NamedTuple):
         return self.is_plain and dtype.kind == "u" and dtype.isnative and self.bits <= 8 * dtype.itemsize <= MOST_BITS
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class Circuit(Windowed):
     """A filter that is written as formulas on the pixels around each one. `design(family="circuit")` evolves them.
 
@@ -79,13 +85,6 @@ class Circuit(Windowed):
         For signed or fractional pixels. The formulas see `(pixel - zero) / step`, rounded and held within 0 to 65535. A
         pixel whose level they keep stays bit-identical.
 
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
-
     Examples
     --------
     >>> made = Circuit(["m = mean(p[0,-1], p[0,1])", "out = where(absdiff(p[0,0], m) > 200, m, p[0,0])"])
@@ -97,49 +96,46 @@ class Circuit(Windowed):
     _compiles = True
 
     formulas: Any
-    bits: int = LEAST_BITS
-    zero: float = 0.0
-    step: float = 1.0
+    bits: Annotated[Integer, Field(ge=LEAST_BITS, le=MOST_BITS)] = LEAST_BITS
+    zero: Annotated[Number, Field(ge=-1e31, le=1e31)] = 0.0
+    step: Positive = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(bits=checks.integer("bits", self.bits, LEAST_BITS, MOST_BITS))
-        self._set(zero=checks.number("zero", self.zero, -1e31, 1e31), step=checks.positive("step", self.step))
-        if self.step < np.finfo(float).tiny:
-            raise InputError(f"`step` is too small to divide by, at {self.step:g}. Scale the image up.")
-        self._set(_parsed=(graph := parse(self.formulas, self._scale.top)), formulas=tuple(names_of(graph)[0]))
+        graph = parse(self.formulas, self.scale.top)
+        self._set(_parsed=graph, formulas=tuple(names_of(graph)[0]))
 
     @property
-    def _graph(self) -> Graph:
+    def graph(self) -> Graph:
         return vars(self)["_parsed"]
 
     @property
-    def _scale(self) -> Scale:
+    def scale(self) -> Scale:
         return Scale(self.bits, self.zero, self.step)
 
     def _pixel_bits(self, highest: float) -> int:
         return self.bits
 
     @property
-    def _reach(self) -> int:
-        return max(self._graph.reach)
+    def reach(self) -> int:
+        return max(self.graph.reach)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        fill = self._fill(plane.dtype)
-        if not (self._scale.takes(plane.dtype) and self.bits == 8 * plane.itemsize) and not self._scale.suits(plane):
-            ends = f"{self.zero:g} to {self.zero + self.step * self._scale.top:g}, in steps of {self.step:g}"
+        fill = self.border_value(plane.dtype)
+        if not (self.scale.takes(plane.dtype) and self.bits == 8 * plane.itemsize) and not self.scale.suits(plane):
+            ends = f"{self.zero:g} to {self.zero + self.step * self.scale.top:g}, in steps of {self.step:g}"
             remedy = "Design one for this image, or set `bits`, `zero` and `step`"
             warnings.warn(f"This circuit is for values from {ends}, unlike the image's. {remedy}.", DataWarning, 2)
-        if self._scale.takes(plane.dtype):
+        if self.scale.takes(plane.dtype):
             self._on_levels(plane, out, fill)
             return
-        levels, found = self._scale.levels(plane), np.empty(plane.shape, np.uint16)
-        self._on_levels(levels, found, np.uint16(self._scale.levels(fill)))
+        levels, found = self.scale.levels(plane), np.empty(plane.shape, np.uint16)
+        self._on_levels(levels, found, np.uint16(self.scale.levels(fill)))
         out[:], changed = plane, found != levels
         out[changed] = arrays.cast(self.zero + self.step * found[changed], out.dtype)
 
     def _on_levels(self, plane: np.ndarray, out: np.ndarray, fill: np.generic) -> None:
-        graph, reach = self._graph, self._reach
+        graph, reach = self.graph, self.reach
         if self._compiles and _use(graph).is_worth_compiling(plane.shape, plane.dtype):
             _compiled(graph).run(plane, out, self.mode, fill)
             return
@@ -153,15 +149,15 @@ class Circuit(Windowed):
         how: dict[str, Any] = {"mode": self.mode, "fill": fill, "dtype": plane.dtype, "cost": len(nodes) // 16 + 1}
         run_tiled(plane, compute, out.__setitem__, reach=(reach, reach), **how)
 
-    def _for_one_use(self) -> Filter:
-        return _Interpreted(self.formulas, *self._scale, mode=self.mode, cval=self.cval, **layout_of(self))
-
-    def _parameters(self) -> dict[str, Any]:
-        return super()._parameters() | {"formulas": list(self.formulas)}
+    def for_one_use(self) -> Filter:
+        return _Interpreted(self.formulas, *self.scale, mode=self.mode, cval=self.cval, **layout_of(self))
 
     def _summary(self) -> str:
-        scale = f"p is (pixel - {self.zero:g}) / {self.step:g}, in {self.bits} bits".replace("- -", "+ ")
-        return "\n".join([*[scale] * (not self._scale.is_plain), *self.formulas])
+        formulas = "\n".join(self.formulas)
+        if self.scale.is_plain:
+            return formulas
+        sign = "+" if self.zero < 0 else "-"
+        return f"p is (pixel {sign} {abs(self.zero):g}) / {self.step:g}, in {self.bits} bits\n{formulas}"
 
 
 class _Interpreted(Circuit):
@@ -178,7 +174,3 @@ def _use(graph: Graph) -> Use:
 
 def circuit_of(graph: Graph, scale: Scale, mode: str) -> Circuit:
     return Circuit(names_of(graph)[0], *scale, mode=mode)
-
-
-def scale_of(chosen: Circuit) -> Scale:
-    return chosen._scale

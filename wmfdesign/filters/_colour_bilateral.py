@@ -1,17 +1,21 @@
 """The bilateral filter on brightness and colour apart."""
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import Number, Positive, declared
+from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
 from wmfdesign.filters._opponents import apply_to_opponents, check_no_channels
 
+_Width = Annotated[Number, Field(ge=1e-3, le=MAX_RADIUS / 3)]
 
-@dataclass(frozen=True, eq=False)
+
+@declared
 class ColourBilateral(Filter):
     """One bilateral filter on the mean of three colour channels, and another on two differences between them.
 
@@ -23,51 +27,33 @@ class ColourBilateral(Filter):
     sigma_spatial, sigma_range : float
         The widths for the mean, in pixels and in the data's units, as in `Bilateral`.
     colour_spatial, colour_range : float
-        The same for the differences (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18). Both must be given, since 0 is
-        refused.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
+        The same for the differences (R - B) / sqrt(6) and (R - 2 G + B) / sqrt(18).
     """
 
     family = "colour-bilateral"
-    _joins_channels = True
+    joins_channels = True
 
-    sigma_spatial: float
-    sigma_range: float
-    colour_spatial: float = 0.0
-    colour_range: float = 0.0
+    sigma_spatial: _Width
+    sigma_range: Positive
+    colour_spatial: _Width
+    colour_range: Positive
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_no_channels(self)
-        mean, colour = self._parts
-        self._set(sigma_spatial=mean.sigma_spatial, sigma_range=mean.sigma_range)
-        self._set(colour_spatial=colour.sigma_spatial, colour_range=colour.sigma_range)
 
     @cached_property
-    def _parts(self) -> tuple[Bilateral, Bilateral]:
+    def parts(self) -> tuple[Bilateral, Bilateral]:
+        """The filters for the mean, and for the differences."""
         mean = Bilateral(self.sigma_spatial, self.sigma_range, mode=self.mode, cval=self.cval)
-        try:
-            return mean, Bilateral(self.colour_spatial, self.colour_range, mode=self.mode)
-        except InputError as error:
-            raise InputError(str(error).replace("sigma_", "colour_")) from None
+        return mean, Bilateral(self.colour_spatial, self.colour_range, mode=self.mode)
 
     @property
-    def _reach(self) -> int:
-        return max(part._reach for part in self._parts)
+    def reach(self) -> int:
+        return max(part.reach for part in self.parts)
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        self._parts[0]._filter(plane, out)
+        self.parts[0]._filter(plane, out)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
-        return apply_to_opponents(self, *self._parts, image, axis, alpha)
-
-
-def parts_of(chosen: ColourBilateral) -> tuple[Bilateral, Bilateral]:
-    """The filters for the mean, and for the differences."""
-    return chosen._parts
+        return apply_to_opponents(self, *self.parts, image, axis, alpha)

@@ -45,8 +45,8 @@ def _scratch(
 
 class Compiled:
     def __init__(self, graph: Graph) -> None:
-        self._kernel, self._reach, self._cost = unrolled.kernel_of(graph), graph.reach, graph.operations + 1
-        self._cells = np.array(graph.taps, np.int64).reshape(-1, 2) + self._reach
+        self._kernel, self.reach, self._cost = unrolled.kernel_of(graph), graph.reach, graph.operations + 1
+        self._cells = np.array(graph.taps, np.int64).reshape(-1, 2) + self.reach
 
     def run(self, plane: np.ndarray, out: np.ndarray, mode: str, fill: np.generic) -> None:
         """It works in the type of `fill`."""
@@ -56,7 +56,7 @@ class Compiled:
         target = out if out.dtype == dtype and out.flags.c_contiguous else np.empty(out.shape, dtype)
 
         def work(rows: Sequence[int]) -> None:
-            scratch = _scratch(plane.shape, dtype, self._reach, len(self._cells), mode, threading.get_ident())
+            scratch = _scratch(plane.shape, dtype, self.reach, len(self._cells), mode, threading.get_ident())
             self._kernel(pixels, rows[0], rows[-1] + 1, self._cells, fill, *scratch, target)
 
         share(work, range(len(plane)), worthwhile=pixels.nbytes * self._cost >= _WORTH_SHARING)

@@ -1,19 +1,27 @@
 """Shrinkage of sliding DCT blocks, with a Wiener stage."""
 
 import dataclasses
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field, field_validator
 
-from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import (
+    Flag,
+    Integer,
+    Number,
+    Positive,
+    declared,
+    numbers,
+)
 from wmfdesign._kernels import buffers, dct
 from wmfdesign._kernels.dct import SIDE
 from wmfdesign.filters import _dct_spread
-from wmfdesign.filters._base import Filter, by_plane, frozen_array
+from wmfdesign.filters._base import Filter, by_plane
 from wmfdesign.filters._dct_series import APART, MEAN_REACH, REFIT_BLURS, blurred, shrink_series
+from wmfdesign.filters._layout import bare
 from wmfdesign.filters._opponents import along_opponents, apply_to_opponents, check_no_channels
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._tiles import Tile
@@ -22,15 +30,10 @@ _SPAN = 2 * (SIDE - 1)  # of the two stages together
 _WIDE_REACH = 2 * _SPAN + 3  # at every other pixel, with one blur before and two after
 MAX_DEPTH = 5
 _MOST_LEVELS = 256
-_SIZES = (1e-30, 1e30)  # of a sigma
-
-
-def _listed(name: str, values: Any, sizes: range, low: float, high: float) -> np.ndarray:
-    array = frozen_array(name, frozen_array(name, values, 1) * 1.0, 1)
-    if len(array) not in sizes or ((array < low) | (array > high)).any():
-        count = " or ".join(map(str, sizes)) if len(sizes) < 3 else f"{sizes[0]} to {sizes[-1]}"
-        raise InputError(f"`{name}` needs {count} values from {low:g} to {high:g}.")
-    return array
+_LEAST_SIGMA = 1e-30
+_Strength = Annotated[Number, Field(ge=1e-3, le=1e3)]
+_Spectrum = Annotated[Any, numbers(0, 1e6)]
+_Spread = Annotated[Integer, Field(ge=0, le=_dct_spread.MAX_SPREAD)]
 
 
 class Plan(NamedTuple):
@@ -44,7 +47,7 @@ class Plan(NamedTuple):
     sigma: float
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class DctShrinkage(Filter):
     """Shrink the DCT coefficients of every 8x8 block, to remove Gaussian or shot noise (Yu and Sapiro 2011).
 
@@ -79,13 +82,6 @@ class DctShrinkage(Filter):
     keep_means : bool, default False
         With a `depth`, whether each frame keeps its own mean over about 32 pixels. Otherwise a faint flicker is lost.
 
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
-
     Examples
     --------
     >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
@@ -95,72 +91,53 @@ class DctShrinkage(Filter):
 
     family = "dct"
 
-    sigma: float
-    threshold: float = 2.8
-    wiener: float = 0.85
-    levels: Any = (0.0,)
-    variances: Any = (1.0,)
-    spectrum: Any = dataclasses.field(default=(), repr=False)
-    wide_spectrum: Any = dataclasses.field(default=(), repr=False)
+    sigma: Positive
+    threshold: _Strength = 2.8
+    wiener: _Strength = 0.85
+    levels: Annotated[Any, numbers(-2e30, 2e30)] = (0.0,)
+    variances: Annotated[Any, numbers(0, 1e15)] = (1.0,)
+    spectrum: _Spectrum = dataclasses.field(default=(), repr=False)
+    wide_spectrum: _Spectrum = dataclasses.field(default=(), repr=False)
     colour: "DctShrinkage | None" = None
-    depth: int = 0
-    spread: Any = (0, 0)
-    flatten: float = 0.01
-    keep_means: bool = False
+    depth: Annotated[Integer, Field(ge=0, le=MAX_DEPTH)] = 0
+    spread: tuple[_Spread, _Spread] = (0, 0)
+    flatten: Annotated[Number, Field(ge=1e-6, le=1e6)] = 0.01
+    keep_means: Flag = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        levels = _listed("levels", self.levels, range(1, _MOST_LEVELS + 1), -2e30, 2e30)
-        if (np.diff(levels) <= 0).any():
-            raise InputError("`levels` must rise. Sort them, with their `variances`.")
-        self._set(
-            sigma=checks.number("sigma", self.sigma, *_SIZES),
-            depth=checks.integer("depth", self.depth, 0, MAX_DEPTH),
-            levels=levels,
-            variances=_listed("variances", self.variances, range(len(levels), len(levels) + 1), 0, 1e15),
-        )
-        if not isinstance(self.spread, list | tuple) or len(self.spread) != 2:
-            raise InputError("`spread` needs two numbers, for the rows and for the columns.")
-        self._set(spread=tuple(checks.integer("spread", n, 0, _dct_spread.MAX_SPREAD) for n in self.spread))
-        self._set(flatten=checks.number("flatten", self.flatten, 1e-6, 1e6))
-        if not isinstance(self.keep_means, bool):
-            raise InputError(f"`keep_means` must be True or False, got {self.keep_means!r:.40}.")
-        for name in ("threshold", "wiener"):
-            self._set(**{name: checks.number(name, getattr(self, name), 1e-3, 1e3)})
+        if not 0 < len(self.levels) <= _MOST_LEVELS or (np.diff(self.levels) <= 0).any():
+            raise InputError(f"`levels` must rise, and be 1 to {_MOST_LEVELS}. Sort them, with their `variances`.")
+        if len(self.variances) != len(self.levels):
+            raise InputError("`variances` needs one value for each of the `levels`.")
         for name in ("spectrum", "wide_spectrum"):
-            self._set(**{name: _listed(name, getattr(self, name), range(0, SIDE**2 + 1, SIDE**2), 0, 1e6)})
+            if len(getattr(self, name)) not in (0, SIDE**2):
+                raise InputError(f"`{name}` needs {SIDE**2} values, or none.")
         if self.colour is not None:
             check_no_channels(self)
-            self._set(colour=self._checked_colour())
+            if self.colour.colour is not None:
+                raise InputError("`colour` must be None, or a DctShrinkage without a `colour` of its own.")
+            self._set(colour=dataclasses.replace(bare(self.colour), mode=self.mode, cval=0.0))
 
-    def _checked_colour(self) -> "DctShrinkage":
-        given: Any = self.colour
-        given = given._parameters() if isinstance(given, DctShrinkage) else given
-        optional = {"mode", "cval"}
-        names = self._own_parameters().keys() - optional
-        if not isinstance(given, dict) or given.keys() - optional != names or given["colour"] is not None:
-            raise InputError("`colour` must be None, or a DctShrinkage without a `colour` of its own.")
-        own: dict[str, Any] = given | {"mode": self.mode, "cval": 0.0}
-        try:
-            return DctShrinkage(**own)
-        except InputError as error:
-            raise InputError(f"in `colour`, {error}") from None
-
-    def _own_parameters(self) -> dict[str, Any]:
-        return super()._parameters()
+    @field_validator("colour", mode="before")
+    @classmethod
+    def _check_stored_colour(cls, colour: Any) -> Any:
+        if isinstance(colour, dict):
+            cls.check_complete({"mode": None, "cval": None} | colour)
+        return colour
 
     def _parameters(self) -> dict[str, Any]:
         colour = self.colour._parameters() if self.colour else None
-        return self._own_parameters() | {"colour": colour}
+        return super()._parameters() | {"colour": colour}
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         own = max(self._reaches_in_a_plane)
         if self.depth:
             own += REFIT_BLURS
         if self.depth and self.keep_means:
             own += MEAN_REACH
-        return max(own, self.colour._reach if self.colour else 0)
+        return max(own, self.colour.reach if self.colour else 0)
 
     @property
     def _reaches_in_a_plane(self) -> tuple[int, int]:
@@ -168,24 +145,24 @@ class DctShrinkage(Filter):
         return block_reach(self) + rows, block_reach(self) + columns
 
     @property
-    def _frame_reach(self) -> int:
+    def frame_reach(self) -> int:
         # A run, and one frame for its missing pixels. The rest is for the still pictures, and to tell a short series.
         own = 2**self.depth + max(2**self.depth // 2, APART) if self.depth else 0
-        return max(own, self.colour._frame_reach if self.colour else 0)
+        return max(own, self.colour.frame_reach if self.colour else 0)
 
     @property
-    def _joins_channels(self) -> bool:
+    def joins_channels(self) -> bool:
         return self.colour is not None
 
     @cached_property
-    def _plan(self) -> Plan:
+    def plan(self) -> Plan:
         most = float(self.variances.max()) or 1.0
         ways, rises = np.diff(self.levels), np.diff(self.variances) / most
         curve = np.vstack([np.column_stack([self.levels[:-1], ways, rises / ways]), [self.variances[0] / most, 0, 0]])
         spectra = [self.spectrum if len(self.spectrum) else np.ones(SIDE**2), self.wide_spectrum]
         sigmas = [self.sigma * np.sqrt(most * spectrum.reshape(SIDE, SIDE)) for spectrum in spectra if len(spectrum)]
         strengths = np.reshape([self.threshold, self.wiener], (2, 1, 1))
-        scales = [1 / np.maximum(strengths * one, _SIZES[0]) for one in sigmas]
+        scales = [1 / np.maximum(strengths * one, _LEAST_SIGMA) for one in sigmas]
         return Plan(curve.clip(-1e37, 1e37), scales, self.sigma * most**0.5)
 
     def _both_stages(
@@ -201,10 +178,10 @@ class DctShrinkage(Filter):
         dtype, guide, inverse = pixels.dtype, pixels, tile.blank()
         stop = tile.n_rows * tile.stride - (SIDE - 1) * step * (tile.stride + 1)
         dct.inverse_sigmas(
-            pixels if levels is None else levels, stop, tile.stride, step, self._plan.curve.astype(dtype), inverse
+            pixels if levels is None else levels, stop, tile.stride, step, self.plan.curve.astype(dtype), inverse
         )
         for scales, sharp in zip(
-            (self._plan.scales[step - 1] / share**0.5).astype(dtype), (True, False)[:n_stages], strict=False
+            (self.plan.scales[step - 1] / share**0.5).astype(dtype), (True, False)[:n_stages], strict=False
         ):
             scales[0, 0] *= -1 if levels is None else 1
             out, room = tile.blank(), buffers.rows(dct.N_ROOM_ROWS, tile.stride, dtype)
@@ -225,15 +202,15 @@ class DctShrinkage(Filter):
         if any(self.spread):
             inverse = tile.blank()
             with np.errstate(over="ignore", invalid="ignore"):
-                curve = self._plan.curve.astype(inverse.dtype)
+                curve = self.plan.curve.astype(inverse.dtype)
                 dct.inverse_sigmas(shrunk, tile.n_rows * tile.stride, tile.stride, 0, curve, inverse)
-                inverse /= inverse.dtype.type(self._plan.sigma * share**0.5)
+                inverse /= inverse.dtype.type(self.plan.sigma * share**0.5)
                 shrunk = _dct_spread.spread_out(tile, shrunk, inverse, self.spread, self.flatten)
         np.copyto(shrunk, tile.pixels, where=~np.isfinite(shrunk))  # sums overflow near the largest float
         return shrunk
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        cost = 300 * len(self._plan.scales)
+        cost = 300 * len(self.plan.scales)
         self._run(plane, out, self._shrunk, cost=cost, reach=self._reaches_in_a_plane, overshoots=True)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
@@ -245,21 +222,24 @@ class DctShrinkage(Filter):
         return shrink_series(self, planes)
 
     def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
-        if mask or not self._frame_reach or (colour := self.colour) is None:
+        if mask or not self.frame_reach or (colour := self.colour) is None:
             return super()._along(frames, axis, alpha, mask)
         return by_plane(self, frames, axis, alpha, lambda channels: along_opponents(self, colour, channels))
 
     def _summary(self) -> str:
         blocks = "8x8 and 16x16" if len(self.wide_spectrum) else "8x8"
-        grain = f"{'correlated' if len(self.spectrum) else 'white'} grain of sigma {self.sigma:.3g}"
-        lines = [
-            f"{blocks} blocks, for {grain}" + " that depends on brightness" * (len(self.levels) > 1),
-            *[f"across runs of up to {2**self.depth} frames"] * bool(self.depth),
-            f"threshold = {self.threshold:.4g}, wiener = {self.wiener:.4g}",
-        ]
+        kind = "correlated" if len(self.spectrum) else "white"
+        lines = [f"{blocks} blocks, for {kind} grain of sigma {self.sigma:.3g}"]
+        if len(self.levels) > 1:
+            lines[0] += " that depends on brightness"
+        if self.depth:
+            lines.append(f"across runs of up to {2**self.depth} frames")
+        lines.append(f"threshold = {self.threshold:.4g}, wiener = {self.wiener:.4g}")
         if any(self.spread):
             lines.append(f"plain areas are averaged over {2 ** self.spread[0]} rows and {2 ** self.spread[1]} columns")
-        return "\n".join(lines + ([f"colour: {self.colour._summary()}"] if self.colour else []))
+        if self.colour:
+            lines.append(f"colour: {self.colour._summary()}")
+        return "\n".join(lines)
 
 
 def block_reach(chosen: DctShrinkage) -> int:
@@ -284,7 +264,3 @@ def with_spread(chosen: DctShrinkage, noisy: np.ndarray, shrunk: np.ndarray) -> 
 def grey_part(chosen: DctShrinkage) -> DctShrinkage:
     """The filter for a grey image, and for the mean of three colours."""
     return dataclasses.replace(chosen, colour=None)
-
-
-def plan_of(chosen: DctShrinkage) -> Plan:
-    return chosen._plan

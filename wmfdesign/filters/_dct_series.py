@@ -65,10 +65,10 @@ def _refitted(chosen: "DctShrinkage", noisy: np.ndarray, result: np.ndarray, sti
 
     def compute(tile: Tile) -> np.ndarray:
         (own, level), inverse = tile.beside, tile.blank()
-        curve = chosen._plan.curve.astype(inverse.dtype)
+        curve = chosen.plan.curve.astype(inverse.dtype)
         dct.inverse_sigmas(own, tile.n_rows * tile.stride, tile.stride, 0, curve, inverse)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            inverse /= inverse.dtype.type(chosen._plan.sigma)
+            inverse /= inverse.dtype.type(chosen.plan.sigma)
             change = own - level
             scaled = change * inverse
             shared, energy = scaled * (tile.pixels - own) * inverse, scaled * scaled

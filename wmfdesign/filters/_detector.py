@@ -66,7 +66,7 @@ class Detector(Filter):
         """
         given = given_of(image, channel_axis, alpha, nodata, invalid)
         chosen = with_nodata(self, given.nodata, only=is_none(nodata))
-        given = given.in_series() if self._compares_frames else given
+        given = given.in_series() if self.compares_frames else given
         return np.asarray(given.laid_back(process(chosen, given.read(), given.axis, given.alpha, True, given.along)))
 
     def _detect(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
@@ -82,8 +82,8 @@ class Detector(Filter):
 
 class TiledDetector(Detector):
     @property
-    def _tile_reach(self) -> int:
-        return self._reach
+    def tile_reach(self) -> int:
+        return self.reach
 
     @abstractmethod
     def _replacements(self, tile: Tile) -> np.ndarray:
@@ -97,9 +97,9 @@ class TiledDetector(Detector):
             plane,
             self._replacements,
             listed,
-            reach=(self._tile_reach, self._tile_reach),
+            reach=(self.tile_reach, self.tile_reach),
             mode=self.mode,
-            fill=self._fill(plane.dtype),
+            fill=self.border_value(plane.dtype),
             dtype=np.promote_types(plane.dtype, np.float32),
             cost=400,
         )

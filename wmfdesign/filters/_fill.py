@@ -1,31 +1,33 @@
 """New values for flagged pixels, from the pixels around them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
+from wmfdesign._core.declared import (
+    Declared,
+    Integer,
+    declared,
+    numbers,
+)
 from wmfdesign._core.threads import share
 from wmfdesign._kernels import fill
 from wmfdesign.filters._canvas import Canvas
-from wmfdesign.filters._parts import Part
 
 _WORTH_SHARING = 2**11  # pixels: about a tenth of a millisecond
 
 
-@dataclass(frozen=True, eq=False)
-class Fill(Part):
+@declared
+class Fill(Declared):
     """A mean of the nearest unflagged pixels, then `passes` of a predictor that was fitted to the image.
 
     `weights` has one value for each of the 12 opposite pairs of the 5x5 window.
     """
 
-    weights: np.ndarray
-    passes: int
-
-    def __post_init__(self) -> None:
-        self._list("weights", len(fill.PAIRS), -100, 100)
-        self._integer("passes", 0, 64)
+    weights: Annotated[np.ndarray, numbers(-100, 100, shape=(len(fill.PAIRS),))]
+    passes: Annotated[Integer, Field(ge=0, le=64)]
 
     @property
     def reach(self) -> int:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,9 @@ import numpy as np
 from wmfdesign import _families
 from wmfdesign._core import arrays, outside
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import (
+    declared,
+)
 from wmfdesign.filters._base import EVERYWHERE, Filter
 
 
@@ -51,12 +53,12 @@ def check_storable(name: str, value: Any) -> None:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class FunctionFilter(Filter):
     """A function and the `parameters` that were found for it."""
 
     family = "function"
-    _reach = EVERYWHERE
+    reach = EVERYWHERE
 
     function: Callable[..., Any]
     parameters: dict[str, Any]
@@ -67,26 +69,24 @@ class FunctionFilter(Filter):
     def _summary(self) -> str:
         return _listed(self.parameters)
 
-    def _document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, Any]:
         raise InputError(
             "A filter made from a function cannot be stored. Keep its `parameters`, or register it as a `Family`."
         )
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class OutsideFilter(Filter):
     """The `parameters` for a registered family. It is opened without that family's code, and applied with it."""
 
     family = "outside"
-    _reach = EVERYWHERE
+    reach = EVERYWHERE
 
     name: str
     parameters: dict[str, Any]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.parameters, dict):
-            raise InputError("`parameters` must map names to values. Design the filter again.")
         for name, value in self.parameters.items():
             check_storable(name, value)
         self._set(family=_families.checked_name(self.name))
@@ -98,9 +98,6 @@ class OutsideFilter(Filter):
 
     def _summary(self) -> str:
         return _listed(self.parameters)
-
-    def _document(self) -> dict[str, Any]:
-        return super()._document() | {"family": OutsideFilter.family}
 
 
 def outside_families(document: Any) -> Iterator[str]:
@@ -114,5 +111,5 @@ def outside_families(document: Any) -> Iterator[str]:
 
 def check_registered(chosen: Filter) -> None:
     """So that a lack of code is said once, before any work."""
-    for name in outside_families(chosen._document()):
+    for name in outside_families(chosen.document()):
         _families.function_of(name)

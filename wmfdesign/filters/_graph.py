@@ -1,10 +1,8 @@
 """The graph impulse detector, with its switching median."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from wmfdesign._core import checks
+from wmfdesign._core.declared import Positive, Probability, declared
 from wmfdesign._kernels import buffers, graph
 from wmfdesign.filters._bilateral import exponent
 from wmfdesign.filters._detector import TiledDetector
@@ -15,7 +13,7 @@ _CELLS = np.indices((3, 3)).reshape(2, -1)
 _DISTANCES = np.hypot(*(_CELLS[:, :, None] - _CELLS[:, None, :]))
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class GraphSwitchingMedian(TiledDetector):
     """Replace the pixels that stand apart in the eigenvectors of their windows' graphs with the 3x3 median.
 
@@ -35,28 +33,15 @@ class GraphSwitchingMedian(TiledDetector):
     self_weight : float, default 1
         The weight that joins a pixel to itself, from 0 to 1. The paper's formula gives 1, and its "positive
         eigenvalues" imply 0.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "graph"
-    _reach = 2
+    reach = 2
 
-    sigma_spatial: float = 10.0
-    sigma_range: float = 2.5
-    threshold: float = 25.6
-    self_weight: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("sigma_spatial", "sigma_range", "threshold"):
-            self._set(**{name: checks.positive(name, getattr(self, name))})
-        self._set(self_weight=checks.number("self_weight", self.self_weight, 0, 1))
+    sigma_spatial: Positive = 10.0
+    sigma_range: Positive = 2.5
+    threshold: Positive = 25.6
+    self_weight: Probability = 1.0
 
     def _replacements(self, tile: Tile) -> np.ndarray:
         return np.where(scores_of(self, tile) > self.threshold, plain_median(tile, 1), np.nan)

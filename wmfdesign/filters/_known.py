@@ -1,30 +1,32 @@
 """Pixels that are known to be bad without a look at their neighbours."""
 
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import Declared, declared, numbers
 from wmfdesign._core.limits import MAX_PLANE_PIXELS
-from wmfdesign.filters._parts import Part
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class KnownDefects(Part):
+@declared
+class KnownDefects(Declared):
     """Every pixel that has one of the `values`; and the `places`, counted row by row in a frame of that `shape`."""
 
-    values: np.ndarray
-    places: np.ndarray
-    shape: np.ndarray
+    values: Annotated[np.ndarray, numbers(-1e31, 1e31)]
+    places: Annotated[np.ndarray, numbers(0, MAX_PLANE_PIXELS**2, dtype=np.int64)]
+    shape: Annotated[np.ndarray, numbers(0, MAX_PLANE_PIXELS, shape=(2,), dtype=np.int64)]
 
     def __post_init__(self) -> None:
-        self._list("values", None, -1e31, 1e31)
-        self._list("shape", 2, 0, MAX_PLANE_PIXELS, whole=True)
-        self._list("places", None, 0, int(self.shape.prod()) - 1, whole=True)
+        if (self.places >= self.shape.prod()).any():
+            raise InputError("`places` must lie within a frame of that `shape`.")
 
     def __str__(self) -> str:
-        parts = [f"every pixel of value {' or '.join(f'{v:g}' for v in self.values)}"] if len(self.values) else []
-        parts += [f"{len(self.places):,} fixed defects of the detector"] if len(self.places) else []
+        parts = []
+        if len(self.values):
+            parts.append("every pixel of value " + " or ".join(f"{value:g}" for value in self.values))
+        if len(self.places):
+            parts.append(f"{len(self.places):,} fixed defects of the detector")
         return "; ".join(parts) or "no fixed defects"
 
     def mask(self, image: np.ndarray) -> np.ndarray:

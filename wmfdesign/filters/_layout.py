@@ -123,7 +123,7 @@ def process_series(chosen: "Filter", frames: Series, axis: int | None, alpha: bo
 
     `axis` is a frame's.
     """
-    keep = max(member._frame_reach for member in (chosen, *chosen.channels))
+    keep = max(member.frame_reach for member in (chosen, *chosen.channels))
     frames = frames.kept(keep)
     before = frames.map(lambda frame: _hidden(chosen, frame, axis, alpha), keep)
 

@@ -35,11 +35,11 @@ def _apply_lazily(chosen: "Filter", given: Given) -> Any:
     members, margin = (chosen, *chosen.channels), _noiseless.REACH * chosen.keep_noiseless
     gaps = image.dtype.kind == "f" or chosen.nodata or given.invalid is not None or margin
     *frames, _, _ = [-1, -1, *(i for i in range(image.ndim) if i != axis)]
-    halo = chosen.mosaic * max(member._reach + member._gap_reach * bool(gaps) + margin for member in members)
+    halo = chosen.mosaic * max(member.reach + member.gap_reach * bool(gaps) + margin for member in members)
     halo += -halo % period
     halos = dict.fromkeys(range(image.ndim), halo) | dict.fromkeys(frames, 0)
     if given.along is not None:
-        halos[given.along] = max(member._frame_reach for member in members)
+        halos[given.along] = max(member.frame_reach for member in members)
     wraps = {member.mode == "wrap" for member in members}
     chunks = dict(enumerate(image.chunks))
     for i, size in enumerate(image.shape):

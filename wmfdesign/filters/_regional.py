@@ -1,18 +1,24 @@
 """A filter for each region of an image, blended where they meet."""
 
 import dataclasses
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import (
+    Declared,
+    Number,
+    declared,
+    frozen_array,
+    numbers,
+)
 from wmfdesign._core.limits import MAX_PLANE_PIXELS, MAX_REGIONS
-from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
+from wmfdesign.filters._base import EVERYWHERE, Filter, Member, Members
 from wmfdesign.filters._layout import bare
-from wmfdesign.filters._parts import Part
 
 # Stored filters depend on these constants.
 STEPS = ((0, 1), (1, 0), (1, 1), (1, -1))  # across, down and the two diagonals
@@ -20,6 +26,8 @@ TEXTURE_RADIUS = 7  # of a square that is averaged twice: wide enough that a few
 SEAM_RADIUS = 1  # the same, for the blend between given regions
 _BAND = 2**20  # pixels that are blended at once, which bounds the memory
 _MOST_RUNS = 2**20  # of labels: a run holds its best filter twice, and must stay within the limit for a file
+_RegionNumbers = Annotated[np.ndarray, numbers(0, MAX_REGIONS - 1, dtype=np.int64)]
+_Lengths = Annotated[np.ndarray, numbers(1, MAX_PLANE_PIXELS, dtype=np.int64)]
 
 
 def _smoothed(values: np.ndarray, radius: int) -> np.ndarray:
@@ -41,20 +49,17 @@ def activity(plane: np.ndarray) -> np.ndarray:
     return _smoothed(np.array([(towards(y, x) + towards(-y, -x)) / 2 for y, x in STEPS]), TEXTURE_RADIUS)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Textures(Part):
+@declared
+class Textures(Declared):
     """A texture is `log(activity + floor)`. A region's share of a pixel falls as a Gaussian, of that `spread`, with the
     distance from its centre. The `centres` follow each other in one list.
     """
 
-    centres: np.ndarray
-    floor: float
-    spread: float
+    centres: Annotated[np.ndarray, numbers(-1e3, 1e3)]
+    floor: Annotated[Number, Field(ge=1e-300, le=1e300)]
+    spread: Annotated[Number, Field(ge=1e-6, le=1e6)]
 
     def __post_init__(self) -> None:
-        self._list("centres", None, -1e3, 1e3)
-        self._number("floor", 1e-300, 1e300)
-        self._number("spread", 1e-6, 1e6)
         if len(self.centres) % len(STEPS):
             raise InputError(f"`centres` needs {len(STEPS)} values for each region.")
 
@@ -69,20 +74,17 @@ class Textures(Part):
         return np.asarray(weights / weights.sum(axis=0))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Labels(Part):
+@declared
+class Labels(Declared):
     """The regions of a frame of that `shape`, row by row, as runs: each has one of the `numbers`, and a length."""
 
-    shape: np.ndarray
-    numbers: np.ndarray
-    lengths: np.ndarray
+    shape: Annotated[np.ndarray, numbers(1, MAX_PLANE_PIXELS, shape=(2,), dtype=np.int64)]
+    numbers: _RegionNumbers
+    lengths: _Lengths
 
     def __post_init__(self) -> None:
-        self._list("shape", 2, 1, MAX_PLANE_PIXELS, whole=True)
-        self._list("numbers", None, 0, MAX_REGIONS - 1, whole=True)
-        self._list("lengths", len(self.numbers), 1, MAX_PLANE_PIXELS, whole=True)
-        if self.lengths.sum() != self.shape.prod():
-            raise InputError("`lengths` must add up to the pixels of `shape`.")
+        if len(self.lengths) != len(self.numbers) or self.lengths.sum() != self.shape.prod():
+            raise InputError("`lengths` needs one for each of the `numbers`, and they must add up to `shape`.")
 
     @classmethod
     def of(cls, numbers: np.ndarray) -> "Labels":
@@ -103,7 +105,7 @@ class Labels(Part):
         return np.repeat(self.numbers.astype(np.uint8), self.lengths).reshape(shape)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@declared
 class Regional(Filter):
     """A filter for each region, as `design(regions=...)` gives it. Their outputs are blended, so that no seam shows.
 
@@ -117,48 +119,36 @@ class Regional(Filter):
     textures, labels : optional
         Exactly one of these is set, by `design`: the textures by which it finds its regions in any image, or the
         regions of frames of one size.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "regional"
 
-    members: Sequence[Filter]
-    guide: Filter
+    _: KW_ONLY
+    members: Annotated[Members, Field(min_length=1, max_length=MAX_REGIONS)]
+    guide: Member
     textures: Textures | None = None
     labels: Labels | None = None
 
     def __post_init__(self) -> None:
-        from wmfdesign.filters._file import from_document
-
-        def plain(name: str, one: Any) -> Filter:
-            found = bare(one if isinstance(one, Filter) else from_document(one, name))
-            if found._frame_reach or found._joins_channels or isinstance(found, Regional):
-                raise InputError(f"{name} must filter one plane alone, and have no regions itself.")
-            return found
-
         super().__post_init__()
-        self._set(textures=Textures.coerce("textures", self.textures), labels=Labels.coerce("labels", self.labels))
-        if not (regions := self.textures or self.labels) or (self.textures and self.labels):
+        regions = self.textures or self.labels
+        if not regions or (self.textures and self.labels):
             raise InputError("A regional filter needs either `textures` or `labels`. Design the filter again.")
-        if not isinstance(self.members, list | tuple) or not 0 < len(self.members) == regions.count <= MAX_REGIONS:
+        if len(self.members) != regions.count:
             raise InputError(f"`members` must list a filter for each of the {regions.count} regions.")
-        self._set(members=tuple(plain("one of the `members`", one) for one in self.members))
-        self._set(guide=plain("the `guide`", self.guide))
+        self._set(members=tuple(map(bare, self.members)), guide=bare(self.guide))
+        for member in (*self.members, self.guide):
+            if member.frame_reach or member.joins_channels or isinstance(member, Regional):
+                raise InputError("The `members` and the `guide` must each filter one plane alone, without regions.")
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         whole = self.labels or self.mode == "wrap"
-        return EVERYWHERE if whole else min(self._gap_reach, EVERYWHERE)
+        return EVERYWHERE if whole else min(self.gap_reach, EVERYWHERE)
 
     @property
-    def _gap_reach(self) -> int:
-        return max(self.guide._reach + 1 + 2 * TEXTURE_RADIUS, *(member._reach for member in self.members))
+    def gap_reach(self) -> int:
+        return max(self.guide.reach + 1 + 2 * TEXTURE_RADIUS, *(member.reach for member in self.members))
 
     def regions_of(self, image: Any) -> np.ndarray:
         """Find the region of each pixel.
@@ -200,24 +190,18 @@ class Regional(Filter):
             change = (shares * np.subtract(parts, lead, dtype=float)).sum(axis=0)
             out[rows] = np.where(change == 0, lead, arrays.cast(lead + change, out.dtype))
 
-    def _for_one_use(self) -> Filter:
-        members = [member._for_one_use() for member in self.members]
-        return dataclasses.replace(self, members=members, guide=self.guide._for_one_use())
-
-    def _parameters(self) -> dict[str, Any]:
-        return super()._parameters() | {
-            "members": [member._document_within() for member in self.members],
-            "guide": self.guide._document_within(),
-            "textures": self.textures and self.textures.as_data(),
-            "labels": self.labels and self.labels.as_data(),
-        }
+    def for_one_use(self) -> Filter:
+        members = [member.for_one_use() for member in self.members]
+        return dataclasses.replace(self, members=members, guide=self.guide.for_one_use())
 
     def _summary(self) -> str:
-        blocks = (
-            f"region {i}: {one.family}{', as for the whole image' * (one == self.guide)}\n{one._summary()}"
-            for i, one in enumerate(self.members)
-        )
-        return "\n".join(block.replace("\n", "\n   ") for block in blocks)
+        blocks = []
+        for number, member in enumerate(self.members):
+            title = f"region {number}: {member.family}"
+            if member == self.guide:
+                title += ", as for the whole image"
+            blocks.append(f"{title}\n{member._summary()}".replace("\n", "\n   "))
+        return "\n".join(blocks)
 
 
 def checked_regions(given: Any) -> int | np.ndarray:

@@ -1,11 +1,18 @@
 """The impulse filters that the weighted median paper compares itself with."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from wmfdesign._core import arrays, checks
+from wmfdesign._core import arrays
+from wmfdesign._core.declared import (
+    Integer,
+    Positive,
+    Probability,
+    declared,
+)
 from wmfdesign.filters._base import EVERYWHERE
 from wmfdesign.filters._borders import pad
 from wmfdesign.filters._detector import Deliver, Detector, TiledDetector, deliver_flagged
@@ -13,7 +20,7 @@ from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import plain_median
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class SwitchingMedian(TiledDetector):
     """Replace each pixel that lies far from its 3x3 median with that median (Sun and Neuvo 1994).
 
@@ -21,23 +28,12 @@ class SwitchingMedian(TiledDetector):
     ----------
     threshold : float, default 40
         The least difference at which a pixel is replaced, in the data's units.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "switching-median"
-    _reach = 1
+    reach = 1
 
-    threshold: float = 40.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(threshold=checks.positive("threshold", self.threshold))
+    threshold: Positive = 40.0
 
     def _replacements(self, tile: Tile) -> np.ndarray:
         medians = plain_median(tile, 1)
@@ -47,7 +43,7 @@ class SwitchingMedian(TiledDetector):
 class _Iterative(Detector):
     """A detector whose result anywhere can depend on the whole plane."""
 
-    _reach = EVERYWHERE
+    reach = EVERYWHERE
 
     @abstractmethod
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +59,7 @@ class _Iterative(Detector):
         return view.reshape(*image.shape, 9)
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class ProgressiveSwitchingMedian(_Iterative):
     """The progressive switching median, PSM (Wang and Zhang 1999).
 
@@ -75,22 +71,11 @@ class ProgressiveSwitchingMedian(_Iterative):
     ----------
     threshold : float, default 40
         The least difference at which a pixel is flagged, in the data's units.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "psm"
 
-    threshold: float = 40.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(threshold=checks.positive("threshold", self.threshold))
+    threshold: Positive = 40.0
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         working, flagged = plane.astype(float), np.zeros(plane.shape, bool)
@@ -107,7 +92,7 @@ class ProgressiveSwitchingMedian(_Iterative):
             restored[ready] = np.nanmedian(windows[ready], axis=-1)
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class RoldEpr(_Iterative):
     """ROLD-EPR (Dong, Chan and Xu 2007), as the weighted median paper sets it.
 
@@ -122,26 +107,12 @@ class RoldEpr(_Iterative):
         highest ROLD values.
     rounds : int, default 8
         The number of rounds, from 1 to 100.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "rold-epr"
 
-    rate: float = 0.2
-    rounds: int = 8
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(
-            rate=checks.number("rate", self.rate, 0, 1),
-            rounds=checks.integer("rounds", self.rounds, 1, 100),
-        )
+    rate: Probability = 0.2
+    rounds: Annotated[Integer, Field(ge=1, le=100)] = 8
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         span = np.ptp(arrays.value_range(plane)) or 1.0

@@ -1,22 +1,30 @@
 """The robust bilateral filter, and its rival RSCBF."""
 
 import math
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from wmfdesign._core import checks
-from wmfdesign._core.limits import MAX_RADIUS
+from wmfdesign._core.declared import (
+    Integer,
+    Number,
+    Positive,
+    Probability,
+    declared,
+)
 from wmfdesign._kernels import bilateral
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._bilateral import exponent, squared_distances
+from wmfdesign.filters._bilateral import Radius, exponent, squared_distances
 from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import plain_median
 
 _LEAST_TRUST = 1e-18
+_Coefficient = Annotated[Number, Field(ge=0, le=1e30)]
+_Rounds = Annotated[Integer, Field(ge=1, le=20)]
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class RobustBilateral(Filter):
     """A bilateral filter that also removes impulses (Inoue, Hara and Urahama).
 
@@ -38,34 +46,20 @@ class RobustBilateral(Filter):
         The least weight on difference, from 0 to 1. It lets the neighbours outweigh an impulse.
     radius, trust_radius : int, default 7 and 3
         The radii of the square windows for the mean and for the trust, from 1 to 64 pixels.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "robust-bilateral"
 
-    alpha: float = 0.5
-    beta: float = 0.0001
-    trust_alpha: float = 0.5
-    trust_beta: float = 0.001
-    epsilon: float = 0.61
-    radius: int = 7
-    trust_radius: int = 3
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("alpha", "beta", "trust_alpha", "trust_beta", "epsilon"):
-            self._set(**{name: checks.number(name, getattr(self, name), 0, 1 if name == "epsilon" else 1e30)})
-        for name in ("radius", "trust_radius"):
-            self._set(**{name: checks.integer(name, getattr(self, name), 1, MAX_RADIUS)})
+    alpha: _Coefficient = 0.5
+    beta: _Coefficient = 0.0001
+    trust_alpha: _Coefficient = 0.5
+    trust_beta: _Coefficient = 0.001
+    epsilon: Probability = 0.61
+    radius: Radius = 7
+    trust_radius: Radius = 3
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         return self.radius + self.trust_radius
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
@@ -79,13 +73,13 @@ class RobustBilateral(Filter):
             bilateral.trust(pixels, *tile.span(self.trust_radius), *window, _LEAST_TRUST, trust)
             spatial = (wide.ravel() * exponent(self.alpha)).astype(pixels.dtype)
             window = tile.offsets(wide >= 0), spatial, exponent(self.beta)
-            bilateral.guided((pixels, pixels, pixels, trust), *tile.span(self._reach), *window, floor, result)
+            bilateral.guided((pixels, pixels, pixels, trust), *tile.span(self.reach), *window, floor, result)
             return result
 
         self._run(plane, out, compute, cost=10 * wide.size)
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class RobustSelfCrossBilateral(Filter):
     """The robust self-cross bilateral filter, RSCBF, as appendix 1 of Inoue, Hara and Urahama gives it.
 
@@ -100,30 +94,17 @@ class RobustSelfCrossBilateral(Filter):
         A pixel's trust is `exp(-gamma change^2)`. The default suits the same levels.
     mode_rounds, rounds : int, default 5 and 3
         The rounds of the mode filter and of the cross bilateral filter, from 1 to 20.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "rscbf"
 
-    beta: float = 0.01
-    gamma: float = 0.0001
-    mode_rounds: int = 5
-    rounds: int = 3
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(beta=checks.positive("beta", self.beta), gamma=checks.positive("gamma", self.gamma))
-        for name in ("mode_rounds", "rounds"):
-            self._set(**{name: checks.integer(name, getattr(self, name), 1, 20)})
+    beta: Positive = 0.01
+    gamma: Positive = 0.0001
+    mode_rounds: _Rounds = 5
+    rounds: _Rounds = 3
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         return 5 + 4 * self.rounds  # the mode filter looks at the input alone, however often it runs
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:

@@ -1,15 +1,17 @@
 """The bilateral filter over similar regions."""
 
-from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from wmfdesign._core import arrays, checks
+from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import Integer, Positive, declared
 from wmfdesign._core.limits import MAX_RADIUS, MAX_SEARCH_PIXELS
 from wmfdesign._kernels import buffers, similar
 from wmfdesign.filters._base import EVERYWHERE, Filter
-from wmfdesign.filters._bilateral import exponent, squared_distances
+from wmfdesign.filters._bilateral import Width, exponent, squared_distances
 from wmfdesign.filters._tiles import Tile
 
 _SMALL = 10_000  # the paper's largest image
@@ -27,7 +29,7 @@ def check_search_size(n_pixels: int) -> None:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@declared
 class SimilarBilateral(Filter):
     """A bilateral filter that also averages over every similar window (Namba, equations 10 to 13).
 
@@ -49,37 +51,20 @@ class SimilarBilateral(Filter):
         How far to look for similar windows, up to 64 pixels. 0 looks everywhere, which takes quadratic time and is
         limited to 262,144 pixels. By default it is 0 up to 10,000 pixels, and beyond that 5 for an image and 64 for a
         signal.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "similar-bilateral"
 
-    sigma_spatial: float = 2.0
-    sigma_range: float = 0.2
-    sigma_mean: float = 2.0
-    sigma_similarity: float = 1.0
-    threshold: float = 0.5
-    radius: int = 4
-    search_radius: int | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("sigma_spatial", "sigma_mean"):
-            self._set(**{name: checks.number(name, getattr(self, name), 1e-3, 1e6)})
-        for name in ("sigma_range", "sigma_similarity", "threshold"):
-            self._set(**{name: checks.positive(name, getattr(self, name))})
-        self._set(radius=checks.integer("radius", self.radius, 1, 15))
-        if self.search_radius is not None:
-            self._set(search_radius=checks.integer("search_radius", self.search_radius, 0, MAX_RADIUS))
+    sigma_spatial: Width = 2.0
+    sigma_range: Positive = 0.2
+    sigma_mean: Width = 2.0
+    sigma_similarity: Positive = 1.0
+    threshold: Positive = 0.5
+    radius: Annotated[Integer, Field(ge=1, le=15)] = 4
+    search_radius: Annotated[Integer, Field(ge=0, le=MAX_RADIUS)] | None = None
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         return self.radius + self.search_radius if self.search_radius else EVERYWHERE
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
@@ -111,5 +96,5 @@ class SimilarBilateral(Filter):
         if search:
             self._run(plane, out, compute, cost=20 * distances.size * search**2, reach=reach)
         else:
-            tile = Tile.around(plane.astype(dtype), reach, self.mode, float(self._fill(plane.dtype)))
+            tile = Tile.around(plane.astype(dtype), reach, self.mode, float(self.border_value(plane.dtype)))
             out[:] = arrays.cast(tile.inside(compute(tile), *reach), out.dtype)

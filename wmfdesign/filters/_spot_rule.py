@@ -3,17 +3,17 @@
 Stored filters depend on every constant here.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import Declared, Integer, Number, Probability, declared, numbers
 from wmfdesign._kernels import spots
 from wmfdesign._kernels.canvas import CLEAN, MARGIN, NEW
 from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import Fill
-from wmfdesign.filters._parts import Part
 from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at, with_roughness
 
 SIDES = (1, -1)  # bright defects, then dark ones
@@ -32,8 +32,8 @@ NO_HALO = 1000.0  # the value of `halo` that stands for none
 _ROUND_REACH = 2 * spots.LONGEST + 2 * spots.HALO_STEPS + MARGIN
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SpotRule(Part):
+@declared
+class SpotRule(Declared):
     """A peak or a pit is a defect if it stands out, and is sharper than anything that the scene holds.
 
     Attributes
@@ -54,26 +54,21 @@ class SpotRule(Part):
         A large spot lifts its own background and shelters its neighbours, so the rule runs again on its result.
     """
 
-    levels: np.ndarray
-    scales: np.ndarray
-    threshold: float
-    floors: np.ndarray
-    scene_range: np.ndarray
-    blur: float
-    halo: float
-    fall: float
-    rounds: int
+    levels: Annotated[np.ndarray, numbers(-1e31, 1e31)]
+    scales: Annotated[np.ndarray, numbers(1e-35, 1e32)]
+    threshold: Annotated[Number, Field(ge=0, le=1000)]
+    floors: Annotated[np.ndarray, numbers(0, 1e32, shape=(4,))]
+    scene_range: Annotated[np.ndarray, numbers(-1e32, 1e32, shape=(2,))]
+    blur: Annotated[Number, Field(ge=0, le=ANY_BLUR)]
+    halo: Annotated[Number, Field(ge=0, le=NO_HALO)]
+    fall: Probability
+    rounds: Annotated[Integer, Field(ge=1, le=4)]
 
     def __post_init__(self) -> None:
-        self._list("levels", None, -1e31, 1e31)
         if not len(self.levels) or (np.diff(self.levels) <= 0).any():
             raise InputError("`levels` needs at least one value, and its values must rise.")
-        self._list("scales", len(self.levels), 1e-35, 1e32)
-        self._list("floors", 4, 0, 1e32)
-        self._list("scene_range", 2, -1e32, 1e32)
-        for name, high in (("threshold", 1000), ("blur", 10), ("halo", NO_HALO), ("fall", 1)):
-            self._number(name, 0, high)
-        self._integer("rounds", 1, 4)
+        if len(self.scales) != len(self.levels):
+            raise InputError("`scales` needs one value for each of the `levels`.")
 
     def __str__(self) -> str:
         peaks = "all compact peaks" if self.blur >= 1 else f"peaks with a blur under {self.blur:g}"

@@ -2,23 +2,32 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import (
+    Flag,
+    Integer,
+    Number,
+    Positive,
+    Probability,
+    declared,
+    numbers,
+)
 from wmfdesign._kernels import switching
 from wmfdesign._kernels.canvas import MARGIN
 from wmfdesign._kernels.fill import FILL_RADIUS
-from wmfdesign.filters._base import EVERYWHERE, Filter, frozen_array
+from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged, delivering
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._frames import N_NEIGHBOURS, without_passing
 from wmfdesign.filters._known import KnownDefects
-from wmfdesign.filters._parts import Part
 from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import SpotRule
 from wmfdesign.filters._tiles import Tile
@@ -26,7 +35,7 @@ from wmfdesign.filters._tiles import Tile
 MAX_PASSES = 16
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@declared
 class Switching(TiledDetector):
     """Up to four stages that each flag some pixels and replace them. Every other pixel stays bit-identical.
 
@@ -75,115 +84,80 @@ class Switching(TiledDetector):
     keeps_lasting : bool, default False
         Whether `passing` keeps what any two of the four nearest frames show, such as a flash of three frames, or the
         scene beside a cut. Otherwise it keeps what both of the two nearest show.
-
-    Other Parameters
-    ----------------
-    mode, cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
     """
 
     family = "switching"
 
-    predictors: np.ndarray
-    scales: np.ndarray
-    start_radius: int
-    start_rank: int
-    start_scale: np.ndarray
-    max_scale: float
-    softness: float
-    value_range: np.ndarray
-    value_odds: np.ndarray
-    end_odds: np.ndarray
-    line_odds: float
-    added: np.ndarray
-    threshold: float
-    mode_start: bool = False
+    _: KW_ONLY
+    predictors: Annotated[np.ndarray, numbers(-100, 100, shape=(-1, switching.N_TERMS))]
+    scales: Annotated[np.ndarray, numbers(0, 1e30, shape=(-1, 3))]
+    start_radius: Annotated[Integer, Field(ge=1, le=3)]
+    start_rank: Annotated[Integer, Field(ge=-1, le=1)]
+    start_scale: Annotated[np.ndarray, numbers(0, 1e30, shape=(2,))]
+    max_scale: Annotated[Number, Field(ge=1e-30, le=2e30)]
+    softness: Positive
+    value_range: Annotated[np.ndarray, numbers(-1e30, 1e30, shape=(2,))]
+    value_odds: Annotated[np.ndarray, numbers(0, 1e35)]
+    end_odds: Annotated[np.ndarray, numbers(0, 1e35, shape=(2,))]
+    line_odds: Probability
+    added: Annotated[np.ndarray, numbers(0, 1e30, shape=(2,))]
+    threshold: Probability
+    mode_start: Flag = False
     passing: SpotRule | None = None
     known: KnownDefects | None = None
     spots: SpotRule | None = None
     fill: Fill | None = None
-    keeps_lasting: bool = False
+    keeps_lasting: Flag = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, part in (("passing", SpotRule), ("known", KnownDefects), ("spots", SpotRule), ("fill", Fill)):
-            self._set(**{name: part.coerce(name, getattr(self, name))})
-        for name in ("mode_start", "keeps_lasting"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"`{name}` must be True or False, got {str(getattr(self, name))[:40]}.")
-        for name, width in (("predictors", switching.N_TERMS), ("scales", 3)):
-            if isinstance(getattr(self, name), list) and not getattr(self, name):  # JSON keeps no shape
-                self._set(**{name: np.empty((0, width))})
-        passes = checks.integer("passes", len(frozen_array("predictors", self.predictors, 2)), 0, MAX_PASSES)
-        n_bins = checks.integer("bins", len(frozen_array("value_odds", self.value_odds, 1)), 1, 4096)
-        for name, shape, low, high in (
-            ("predictors", (passes, switching.N_TERMS), -100, 100),
-            ("scales", (passes, 3), 0, 1e30),
-            ("start_scale", (2,), 0, 1e30),
-            ("value_range", (2,), -1e30, 1e30),
-            ("value_odds", (n_bins,), 0, 1e35),
-            ("end_odds", (2,), 0, 1e35),
-            ("added", (2,), 0, 1e30),
-        ):
-            values = frozen_array(name, frozen_array(name, getattr(self, name), len(shape)) * 1.0, len(shape))
-            if values.shape != shape or ((values < low) | (values > high)).any():
-                raise InputError(f"`{name}` needs shape {shape} and values from {low:g} to {high:g}.")
-            self._set(**{name: values})
+        if not len(self.scales) == len(self.predictors) <= MAX_PASSES:
+            raise InputError(f"`predictors` and `scales` need a row for each of up to {MAX_PASSES} passes.")
+        if self.start_radius == 3 and not self.mode_start:
+            raise InputError("`start_radius` can be 3 only with `mode_start`.")
+        checks.integer("the length of `value_odds`", len(self.value_odds), 1, 4096)
         checks.positive("the constant of each scale", self.scales[:, 0].min(initial=self.start_scale[0]))
         checks.positive("the width of `value_range`", self.value_range[1] - self.value_range[0], 2e30)
         checks.positive("the size in `added`", self.added[1])
-        self._set(
-            start_radius=checks.integer("start_radius", self.start_radius, 1, 2 + self.mode_start),
-            start_rank=checks.integer("start_rank", self.start_rank, -1, 1),
-            max_scale=checks.positive("max_scale", self.max_scale, 2e30),
-            softness=checks.positive("softness", self.softness),
-            line_odds=checks.number("line_odds", self.line_odds, 0, 1),
-            threshold=checks.number("threshold", self.threshold, 0, 1),
-        )
 
     @property
-    def _filler(self) -> Fill:
+    def filler(self) -> Fill:
         return self.fill or PLAIN_FILL
 
     @property
-    def _passes_only(self) -> bool:
+    def passes_only(self) -> bool:
         return bool(len(self.predictors)) and not (self.passing or self.known or self.spots)
 
     @property
-    def _tile_reach(self) -> int:
+    def tile_reach(self) -> int:
         return self.start_radius + switching.RADIUS * len(self.predictors)
 
     @property
-    def _gap_reach(self) -> int:
-        return self._tile_reach if self._passes_only else max(self._tile_reach, 2 * FILL_RADIUS)
+    def gap_reach(self) -> int:
+        return self.tile_reach if self.passes_only else max(self.tile_reach, 2 * FILL_RADIUS)
 
     @property
-    def _frame_reach(self) -> int:
+    def frame_reach(self) -> int:
         return N_NEIGHBOURS if self.passing else 0
 
     @property
-    def _reach(self) -> int:
-        if self._passes_only:
-            return self._tile_reach
+    def reach(self) -> int:
+        if self.passes_only:
+            return self.tile_reach
         if self.mode == "wrap" or self.passing or (self.known and len(self.known.places)):  # only the passes wrap
             return EVERYWHERE
-        return (self.spots.reach(self._filler) if self.spots else 0) + self._tile_reach + self._filler.reach
-
-    def _parameters(self) -> dict[str, Any]:
-        return {name: v.as_data() if isinstance(v, Part) else v for name, v in super()._parameters().items()}
+        return (self.spots.reach(self.filler) if self.spots else 0) + self.tile_reach + self.filler.reach
 
     def _scan(self, plane: np.ndarray, deliver: Deliver, passed: np.ndarray | None = None) -> None:
         """If the plane has lost its passing spots, `passed` flags them."""
-        if self._passes_only:
+        if self.passes_only:
             super()._scan(plane, deliver)
             return
         masks = [] if passed is None else [passed]  # of the stages before the spots
         canvas = Canvas(plane)
         if self.known:
             masks.append(self.known.mask(canvas.image))
-            self._filler.replace_masked(canvas, masks[-1])
+            self.filler.replace_masked(canvas, masks[-1])
         if len(self.predictors):
             masks.append(hit := np.zeros(plane.shape, bool))
 
@@ -193,7 +167,7 @@ class Switching(TiledDetector):
             super()._scan(canvas.image.copy(), take)
             canvas.mirror()
         if self.spots:
-            self.spots.remove(canvas, self._filler)
+            self.spots.remove(canvas, self.filler)
         canvas.in_bands(lambda band: deliver_flagged(deliver, *canvas.filled(band, masks), band.start, -MARGIN))
 
     def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
@@ -218,10 +192,12 @@ class Switching(TiledDetector):
         return Series(len(frames), one)
 
     @property
-    def _mode_grey(self) -> float:
+    def mode_grey(self) -> float:
         return switching.MODE_GREY * float(np.ptp(self.value_range))
 
-    def _limits(self) -> np.ndarray:
+    @property
+    def limits(self) -> np.ndarray:
+        """As the kernel for the prior takes them."""
         low, high = self.value_range
         return np.array([low, high, len(self.value_odds) / (high - low), *self.end_odds, self.line_odds])
 
@@ -230,10 +206,10 @@ class Switching(TiledDetector):
         pairs = switching.PAIRS[:, 0] * tile.stride + switching.PAIRS[:, 1]
         odds, added = tile.blank(zeroed=False), np.array([*self.added, self.max_scale], dtype)
         span = tile.span(self.start_radius)
-        switching.prior(pixels, *span, pairs, self._limits().astype(dtype), self.value_odds.astype(dtype), odds)
+        switching.prior(pixels, *span, pairs, self.limits.astype(dtype), self.value_odds.astype(dtype), odds)
         before, after = ((tile.blank(zeroed=False), tile.blank(zeroed=False)) for _ in range(2))
         if self.mode_start:
-            switching.modes(self.start_radius)(pixels, *span, pairs, self._mode_grey, *before)
+            switching.modes(self.start_radius)(pixels, *span, pairs, self.mode_grey, *before)
         else:
             switching.medians(self.start_radius, self.start_rank)(pixels, *span, pairs, *before)
         switching.begin(pixels, odds, *span, self.start_scale.astype(dtype), added, *before)
@@ -270,16 +246,6 @@ class Switching(TiledDetector):
         return "\n".join(lines) or "it changes nothing"
 
 
-class Plan(NamedTuple):
-    """What follows from a switching filter's settings."""
-
-    passes_only: bool
-    tile_reach: int  # of the start and the passes
-    fill: Fill
-    mode_grey: float
-    limits: np.ndarray  # as the kernel for the prior takes them
-
-
 def idle_filter(mode: str) -> Switching:
     """With no stage, so that it changes nothing."""
     return Switching(
@@ -298,10 +264,6 @@ def idle_filter(mode: str) -> Switching:
         threshold=1,
         mode=mode,
     )
-
-
-def plan_of(chosen: Switching) -> Plan:
-    return Plan(chosen._passes_only, chosen._tile_reach, chosen._filler, chosen._mode_grey, chosen._limits())
 
 
 def frame_shapes(stages: Sequence[Filter]) -> list[list[int]]:

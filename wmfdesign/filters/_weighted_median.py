@@ -1,17 +1,22 @@
 """The weighted median filter."""
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import PlainValidator, model_validator
+from pydantic_core import ArgsKwargs
 
 from wmfdesign._core.checks import InputError
+from wmfdesign._core.declared import (
+    declared,
+    frozen_array,
+)
 from wmfdesign._core.limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
 from wmfdesign._kernels import buffers, median
 from wmfdesign._kernels.dataflow import Graph
 from wmfdesign._kernels.program import graph_of_weights, length_of
-from wmfdesign.filters._base import Filter, frozen_array
+from wmfdesign.filters._base import Filter
 from wmfdesign.filters._borders import source_indices
 from wmfdesign.filters._compiled import Compiled, Use
 from wmfdesign.filters._layout import layout_of
@@ -24,7 +29,23 @@ _MOST_UNROLLED_STEPS = 500
 _MOST_SHORTENED_STEPS = 250_000  # the plain 31x31 median's fit; longer ones would take many seconds to shorten
 
 
-@dataclass(frozen=True, eq=False)
+def _checked_weights(given: Any) -> np.ndarray:
+    weights = frozen_array("weights", given, 2, 3)
+    shape = weights.shape
+    if shape[:-2] not in ((), (N_LAYERS,)):
+        raise InputError(f"3-D `weights` need {N_LAYERS} slices, got shape {shape}. Put the slices first.")
+    if shape[-2] % 2 == 0 or shape[-1] % 2 == 0:
+        raise InputError(f"`weights` needs odd sides so that the window has a centre, got {shape}. Use 3x3 or 5x5.")
+    if max(shape) > MAX_MASK_SIDE:
+        raise InputError(f"`weights` has shape {shape}; the limit is {MAX_MASK_SIDE} a side.")
+    if (weights < 0).any() or (weights % 1 != 0).any() or not weights.any():
+        raise InputError("`weights` must be whole numbers, none negative and not all zero.")
+    if weights.max() > MAX_TOTAL_WEIGHT or weights.sum(dtype=float) > MAX_TOTAL_WEIGHT:
+        raise InputError(f"`weights` add up to more than the limit of {MAX_TOTAL_WEIGHT:,}. Scale them down.")
+    return frozen_array("weights", weights.astype(np.int64), weights.ndim)
+
+
+@declared
 class WeightedMedian(Windowed):
     """The median of a window's values, each repeated by its weight (Brownrigg 1984).
 
@@ -37,17 +58,8 @@ class WeightedMedian(Windowed):
         and their sum is from 1 to 10,000. `weights[0, 0]` is above and to the left. Three such arrays reach into a
         stack's slice before, the slice itself, and the slice after. The first and the last slice see their one
         neighbour twice.
-    mode : {"mirror", "reflect", "nearest", "wrap", "constant"}, default "mirror"
-        What lies beyond the edge, named as in `scipy.ndimage`.
-    **options
-        Those under Other Parameters.
-
-    Other Parameters
-    ----------------
-    cval, designed_for, designed_range, designed_noise, nodata, mosaic, channels
-        Keyword arguments that every filter takes; see `Filter`.
-    keep_noiseless, dither, nonnegative
-        Likewise.
+    mode : str, default "mirror"
+        The border, as in `Filter`. It may also be given as the second argument.
 
     Examples
     --------
@@ -56,30 +68,20 @@ class WeightedMedian(Windowed):
     """
 
     family = "wmf"
-    _in_grey_levels = False
+    in_grey_levels = False
     _compiles = True
 
-    weights: np.ndarray
+    weights: Annotated[Any, PlainValidator(_checked_weights)]
 
-    def __init__(self, weights: Any, mode: str = "mirror", **options: Any) -> None:
-        super().__init__(mode=mode, **options)
-        given = frozen_array("weights", weights, 3 if _has_layers(weights) else 2)
-        if given.shape[:-2] not in ((), (N_LAYERS,)):
-            raise InputError(f"3-D `weights` need {N_LAYERS} slices, got shape {given.shape}. Put the slices first.")
-        if given.shape[-2] % 2 == 0 or given.shape[-1] % 2 == 0:
-            raise InputError(
-                f"`weights` needs odd sides so that the window has a centre, got shape {given.shape}. Use 3x3 or 5x5."
-            )
-        if max(given.shape) > MAX_MASK_SIDE:
-            raise InputError(f"`weights` has shape {given.shape}; the limit is {MAX_MASK_SIDE} a side.")
-        if (given < 0).any() or (given % 1 != 0).any() or not given.any():
-            raise InputError("`weights` must be whole numbers, none negative and not all zero.")
-        if given.max() > MAX_TOTAL_WEIGHT or given.sum(dtype=float) > MAX_TOTAL_WEIGHT:
-            raise InputError(f"`weights` add up to more than the limit of {MAX_TOTAL_WEIGHT:,}. Scale them down.")
-        self._set(weights=frozen_array("weights", given.astype(np.int64), given.ndim))
+    @model_validator(mode="before")
+    @classmethod
+    def _take_mode_second(cls, given: ArgsKwargs) -> ArgsKwargs:
+        if len(given.args) == 2:
+            return ArgsKwargs(given.args[:1], {"mode": given.args[1], **(given.kwargs or {})})
+        return given
 
     @functools.cached_property
-    def _graph(self) -> Graph | None:
+    def graph(self) -> Graph | None:
         return graph_of_weights(self.weights) if self.weights.ndim == 2 and _is_short(self.weights) else None
 
     @property
@@ -91,11 +93,11 @@ class WeightedMedian(Windowed):
         return 8 if highest < 2**8 else 16 if highest < 2**16 else 32
 
     @property
-    def _reach(self) -> int:
+    def reach(self) -> int:
         return max(self.weights.shape[-2:]) // 2
 
     @property
-    def _frame_reach(self) -> int:
+    def frame_reach(self) -> int:
         return 2 * (self.weights.ndim - 2)  # a missing pixel looks one frame further
 
     @functools.cached_property
@@ -129,7 +131,7 @@ class WeightedMedian(Windowed):
         return Series(len(planes), lambda i: self._filter_layers(*(planes[n] for n in shown[i : i + N_LAYERS])))
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        if self._frame_reach:
+        if self.frame_reach:
             out[:] = self._filter_layers(plane, plane, plane)
             return
         weights, dtype = self._cropped, comparable(plane.dtype)
@@ -139,7 +141,7 @@ class WeightedMedian(Windowed):
             and len(plan.steps) <= _MOST_UNROLLED_STEPS
             and plan.use.is_worth_compiling(plane.shape, dtype)
         ):
-            fill = self._fill(plane.dtype) if self.mode == "constant" else 0
+            fill = self.border_value(plane.dtype) if self.mode == "constant" else 0
             plan.compiled.run(plane, out, self.mode, dtype.type(fill))
             return
 
@@ -151,8 +153,8 @@ class WeightedMedian(Windowed):
 
         self._run(plane, out, compute, cost=len(plan.steps) * dtype.itemsize // 16 + 1, dtype=dtype, reach=plan.reach)
 
-    def _for_one_use(self) -> Filter:
-        return _Interpreted(self.weights, self.mode, cval=self.cval, **layout_of(self))
+    def for_one_use(self) -> Filter:
+        return _Interpreted(self.weights, mode=self.mode, cval=self.cval, **layout_of(self))
 
     def _summary(self) -> str:
         weights = self._cropped
@@ -160,14 +162,9 @@ class WeightedMedian(Windowed):
         layers = np.reshape(weights, (-1, *weights.shape[-2:]))
         rows = ([" ".join(str(weight or ".").rjust(width) for weight in row) for row in one] for one in layers)
         lines = ["  |  ".join(parts) for parts in zip(*rows, strict=True)]
-        return "\n".join(["the slice before, this one, and the slice after:"] * (len(layers) > 1) + lines)
-
-
-def _has_layers(weights: Any) -> bool:
-    try:
-        return bool(np.ndim(weights) == 3)
-    except ValueError:  # its rows differ in length, which is reported later
-        return False
+        if len(layers) > 1:
+            lines.insert(0, "the slice before, this one, and the slice after:")
+        return "\n".join(lines)
 
 
 class _Interpreted(WeightedMedian):

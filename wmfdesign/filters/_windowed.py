@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,21 +11,15 @@ from wmfdesign._kernels.dataflow import Builder, Graph, Node, Op
 from wmfdesign.filters._base import Filter
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class Windowed(Filter):
-    @property
-    @abstractmethod
-    def _graph(self) -> Graph | None:
-        """None if its window is very large, or reaches into other slices."""
-
     @abstractmethod
     def _pixel_bits(self, highest: float) -> int:
         """The default depth of its Verilog, if it was designed on values up to that."""
 
     @property
     def _own_operations(self) -> int:
-        assert self._graph is not None
-        return self._graph.operations
+        assert self.graph is not None
+        return self.graph.operations
 
     @property
     def operations(self) -> int:
@@ -59,10 +52,6 @@ def logic_of(chosen: Windowed) -> np.ndarray:
     return np.array([logic.parts(streamed(group, 1), hardware) for group in groups])
 
 
-def graph_of(chosen: Filter) -> Graph | None:
-    return chosen._graph if isinstance(chosen, Windowed) else None
-
-
 def pixel_bits(chosen: Windowed, designed_range: tuple[float, float] | None) -> int:
     """The range is that of a chain that it is a part of, if it has none itself."""
     return chosen._pixel_bits((chosen.designed_range or designed_range or (0, 0))[1])
@@ -71,7 +60,7 @@ def pixel_bits(chosen: Windowed, designed_range: tuple[float, float] | None) -> 
 def streamed(members: Sequence[Filter], mosaic: int) -> Graph:
     """One graph for a stream of all a mosaic's colours, from one filter or from one for each colour."""
     builder, outputs, top = Builder(), [], 0
-    for graph in map(graph_of, members):
+    for graph in (member.graph for member in members):
         if graph is None:
             raise InputError("This filter's window is too large for logic, or has three slices. Use a smaller window.")
         outputs.append(builder.include(graph, mosaic))

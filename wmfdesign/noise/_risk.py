@@ -12,7 +12,6 @@ from wmfdesign._model.inference import Prediction
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._function import like_the_image
 from wmfdesign.filters._opponents import OPPONENTS
-from wmfdesign.filters._traits import for_one_use, traits
 from wmfdesign.noise._gaussian import GaussianNoise, fitted_noise
 from wmfdesign.noise._impulses import ImpulseNoise, fitted_impulses
 
@@ -97,8 +96,8 @@ class Risk:
 
     def output(self, candidate: Filter, pixels: np.ndarray | None = None) -> np.ndarray:
         pixels = self.pixels if pixels is None else pixels
-        candidate = for_one_use(candidate)
-        if traits(candidate).compares_frames:
+        candidate = candidate.for_one_use()
+        if candidate.compares_frames:
             return np.asarray(candidate.apply(np.array([self.beside[0], pixels, self.beside[1]]))[1])
         layers = pixels.reshape(self.n_layers, -1, pixels.shape[1])
         return np.asarray(candidate.apply(layers, channel_axis=0, alpha=False)).reshape(pixels.shape)

@@ -44,7 +44,6 @@ class Annealing(Evolution):
 
     name = "anneal"
     multi_objective = True
-    _repeats = False
 
     population: int = 8
     generations: int = 300_000

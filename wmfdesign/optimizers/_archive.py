@@ -69,7 +69,6 @@ class ArchiveSearch(Evolution):
 
     name = "archive"
     multi_objective = True
-    _repeats = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

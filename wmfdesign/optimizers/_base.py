@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import moocore
@@ -11,10 +11,10 @@ import numpy as np
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign.problems import FilterProblem
-from wmfdesign.problems._base import scorer_of
 
 Population = tuple[np.ndarray, np.ndarray]
 _HISTORY_SPACING = 1.08
+_REMEMBERED_BYTES = 2**24  # of genomes, of which those that recur are mostly recent
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Search:
         `progress`.
     objectives : tuple of str
         The names of the columns of `F`.
+    scores : dict
+        The objectives of the genomes that were scored, by their bytes as int64. It is empty for a problem whose scores
+        are not remembered, and a very long search keeps only the recent ones.
     """
 
     X: np.ndarray
@@ -45,6 +48,7 @@ class Search:
     history: tuple[tuple[int, np.ndarray, np.ndarray], ...]
     stopped: str
     objectives: tuple[str, ...] = ()
+    scores: dict[bytes, np.ndarray] = field(default_factory=dict, repr=False)
 
 
 def front_rows(scores: np.ndarray) -> np.ndarray:
@@ -63,9 +67,14 @@ class Exhausted(Exception):
     """Raised by `steps` when the space has nothing left to score."""
 
 
-class _Counter:
-    def __init__(self, score: Callable[[np.ndarray], np.ndarray], budget: int) -> None:
-        self._score, self.budget, self.spent = score, budget, 0
+class _Evaluator:
+    """It keeps the budget, and the one cache of scores. Most children of a settled population are not new."""
+
+    def __init__(self, problem: FilterProblem, budget: int) -> None:
+        self._problem = problem
+        self.budget = budget
+        self.spent = 0
+        self.scores: dict[bytes, np.ndarray] = {}
 
     def spend(self, count: int) -> None:
         if self.spent + count > self.budget:
@@ -74,7 +83,16 @@ class _Counter:
 
     def __call__(self, genomes: np.ndarray) -> np.ndarray:
         self.spend(len(genomes))
-        return self._score(np.ascontiguousarray(genomes, np.int64))
+        genomes = np.ascontiguousarray(genomes, np.int64)
+        if not self._problem.remembers_scores:
+            return self._problem.score(genomes)
+        if len(self.scores) * genomes[:1].nbytes > _REMEMBERED_BYTES:
+            self.scores.clear()
+        keys = [genome.tobytes() for genome in genomes]
+        new = {key: row for row, key in enumerate(keys) if key not in self.scores}
+        if new:
+            self.scores.update(zip(new, self._problem.score(genomes[list(new.values())]), strict=True))
+        return np.array([self.scores[key] for key in keys]).reshape(len(keys), self._problem.n_obj)
 
 
 class Optimizer(ABC):
@@ -87,7 +105,6 @@ class Optimizer(ABC):
     name: ClassVar[str]
     multi_objective: ClassVar[bool] = False
     _records_every_step: ClassVar[bool] = False
-    _repeats: ClassVar[bool] = True  # whether it may score a genome again
 
     @abstractmethod
     def steps(
@@ -160,10 +177,11 @@ class Optimizer(ABC):
                 f"{' and '.join(problem.objectives)}. Use 'nsga2', or another objective."
             )
         budget = None if budget is None else checks.integer("budget", budget, 1, checks.UNBOUNDED)
-        evaluate = _Counter(scorer_of(problem) if self._repeats else problem.score, budget or checks.UNBOUNDED)
+        evaluate = _Evaluator(problem, budget or checks.UNBOUNDED)
         planned = self.n_evaluations(problem)
         history: list[tuple[int, np.ndarray, np.ndarray]] = []
-        last, stopped = None, "finished"
+        last = None
+        stopped = "finished"
         try:
             for genomes, scores in self.steps(problem, evaluate, np.random.default_rng(checks.seed(seed))):
                 last = (evaluate.spent, genomes, scores)
@@ -182,4 +200,5 @@ class Optimizer(ABC):
             )
         if history[-1] is not last:
             history.append(last)
-        return Search(last[1], last[2], evaluate.spent, tuple(history), stopped, problem.objectives)
+        _, genomes, scores = last
+        return Search(genomes, scores, evaluate.spent, tuple(history), stopped, problem.objectives, evaluate.scores)

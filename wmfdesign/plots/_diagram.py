@@ -8,7 +8,6 @@ import numpy as np
 from wmfdesign._kernels.dataflow import Graph, Node, Op
 from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._formulas import formula, names_of
-from wmfdesign.filters._windowed import graph_of
 
 _PORT = "•"  # an operand that comes by a wire
 _PITCH, _HEIGHT, _GAP = 6.0, 2.6, 1.2  # from a row to the next; of a box; between boxes
@@ -51,7 +50,7 @@ def _apart(wanted: list[float], widths: list[float]) -> np.ndarray:
 
 def diagram_of(chosen: Circuit) -> Diagram:
     """It is laid from the output upwards, with each box just above its first reader. Wires pass between the boxes."""
-    graph = graph_of(chosen)
+    graph = chosen.graph
     assert graph is not None
     texts, levels = _texts(graph), defaultdict[int, int](int)
     for i in reversed(texts):

@@ -9,7 +9,6 @@ from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import COST, Result, best_alternative, input_preview, previewed
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._traits import traits
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots import _style
 
@@ -138,7 +137,7 @@ def plot_alternatives(result: Result, ax: Axes | None = None, *, count: int = 5)
 
 
 def _size(result: Result, n_filters: int) -> tuple[float, float]:
-    return (3.2 if traits(result.filters[0]).compares_frames else 1.9) * (n_filters + 1), 4.3
+    return (3.2 if result.filters[0].compares_frames else 1.9) * (n_filters + 1), 4.3
 
 
 def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Axes | None) -> Axes:

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import COST, ESTIMATES, Result, best_alternative, evidence_of
+from wmfdesign._design.result import COST, ESTIMATES, Result, best_alternative
 from wmfdesign.filters._regional import Regional
 from wmfdesign.optimizers import Search
 from wmfdesign.plots import _style
@@ -98,7 +98,7 @@ def _plot_best(result: AnyResult, front: Front, ax: Axes, label: str | None) -> 
 
 
 def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
-    front, medians = result.front, evidence_of(result).details.medians
+    front, medians = result.front, result.evidence.details.medians
     kinds = {"mse": "true", "estimated_mse": "estimated"} if "mse" in front else {"estimated_mse": "estimated"}
     for i, column in enumerate(list(kinds)[: 1 if label else None]):
         look: dict[str, Any] = {"markerfacecolor": "white", "alpha": 0.6, "zorder": 1.9} if i else {}

@@ -5,9 +5,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import NO_CROPS, Result, evidence_of
+from wmfdesign._design.result import NO_CROPS, Result
 from wmfdesign.filters._regional import Regional
-from wmfdesign.filters._traits import described
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots import _style
 from wmfdesign.plots._filters import draw_mask, inset
@@ -44,7 +43,7 @@ def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
     best = result.best
     if not isinstance(best, Regional):
         raise InputError("This run has one filter for the whole image. Design with `regions`.")
-    if (overview := evidence_of(result).details.overview) is None:
+    if (overview := result.evidence.details.overview) is None:
         raise InputError(NO_CROPS)
     size, (rows, columns) = _size(len(best.members)), _grid(len(best.members))
     ax, left = _style.axes(ax, size), _MAP / size[0]
@@ -63,7 +62,7 @@ def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
         if isinstance(member, WeightedMedian):
             draw_mask(panel, member.weights, max(member.weights.shape), member.weights.max())
         else:
-            panel.text(0.5, 0.95, _style.literal(described(member)), ha="center", va="top", fontsize="small")
+            panel.text(0.5, 0.95, _style.literal(member.describe()), ha="center", va="top", fontsize="small")
             panel.set_axis_off()
     return ax
 

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.changes import Place
-from wmfdesign._design.result import Result, evidence_of
+from wmfdesign._design.result import Result
 from wmfdesign.plots import _style
 
 _GAP = 0.06  # of the width, for a grey scale and its numbers
@@ -17,7 +17,7 @@ def size_of(result: Result) -> tuple[float, float]:
 
 
 def _places(result: Result) -> tuple[Place, ...]:
-    if (changes := evidence_of(result).changes) is None:
+    if (changes := result.evidence.changes) is None:
         raise InputError("This run does not record what was removed. Design with the family 'switching' or 'graph'.")
     return changes.places
 
@@ -67,7 +67,7 @@ def plot_removed(result: Result, ax: Axes | None = None) -> Axes:
     """
     places, ax = _places(result), _style.axes(ax, size_of(result))
     ax.set_axis_off()
-    changes = evidence_of(result).changes
+    changes = result.evidence.changes
     several = bool(changes and changes.n_planes > 1)
     for i, place in enumerate(places, 1):
         _draw(ax, place, 1 - i / len(places), 1 / len(places), several)

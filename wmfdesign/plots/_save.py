@@ -6,7 +6,7 @@ from pathlib import Path
 from wmfdesign._core import checks, outputs, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS
-from wmfdesign._design.result import Result, evidence_of
+from wmfdesign._design.result import Result
 from wmfdesign._families import family_of, resolved
 from wmfdesign.plots import _style
 from wmfdesign.plots._filters import plot_before_after
@@ -29,7 +29,7 @@ _LONGEST_LABEL = 60  # characters that fit a legend; it is the end of a path tha
 
 def _figures(result: Result) -> dict[str, Panels]:
     trade_off = len(result.objectives) > 1 and not is_front_of_costs(result)  # that shows its own errors
-    evidence = evidence_of(result)
+    evidence = result.evidence
     figures = {
         "front": Panels([plot_front, plot_estimate] if trade_off else [plot_front]),
         "convergence": Panels([plot_convergence]),

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from wmfdesign._core.checks import InputError
-from wmfdesign._design.result import Result, evidence_of
+from wmfdesign._design.result import Result
 from wmfdesign.plots import _style
 
 
@@ -28,12 +28,12 @@ def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | No
     ax : matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    details = evidence_of(result).details
+    details = result.evidence.details
     if len(details.parameters) < 2:
         raise InputError("This run tuned fewer than two parameters, so it has no surface. Use plot_front.")
     if surface and (surface.objectives, surface.best.family) != (result.objectives, result.best.family):
         raise InputError("`surface` is a run of another family or objective. Change only the optimizer.")
-    ax, points = _style.axes(ax), details.scored + (evidence_of(surface).details.scored if surface else [])
+    ax, points = _style.axes(ax), details.scored + (surface.evidence.details.scored if surface else [])
     scored = pd.DataFrame([[row[0], row[1], row[-1]] for row in points], columns=["x", "y", "cost"])
     costs = scored.pivot_table("cost", "y", "x", "min")
     cells = ax.imshow(costs, origin="lower", aspect="auto", cmap="viridis_r", interpolation="nearest")
@@ -64,7 +64,7 @@ def plot_residuals(result: Result, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    if (residuals := evidence_of(result).details.residuals) is None:
+    if (residuals := result.evidence.details.residuals) is None:
         raise InputError("Only a run of the family 'bilateral' has a residual histogram.")
     ax = _style.axes(ax)
     ax.fill_between(residuals.values, residuals.found, step="mid", alpha=0.6, label="input minus output")
@@ -75,4 +75,4 @@ def plot_residuals(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def residuals_panels(result: Result) -> _style.Panels | None:
-    return _style.Panels([plot_residuals]) if evidence_of(result).details.residuals else None
+    return _style.Panels([plot_residuals]) if result.evidence.details.residuals else None

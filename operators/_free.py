@@ -16,7 +16,8 @@ class FreeSampling(Sampling):
     """The identity, and then windows of every size and strength."""
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
-        space, rng = problem.space, random_state
+        space = problem.space
+        rng = random_state
         sizes, heaviest = (rng.integers(1, most, (n_samples, 1)) for most in (space.elements, space.max_weight + 1))
         sizes[0] = 0
         places = np.argsort(np.argsort(-space.drawn(space.nearness, n_samples, rng)))

@@ -48,7 +48,8 @@ class GridMutation(Mutation):
         super().__init__(prob=prob, repair=repair)
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
-        upper, moved = problem.space.upper, np.array(X, np.int64)
+        upper = problem.space.upper
+        moved = np.array(X, np.int64)
         axes = random_state.integers(problem.n_var, size=len(X))
         steps = random_state.normal(0, 0.1 * upper[axes] + 0.1)
         moved[np.arange(len(X)), axes] += (np.sign(steps) * np.ceil(np.abs(steps))).astype(np.int64)

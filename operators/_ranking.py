@@ -35,7 +35,8 @@ class CrowdedTournament(Selection):
         **kwargs: Any,
     ) -> np.ndarray:
         data = [individual.data for individual in pop.tolist()]
-        rank, crowding = np.array([d["rank"] for d in data]), np.array([d["crowding"] for d in data])
+        rank = np.array([d["rank"] for d in data])
+        crowding = np.array([d["crowding"] for d in data])
         n_entries = 2 * n_select * n_parents
         rounds = np.tile(np.arange(len(data)), (-(-n_entries // len(data)), 1))
         a, b = random_state.permuted(rounds, axis=1).ravel()[:n_entries].reshape(-1, 2).T
@@ -65,5 +66,6 @@ class RankAndCrowding(Survival):
         kept = np.lexsort((random_state.random(len(rank)), -crowding, rank))[:n_survive]
         for i, level, distance in zip(kept.tolist(), rank[kept].tolist(), crowding[kept].tolist(), strict=True):
             data = individuals[i].data
-            data["rank"], data["crowding"] = level, distance
+            data["rank"] = level
+            data["crowding"] = distance
         return pop[kept]

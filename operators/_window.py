@@ -30,7 +30,8 @@ class WindowSampling(Sampling):
 
     def _do(self, problem: Any, n_samples: int, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         space = _space_of(problem)
-        masks, sizes = np.zeros((n_samples, problem.n_var), np.int64), np.full(n_samples, space.elements)
+        masks = np.zeros((n_samples, problem.n_var), np.int64)
+        sizes = np.full(n_samples, space.elements)
         if space.fewest < space.elements:
             sizes = random_state.integers(max(space.fewest, 2), space.elements + 1, n_samples)
         genetics.grow(masks, sizes, space.frame, space.max_weight, random_state.random((n_samples, space.elements, 2)))
@@ -56,7 +57,8 @@ class WindowCrossover(Crossover):
 
     def _do(self, problem: Any, X: np.ndarray, *args: Any, random_state: Any, **kwargs: Any) -> np.ndarray:
         space = _space_of(problem)
-        sizes, draws = np.full(X.shape[:2], space.elements), random_state.random((2, X.shape[1], space.elements))
+        sizes = np.full(X.shape[:2], space.elements)
+        draws = random_state.random((2, X.shape[1], space.elements))
         if space.fewest < space.elements:
             theirs = np.count_nonzero(X, axis=2)
             sizes = random_state.integers(theirs.min(axis=0), theirs.max(axis=0) + 1, X.shape[:2])
@@ -133,5 +135,6 @@ def with_chance(mutation: Any, chance: float | None, population: int) -> Any:
     if chance is None and not (isinstance(mutation, WindowMutation) and mutation._follows_population):
         return mutation
     settled = copy.copy(mutation)
-    settled.prob, settled._follows_population = Real(1 / population if chance is None else chance), False
+    settled.prob = Real(1 / population if chance is None else chance)
+    settled._follows_population = False
     return settled

@@ -15,18 +15,19 @@ from wmfdesign._kernels import annealing, buffers, interpreter
 from wmfdesign._kernels.interpreter import BLOCK
 from wmfdesign._layout.input import Input, input_of
 from wmfdesign._layout.sample import DEFAULT_SIZE
-from wmfdesign.filters._borders import pad
+from wmfdesign._tiling.borders import pad
 from wmfdesign.filters._circuit import LEAST_BITS, MOST_BITS, Circuit, Scale, circuit_of
 from wmfdesign.filters._noiseless import spread
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._risk import Risk
-from wmfdesign.noise._sampling import Known, check_thickness, estimate_channels, pooled
+from wmfdesign.noise._sampling import NoiseHints, check_thickness, estimate_channels, pooled
 
 SAMPLE_SIZE = 4 * DEFAULT_SIZE
 _N_WINDOWS = 2**18  # that are scored. On fewer, a long search fits their noise
 # Their shares: defects; clean pixels, by how far a median would move them; those beside a defect; and any.
 _SHARES = (0.4, 0.35, 0.15, 0.1)
-_N_FLATS, _FLAT_WEIGHT = 17, 0.01  # each as if it filled that share of the image: then no repainting pays
+_N_FLATS = 17
+_FLAT_WEIGHT = 0.01  # each as if it filled that share of the image: then no repainting pays
 _BEYOND = 1.2  # as for the paper's front: the corner for hypervolume lies a fifth past the extremes
 _HEADROOM = 3  # spans of the scene, beyond each of its ends. Of 16 bits, the scene then keeps at least 12
 _WORTH_SHARING = 8  # genomes
@@ -39,16 +40,16 @@ def scale_for(data: Input, risk: Risk, bits: int | None = None) -> Scale:
     """
     planes = [data.planes[i] for i in data.looked_at()]
     values = [plane[np.isfinite(plane)] if plane.dtype.kind == "f" else plane for plane in planes]
-    low, high = (float(pick([pick(one) for one in values if one.size])) for pick in (np.min, np.max))
-    whole = all(one.dtype.kind != "f" or not np.any(one % 1) for one in values)
+    low, high = (float(pick([pick(value) for value in values if value.size])) for pick in (np.min, np.max))
+    whole = all(value.dtype.kind != "f" or not np.any(value % 1) for value in values)
     scale = Scale.covering(low, high, whole, bits)
     if data.dtype.kind == "u" and bits and bits < MOST_BITS and high > scale.top:
         raise InputError(f"The image has values up to {high:g}, which {bits} bits cannot hold. Raise `bits`.")
     if whole and scale.step == 1:
         return scale
     least, most = np.quantile(risk.clean[risk.core], [0, 1]).tolist()
-    room = _HEADROOM * (most - least or high - low)
-    return Scale.covering(max(low, least - room), min(high, most + room), whole, bits)
+    workspace = _HEADROOM * (most - least or high - low)
+    return Scale.covering(max(low, least - workspace), min(high, most + workspace), whole, bits)
 
 
 def _flats(scale: Scale, side: int) -> Example:
@@ -61,9 +62,11 @@ def _flats(scale: Scale, side: int) -> Example:
 
 def _chances(examples: Sequence[Example], mode: str) -> np.ndarray:
     """Of each pixel's being scored. Most are plain and clean, and every good circuit keeps those."""
-    median, parts = WeightedMedian(np.ones((3, 3)), mode=mode).for_one_use(), []
+    median = WeightedMedian(np.ones((3, 3)), mode=mode).for_one_use()
+    parts = []
     for one in examples:
-        hit, moved = one.noisy != one.clean, np.square(np.subtract(median.apply(one.noisy), one.clean, dtype=float))
+        hit = one.noisy != one.clean
+        moved = np.square(np.subtract(median.apply(one.noisy), one.clean, dtype=float))
         own = hit * (moved + moved.mean()), ~hit * moved, ~hit & spread(hit, 1), 1
         parts.append([np.ravel(kind * one.weights) for kind in own])
     kinds = np.hstack(parts)
@@ -74,18 +77,19 @@ def _chances(examples: Sequence[Example], mode: str) -> np.ndarray:
 
 def _windows(examples: Sequence[Example], space: CircuitSpace, scale: Scale, mode: str) -> tuple[Any, ...]:
     """As `interpreter.block_error` takes them, in a random order, each weighted by the inverse of its chance."""
-    chances, side, rng = _chances(examples, mode), space.frame, np.random.default_rng(0)
+    chances = _chances(examples, mode)
+    side = space.frame
+    rng = np.random.default_rng(0)
     picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
-    masks, found = np.split(picked, np.cumsum([one.noisy.size for one in examples])[:-1]), []
+    masks = np.split(picked, np.cumsum([example.noisy.size for example in examples])[:-1])
+    found = []
     for one, mask in zip(examples, masks, strict=True):
         at = np.unravel_index(np.flatnonzero(mask), one.noisy.shape)
         views = np.lib.stride_tricks.sliding_window_view(pad(one.noisy, side // 2, mode), (side, side))
         found.append((scale.levels(views[at]), scale.levels(one.clean[at]), one.weights[at]))
     pixels, truths, weights = map(np.concatenate, zip(*found, strict=True))
-    weights, order = (
-        weights / chances[picked],
-        np.resize(rng.permutation(len(truths)), -(-len(truths) // BLOCK) * BLOCK),
-    )
+    weights = weights / chances[picked]
+    order = np.resize(rng.permutation(len(truths)), -(-len(truths) // BLOCK) * BLOCK)
     dtype = np.uint8 if scale.bits == LEAST_BITS else np.uint16
     laid = buffers.flat(len(order) * side**2, dtype)
     laid[: len(order) * side**2] = pixels[order].clip(0, scale.top).reshape(-1, BLOCK, side**2).swapaxes(1, 2).ravel()
@@ -96,8 +100,8 @@ def _windows(examples: Sequence[Example], space: CircuitSpace, scale: Scale, mod
 def _estimated(image: Any, reference: Any) -> tuple[Input, Risk]:
     data = input_of(image, reference)
     check_thickness(data)
-    sample = pooled(estimate_channels(data, Known())).thinned(SAMPLE_SIZE)
-    return data, sample.risk("mirror", sighted=True).keeping_noise()
+    sample = pooled(estimate_channels(data, NoiseHints())).thinned(SAMPLE_SIZE)
+    return data, sample.risk("mirror", supervised=True).keeping_noise()
 
 
 class CircuitProblem(FilterProblem):
@@ -130,7 +134,8 @@ class CircuitProblem(FilterProblem):
         return interpreter.new_values(self.space.n_nodes, self._windows[0].dtype)
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        (graphs, sizes, _), errors = self.space.tidied(genomes), np.empty(len(genomes))
+        (graphs, sizes, _) = self.space.tidied(genomes)
+        errors = np.empty(len(genomes))
 
         def work(rows: Sequence[int]) -> None:
             part = slice(rows[0], rows[-1] + 1)
@@ -162,7 +167,7 @@ class Walk:
 
     genome: np.ndarray
     most: int
-    room: Any
+    workspace: Any
     temperature: float  # at the start
     genomes: np.ndarray = dataclasses.field(init=False)
     errors: np.ndarray = dataclasses.field(init=False)
@@ -171,20 +176,17 @@ class Walk:
 def advance(
     problem: CircuitProblem, walk: Walk, n_steps: int, temperature: float, price: float, mates: np.ndarray
 ) -> None:
-    space, windows = problem.space, problem._windows
+    space = problem.space
+    windows = problem._windows
     (graph,), size, _ = space.tidied(walk.genome)
     blocks = np.zeros((2, len(windows[3]) // BLOCK))
     best = np.zeros((walk.most + 1, *graph.shape), np.int64), np.full(walk.most + 1, np.inf)
-    state, rules = (
-        (graph, size, graph.copy(), problem._values(), *blocks),
-        (walk.most, space.most_luts, temperature, price),
-    )
-    annealing.walk(walk.room, state, n_steps, rules, space.hardware, windows, space.tidied(mates)[:2], best)
-    walk.genome, walk.genomes, walk.errors = (
-        graph.ravel(),
-        best[0].reshape(len(best[1]), -1),
-        best[1] * problem._scale.step**2,
-    )
+    state = (graph, size, graph.copy(), problem._values(), *blocks)
+    rules = (walk.most, space.most_luts, temperature, price)
+    annealing.walk(walk.workspace, state, n_steps, rules, space.hardware, windows, space.tidied(mates)[:2], best)
+    walk.genome = graph.ravel()
+    walk.genomes = best[0].reshape(len(best[1]), -1)
+    walk.errors = best[1] * problem._scale.step**2
 
 
 def ends_of(risk: Risk, scale: Scale) -> tuple[int, int]:

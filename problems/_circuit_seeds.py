@@ -70,14 +70,17 @@ def turned(graph: Graph, turn: int) -> Graph:
     """Under one of the square's 8 symmetries."""
 
     def moved(row: int, column: int) -> Node:
-        row, column = -row if turn & 1 else row, -column if turn & 2 else column
+        row = -row if turn & 1 else row
+        column = -column if turn & 2 else column
         return Node(Op.TAP, column, row) if turn & 4 else Node(Op.TAP, row, column)
 
-    return Graph(tuple(moved(one.a, one.b) if one.op == Op.TAP else one for one in graph.nodes), graph.top)
+    return Graph(tuple(moved(node.a, node.b) if node.op == Op.TAP else node for node in graph.nodes), graph.top)
 
 
 def _scaled(graph: Graph, factor: float, top: int) -> Graph:
-    nodes = (Node(one.op, min(round(one.a * factor), top)) if one.op == Op.CONSTANT else one for one in graph.nodes)
+    nodes = (
+        Node(node.op, min(round(node.a * factor), top)) if node.op == Op.CONSTANT else node for node in graph.nodes
+    )
     return Graph(tuple(nodes), top)
 
 

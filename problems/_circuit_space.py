@@ -58,7 +58,8 @@ class CircuitSpace(Space):
         if not frame % 2:
             raise InputError(f"`frame` must be odd, so that the window has a centre, got {frame}. Use 3 or 5.")
         self.max_operations = checks.integer("max_operations", max_operations, 0, MAX_CIRCUIT_OPERATIONS)
-        self.bits, self.top = checks.integer("bits", bits, LEAST_BITS, MOST_BITS), 2**bits - 1
+        self.bits = checks.integer("bits", bits, LEAST_BITS, MOST_BITS)
+        self.top = 2**bits - 1
         self.hardware = logic.Hardware(checks.integer("mosaic", mosaic, 1, MAX_MOSAIC), self.bits)
         self._ends: tuple[int, int] = ends or (0, self.top)
         self.n_nodes = 2 * max_operations + 8
@@ -70,7 +71,7 @@ class CircuitSpace(Space):
                 raise InputError(f"The stream alone needs `max_luts` of {least}, got {max_luts}. Raise it.")
             self.most_luts = int(_WITHIN_THE_MODEL * max_luts)
 
-    def scratch(self, rng: np.random.Generator | None = None) -> mutation.Room:
+    def scratch(self, rng: np.random.Generator | None = None) -> mutation.Workspace:
         """Allocate the scratch memory in which the compiled kernels change a circuit.
 
         Parameters
@@ -83,7 +84,7 @@ class CircuitSpace(Space):
         scratch : tuple
             The kernels' working arrays, for one thread.
         """
-        return mutation.new_room(self.n_nodes, self.frame, self.top, int(rng.integers(2**62)) if rng else 0)
+        return mutation.new_workspace(self.n_nodes, self.frame, self.top, int(rng.integers(2**62)) if rng else 0)
 
     def tidied(self, genomes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Reduce each genome to the nodes that lead to its output.
@@ -102,7 +103,8 @@ class CircuitSpace(Space):
         keys : ndarray of int64, shape (n,)
             A hash of each one's formula.
         """
-        graphs, places = np.array(genomes, np.int64).reshape(-1, self.n_nodes, N_FIELDS), np.arange(self.n_nodes)
+        graphs = np.array(genomes, np.int64).reshape(-1, self.n_nodes, N_FIELDS)
+        places = np.arange(self.n_nodes)
         ops = graphs[..., 0] = graphs[..., 0].clip(0, Op.WHERE)
         sizes = (places * (ops > 0)).max(axis=1) + 1
         ops = graphs[..., 0] = np.where((ops == 0) | ((places == 0) & (ops > Op.CONSTANT)), Op.TAP, ops)
@@ -217,12 +219,14 @@ class CircuitSpace(Space):
             Where a change would exceed a bound, the child is its parent's circuit.
         """
         graphs, sizes, _ = self.tidied(genomes)
-        change, out = mutation.CROSSOVER if crossing else mutation.ANY_CHANGE, np.zeros_like(graphs)
+        change = mutation.CROSSOVER if crossing else mutation.ANY_CHANGE
+        out = np.zeros_like(graphs)
         annealing.change_all(self.scratch(rng), graphs, sizes, *self.tidied(mates)[:2], change, out)
         return np.where(self.allows(out)[:, None, None], out, graphs).reshape(-1, len(self.upper))
 
     def steps_from(self, genomes: np.ndarray, good: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-        found, n_steps = genomes.copy(), rng.integers(1, most + 1, len(genomes))
+        found = genomes.copy()
+        n_steps = rng.integers(1, most + 1, len(genomes))
         for step in range(most):
             rows = np.flatnonzero(n_steps > step)
             found[rows] = self.changed(found[rows], good[rng.integers(len(good), size=len(rows))], rng)

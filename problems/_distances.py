@@ -49,10 +49,12 @@ def block_mad(image: np.ndarray) -> float:
         windows = np.lib.stride_tricks.sliding_window_view(values, shape)[:: shape[0], :: shape[1]]
         return windows.reshape(-1, shape[0] * shape[1])
 
-    values, edge = blocks(image), blocks(response > 2 * MAD_TO_SIGMA * np.median(response))
+    values = blocks(image)
+    edge = blocks(response > 2 * MAD_TO_SIGMA * np.median(response))
     deviations = np.empty_like(values)
     for part in (edge, ~edge):
-        ordered, count = np.sort(np.where(part, values, np.inf), axis=1), part.sum(axis=1, keepdims=True)
+        ordered = np.sort(np.where(part, values, np.inf), axis=1)
+        count = part.sum(axis=1, keepdims=True)
         medians = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1).mean(axis=1)
         np.copyto(deviations, np.abs(values - medians[:, None]), where=part)
     spreads = MAD_TO_SIGMA * np.median(deviations, axis=1)

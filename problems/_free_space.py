@@ -25,7 +25,8 @@ class FreeWindowSpace(WindowSpace):
     far_enough = 8  # the steps that replace every cell of a cheap window; a bound leaves few filters further out
 
     def __init__(self, like: WindowSpace, elements: int, start: np.ndarray | None = None, fewest: int = 1) -> None:
-        size, bound = like.n_cells, like.max_operations
+        size = like.n_cells
+        bound = like.max_operations
         # Each cell beyond the first takes an operation.
         super().__init__(
             min(elements, size, size if bound is None else max(bound + 1, 2)),
@@ -33,7 +34,9 @@ class FreeWindowSpace(WindowSpace):
             like.max_weight,
             across_frames=len(like.shape) > 2,
         )
-        self.max_operations, self._centre, self.fewest = bound, size // 2, fewest
+        self.max_operations = bound
+        self._centre = size // 2
+        self.fewest = fewest
         self.upper[self._centre] = MAX_SCORED_WEIGHT
         self._start = (np.arange(size) == self._centre).astype(np.int64) if start is None else start
         squares = self.squared_distances()
@@ -60,7 +63,8 @@ class FreeWindowSpace(WindowSpace):
         """One element reweighed, dropped, added or moved, with the centre's weight to match."""
         centre = self._centre
         cells = np.flatnonzero(genome)
-        cells, free = cells[cells != centre], np.flatnonzero(genome == 0)
+        cells = cells[cells != centre]
+        free = np.flatnonzero(genome == 0)
         steps = [changed(genome, cells, np.arange(self.max_weight + 1)), genome[None]]
         if cells.size + 1 < self.elements:
             steps.append(changed(genome, free, np.array([1])))
@@ -92,7 +96,8 @@ class FreeWindowSpace(WindowSpace):
 
     def joined(self, neighbours: np.ndarray, margins: np.ndarray) -> np.ndarray:
         """The genomes of those parts. One that is too large or too costly loses its lightest and farthest cells."""
-        genomes, rows = np.array(neighbours, np.int64, order="C"), np.arange(len(neighbours))
+        genomes = np.array(neighbours, np.int64, order="C")
+        rows = np.arange(len(neighbours))
         while rows.size:
             genomes[rows, self._centre] = 0
             genomes[rows, self._centre] = np.clip(genomes[rows].sum(axis=1) - margins[rows], 1, MAX_SCORED_WEIGHT)
@@ -115,14 +120,17 @@ class FreeWindowSpace(WindowSpace):
         """A step adds, drops, moves or reweighs a neighbour, or changes the strength. New cells are mostly near, or
         used by the good windows.
         """
-        (neighbours, margins), n_steps = self.parted(genomes), rng.integers(1, most + 1, len(genomes))
+        (neighbours, margins) = self.parted(genomes)
+        n_steps = rng.integers(1, most + 1, len(genomes))
         chances = self.nearness + (self.nearness > 0) * np.mean(good > 0, axis=0)
         for step in range(most):
             rows = np.flatnonzero(n_steps > step)
-            kinds, used = rng.integers(_N_KINDS, size=rows.size), neighbours[rows] > 0
+            kinds = rng.integers(_N_KINDS, size=rows.size)
+            used = neighbours[rows] > 0
             source = self.drawn(used, rows.size, rng).argmax(axis=1)
             target = self.drawn(chances * ~used, rows.size, rng).argmax(axis=1)
-            old, other = neighbours[rows, source], neighbours[rows, target]
+            old = neighbours[rows, source]
+            other = neighbours[rows, target]
             # Light weights are likelier, since cells of equal weight make the shortest programs.
             new = np.minimum(rng.geometric(0.5, rows.size), self.max_weight)
             adds, drops, moves, reweighs, shifts = (kinds == kind for kind in range(_N_KINDS))

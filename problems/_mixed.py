@@ -17,7 +17,8 @@ class MixedProblem(FilterProblem):
 
     def __init__(self, like: FilterProblem, names: Sequence[str], scores: Callable[[np.ndarray], np.ndarray]) -> None:
         super().__init__(like.space, names)
-        self._like, self._scores = like, scores
+        self._like = like
+        self._scores = scores
         self._box: tuple[np.ndarray, np.ndarray] | None = None
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
@@ -31,7 +32,8 @@ class MixedProblem(FilterProblem):
         if self._box is None:
             drawn = self.space.operators(_N_ANCHORS)[0]._do(self, _N_ANCHORS, random_state=np.random.default_rng(0))
             scores = self.score(np.vstack([self.space.start(), drawn]))
-            low, high = scores.min(axis=0), scores.max(axis=0)
+            low = scores.min(axis=0)
+            high = scores.max(axis=0)
             spread = np.where(high > low, high - low, np.abs(high) + (high == 0))
             self._box = low - spread, high + _BEYOND * spread
         return self._box

@@ -49,5 +49,6 @@ class RoldProblem(WindowProblem):
         return self._by_size(genomes, self._costs)
 
     def _costs(self, masks: np.ndarray, size: int, heaviest: int) -> np.ndarray:
-        kernel, slots = objectives.rold_cost(size), self._windows.slots(heaviest)
+        kernel = objectives.rold_cost(size)
+        slots = self._windows.slots(heaviest)
         return self._windows.score(kernel, masks, 1, slots, self._floor, 2 ** (self.threshold / 51))

@@ -12,7 +12,7 @@ from wmfdesign._core.threads import share
 from wmfdesign._kernels import buffers, genetics, median, median_packed, objectives
 from wmfdesign._kernels.masks import fingerprints
 from wmfdesign._layout.sample import Sample, as_sample
-from wmfdesign.filters._borders import pad
+from wmfdesign._tiling.borders import pad
 from wmfdesign.filters._weighted_median import WeightedMedian
 
 _WORTH_SHARING = 2**19  # candidates times bytes of pixels: about a third of a millisecond
@@ -97,7 +97,8 @@ class WindowProblem(FilterProblem):
         heaviest = self._heaviest(masks)
         if self.space.fewest == self.space.elements:
             return score(masks, self.space.elements, heaviest)
-        sizes, out = np.count_nonzero(masks, axis=1), np.empty((len(masks), self.n_obj))
+        sizes = np.count_nonzero(masks, axis=1)
+        out = np.empty((len(masks), self.n_obj))
         for size in set(sizes.tolist()):
             out[sizes == size] = score(masks[sizes == size], size, heaviest)
         return out
@@ -158,7 +159,8 @@ class WeightedMedianProblem(WindowProblem):
     ) -> None:
         sample = sample_for(space, image, None, mode)
         super().__init__(space or WindowSpace(), ("f1", "f2"), sample.mode)
-        fewest, self._trim_follows_size = self.space.fewest, trim is None and self.space.fewest < self.space.elements
+        fewest = self.space.fewest
+        self._trim_follows_size = trim is None and self.space.fewest < self.space.elements
         self.trim = fewest // 4 if trim is None else checks.integer("trim", trim, 0, (fewest - 1) // 2)
         self._windows = Windows(
             scoring_dtype(layers_of(sample, self.space)), sample.core, self.space.frame, sample.mode
@@ -169,11 +171,9 @@ class WeightedMedianProblem(WindowProblem):
         return self._by_size(genomes, self._score)
 
     def _score(self, genomes: np.ndarray, size: int, heaviest: int) -> np.ndarray:
-        windows, dtype, trim = (
-            self._windows,
-            self._windows.data.dtype,
-            size // 4 if self._trim_follows_size else self.trim,
-        )
+        windows = self._windows
+        dtype = self._windows.data.dtype
+        trim = size // 4 if self._trim_follows_size else self.trim
         if median_packed.suits(dtype, size, heaviest):
             kernel = median_packed.f1_f2(size, trim)
             return windows.score(kernel, genomes, 2, lambda: median_packed.new_weights(dtype))

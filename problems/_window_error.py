@@ -12,10 +12,10 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_RATE
 from wmfdesign._kernels import buffers, median, objectives
 from wmfdesign._layout.sample import DEFAULT_SIZE, Sample, check_mode
-from wmfdesign.filters._borders import source_indices
+from wmfdesign._tiling.borders import source_indices
 from wmfdesign.noise._impulses import impulse_values
 from wmfdesign.noise._risk import Risk
-from wmfdesign.noise._sampling import Known, estimate_array
+from wmfdesign.noise._sampling import NoiseHints, estimate_array
 
 _MAX_LEVELS = 4096
 _EVEN = 1.5  # times the mean weight of a sample's pixels
@@ -44,7 +44,8 @@ class _ErrorProblem(WindowProblem):
         levels, codes = _quantise(layers_of(sample, self.space))
         self._windows = Windows(codes, sample.core, self.space.frame, sample.mode)
         # Centred and scaled, so that float32 suits any data.
-        self._middle, self._unit = float(levels[int(np.median(codes))]), float(np.ptp(levels)) or 1.0
+        self._middle = float(levels[int(np.median(codes))])
+        self._unit = float(np.ptp(levels)) or 1.0
         self._levels = self._scaled(levels)
         size = 5 * self._windows.stride
         self._terms = buffers.flat(size, np.float32)[:size].reshape(5, -1)
@@ -56,7 +57,8 @@ class _ErrorProblem(WindowProblem):
         return (values.astype(float) - self._middle) / self._unit
 
     def _sums(self, masks: np.ndarray) -> np.ndarray:
-        heaviest, dtype = self._heaviest(masks, any_size=True), self._windows.data.dtype
+        heaviest = self._heaviest(masks, any_size=True)
+        dtype = self._windows.data.dtype
         return self._windows.score(
             objectives.errors,
             masks,
@@ -126,7 +128,8 @@ class ReferenceProblem(_ErrorProblem):
         if sample.reference is None:
             raise InputError("The objective 'reference' needs a clean image. Give one as `reference`.")
         super().__init__(sample, space, split)
-        hit, size = (sample.pixels != sample.reference)[sample.core], sample.size
+        hit = (sample.pixels != sample.reference)[sample.core]
+        size = sample.size
         self._rate = float(hit.mean())
         self._terms[0, :size] = ~hit / max((~hit).sum(), 1)
         self._terms[2, :size] = hit / max(hit.sum(), 1)
@@ -164,7 +167,7 @@ class RiskProblem(_ErrorProblem):
     ) -> None:
         risk = image
         if not isinstance(risk, Risk):
-            estimate = estimate_array(image, Known(rate=rate), consecutive=reaches_frames(space), for_defects=True)
+            estimate = estimate_array(image, NoiseHints(rate=rate), consecutive=reaches_frames(space), for_defects=True)
             risk = estimate.thinned(DEFAULT_SIZE).risk(check_mode(mode)).keeping_noise()
         sample = Sample(risk.pixels, risk.core, None, risk.mode, risk.beside)
         super().__init__(sample, space, split)
@@ -218,7 +221,8 @@ class RiskProblem(_ErrorProblem):
                 self._windows.cell(cell)[own] = guess[own]
 
     def _parts(self, masks: np.ndarray) -> np.ndarray:
-        sums, share = self._sums(masks), self._blend / self._windows.n_pixels
+        sums = self._sums(masks)
+        share = self._blend / self._windows.n_pixels
         unbiased = (sums[:, 2] - self._rate * sums[:, 3]) / ((1 - self._rate) * self._windows.n_pixels)
         clean = sums[:, 0] + self._blend * (unbiased - sums[:, 0])
         noisy = sums[:, 1] + share * (sums[:, 5] - 2 * sums[:, 8]) + self._floor

@@ -147,7 +147,8 @@ class WindowSpace(Space):
         genomes : ndarray of int64, shape (n, n_var)
             The same array.
         """
-        rows, centre = np.flatnonzero(self.too_costly(genomes)), genomes.shape[1] // 2
+        rows = np.flatnonzero(self.too_costly(genomes))
+        centre = genomes.shape[1] // 2
         while rows.size:
             # The neighbours come first, since the centre's weight sets the filter's strength.
             heaviest = np.where(np.arange(genomes.shape[1]) == centre, 1.5, genomes[rows]).argmax(axis=1)
@@ -167,7 +168,8 @@ class WindowSpace(Space):
         genome : ndarray of int64, shape (n_var,)
             The plain median of the cells nearest the centre: nine, or as near to that as the space allows.
         """
-        genome, size = np.zeros(self.n_cells, np.int64), np.clip(_PAPERS_SIZE, self.fewest, self.elements)
+        genome = np.zeros(self.n_cells, np.int64)
+        size = np.clip(_PAPERS_SIZE, self.fewest, self.elements)
         genome[np.argsort(self.squared_distances(), kind="stable")[:size]] = 1
         return np.asarray(self.cheapened(genome[None])[0])
 
@@ -184,9 +186,11 @@ class WindowSpace(Space):
         neighbours : ndarray of int, shape (n, n_var)
             Those that keep to the space's sizes and to `max_operations`.
         """
-        cells, free = np.flatnonzero(genome), np.flatnonzero(genome == 0)
+        cells = np.flatnonzero(genome)
+        free = np.flatnonzero(genome == 0)
         reweighed = changed(genome, cells, np.arange(1, self.max_weight + 1))
-        others, light = cells[cells != genome.size // 2], np.arange(2)
+        others = cells[cells != genome.size // 2]
+        light = np.arange(2)
         found = np.vstack([reweighed, moved(genome, others, free)])
         if self.fewest < self.elements:
             grown = np.vstack([changed(genome, others, light[:1]), changed(genome, free, light[1:])])
@@ -195,7 +199,7 @@ class WindowSpace(Space):
 
     def check(self, genomes: np.ndarray) -> None:
         if not (genetics.heaviest(genomes, 0) and self.fits(genomes).all()):
-            size = f"{self.fewest} to " * (self.fewest < self.elements) + str(self.elements)
+            size = f"{self.fewest} to {self.elements}" if self.fewest < self.elements else self.elements
             raise InputError(
                 f"A genome must hold {size} positive weights, the centre among them. Give your operator "
                 "repair=WindowRepair(); or use a genetic algorithm with WindowSampling, WindowCrossover and "
@@ -238,7 +242,8 @@ class WindowSpace(Space):
         """
         use = np.count_nonzero(good, axis=0) ** _LEANING
         targets = rng.choice(len(use), _N_TARGETS, p=(1 - _ANYWHERE) * use / use.sum() + _ANYWHERE / len(use))
-        found, n_steps = genomes.copy(), rng.integers(1, most + 1, len(genomes))
+        found = genomes.copy()
+        n_steps = rng.integers(1, most + 1, len(genomes))
         masks.step(found, n_steps, targets, self.max_weight, rng.random((len(genomes), most, 4)))
         return self.cheapened(resized(self, found, rng)[0])
 

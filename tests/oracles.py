@@ -58,7 +58,8 @@ def rold_cost(image, weights, threshold):
 
 def expected_errors(image, weights, values, shares, clean):
     """The means of (f(z) - z)^2, E (f(q) - q)^2 and E (f(q) - clean)^2, by trying each impulse value q."""
-    middle, sums = len(weights) // 2, np.zeros(3)
+    middle = len(weights) // 2
+    sums = np.zeros(3)
     for place, window in windows(image.astype(float), weights.shape):
 
         def output(centre, window=window):
@@ -112,9 +113,11 @@ def rscbf(image, mode_rounds, rounds):
             value = np.average(window, weights=cone * np.exp(-0.01 * (value - window) ** 2))
         return value
 
-    modes, out = each(find_mode, image, (11, 11)), image
+    modes = each(find_mode, image, (11, 11))
+    out = image
     for _ in range(rounds):
-        trust, out = np.exp(-1e-4 * (out - image) ** 2), np.empty(image.shape)
+        trust = np.exp(-1e-4 * (out - image) ** 2)
+        out = np.empty(image.shape)
         for (place, values), (_, guide), (_, trusts) in zip(
             *(windows(a, (11, 11)) for a in (image, modes, trust)), strict=True
         ):
@@ -126,8 +129,10 @@ def similar_bilateral(image, spatial, tonal, mean, similarity, threshold, radius
     """Equations 10 to 13 as printed. A `search` of 0 looks at every window of the image."""
     up = 0 if len(image) == 1 else radius
     distances = squares(radius)[radius - up : radius + up + 1]
-    f, c = np.exp(-distances / (2 * spatial**2)), np.exp(-distances / (2 * mean**2))
-    wide, out = padded(image, radius + search), np.empty(image.shape)
+    f = np.exp(-distances / (2 * spatial**2))
+    c = np.exp(-distances / (2 * mean**2))
+    wide = padded(image, radius + search)
+    out = np.empty(image.shape)
 
     def region(y, x):
         return wide[y + search + radius - up : y + search + radius + up + 1, x + search : x + search + 2 * radius + 1]
@@ -135,7 +140,8 @@ def similar_bilateral(image, spatial, tonal, mean, similarity, threshold, radius
     for y, x in np.ndindex(image.shape):
         rows = range(y - search, y + search + 1) if up else [0]
         places = itertools.product(rows, range(x - search, x + search + 1)) if search else np.ndindex(image.shape)
-        own, found = region(y, x), []
+        own = region(y, x)
+        found = []
         for other in itertools.starmap(region, places):
             distance = np.sum((f * (own - other)) ** 2)
             if distance < threshold:
@@ -148,7 +154,8 @@ def similar_bilateral(image, spatial, tonal, mean, similarity, threshold, radius
 
 def graph_scores(image, sigma_spatial, sigma_range, self_weight):
     cells = list(np.ndindex(3, 3))
-    wide, sums = padded(image, 2), np.zeros(np.add(image.shape, 4))
+    wide = padded(image, 2)
+    sums = np.zeros(np.add(image.shape, 4))
     for y, x in np.ndindex(image.shape[0] + 2, image.shape[1] + 2):
         window = wide[y : y + 3, x : x + 3]
         matrix = np.array(
@@ -177,25 +184,29 @@ def switching(image, p):
         (cell for cell in itertools.product(range(4), range(-3, 4)) if cell > (0, 0)),
         key=lambda cell: (max(map(abs, cell)), math.hypot(*cell), cell),
     )
-    margin, (low, high) = p["start_radius"] + 3 * len(p["predictors"]), p["value_range"]
+    margin = p["start_radius"] + 3 * len(p["predictors"])
+    (low, high) = p["value_range"]
     noisy = padded(image.astype(float), margin, p["mode"])
 
     def both(values, y, x, cells):
         return [(values[y + r, x + c], values[y - r, x - c]) for r, c in cells]
 
     def chance(y, x, guess, scale):
-        value, scale = noisy[y, x], min(scale, p["max_scale"])
+        value = noisy[y, x]
+        scale = min(scale, p["max_scale"])
         gaps = np.abs(np.array(both(noisy, y, x, pairs[:4])) - value)
         off_line = max(min(1.5 * gaps.max(axis=1).min() / (gaps.mean() + 1e-30), 1) ** 4, p["line_odds"])
         index = min(max(int((value - low) / (high - low) * len(p["value_odds"])), 0), len(p["value_odds"]) - 1)
         odds = p["value_odds"][index] + p["end_odds"][0] * (value == low) + p["end_odds"][1] * (value == high)
-        amount, (added, size) = max(value - guess, 0), p["added"]
+        amount = max(value - guess, 0)
+        (added, size) = p["added"]
         odds = odds * off_line + added * 2 * size * amount / (size + amount) ** 3
         student = 8 / (3 * math.pi * math.sqrt(5) * scale) * (1 + ((value - guess) / scale) ** 2 / 5) ** -3
         return odds / (odds + student)
 
     def first(y, x):
-        radius, rank = p["start_radius"], p["start_rank"]
+        radius = p["start_radius"]
+        rank = p["start_rank"]
         values = sorted(np.ravel(both(noisy, y, x, [cell for cell in pairs if max(map(abs, cell)) <= radius])))
         if p["mode_start"]:
             runs = np.lib.stride_tricks.sliding_window_view(values, len(values) // 4)
@@ -222,7 +233,8 @@ def switching(image, p):
 
     working = kept = None
     for step, model in enumerate([None, *zip(p["predictors"], p["scales"], strict=True)]):
-        edge, new = p["start_radius"] + 3 * step, np.zeros((3, *noisy.shape))
+        edge = p["start_radius"] + 3 * step
+        new = np.zeros((3, *noisy.shape))
         for y, x in itertools.product(range(edge, noisy.shape[0] - edge), range(edge, noisy.shape[1] - edge)):
             guess, scale = later(y, x, *model) if model else first(y, x)
             hit = chance(y, x, guess, scale)
@@ -233,18 +245,21 @@ def switching(image, p):
 
 
 def psm(image, threshold):
-    working, flagged = image.astype(float), np.zeros(image.shape, bool)
+    working = image.astype(float)
+    flagged = np.zeros(image.shape, bool)
     for _ in range(3):
         medians = each(np.median, working, (3, 3))
         for place in np.ndindex(image.shape):
             if not flagged[place] and abs(working[place] - medians[place]) >= threshold:
-                working[place], flagged[place] = medians[place], True
+                working[place] = medians[place]
+                flagged[place] = True
     out = image.astype(float)
     while flagged.any():
         pairs = zip(list(windows(out, (3, 3))), list(windows(flagged, (3, 3))), strict=True)
         for (place, values), (_, bad) in pairs:
             if bad[1, 1] and not bad.all():
-                out[place], flagged[place] = np.median(values[~bad]), False
+                out[place] = np.median(values[~bad])
+                flagged[place] = False
     return out
 
 
@@ -269,14 +284,16 @@ def _dct_stage(image, guide, variance_at, spectrum, strength, power, step, level
         [[math.cos(math.pi * k * (i + 0.5) / 8) * math.sqrt((2 - (k == 0)) / 8) for i in range(8)] for k in range(8)]
     )
     window = np.outer(*[[0.44, 0.68, 0.88, 1, 1, 0.88, 0.68, 0.44]] * 2)
-    sums, weights = np.zeros(image.shape), np.full(image.shape, 1e-300)
+    sums = np.zeros(image.shape)
+    weights = np.full(image.shape, 1e-300)
     for y, x in np.ndindex(image.shape[0] - 7 * step, image.shape[1] - 7 * step):
         block = np.s_[y : y + 8 * step : step, x : x + 8 * step : step]
         half = strength * np.sqrt(variance_at((image if levels is None else levels)[block].mean()) * spectrum)
         size = np.abs(basis @ guide[block] @ basis.T) ** power
         kept = size / (size + half**power)
         shrunk = kept * (basis @ image[block] @ basis.T)
-        shrunk[0, 0], kept[0, 0] = 8 * image[block].mean() if levels is None else shrunk[0, 0], 1
+        shrunk[0, 0] = 8 * image[block].mean() if levels is None else shrunk[0, 0]
+        kept[0, 0] = 1
         sums[block] += window * (basis.T @ shrunk @ basis) / np.sum(kept**2)
         weights[block] += window / np.sum(kept**2)
     return sums / weights
@@ -324,8 +341,10 @@ def dct_along_frames(frames, variance_at, threshold, wiener, spectrum, depth):
 
     @functools.cache
     def change(part, whole):
-        share, levels = 1 / part[1] - 1 / whole[1], padded(mean(*whole), 16)
-        values, rest = padded(mean(*part), 16) - levels, (lambda v: share * variance_at(v), spectrum)
+        share = 1 / part[1] - 1 / whole[1]
+        levels = padded(mean(*whole), 16)
+        values = padded(mean(*part), 16) - levels
+        rest = (lambda v: share * variance_at(v), spectrum)
         first = _dct_stage(values, values, *rest, threshold, 8, 1, levels)
         return (_dct_stage(values, first, *rest, wiener, 2, 1, levels) if share > 0.1 else first)[16:-16, 16:-16]
 
@@ -346,7 +365,8 @@ def dct_along_frames(frames, variance_at, threshold, wiener, spectrum, depth):
     def refitted(i):
         starts = np.clip(i - (longest_of_all - 1) // 2 + np.array([-3, 3]), 0, count - longest_of_all).tolist()
         result = restored(i, 1)
-        over, variances = result - np.mean([picture(s, longest_of_all) for s in starts], axis=0), variance_at(result)
+        over = result - np.mean([picture(s, longest_of_all) for s in starts], axis=0)
+        variances = variance_at(result)
         energy = near(over**2 / variances)
         gain = np.clip(near(over * (frames[i] - result) / variances) / (energy + 0.5), 0, 1)
         own = np.minimum(2 * gain, 0.7) * energy / (energy + 2)
@@ -386,7 +406,8 @@ class _Around:
 
 def circuit(image, lines, bits, mode="mirror", cval=0, reach=4):
     """The formulas, run by Python itself at each pixel."""
-    code, out = compile("\n".join(lines), "formulas", "exec"), np.empty_like(image)
+    code = compile("\n".join(lines), "formulas", "exec")
+    out = np.empty_like(image)
     known = {
         "mean": lambda a, b: math.ceil((a + b) / 2),
         "absdiff": lambda a, b: abs(a - b),

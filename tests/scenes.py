@@ -10,7 +10,8 @@ SKY = 200
 
 def blobs(rng, count, width, fluxes=(4e3, 6e4), side=160):
     """Gaussian peaks on a grid of sites, so that none touch. `width` is their sigma."""
-    field, sites = np.zeros((side, side)), np.arange(8, side - 4, 12)
+    field = np.zeros((side, side))
+    sites = np.arange(8, side - 4, 12)
     rows, columns = np.divmod(rng.permutation(len(sites) ** 2)[:count], len(sites))
     field[sites[rows] + rng.integers(-2, 3, count), sites[columns] + rng.integers(-2, 3, count)] = np.geomspace(
         *fluxes, count
@@ -34,7 +35,9 @@ def any_shrinkage(rng, wide=True, **settings):
 
 def any_formulas(rng, bits, reach=2):
     """A circuit's lines. Most operands are recent values, so that most lines reach the output."""
-    lines, count, reach = [], int(rng.choice([1, 4, 12, 30])), rng.integers(0, reach + 1, 2)
+    lines = []
+    count = int(rng.choice([1, 4, 12, 30]))
+    reach = rng.integers(0, reach + 1, 2)
 
     def operand():
         if lines and rng.random() < 0.6:

@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from wmfdesign.filters._switching import idle_filter
 
-DEAD, SATURATED = 0, 255
+DEAD = 0
+SATURATED = 255
 THIN = ((1, 1), (1, 2), (2, 1), (2, 2), (1, 23), (19, 1), (2, 17), (3, 3), (21, 4))
 
 
@@ -32,7 +33,8 @@ def _specks(rng, shape):
 def series(rng, shape, n_frames):
     """Frames of few grey levels, so that there are ties. They share some specks, and a gap of dead pixels."""
     still = 60 + rng.uniform(0, 30) * np.linspace(0, 1, shape[1]) + _specks(rng, shape)
-    gap, grain = _somewhere(rng, shape, (6, 9)), rng.integers(1, 5)
+    gap = _somewhere(rng, shape, (6, 9))
+    grain = rng.integers(1, 5)
     frames = np.array([still + _specks(rng, shape) + rng.integers(0, grain, shape) for _ in range(n_frames)])
     if min(shape) > 9:
         frames[:, *gap] = DEAD

@@ -24,7 +24,9 @@ def inside(image, y, x):
 
 
 def filled(image, mask, fill=None):
-    out, bounds, good = image.copy(), {}, np.argwhere(~mask)
+    out = image.copy()
+    bounds = {}
+    good = np.argwhere(~mask)
     for cell in cells_of(mask):
         bounds[cell] = (image[cell], image[cell])
         rings = np.abs(good - cell).max(axis=1)
@@ -57,10 +59,14 @@ class Peak:
     """One pixel of an image that is mirrored beyond its edges, and the measures of its shape."""
 
     def __init__(self, wide, y, x, ceiling):
-        self.wide, self.image, self.y, self.x = wide, wide[4:-4, 4:-4], y, x
+        self.wide = wide
+        self.image = wide[4:-4, 4:-4]
+        self.y = y
+        self.x = x
         self.window = wide[y : y + 9, x : x + 9]
         self.value, self.base = self.near(0, 0), np.median(self.window)
-        self.height, self.beyond = self.value - self.base, self.value > ceiling
+        self.height = self.value - self.base
+        self.beyond = self.value > ceiling
         self.level = max(self.base + self.height / 2, ceiling if self.beyond else -np.inf)
 
     def at(self, y, x):
@@ -140,14 +146,18 @@ def defect(peak, p, side, grain):
     small, large = p["floors"][:2] if side > 0 else p["floors"][2:]
     if peak.height <= p["threshold"] * grain or (peak.height <= min(small, large) and not peak.beyond):
         return set()
-    found, roughness, cells = set(), peak.roughness(), peak.footprint()
+    found = set()
+    roughness = peak.roughness()
+    cells = peak.footprint()
     rises = peak.rise() > max(p["threshold"] * grain, p["threshold"] * roughness, small)
     if rises and peak.spike() + 2 * min(grain / peak.rise(), 1) ** 2 < min(p["blur"], 0.2):
         found = {(peak.y, peak.x)}
-    length, clear = peak.length(cells), max(p["threshold"] * roughness, small if len(cells) <= 2 else large)
+    length = peak.length(cells)
+    clear = max(p["threshold"] * roughness, small if len(cells) <= 2 else large)
     if not length or (peak.height <= clear and not peak.beyond):
         return found
-    softness, doubt = peak.softness(cells), 2 * (grain / peak.height) ** 2
+    softness = peak.softness(cells)
+    doubt = 2 * (grain / peak.height) ** 2
     if softness + doubt < 0.05:
         sharp = True
     elif length >= 9:
@@ -164,7 +174,8 @@ def defect(peak, p, side, grain):
 
 def flagged_once(image, p, side, brightness=None, allowed=True):
     image, mask = side * image.astype(float), np.zeros(image.shape, bool)
-    wide, ceiling = np.pad(image, 4, "reflect"), max(side * value for value in p["scene_range"])
+    wide = np.pad(image, 4, "reflect")
+    ceiling = max(side * value for value in p["scene_range"])
     for y, x in cells_of((image == ndimage.maximum_filter(image, 3)) & allowed):
         if is_summit(image, y, x):
             peak = Peak(wide, y, x, ceiling)
@@ -184,13 +195,16 @@ def spots(image, p, fill=None):
 
 def passing(frames, place, p, keeps_lasting=False):
     """For the frame at `place` of a series."""
-    image, flagged = frames[place], np.zeros(frames[place].shape, bool)
+    image = frames[place]
+    flagged = np.zeros(frames[place].shape, bool)
     others = [frames[i] for _, i in sorted((abs(i - place), i) for i in range(len(frames)))[1:5]]
     if not others:
         return image, flagged
-    expected, allowed = np.apply_along_axis(statistics.median_low, 0, others), flagged
+    expected = np.apply_along_axis(statistics.median_low, 0, others)
+    allowed = flagged
     for other in others[:2]:
-        highest, lowest = ndimage.maximum_filter(other, 3), ndimage.minimum_filter(other, 3)
+        highest = ndimage.maximum_filter(other, 3)
+        lowest = ndimage.minimum_filter(other, 3)
         allowed = allowed | (image > highest + (highest - lowest) / 2)
     if keeps_lasting:
         bounds = [1.5 * ndimage.maximum_filter(one, 3) - 0.5 * ndimage.minimum_filter(one, 3) for one in others]

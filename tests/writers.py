@@ -18,7 +18,9 @@ from astropy.io import fits
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from pydicom import uid
 
-PLANE, WHOLE, FLOATS = (18, 22), ["u1", "i1", "u2", "i2", "u4", "i4"], ["f4", "f8"]
+PLANE = (18, 22)
+WHOLE = ["u1", "i1", "u2", "i2", "u4", "i4"]
+FLOATS = ["f4", "f8"]
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
@@ -40,7 +42,10 @@ def variants(choices, count, seed=0):
 
 def write_tiff(path, rng, dtype, order, big, compression, tile, stack, samples, flavour):
     if flavour == "imagej":
-        dtype, big, tile, samples = dtype if dtype in ("u1", "u2", "f4") else "u2", False, None, ""
+        dtype = dtype if dtype in ("u1", "u2", "f4") else "u2"
+        big = False
+        tile = None
+        samples = ""
     shape = {"": PLANE, "contig": (*PLANE, 3), "separate": (3, *PLANE)}[samples]
     tags = [(65000, "d", 2, (0.1, 30.0), True), (65001, "h", 2, (-2, 513), True), (65002, "2I", 1, (1, 3), True)]
     described = {"imagej": {"unit": "um", "spacing": 2.5}, "ome": {"PhysicalSizeX": 0.3}, "shaped": {"who": "µ"}}
@@ -95,7 +100,8 @@ def read_hdf5(path):
 
 
 def write_zarr(path, rng, dtype, version, shape, sharded, names):
-    pixels, names = values(rng, shape, dtype), names and ["time", "y", "x", "z"][: len(shape)][::names]
+    pixels = values(rng, shape, dtype)
+    names = names and ["time", "y", "x", "z"][: len(shape)][::names]
     options = {"dimension_names": names or None, "shards": tuple(16 for _ in shape) if sharded else None}
     attributes = {"note": "µ", "missing_value": pixels.flat[0].item()} | ({"_ARRAY_DIMENSIONS": names} if names else {})
     chunks = tuple(8 for _ in shape)
@@ -108,7 +114,8 @@ def read_zarr(path):
 
 
 def write_fits(path, rng, dtype, shape, kind):
-    pixels, header = values(rng, shape, dtype), fits.Header({"OBJECT": "M 67", "CRVAL1": 1.25})
+    pixels = values(rng, shape, dtype)
+    header = fits.Header({"OBJECT": "M 67", "CRVAL1": 1.25})
     if kind == "primary":
         parts = [fits.PrimaryHDU(pixels, header)]
     elif kind == "packed":
@@ -167,7 +174,8 @@ def write_photograph(path, rng, mode, turned):
         if mode == "I;16" in kinds
         else image.convert(mode if mode in kinds else "L")
     )
-    exif, text = Image.Exif(), PngImagePlugin.PngInfo()
+    exif = Image.Exif()
+    text = PngImagePlugin.PngInfo()
     exif.update({306: "2020:01:01 10:00:00", 274: turned})
     text.add_itxt("Title", "µ")
     image.save(path, dpi=(300, 300), icc_profile=PROFILE, exif=exif, pnginfo=text, comment=b"a note")
@@ -217,7 +225,9 @@ def read_nifti(path):
 def dicom_of(pixels, interpretation="MONOCHROME2", bits=None, **tags):
     dataset = pydicom.Dataset()
     dataset.file_meta = pydicom.dataset.FileMetaDataset()
-    dataset.SOPClassUID, dataset.SeriesInstanceUID, dataset.StudyInstanceUID = uid.CTImageStorage, "1.2.3", "1.2"
+    dataset.SOPClassUID = uid.CTImageStorage
+    dataset.SeriesInstanceUID = "1.2.3"
+    dataset.StudyInstanceUID = "1.2"
     dataset.set_pixel_data(pixels, interpretation, bits or 8 * pixels.itemsize)
     dataset.update({"ImageType": ["ORIGINAL", "PRIMARY", "AXIAL"], "SpecificCharacterSet": "ISO_IR 192", **tags})
     dataset.PatientName = "Ærø^Test"
@@ -226,7 +236,8 @@ def dicom_of(pixels, interpretation="MONOCHROME2", bits=None, **tags):
 
 def write_dicom(path, rng, dtype, bits, count, syntax, rescale, colour):
     dtype, kind = ("u1", colour) if colour else (dtype, "MONOCHROME2")
-    bits, shape = min(bits, 8 * int(dtype[1])), (*[count] * (count > 1), 17, 21, *[3] * (colour == "RGB"))
+    bits = min(bits, 8 * int(dtype[1]))
+    shape = (*[count] * (count > 1), 17, 21, *[3] * (colour == "RGB"))
     pixels = values(rng, shape, dtype) >> 8 * int(dtype[1]) - bits
     scale = {} if colour or not rescale else dict(zip(("RescaleSlope", "RescaleIntercept"), rescale, strict=True))
     dataset = dicom_of(pixels, kind, bits, PixelSpacing=[0.5, 0.25], **scale)
@@ -246,7 +257,8 @@ def read_dicom(path):
 
 
 def write_ser(path, frames, colours=0, flag=1, times=()):
-    bits, (count, height, width) = 8 * frames.itemsize, frames.shape[:3]
+    bits = 8 * frames.itemsize
+    (count, height, width) = frames.shape[:3]
     header = b"LUCAM-RECORDER" + struct.pack("<7i", 0, colours, flag, width, height, bits, count) + bytes(136)
     path.write_bytes(header + frames.tobytes() + np.array(times, "<i8").tobytes())
 
@@ -278,7 +290,8 @@ def write_gatan(path, pixels, calibrations):
     path.write_bytes(struct.pack(">3I", 3, len(body), 1) + body + bytes(8))
 
 
-ORDERS, STACKS = ["<", ">"], [(), (3,), (2, 3), (1, 2)]
+ORDERS = ["<", ">"]
+STACKS = [(), (3,), (2, 3), (1, 2)]
 SHAPES = [PLANE, (3, *PLANE), (1, *PLANE), (*PLANE, 1), (2, 3, *PLANE)]
 PACKINGS = [{}, {"compression": "gzip", "shuffle": True}, {"compression": "lzf", "fletcher32": True}]
 PACKINGS += [dict(kind()) for kind in (hdf5plugin.Bitshuffle, hdf5plugin.Blosc, hdf5plugin.LZ4, hdf5plugin.Zstd)]

@@ -15,12 +15,12 @@ from ._design.result import Result as Result
 from ._design.run import design as design
 from ._design.tune import tune as tune
 from ._export import export as export
-from ._export.report import write_report as write_report
 from ._families.function import Family as Family
 from ._families.function import register_family as register_family
 from ._images import read_image as read_image
 from ._images import write_image as write_image
 from ._images.source import Image as Image
+from ._report.run_page import write_report as write_report
 from ._study.runner import run_study as run_study
 from ._study.store import Study as Study
 from ._study.store import load_study as load_study

@@ -74,7 +74,8 @@ def mse_parts(image: Any, clean: Any, noisy: Any) -> tuple[float, float]:
         MSE_N, the error over the other pixels. It is 0 if there are none.
     """
     a, b, c = _finite(image=image, clean=clean, noisy=noisy)
-    squares, hit = (a - b) ** 2, b != c
+    squares = (a - b) ** 2
+    hit = b != c
     return float(squares[~hit].sum() / max((~hit).sum(), 1)), float(squares[hit].sum() / max(hit.sum(), 1))
 
 
@@ -142,8 +143,11 @@ def ssim(image: Any, clean: Any, *, max_value: float | None = None) -> float:
     """
     a, b = _finite(image=image, clean=clean)
     c1, c2 = ((k * _white(clean, max_value)) ** 2 for k in (0.01, 0.03))
-    mean_a, mean_b, count = a.mean(), b.mean(), max(a.size - 1, 1)
-    a, b = a - mean_a, b - mean_b
+    mean_a = a.mean()
+    mean_b = b.mean()
+    count = max(a.size - 1, 1)
+    a = a - mean_a
+    b = b - mean_b
     brightness = (2 * mean_a * mean_b + c1) / (mean_a**2 + mean_b**2 + c1)
     return float(brightness * (2 * np.sum(a * b) / count + c2) / (np.sum(a * a + b * b) / count + c2))
 
@@ -181,7 +185,8 @@ def mssim(image: Any, clean: Any, *, max_value: float | None = None, channel_axi
         if min(x.shape) >= 11:
             with np.errstate(invalid="ignore"):
                 local = structural_similarity(x.astype(float), y.astype(float), full=True, **options)[1][5:-5, 5:-5]
-            total, count = total + local[np.isfinite(local)].sum(), count + np.isfinite(local).sum()
+            total = total + local[np.isfinite(local)].sum()
+            count = count + np.isfinite(local).sum()
     return float(total / count) if count else math.nan
 
 
@@ -201,7 +206,8 @@ def detection_counts(flagged: Any, clean: Any, noisy: Any) -> dict[str, int]:
         The numbers of "true_positives", "false_positives" and "false_negatives".
     """
     mask, b, c = _finite(flagged=flagged, clean=clean, noisy=noisy)
-    hit, found = b != c, mask != 0
+    hit = b != c
+    found = mask != 0
     return {
         "true_positives": int(np.sum(found & hit)),
         "false_positives": int(np.sum(found & ~hit)),

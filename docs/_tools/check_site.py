@@ -32,7 +32,9 @@ SURVEY = """() => {
 
 
 def faults(site: Path, browser: str) -> list[str]:
-    found, links, anchors = [], {}, {}
+    found = []
+    links = {}
+    anchors = {}
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page(offline=True)
         page.on("pageerror", lambda error: found.append(f"{page.url}: {error}"))
@@ -42,13 +44,15 @@ def faults(site: Path, browser: str) -> list[str]:
             for file in sorted(site.rglob("*.html")):
                 page.goto(file.as_uri())
                 seen = page.evaluate(SURVEY)
-                links[page.url], anchors[file] = set(seen["links"]), {"", *seen["anchors"]}
+                links[page.url] = set(seen["links"])
+                anchors[file] = {"", *seen["anchors"]}
                 found += [f"{page.url}: no image in {source}" for source in seen["broken"]]
                 if seen["wide"]:
                     found.append(f"{page.url}: wider than {width} px: {seen['wide']}")
     for source, targets in links.items():
         for link in targets:
-            file, anchor = Path(url2pathname(urlparse(link).path)), unquote(urldefrag(link).fragment)
+            file = Path(url2pathname(urlparse(link).path))
+            anchor = unquote(urldefrag(link).fragment)
             if not (file.is_relative_to(site) and file.is_file() and anchor in anchors.get(file, {""})):
                 found.append(f"{source}: dead link to {link}")
     return sorted({fault.replace(f"{site.as_uri()}/", "") for fault in found})

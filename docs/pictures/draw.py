@@ -43,17 +43,16 @@ def follow(page: str, folder: Path) -> dict[str, Path]:
 
 
 def draw_cost() -> None:
-    clean, figure = data.camera(), Figure((5.6, 4.2), layout="constrained")
+    clean = data.camera()
+    figure = Figure((5.6, 4.2), layout="constrained")
     result = wd.design(wd.noise.add_noise(clean, rate=0.05), objective="cost", reference=clean)
     wd.plots.plot_front(result, figure.subplots())
     figure.savefig(HERE / "cost.png", dpi=110)
 
 
 def draw_regions() -> None:
-    clean, figure = (
-        np.hstack([data.brick()[:192, :96], data.grass()[:192, :96]]),
-        Figure((6.2, 3.2), layout="constrained"),
-    )
+    clean = np.hstack([data.brick()[:192, :96], data.grass()[:192, :96]])
+    figure = Figure((6.2, 3.2), layout="constrained")
     wd.plots.plot_regions(wd.design(wd.noise.add_noise(clean, rate=0.2), regions=2), figure.subplots())
     figure.savefig(HERE / "regions.png", dpi=110)
 

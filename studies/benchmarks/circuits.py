@@ -22,12 +22,14 @@ _TARGETS = {"random-valued": (4.3, 6.5), "salt-and-pepper": (10, 12)}  # dB over
 
 def stuck_bayer(picture, rng, rate=0.002, in_pairs=0.2):
     """A colour picture as a 12-bit sensor gives it, without and with stuck pixels. Some lie in pairs of one colour."""
-    light, (rows, columns) = (picture / 255) ** 2.2 * 3500 * np.array([0.55, 1, 0.7]), np.indices(picture.shape[:2])
+    light = (picture / 255) ** 2.2 * 3500 * np.array([0.55, 1, 0.7])
+    (rows, columns) = np.indices(picture.shape[:2])
     raw = light[rows, columns, rows % 2 + columns % 2]
     clean = (rng.poisson(4 * raw) / 4 + rng.normal(64, 2, raw.shape)).clip(0, 4095).round().astype("u2")
     noisy = clean.copy()
     for _ in range(round(rate * clean.size / (1 + in_pairs))):
-        (y, x), (down, across) = rng.integers(np.subtract(clean.shape, 2)), rng.choice([(0, 2), (2, 0), (2, 2)])
+        (y, x) = rng.integers(np.subtract(clean.shape, 2))
+        (down, across) = rng.choice([(0, 2), (2, 0), (2, 2)])
         noisy[y, x] = rng.choice([0, 4095])
         if rng.random() < in_pairs:
             noisy[y + down, x + across] = noisy[y, x]
@@ -69,7 +71,10 @@ def _curves(study, rows, plain):
     for row in rows.itertuples():
         run = study.run(row.id)
         gains = 10 * np.log10(plain[row.image] / run.front["mse"].to_numpy())
-        bounded = ((run.front["operations"].to_numpy(), _COSTS), (np.array([one.luts for one in run.filters]), _LUTS))
+        bounded = (
+            (run.front["operations"].to_numpy(), _COSTS),
+            (np.array([filter_.luts for filter_ in run.filters]), _LUTS),
+        )
         curves.append(
             [[gains[np.flatnonzero(costs <= most).max(initial=0)] for most in bounds] for costs, bounds in bounded]
         )
@@ -115,7 +120,7 @@ def accuracy(study, canvas):
         yield Figure(
             "The most dB behind weighted medians", max(curves["weighted median"][0] - curves["circuit"][0]), most=0.1
         )
-        yield Figure("dB behind designs with the clean image", gains["sighted circuit"] - gains["circuit"], most=0.3)
+        yield Figure("dB behind designs with the clean image", gains["supervised circuit"] - gains["circuit"], most=0.3)
         ours, peers = (_elsewhere(study, methods[name], kind) for name in curves)
         note = f"the worst circuit {ours.min():.2f}; weighted medians {peers.mean():.2f}"
         yield Figure("dB over the median on the other pictures", ours.mean(), note=note)

@@ -63,9 +63,10 @@ def _chosen(graphs, rng):
     """For each bound, those that add most to the best of each tile, on noise that no search has seen."""
     graphs = [one for one in dict.fromkeys(graphs) if one.operations <= _BOUNDS[-1]]
     problems = [_problem(tile, rate, rng) for rate in _RATES for tile in _tiles(rng)]
-    genomes = np.array([problems[0].space.genome(turned(one, turn)) for one in graphs for turn in range(8)])
-    errors = 10 * np.log10([one.score(genomes)[:, 0].reshape(-1, 8).min(axis=1) for one in problems])
-    costs, kept = np.array([one.operations for one in graphs]), []
+    genomes = np.array([problems[0].space.genome(turned(graph, turn)) for graph in graphs for turn in range(8)])
+    errors = 10 * np.log10([problem.score(genomes)[:, 0].reshape(-1, 8).min(axis=1) for problem in problems])
+    costs = np.array([graph.operations for graph in graphs])
+    kept = []
     for most in _BOUNDS:
         best = np.full((len(problems), 1), np.inf)
         for _ in range(_KEPT):

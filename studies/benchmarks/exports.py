@@ -26,7 +26,8 @@ def _compiled(made, folder):
     library = ctypes.CDLL(str(folder / f"{stem}.so"))
 
     def apply(image):
-        output, call = np.empty_like(image), getattr(library, f"f_{image.dtype.kind}{8 * image.itemsize}")
+        output = np.empty_like(image)
+        call = getattr(library, f"f_{image.dtype.kind}{8 * image.itemsize}")
         assert not call(*(ctypes.c_void_p(a.ctypes.data) for a in (image, output)), *map(ctypes.c_size_t, image.shape))
         return output
 
@@ -65,5 +66,6 @@ def cases():
         few = dict(list(designed.items())[1::3])
         yield from _in_c({"9 elements": wd.WeightedMedian(MASK), **few, **medians}, Path(name))
         for label, made in (designed | {"the 3x3 median": _SQUARE}).items():
-            cells, psnr = _logic(made, Path(name)), wd.metrics.psnr(made.apply(noisy), clean)
+            cells = _logic(made, Path(name))
+            psnr = wd.metrics.psnr(made.apply(noisy), clean)
             yield Figure(f"Verilog, {label}: cells", sum(cells.values()), note=f"{cells}, {psnr:.1f} dB")

@@ -14,7 +14,9 @@ import zarr
 import wmfdesign as wd
 from studies.benchmarks.measure import MASK, Figure, command, picture
 
-_SIDE, _N_SLICES, _CHUNKS = 2048, 256, (4, 512, 512)
+_SIDE = 2048
+_N_SLICES = 256
+_CHUNKS = (4, 512, 512)
 _BOUNDARY = 2**32 // (2 * _SIDE**2)  # slices
 
 
@@ -27,15 +29,19 @@ def _plane():
 
 def _dicom(pixels, place):
     dataset = pydicom.Dataset()
-    dataset.SOPClassUID, dataset.SeriesInstanceUID = pydicom.uid.CTImageStorage, "1.2.3"
-    dataset.ImageOrientationPatient, dataset.ImagePositionPatient = [1, 0, 0, 0, 1, 0], [0, 0, place]
-    dataset.RescaleSlope, dataset.RescaleIntercept = 1, -1024
+    dataset.SOPClassUID = pydicom.uid.CTImageStorage
+    dataset.SeriesInstanceUID = "1.2.3"
+    dataset.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
+    dataset.ImagePositionPatient = [0, 0, place]
+    dataset.RescaleSlope = 1
+    dataset.RescaleIntercept = -1024
     dataset.set_pixel_data(pixels, "MONOCHROME2", 16)
     return dataset
 
 
 def _write_stack(path, plane):
-    shape, slab = (_N_SLICES, *plane.shape), np.stack([np.roll(plane, 99 * i, 1) for i in range(_CHUNKS[0])])
+    shape = (_N_SLICES, *plane.shape)
+    slab = np.stack([np.roll(plane, 99 * i, 1) for i in range(_CHUNKS[0])])
 
     # Fewer slices of a scaled format are sampled. If those were repeats, their grain would pass for scene.
     distinct = (np.roll(plane, 99 * i, 1) for i in range(_N_SLICES))
@@ -91,7 +97,8 @@ def _boundary(folder, plane, stored):
 
 def cases():
     with tempfile.TemporaryDirectory() as name:
-        folder, plane = Path(name), _plane()
+        folder = Path(name)
+        plane = _plane()
         (folder / "stacks").mkdir()
         wd.WeightedMedian(MASK).save(stored := folder / "filter.json")
         yield from _memory(folder, plane, stored)

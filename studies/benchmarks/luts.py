@@ -17,7 +17,8 @@ from wmfdesign._core.threads import n_cores
 from wmfdesign._kernels.logic import PRICES
 from wmfdesign.filters._windowed import logic_of
 
-_FITTED, _CHECKED = range(30), range(100, 114)  # seeds, each of one front
+_FITTED = range(30)
+_CHECKED = range(100, 114)  # seeds, each of one front
 _FROM_A_FRONT = 3
 
 
@@ -36,11 +37,13 @@ def synthesised(made, **parameters):
 def _designs(seed):
     """Some of a front of circuits or of weighted medians, of any depth, window and noise."""
     rng = np.random.default_rng(seed)
-    top, picture = 2 ** int(rng.choice([8, 8, 10, 12, 14, 16])) - 1, (data.camera, data.coins, data.grass)[seed % 3]()
+    top = 2 ** int(rng.choice([8, 8, 10, 12, 14, 16])) - 1
+    picture = (data.camera, data.coins, data.grass)[seed % 3]()
     clean = (picture[100:228, 150:278] / 255 * top).astype(np.uint16)
     kind = str(rng.choice(["random-valued", "salt-and-pepper", "bright"]))
     noisy = wd.noise.add_noise(clean, rate=rng.choice([0.01, 0.05, 0.2]), kind=kind, max_value=top, seed=seed)
-    mosaic, circuit = int(rng.choice([1, 1, 2])), seed % 4 > 0
+    mosaic = int(rng.choice([1, 1, 2]))
+    circuit = seed % 4 > 0
     options = {
         "frame": 3 if mosaic > 1 else int(rng.choice([3, 5, 5, 7])),
         "max_operations": int(rng.choice([12, 30, 60])),

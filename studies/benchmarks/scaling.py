@@ -19,7 +19,8 @@ methods = [{{ family = "wmf", options = {{ generations = {}, refine = false }} }
 
 
 def _pixels():
-    (_, small), (clean, large) = picture(256, np.uint16, rate=0.1), picture(4096, np.uint16, rate=0.1)
+    (_, small) = picture(256, np.uint16, rate=0.1)
+    (clean, large) = picture(4096, np.uint16, rate=0.1)
     little, big = seconds(partial(wd.design, small), partial(wd.design, large), rounds=1)
     yield Figure("Designing on 4096x4096 uint16: times 256x256", big / little, most=3, note=times(big, little))
     usual, more = (
@@ -49,14 +50,16 @@ def _studies(folder):
         (folder / "study.toml").write_text(_STUDY.format(trials, generations))
         return command("study", folder / "study.toml", "-o", folder / f"{trials}-{workers}", "--workers", workers)
 
-    one, two = study(120, 1200, 1)[0], study(120, 1200, 2)[0]
+    one = study(120, 1200, 1)[0]
+    two = study(120, 1200, 2)[0]
     yield Figure(
         "A study of 120 full runs: two workers, times as fast as one",
         one / two,
         least=1.7,
         note=f"{two:.0f} s against {one:.0f} s",
     )
-    few, many = study(100, 2, 2)[1], study(1000, 2, 2)[1]
+    few = study(100, 2, 2)[1]
+    many = study(1000, 2, 2)[1]
     yield Figure(
         "The runner's memory at 10 times the trials: times",
         many / few,

@@ -32,7 +32,8 @@ def _numpy_scores(padded, masks):
 
 def _designing():
     noisy = picture(64, rate=0.2)[1]
-    problem, padded = wd.problems.WeightedMedianProblem(noisy), np.pad(noisy, 4, "reflect")
+    problem = wd.problems.WeightedMedianProblem(noisy)
+    padded = np.pad(noisy, 4, "reflect")
     masks = wd.operators.WindowSampling().do(problem, 50, random_state=np.random.default_rng(0)).get("X")
     np.testing.assert_allclose(problem.evaluate(masks), list(_numpy_scores(padded, masks)))
     ours, peer = seconds(lambda: problem.evaluate(masks), lambda: list(_numpy_scores(padded, masks)))

@@ -14,7 +14,8 @@ from studies.benchmarks.measure import Figure, command, seconds, times
 
 def _frames(count):
     """A still scene under shot noise, with a few zingers in each frame."""
-    rng, scene = np.random.default_rng(0), 2.0 * data.camera() + 50
+    rng = np.random.default_rng(0)
+    scene = 2.0 * data.camera() + 50
     for _ in range(count):
         yield np.where(rng.random(scene.shape) < 2e-4, 5000, rng.poisson(scene)).astype(np.uint16)
 

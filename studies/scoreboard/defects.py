@@ -16,7 +16,8 @@ def _stamped(scene, rng, count, shapes, value):
     noisy = scene.copy()
     for i in range(count):
         height, width = shapes[i % len(shapes)]
-        top, left = rng.integers(scene.shape[0] - height + 1), rng.integers(scene.shape[1] - width + 1)
+        top = rng.integers(scene.shape[0] - height + 1)
+        left = rng.integers(scene.shape[1] - width + 1)
         noisy[top : top + height, left : left + width] = value
     return noisy
 

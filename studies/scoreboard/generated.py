@@ -9,7 +9,8 @@ import wmfdesign as wd
 from studies.scoreboard import generator, measures, runner
 from studies.scoreboard.corpus import Outcome
 
-_SEED, _COUNT = 0, 112  # each scene under each noise, twice
+_SEED = 0
+_COUNT = 112  # each scene under each noise, twice
 _UNSEEN_DB = (
     50  # an error this far under the scene's range counts as none, since a clean input has no error to divide by
 )
@@ -18,7 +19,8 @@ _UNSEEN_DB = (
 def score(seed, number):
     case = generator.draw(seed, number)
     result = wd.design(case.noisy, family="auto")
-    output, least = result.best.apply(case.noisy), np.ptp(case.truth.astype(float)) ** 2 * 10 ** (-_UNSEEN_DB / 10)
+    output = result.best.apply(case.noisy)
+    least = np.ptp(case.truth.astype(float)) ** 2 * 10 ** (-_UNSEEN_DB / 10)
     before, after = (max(wd.metrics.mse(image, case.truth), least) for image in (case.noisy, output))
     # The promise is held to the same floor.
     expected = min(measures.expected_gain(result), 10 * np.log10(before / least))

@@ -39,7 +39,8 @@ def _photograph(rng, shape):
 
 
 def _text(rng, shape):
-    page, size = Image.new("L", shape[::-1]), int(rng.integers(9, 24))
+    page = Image.new("L", shape[::-1])
+    size = int(rng.integers(9, 24))
     letters = [*string.ascii_letters, *string.digits, *".,:;-", *" " * 12]
     for top in range(0, shape[0], int(size * rng.uniform(1.15, 1.8))):
         ImageDraw.Draw(page).text((2, top), "".join(rng.choice(letters, 80)), 255, ImageFont.load_default(size))
@@ -56,7 +57,8 @@ def _mask(rng, shape):
 
 def _lattice(rng, shape):
     """Rows of atoms, or a ruled grid."""
-    period, places = _between(rng, 4, 20), np.indices(shape)
+    period = _between(rng, 4, 20)
+    places = np.indices(shape)
     if rng.random() < 0.3:
         return (places % round(period) == 0).any(axis=0).astype(float)
     angles = rng.uniform(0, np.pi) + np.pi * np.arange(count := rng.integers(2, 4)) / count
@@ -65,7 +67,8 @@ def _lattice(rng, shape):
 
 
 def _beads(rng, shape):
-    field, count = np.zeros(shape), int(_between(rng, 3e-4, 6e-3) * np.prod(shape))
+    field = np.zeros(shape)
+    count = int(_between(rng, 3e-4, 6e-3) * np.prod(shape))
     field[tuple(rng.integers(shape, size=(count, 2)).T)] = rng.uniform(0.2, 1, count)
     field = ndimage.gaussian_filter(field, rng.uniform(1, 3))
     return field / field.max()
@@ -116,7 +119,8 @@ def _along_rows(rng, scene):
 
 
 def _photons(rng, scene):
-    most, sky = _between(rng, 2, 2000), rng.choice([0, 0.03, 0.2])
+    most = _between(rng, 2, 2000)
+    sky = rng.choice([0, 0.03, 0.2])
     return rng.poisson(most * (scene + sky)) / most - sky
 
 
@@ -168,7 +172,8 @@ def kinds(number):
 
 
 def draw(seed, number):
-    rng, (scene, noise) = np.random.default_rng([seed, number]), kinds(number)
+    rng = np.random.default_rng([seed, number])
+    (scene, noise) = kinds(number)
     shape = tuple(rng.integers(*_SIDES, 2).tolist())
     clean = SCENES[scene](rng, shape)
     pair = np.array([NOISES[noise](rng, clean), clean])

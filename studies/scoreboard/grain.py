@@ -11,7 +11,8 @@ _UNCHANGED_DB = 99
 
 
 def real(row, rivals):
-    noisy, truth = read(row["noisy"]), read(row["truth"])
+    noisy = read(row["noisy"])
+    truth = read(row["truth"])
     n_frames = int(row["repeats"]) if "repeats" in row else FRAMES_IN_TRUTH.get(row["case"])
     axis = -1 if noisy.ndim == 3 else None
     result = wd.design(noisy, family="auto", channel_axis=axis)

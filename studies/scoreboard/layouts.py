@@ -59,7 +59,8 @@ def mosaic(name):
     pair = _pair(name)
     noisy, truth = (image[..., 1].copy() for image in pair)
     for raw, image in zip((noisy, truth), pair, strict=True):
-        raw[_CELL[0]], raw[_CELL[3]] = image[..., 0][_CELL[0]], image[..., 2][_CELL[3]]
+        raw[_CELL[0]] = image[..., 0][_CELL[0]]
+        raw[_CELL[3]] = image[..., 2][_CELL[3]]
     return _against_splitting(noisy, truth, _CELL)
 
 

@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from wmfdesign import metrics
 
-SPOT, LEFT = 8, 4  # in robust sigmas above the truth: a spot pixel, and one that is still left
+SPOT = 8  # robust sigmas above the truth, from which a pixel is a spot
+LEFT = 4  # likewise, from which it is still left
 PEAK = 10  # robust sigmas above its background, for a peak that must be kept
 
 
@@ -21,7 +22,8 @@ def gain(output, noisy, truth, n_frames=None):
 
 
 def expected_gain(result):
-    noisy, best = result.estimated_mse["noisy"], result.estimated_mse["best"]
+    noisy = result.estimated_mse["noisy"]
+    best = result.estimated_mse["best"]
     return float(10 * np.log10(noisy / max(best, 1e-6 * noisy))) if noisy else 0.0
 
 
@@ -33,7 +35,8 @@ class SpotTruth:
     """Which pixels of a noisy frame are spots, and which are far from any."""
 
     def __init__(self, noisy, truth):
-        self.noisy, self.truth = noisy, truth.astype(float)
+        self.noisy = noisy
+        self.truth = truth.astype(float)
         excess = noisy - self.truth
         self.sigma = robust_sigma(excess)
         self.spots = excess > SPOT * self.sigma

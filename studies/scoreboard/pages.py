@@ -103,13 +103,14 @@ def _stacks(cases, head, formats):
 
 
 def _about_stacks(scores):
-    real, medians = _of(scores, "stack").values(), _of(scores, "medians").values()
+    real = _of(scores, "stack").values()
+    medians = _of(scores, "medians").values()
     alone, across, peer = (np.mean([one[name] for one in real]) for name in ("alone gain", "gain", "peer gain"))
     yield _PAGE, "gains {} dB, against {} dB slice by slice", [across, alone]
     yield _PAGE, "leads the Gaussian by {} dB", [across - peer]
     kept = [one["kept"] for one in _of(scores, "flashes").values()]
     yield _PAGE, "keep {}% to {}% of their height", [min(kept), max(kept)]
-    leads = [one["gain"] - one["alone gain"] for one in medians]
+    leads = [median["gain"] - median["alone gain"] for median in medians]
     yield _PAGE, "beats one slice by {} dB on average, and by {} dB at least", [np.mean(leads), min(leads)]
 
 
@@ -136,7 +137,8 @@ def _about_auto(scores):
 
 
 def tables(scores):
-    spots, keep = {"left": "{:.1f}", "stray": "{:.2f}", "gain": "{:.1f}"}, {"lost": "{:.1f}", "gone": "{:.0f}"}
+    spots = {"left": "{:.1f}", "stray": "{:.2f}", "gain": "{:.1f}"}
+    keep = {"lost": "{:.1f}", "gone": "{:.0f}"}
     peers = {"rule ": "Remove Outliers †", "astroscrappy ": "astroscrappy †"}
     gains = dict.fromkeys(("alone gain", "gain", "expected gain"), "{:.1f}")
     ways = ["Gain (dB)", "Slice by slice", "`across_frames`", "Expected"]
@@ -173,17 +175,22 @@ def claims(scores):
     yield from published.claims(scores)
     yield from _about_auto(scores)
     yield from _about_stacks(scores)
-    frames, grain = scores["frames", "stars and passing spots"], _of(scores, "grain")
+    frames = scores["frames", "stars and passing spots"]
+    grain = _of(scores, "grain")
     yield _PAGE, "removes {}% of the spot pixels and keeps {}%", [frames["gone"], frames["flux"]]
     yield _PAGE, "leaves {} of the 12 pictures", [sum(not one["changed"] for one in _of(scores, "clean").values())]
     radiographs = [scores["spots", name] for name in ("neutron-wedge", "neutron-repeats")]
-    yield "README.md", "leaves {}% and {}% of the spot pixels", [one["left"] for one in radiographs]
+    yield "README.md", "leaves {}% and {}% of the spot pixels", [radiograph["left"] for radiograph in radiographs]
     kept = [_fewest_peaks_kept(scores, under) for under in ("spots of ", "dark-")]
     yield "README.md", "keeps at least {}% of the peaks when it removes such spots, and {}%", kept
     behind = [found["best psnr"] - found["psnr"] for found in grain.values()]
     yield _PAGE, "is {} dB behind the best tuning on average, and {} dB at worst", [np.mean(behind), max(behind)]
     layouts = (_of(scores, "invalid") | _of(scores, "split")).values()
-    yield _PAGE, "changes no gain by more than {} dB", [max(abs(one["gain"] - one["peer gain"]) for one in layouts)]
+    yield (
+        _PAGE,
+        "changes no gain by more than {} dB",
+        [max(abs(layout["gain"] - layout["peer gain"]) for layout in layouts)],
+    )
 
 
 def with_figures(text, wording, values):

@@ -13,20 +13,23 @@ _MOST_STRAY = 0.005
 
 def _tuned_median(noisy, truth, sides, far=None):
     """The output of the window and threshold with the least squared error. Every threshold is tried."""
-    best, least = noisy, 0.0
+    best = noisy
+    least = 0.0
     for size in (3, 5, 7):
         medians = wd.WeightedMedian(np.ones((size, size))).for_one_use().apply(noisy)
         excess = np.subtract(noisy, medians, dtype=float).ravel()
         excess = np.abs(excess) if sides == 2 else excess
         order = np.argsort(-excess, kind="stable")
         after, before = (np.subtract(image, truth, dtype=float).ravel()[order] ** 2 for image in (medians, noisy))
-        change, ranked = np.cumsum(after - before), excess[order]
+        change = np.cumsum(after - before)
+        ranked = excess[order]
         allowed = (ranked > np.r_[ranked[1:], -np.inf]) & (ranked > 0)
         if far is not None:
             allowed &= np.cumsum(far.ravel()[order]) <= _MOST_STRAY * far.sum()
         last = np.where(allowed, change, np.inf).argmin()
         if allowed[last] and change[last] < least:
-            best, least = np.where(excess.reshape(noisy.shape) >= ranked[last], medians, noisy), change[last]
+            best = np.where(excess.reshape(noisy.shape) >= ranked[last], medians, noisy)
+            least = change[last]
     return best
 
 

@@ -14,7 +14,8 @@ from wmfdesign._study import trial
 from wmfdesign._study.plan import make_plan
 
 _STUDIES = Path(__file__).parents[1]
-_PAPER_BEST, _PAPER_BAND = 313, 494  # the weighted median paper's MSEs, as geometric means
+_PAPER_BEST = 313
+_PAPER_BAND = 494  # the weighted median paper's MSEs, as geometric means
 _TEXTURES = ("D6", "D15", "D36", "D49", "D55", "D67", "D71", "D103")
 _RATES = (0.001, 0.01, 0.05, 0.2, 0.4)
 _DISTANCES = ("hellinger", "kl", "skl", "js", "l1", "linf", "risk", "reference")
@@ -67,7 +68,8 @@ def claims(scores):
     def textures(*run):
         return [*(of(*run, f"mse on {name}") for name in _TEXTURES), of(*run)]
 
-    page, at = "docs/explanation/results.md", "random-valued 0.2"
+    page = "docs/explanation/results.md"
+    at = "random-valued 0.2"
     yield page, "| NSGA-II, best † |" + " {} |" * 9, textures("wmf-paper", "NSGA-II", at)
     others = [of("blind-textures", "switching", f"random-valued {rate}") for rate in (0.1, 0.4)]
     yield page, "| `switching` |" + " {} |" * 11, textures("blind-textures", "switching", at) + others

@@ -18,7 +18,8 @@ def _beside(row, name):
 
 def spots(row):
     noisy = read(row["noisy"])
-    truth, output = measures.SpotTruth(noisy, read(row["truth"])), cleaned(noisy)
+    truth = measures.SpotTruth(noisy, read(row["truth"]))
+    output = cleaned(noisy)
     scores = truth.score(output)
     for peer, other in (("rule", peers.remove_outliers(truth)), ("astroscrappy", peers.la_cosmic(noisy, truth.sigma))):
         scores |= {f"{peer} {name}": value for name, value in truth.score(other).items()}
@@ -39,7 +40,9 @@ def with_dark(row):
 
 
 def hot_mask(row):
-    noisy, mask, layer = read(row["noisy"]), read(row["extra"]) > 0, read(_beside(row, "hot_layer.tif"))
+    noisy = read(row["noisy"])
+    mask = read(row["extra"]) > 0
+    layer = read(_beside(row, "hot_layer.tif"))
     scene = noisy - layer.astype(float)
     peaks = measures.peaks_of(scene, measures.grain_of(scene))
 
@@ -47,7 +50,8 @@ def hot_mask(row):
         gone = measures.percent(np.subtract(noisy, output, dtype=float)[mask] > _HOT_GONE * layer[mask])
         return {"lost": measures.peaks_lost(output, noisy, scene, peaks), "gone": gone}
 
-    output, other = cleaned(noisy), peers.la_cosmic(noisy, measures.grain_of(scene))
+    output = cleaned(noisy)
+    other = peers.la_cosmic(noisy, measures.grain_of(scene))
     return Outcome(score(output) | {f"astroscrappy {k}": v for k, v in score(other).items()}, noisy, output)
 
 
@@ -58,7 +62,8 @@ def layers():
 def keep(row, under):
     """Point sources, alone or under real defects. Negative pixels mark a detector's gaps, and get none."""
     scene = read(row["noisy"])
-    sigma, layer = measures.grain_of(scene), np.zeros(scene.shape)
+    sigma = measures.grain_of(scene)
+    layer = np.zeros(scene.shape)
     if under in listed("layer"):
         layer = defects.dark_layer(read(listed("layer")[under]["noisy"]), scene.shape)
     elif under != "alone":
@@ -78,7 +83,8 @@ def keep(row, under):
             scores |= {"gone": measures.percent(gone[bad]), "lone gone": measures.percent(gone[lone])}
         return scores
 
-    output, other = cleaned(noisy), peers.la_cosmic(noisy, sigma)
+    output = cleaned(noisy)
+    other = peers.la_cosmic(noisy, sigma)
     return Outcome(score(output) | {f"astroscrappy {k}": v for k, v in score(other).items()}, noisy, output)
 
 
@@ -93,7 +99,8 @@ def look(row, **options):
 
 
 def grain(row, rivals):
-    noisy, truth = read(row["noisy"]), read(row["truth"])
+    noisy = read(row["noisy"])
+    truth = read(row["truth"])
     axis = -1 if noisy.ndim == 3 else None
     outputs = {"psnr": cleaned(noisy, "bilateral", axis), "noisy psnr": noisy}
     outputs |= peers.bilaterals(noisy, truth, axis) if rivals else {}

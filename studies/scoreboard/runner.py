@@ -13,7 +13,8 @@ _SHEET = pages.ROOT / "build" / "contact-sheet.png"
 
 def _run(case):
     *_, function, arguments, options = case
-    started, outcome = time.monotonic(), function(*arguments, **options)
+    started = time.monotonic()
+    outcome = function(*arguments, **options)
     thumbnail = None if outcome.before is None else sheet.thumbnail(outcome.before, outcome.after)
     return outcome.scores, thumbnail, time.monotonic() - started
 
@@ -21,7 +22,9 @@ def _run(case):
 def measure(cases):
     # One thread a process, since the cases fill the cores.
     os.environ.update(dict.fromkeys((VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
-    scores, thumbnails, shown = {}, {}, set()
+    scores = {}
+    thumbnails = {}
+    shown = set()
     with ProcessPoolExecutor(n_cores(), multiprocessing.get_context("spawn")) as pool:
         for (group, name, *_), (found, thumbnail, seconds) in zip(cases, pool.map(_run, cases), strict=True):
             scores[group, name] = found

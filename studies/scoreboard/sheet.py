@@ -4,7 +4,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-_SIDE, _ZOOM, _ACROSS, _LABEL, _GAP = 96, 2, 5, 14, 8
+_SIDE = 96
+_ZOOM = 2
+_ACROSS = 5
+_LABEL = 14
+_GAP = 8
 
 
 def thumbnail(before, after):
@@ -18,10 +22,12 @@ def thumbnail(before, after):
 
 
 def write(thumbnails, path):
-    width, height = 2 * _SIDE * _ZOOM + _GAP, _SIDE * _ZOOM + _LABEL + _GAP
+    width = 2 * _SIDE * _ZOOM + _GAP
+    height = _SIDE * _ZOOM + _LABEL + _GAP
     sheet = Image.new("L", (_ACROSS * width, -(-len(thumbnails) // _ACROSS) * height), 255)
     for i, (name, pixels) in enumerate(thumbnails.items()):
-        left, top = i % _ACROSS * width, i // _ACROSS * height
+        left = i % _ACROSS * width
+        top = i // _ACROSS * height
         ImageDraw.Draw(sheet).text((left, top), name, 0)
         sheet.paste(Image.fromarray(pixels), (left, top + _LABEL))
     path.parent.mkdir(parents=True, exist_ok=True)

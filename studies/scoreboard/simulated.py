@@ -56,7 +56,8 @@ def sparse(row, noise):
 
 
 def dense(row, noise, rivals):
-    (kind, rate), picture = DENSE[noise], read(row["truth"])[CROP]
+    (kind, rate) = DENSE[noise]
+    picture = read(row["truth"])[CROP]
     noisy = wd.noise.add_noise(picture, rate=rate, kind=kind, seed=_seed(row, noise))
     outputs = {"psnr": cleaned(noisy), "noisy psnr": noisy}
     if kind != "random-valued":
@@ -80,7 +81,8 @@ def white(row, sigma, rivals):
 
 def passing_spots():
     scenes, spots, stars = defects.stars_and_passing_spots(generator("passing spots"))
-    noisy, sigma = (scenes + spots).astype(np.uint16), np.sqrt(200 + stars)
+    noisy = (scenes + spots).astype(np.uint16)
+    sigma = np.sqrt(200 + stars)
     output = cleaned(noisy, across_frames=True)
     gone = (output - scenes <= measures.LEFT * sigma)[spots > measures.SPOT * sigma]
     # Leftover spots would add to the flux, so a pixel counts for no more than it truly has.

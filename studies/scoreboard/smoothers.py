@@ -15,7 +15,8 @@ _STEP = 1.3  # between strengths. The error is so flat at its least that a finer
 def bm3d(noisy, sigma):
     import bm3d as library
 
-    low, span = float(noisy.min()), float(np.ptp(noisy))
+    low = float(noisy.min())
+    span = float(np.ptp(noisy))
     run = library.bm3d_rgb if noisy.ndim == 3 else library.bm3d
     return low + span * run((noisy.astype(float) - low) / span, sigma / span)
 

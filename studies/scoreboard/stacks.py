@@ -11,9 +11,13 @@ from studies.scoreboard import measures
 from studies.scoreboard.corpus import Outcome, cleaned, generator, listed, read
 
 _FRAMES_IN_TRUTH = {"two-photon-series": 7, "calcium-series": 2, "ct-zstack": 9}
-_ALONG, _WITHIN = (0, 0.5, 0.7, 1, 1.5, 2, 4, 8, 20), (0, 0.4, 0.6, 0.8, 1.1, 1.5, 2, 3)  # the peer's sigmas
-_SIGMA, _N_FRAMES, _SIDE = 15, 16, 96
-_FLASH_SIDE, _FLASH_HEIGHT = 5, 5 * _SIGMA
+_ALONG = (0, 0.5, 0.7, 1, 1.5, 2, 4, 8, 20)
+_WITHIN = (0, 0.4, 0.6, 0.8, 1.1, 1.5, 2, 3)  # the peer's sigmas
+_SIGMA = 15
+_N_FRAMES = 16
+_SIDE = 96
+_FLASH_SIDE = 5
+_FLASH_HEIGHT = 5 * _SIGMA
 
 
 def _both_ways(noisy, truth, n_frames=None):
@@ -28,7 +32,9 @@ def _both_ways(noisy, truth, n_frames=None):
 
 
 def real(row):
-    noisy, truth, n_frames = read(row["noisy"]), read(row["truth"]), _FRAMES_IN_TRUTH[row["case"]]
+    noisy = read(row["noisy"])
+    truth = read(row["truth"])
+    n_frames = _FRAMES_IN_TRUTH[row["case"]]
     outcome, sigma = _both_ways(noisy, truth, n_frames)
     blurs = (ndimage.gaussian_filter(noisy * 1.0, (t, s, s)) for t, s in itertools.product(_ALONG, _WITHIN))
     outcome.scores["peer gain"] = max(measures.gain(blurred, noisy, truth, n_frames) for blurred in blurs)

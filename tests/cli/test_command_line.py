@@ -28,8 +28,10 @@ def test_design_writes_a_run_and_sums_it_up(designed, noisy):
     result = wd.load_result("run")
     assert result.best == wd.design(noisy, generations=20).best
     np.testing.assert_array_equal(wd.read_image("run/restored.png").pixels, result.best.apply(noisy))
-    assert all(line in designed for line in result.best._summary().splitlines()) and "3x3 median" in designed
-    assert all(name in designed for name in os.listdir("run")) and {"front.csv", "front.png"} < set(os.listdir("run"))
+    assert all(line in designed for line in result.best._summary().splitlines())
+    assert "3x3 median" in designed
+    assert all(name in designed for name in os.listdir("run"))
+    assert {"front.csv", "front.png"} < set(os.listdir("run"))
 
 
 @pytest.mark.slow
@@ -44,11 +46,14 @@ def test_nothing_is_overwritten_unless_asked(designed, run):
     ):
         status, _, errors = run(*command)
         onto_the_input = command[0] in ("apply", "noise")
-        assert status == 2 and len(errors) == 1 and ("--overwrite" in errors[0]) != onto_the_input
+        assert status == 2
+        assert len(errors) == 1
+        assert ("--overwrite" in errors[0]) != onto_the_input
     assert before == {path: path.read_bytes() for path in Path().rglob("*.*")}
     Path("run/notes.txt").write_text("mine")
     assert run("design", "noisy.png", "-o", "run", "--family", "switching", "--overwrite")[0] == 0
-    assert Path("run/notes.txt").exists() and not Path("run/masks.png").exists()
+    assert Path("run/notes.txt").exists()
+    assert not Path("run/masks.png").exists()
     assert "is an input" in run("design", "run/restored.png", "-o", "run", "--overwrite")[2][0]
     wd.write_image("other.tif", wd.read_image("noisy.png").pixels)
     assert run("design", "other.tif", "-o", "run", "--family", "bilateral", "--overwrite")[0] == 0
@@ -72,13 +77,17 @@ def test_one_bad_file_does_not_stop_the_rest(designed, run, noisy):
     Path("in/b.png").write_text("no image")
     Path("in/notes.txt").write_text("not looked at")
     status, out, errors = run("apply", "run/filter.json", "in", "more", "-o", "out")
-    assert status == 2 and "2 of 4" in out and sorted(os.listdir("out")) == ["a.png", "c.tif"]
-    assert "b.png" in errors[0] and "same name" in errors[1]
+    assert status == 2
+    assert "2 of 4" in out
+    assert sorted(os.listdir("out")) == ["a.png", "c.tif"]
+    assert "b.png" in errors[0]
+    assert "same name" in errors[1]
 
 
 @pytest.mark.slow
 def test_plot_redraws_and_overlays(designed, run):
-    assert run("plot", "run", "--format", "svg")[0] == 0 and Path("run/masks.svg").exists()
+    assert run("plot", "run", "--format", "svg")[0] == 0
+    assert Path("run/masks.svg").exists()
     run("design", "noisy.png", "-o", "_$b^$", "--seed", 2, *QUICK)
     assert run("plot", "run", "_$b^$", "-o", "both", "--format", "svg")[0] == 0
     assert "$b^" in Path("both/fronts.svg").read_text()
@@ -89,7 +98,8 @@ def test_noise_then_score(run, clean):
     assert run("noise", "clean.png", "-o", "noisy.png", "--rate", 0.1, "--seed", 4)[0] == 0
     scores = dict(map(str.split, run("score", "noisy.png", "clean.png", "--noisy", "noisy.png")[1].splitlines()))
     expected = wd.metrics.psnr(wd.noise.add_noise(clean, rate=0.1, seed=4), clean)
-    assert float(scores["psnr"]) == pytest.approx(expected, rel=1e-5) and scores["mse_clean"] == "0"
+    assert float(scores["psnr"]) == pytest.approx(expected, rel=1e-5)
+    assert scores["mse_clean"] == "0"
 
 
 @pytest.mark.slow
@@ -102,7 +112,8 @@ def test_every_family_takes_colour_and_stacks_together(run, noisy, family):
         "design", "a.png", "b.tif", "-o", "run", "--family", family, "--budget", 100 if family == "wmf" else 1
     )
     assert (status, errors) == (0, [])
-    best, found = wd.load_result("run").best, wd.read_image("run/restored/a.png").pixels
+    best = wd.load_result("run").best
+    found = wd.read_image("run/restored/a.png").pixels
     np.testing.assert_array_equal(found, best.apply(colour, channel_axis=-1))
     assert wd.read_image("run/restored/b.tif").pixels.shape == (3, 30, 30)
     assert wd.load_result("run").settings["n_pixels"] == 3 * 40 * 50 + 3 * 30 * 30
@@ -143,7 +154,8 @@ def test_bad_input_gets_one_line(run, noisy, command):
 @pytest.mark.parametrize("command", ["", "demo", "design", "apply", "plot", "export", "study", "noise", "score"])
 def test_help_has_examples(run, command):
     status, out, _ = run(*command.split(), "--help")
-    assert status == 0 and f"wmfdesign {command}" in out.split("Examples:")[1]
+    assert status == 0
+    assert f"wmfdesign {command}" in out.split("Examples:")[1]
 
 
 @pytest.mark.slow
@@ -175,7 +187,8 @@ def test_ctrl_c_under_the_progress_bar_keeps_the_front(tmp_path, noisy):
         command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal, env={**os.environ, "TERM": "xterm"}
     ) as process:
         os.close(terminal)
-        shown, pressed = b"", False
+        shown = b""
+        pressed = False
         with pytest.raises(OSError):  # how Linux reports that the other end has closed
             while chunk := os.read(screen, 4096):
                 shown += chunk
@@ -185,15 +198,19 @@ def test_ctrl_c_under_the_progress_bar_keeps_the_front(tmp_path, noisy):
             raise OSError
         assert b"interrupted" in process.stdout.read()
     result = wd.load_result(tmp_path / "run")
-    assert process.returncode == 0 and result.stopped == "interrupted" and len(result.filters) > 1
+    assert process.returncode == 0
+    assert result.stopped == "interrupted"
+    assert len(result.filters) > 1
 
 
 def test_apply_decodes_an_image_once(run, noisy, monkeypatch):
     wd.write_image("a.tif", noisy)
     wd.WeightedMedian([[1, 1, 1]]).save("f.json")
-    calls, read = [], tifffile.TiffPage.asarray
+    calls = []
+    read = tifffile.TiffPage.asarray
     monkeypatch.setattr(tifffile.TiffPage, "asarray", lambda *given, **named: calls.append(1) or read(*given, **named))
-    assert run("apply", "f.json", "a.tif", "-o", "b.npy")[0] == 0 and len(calls) == 1
+    assert run("apply", "f.json", "a.tif", "-o", "b.npy")[0] == 0
+    assert len(calls) == 1
 
 
 def test_masks_shows_a_chosen_row_once(noisy):
@@ -206,16 +223,19 @@ def test_a_run_with_one_filter_says_that_there_is_no_other(run):
     wd.design(flat := np.full((32, 32), 7, np.uint8), family="auto").save("run")
     np.save("flat.npy", flat)
     status, _, (error,) = run("apply", "run", "flat.npy", "-o", "out.npy", "--alternative", 2)
-    assert status == 2 and "only one filter" in error
+    assert status == 2
+    assert "only one filter" in error
 
 
 def test_a_run_that_has_lost_its_record_points_to_its_filter(run, result, tmp_path):
     result.save(tmp_path / "run")
     (tmp_path / "run" / "run.json").unlink()
     status, _, (line,) = run("export", "run", "--row", 0, "-o", "made.py")
-    assert status == 2 and line.endswith("give run/filter.json.")
+    assert status == 2
+    assert line.endswith("give run/filter.json.")
     status, _, (line,) = run("export", "run/filter.json", "-o", "made.py", "--name", "clean")
-    assert status == 2 and "Leave it out" in line
+    assert status == 2
+    assert "Leave it out" in line
 
 
 def test_the_help_of_design_lists_its_flags_by_topic(run):

@@ -85,10 +85,13 @@ def test_a_failure_at_any_point_loses_nothing_and_blocks_no_retry(run, quick, mo
     command, other = COMMANDS[name]
     os.mkdir("out")
     assert not earlier or run(*command, *other)[0] == 0
-    command, before = [*command, *["--overwrite"] * earlier], files()
+    command = [*command, *["--overwrite"] * earlier]
+    before = files()
     shutil.copytree("out", "before")
-    status, after = run(*command)[0], files()
-    assert status == 0 and after != before
+    status = run(*command)[0]
+    after = files()
+    assert status == 0
+    assert after != before
     for point in itertools.count():
         shutil.rmtree("out")
         shutil.copytree("before", "out")
@@ -116,4 +119,6 @@ def test_an_unfit_output_is_refused_before_the_design(run, output, monkeypatch):
     np.save("a.npy", np.ones((3, 20, 20), np.float32))
     monkeypatch.delattr(denoising, "design_groups")
     status, _, (line,) = run("denoise", "a.npy", "-o", output)
-    assert status == 2 and output in line and os.listdir() == ["a.npy"]
+    assert status == 2
+    assert output in line
+    assert os.listdir() == ["a.npy"]

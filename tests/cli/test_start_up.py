@@ -33,7 +33,8 @@ def loaded_by(folder, *arguments):
 def test_denoise_loads_nothing_for_tables_or_figures(tmp_path, noisy):
     wd.write_image(tmp_path / "a.tif", noisy)
     loaded = loaded_by(tmp_path, "denoise", "a.tif", "-o", "b.tif")
-    assert "numba" in loaded and not {"pandas", "matplotlib", "dask"} & loaded
+    assert "numba" in loaded
+    assert not {"pandas", "matplotlib", "dask"} & loaded
 
 
 @pytest.mark.parametrize("source", ["run", "run/filter.json"])
@@ -46,7 +47,7 @@ def test_apply_loads_nothing_for_a_design(tmp_path, noisy, result, source):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", [name for name, record in FAMILIES.items() if record.design])
+@pytest.mark.parametrize("family", [name for name, spec in FAMILIES.items() if spec.design])
 def test_every_family_runs_from_the_cache_alone(tmp_path, clean, family):
     np.save(tmp_path / "noisy.npy", wd.noise.add_noise(clean, rate=0.05, sigma=10))
     for name in ("first", "again"):

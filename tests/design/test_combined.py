@@ -12,7 +12,8 @@ def test_sigma_is_the_root_mean_square_over_all_channels():
     noisy = np.random.default_rng(0).normal(100, sigmas, (64, 64, 4))
     result = wd.design(noisy, family="bilateral", channel_axis=-1, alpha=False)
     each = [channel["sigma"] for channel in result.noise["channels"]]
-    assert len(set(each)) == 2 and each == pytest.approx(sigmas, rel=0.1)
+    assert len(set(each)) == 2
+    assert each == pytest.approx(sigmas, rel=0.1)
     assert result.noise["sigma"] == pytest.approx(np.sqrt(np.mean(np.square(each))))
     assert result.estimated_mse["noisy"] == pytest.approx(mse(noisy, np.full_like(noisy, 100)), rel=0.15)
 

@@ -16,8 +16,10 @@ MEDIAN = wd.WeightedMedian(np.ones((3, 3)))
 
 def test_the_front_describes_its_filters(result, noisy, clean):
     assert list(result.front) == ["f1", "f2", "estimated_mse", "mse", "mse_clean", "mse_noisy"]
-    assert len(set(result.filters)) == len(result.front) > 10 and len(result.population) == 50
-    assert result.front["f1"].is_monotonic_increasing and moocore.is_nondominated(result.front[["f1", "f2"]]).all()
+    assert len(set(result.filters)) == len(result.front) > 10
+    assert len(result.population) == 50
+    assert result.front["f1"].is_monotonic_increasing
+    assert moocore.is_nondominated(result.front[["f1", "f2"]]).all()
     for member, row in zip(result.filters, result.front.itertuples(), strict=True):
         output = member.apply(noisy)
         assert (row.f1, row.mse) == pytest.approx((mse(output, noisy) * noisy.size, mse(output, clean)))
@@ -47,8 +49,10 @@ def test_the_band(noisy):
 @pytest.mark.parametrize("family", designed())
 def test_a_reference_never_changes_a_blind_design(family, noisy, clean):
     options = {"family": family, **({"generations": 10} if family == "wmf" else {"budget": 30})}
-    blind, told = wd.design(noisy, **options), wd.design(noisy, reference=255 - clean, **options)
-    assert told.best == blind.best and told.front[list(blind.front)].equals(blind.front)
+    blind = wd.design(noisy, **options)
+    told = wd.design(noisy, reference=255 - clean, **options)
+    assert told.best == blind.best
+    assert told.front[list(blind.front)].equals(blind.front)
 
 
 @pytest.mark.slow
@@ -67,7 +71,8 @@ def test_every_objective_removes_noise_and_its_run_is_stored_whole(
     assert mse(found.best.apply(image), clean) < 0.65 * mse(image, clean)
     found.save(tmp_path)
     loaded = wd.load_result(tmp_path)
-    assert run_document(loaded) == run_document(found) and loaded.front.equals(found.front)
+    assert run_document(loaded) == run_document(found)
+    assert loaded.front.equals(found.front)
     np.testing.assert_array_equal(wd.load_filter(tmp_path / "filter.json").apply(image), found.best.apply(image))
 
 
@@ -129,7 +134,9 @@ def test_nonsense_is_refused_by_name(noisy, options, message):
 
 def test_stopping_keeps_the_front_so_far(noisy):
     found = wd.design(noisy, progress=lambda stage, fraction: stage == "searching" and fraction > 0.01)
-    assert found.stopped == "interrupted" and found.history["evaluations"].iloc[-1] == 650 and len(found.filters) > 3
+    assert found.stopped == "interrupted"
+    assert found.history["evaluations"].iloc[-1] == 650
+    assert len(found.filters) > 3
 
 
 def test_tuning_a_function_of_one_s_own(grainy, noisy, clean, tmp_path):

@@ -86,7 +86,8 @@ def test_lettering_under_grain_gains(paper, ink, sigma, rng):
     clean = paper + (ink - paper) * page()
     noisy = np.rint(rng.normal(clean, sigma)).clip(0, 255).astype(np.uint8)
     result, output = designed(noisy)
-    assert gain(output, noisy, clean) > 1 and result.noise["sigma"] == pytest.approx(sigma, rel=0.3)
+    assert gain(output, noisy, clean) > 1
+    assert result.noise["sigma"] == pytest.approx(sigma, rel=0.3)
 
 
 def test_hot_pixels_go_from_among_lettering(rng):
@@ -134,7 +135,8 @@ def test_a_data_bar_stays_and_the_picture_above_it_is_cleaned(rng):
     bar = 255 * page(12, (30, 192))
     noisy = np.vstack([rng.normal(PICTURE, 15), bar]).clip(0, 255).astype(np.uint8)
     result, output = designed(noisy)
-    assert np.array_equal(output[195:], noisy[195:]) and gain(output[:192], noisy[:192], PICTURE) > 5
+    assert np.array_equal(output[195:], noisy[195:])
+    assert gain(output[:192], noisy[:192], PICTURE) > 5
     assert np.array_equal(result.best.apply(da.from_array(noisy, 111)).compute(), output)
 
 
@@ -143,7 +145,8 @@ def test_a_data_bar_stays_and_the_picture_above_it_is_cleaned(rng):
 def test_padding_is_as_good_as_declared(value, rng):
     inside = np.hypot(*(np.indices(PICTURE.shape) - 95.5)) < 94
     noisy = np.where(inside, rng.normal(PICTURE + 300.0, 12), value).astype(np.int16)
-    found, declared = wd.denoise(noisy), wd.denoise(noisy, nodata=value)
+    found = wd.denoise(noisy)
+    declared = wd.denoise(noisy, nodata=value)
     assert (found[~inside] == value).all()
     assert gain(found[inside], declared[inside], PICTURE[inside] + 300.0) > -0.2
 
@@ -172,8 +175,10 @@ def test_single_photons_are_grain_and_keep_their_mean(photons, rng):
     pulses = rng.gamma(4 * rng.poisson(scene) + 1e-9, 100)
     noisy = np.rint(rng.normal(100 + pulses, 15)).astype(np.uint16)
     result, output = designed(noisy)
-    assert result.noise["rate"] < 0.001 and wd.noise.estimate_impulses(noisy).rate == 0
-    assert output.mean() == pytest.approx(noisy.mean(), rel=0.01) and gain(output, noisy, 100 + 400 * scene) > 8
+    assert result.noise["rate"] < 0.001
+    assert wd.noise.estimate_impulses(noisy).rate == 0
+    assert output.mean() == pytest.approx(noisy.mean(), rel=0.01)
+    assert gain(output, noisy, 100 + 400 * scene) > 8
 
 
 @pytest.mark.slow
@@ -223,7 +228,8 @@ def test_advice_keeps_its_topic_when_stored_or_pickled(noisy, tmp_path):
 
 def test_white_blocks_go_from_a_photograph(rng):
     picture = data.coffee()[100:356, 150:406, 1]
-    noisy, corners = picture.copy(), rng.integers(4, 250, (30, 2))
+    noisy = picture.copy()
+    corners = rng.integers(4, 250, (30, 2))
     for top, left in corners:
         noisy[top : top + 3, left : left + 3] = 255
     assert gain(wd.denoise(noisy, only="impulses"), noisy, picture) > 10

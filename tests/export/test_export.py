@@ -63,7 +63,10 @@ def images(rng, noisy):
         base = np.tile(noisy, (2, 4))[: shape[0], : shape[1]]
         yield from (base, base.astype(np.uint16), base + rng.random(base.shape, np.float32))
     holes = noisy.astype(np.float32)
-    holes[rng.random(holes.shape) < 0.05], holes[:30, :25], holes[-1, -1], holes[50] = np.nan, np.inf, -np.inf, np.nan
+    holes[rng.random(holes.shape) < 0.05] = np.nan
+    holes[:30, :25] = np.inf
+    holes[-1, -1] = -np.inf
+    holes[50] = np.nan
     yield holes
 
 
@@ -98,7 +101,8 @@ def test_an_export_equals_the_library(family, mode, build, switching, noisy, tmp
     made = dataclasses.replace(made, mode=mode, cval=rng.uniform(-20, 300), designed_for=MARKUP)
     apply = build(made, tmp_path)
     for image in images(rng, noisy):
-        found, expected = apply(image), made.apply(image)
+        found = apply(image)
+        expected = made.apply(image)
         assert found.dtype == image.dtype
         close = np.isclose(found * 1.0, expected, rtol=0, atol=0 if family == "wmf" else 1, equal_nan=True)
         assert np.mean(~close) <= (1e-4 if family == "switching" else 0)
@@ -130,11 +134,9 @@ def test_the_innermost_loop_vectorises(family, result, switching, tmp_path):
     )
     lines = (tmp_path / "a.c").read_text().splitlines()
     loops = {number for number, line in enumerate(lines) if line.strip().startswith(bodies)}
-    assert (
-        loops
-        and "jam" not in remarks
-        and loops <= {int(number) for number in re.findall(r":(\d+):\d+: optimized: loop vec", remarks)}
-    )
+    assert loops
+    assert "jam" not in remarks
+    assert loops <= {int(number) for number in re.findall(r":(\d+):\d+: optimized: loop vec", remarks)}
 
 
 def test_the_module_needs_only_numpy_and_says_what_it_is_for(result, noisy, tmp_path):

@@ -71,12 +71,15 @@ def unoptimised_c(made, folder):
 def samples(rng, shape, n_planes):
     planes = cases.series(rng, shape, n_planes)
     holes = planes + rng.random(planes.shape, np.float32)
-    holes[rng.random(holes.shape) < 0.05], holes[0, 2:14, 3:11], holes[-1, -1, -1] = np.nan, np.inf, -np.inf
+    holes[rng.random(holes.shape) < 0.05] = np.nan
+    holes[0, 2:14, 3:11] = np.inf
+    holes[-1, -1, -1] = -np.inf
     return planes, planes.astype(np.uint16) * 3, holes
 
 
 def check(apply, made, image, axis=None):
-    found, expected = apply(image, channel_axis=axis), made.apply(image, channel_axis=axis)
+    found = apply(image, channel_axis=axis)
+    expected = made.apply(image, channel_axis=axis)
     assert (found.dtype, found.shape) == (image.dtype, image.shape)
     assert np.mean(~np.isclose(found * 1.0, expected, rtol=0, atol=1, equal_nan=True)) <= 1e-4
     finite = np.isfinite(image)
@@ -101,7 +104,8 @@ def test_an_export_equals_the_library(case, build, switching, tmp_path):
 
 def test_python_takes_any_dtype_and_layout(tmp_path):
     made = wd.Chain([wd.WeightedMedian([[1, 1, 1]]), COLOUR])
-    apply, stack = in_python(made, tmp_path), np.random.default_rng(0).integers(0, 120, (2, 3, 9, 4))
+    apply = in_python(made, tmp_path)
+    stack = np.random.default_rng(0).integers(0, 120, (2, 3, 9, 4))
     for dtype in ("?", "i1", "i4", "u8", "f2", "f8", ">u2"):
         check(apply, made, stack.astype(dtype), -1)
     for image, axis in ((stack, 1), (stack, 0), (stack, None), (stack.T, 0), (stack[0, 0], 1), (stack[0, 0, 0], None)):
@@ -119,7 +123,8 @@ def test_the_header_names_its_purpose_and_every_public_function(case, kinds, swi
     wd.export(made, tmp_path / "a.c", name="apply")
     header, code = ((tmp_path / name).read_text() for name in ("a.h", "a.c"))
     kinds = [*kinds, "_run", "_begin", "_push", "_pull"]
-    declared, defined = re.findall(r"^int (\w+)\(.*;$", header, re.M), re.findall(r"^int (\w+)\(.*\)$", code, re.M)
+    declared = re.findall(r"^int (\w+)\(.*;$", header, re.M)
+    defined = re.findall(r"^int (\w+)\(.*\)$", code, re.M)
     assert set(declared) == set(defined) == {f"apply{kind}_{key}" for kind in kinds for key in ("u8", "u16", "f32")}
     assert "Designed for: REACH of a filter\n" in header
 
@@ -132,7 +137,8 @@ def test_fixed_places_in_a_later_stage_refuse_another_size(switching, tmp_path):
         in_python(made, tmp_path)(image[1:], -1)
     apply = in_c(made, tmp_path)
     check(apply, made, image, -1)
-    assert not apply(image[1:], status=-2, channel_axis=-1).any() and not apply(image[:, 1:, 0], status=-2).any()
+    assert not apply(image[1:], status=-2, channel_axis=-1).any()
+    assert not apply(image[:, 1:, 0], status=-2).any()
     assert "returns -2" in (tmp_path / "exported.c").read_text()
 
 
@@ -146,7 +152,9 @@ def test_c_is_clean_under_the_sanitizers(switching, tmp_path):
 def test_the_command_refuses_a_stage_of_another_family_by_name(output, run, tmp_path):
     wd.Chain([COLOUR, wd.RobustBilateral()]).save("other.json")
     status, _, errors = run("export", "other.json", "-o", output)
-    assert status and len(errors) == 1 and repr(wd.RobustBilateral.family) in errors[0]
+    assert status
+    assert len(errors) == 1
+    assert repr(wd.RobustBilateral.family) in errors[0]
     assert not (tmp_path / output).exists()
     wd.Chain([COLOUR, wd.Bilateral(1, 9)]).save("chain.json")
     assert run("export", "chain.json", "-o", output)[0] == 0

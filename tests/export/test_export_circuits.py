@@ -68,7 +68,8 @@ def random_member(rng, mode, bits):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(36))
 def test_mosaics_and_chains_stream(seed, tmp_path, programs):
-    rng, mode = np.random.default_rng(seed), MODES[seed % 4]
+    rng = np.random.default_rng(seed)
+    mode = MODES[seed % 4]
     mosaic = int(rng.choice([2, 2, 3]))
     if seed % 3 == 0:
         made = dataclasses.replace(random_member(rng, mode, 10), mosaic=mosaic)
@@ -87,10 +88,13 @@ def test_mosaics_and_chains_stream(seed, tmp_path, programs):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_each_frame_may_bring_its_own_size(seed, tmp_path, programs):
-    rng, pixels = np.random.default_rng(seed), PIXELS[seed % 3]
+    rng = np.random.default_rng(seed)
+    pixels = PIXELS[seed % 3]
     members = [random_member(rng, MODES[seed % 4], 8) for _ in range(2)]
     made = dataclasses.replace(wd.Chain(members) if seed % 5 == 0 else members[0], mosaic=1 + (seed % 7 < 2))
-    least, sent, expected = 7 * made.mosaic, [], []
+    least = 7 * made.mosaic
+    sent = []
+    expected = []
     for count in (1, 2, 1):
         frames = scenes.any_levels(rng, (count, rng.integers(least, 19), 4 * rng.integers(-(-least // 4), 6)), 8)
         sent += words_of(frames, 8, pixels, sized=True)
@@ -105,7 +109,8 @@ def test_each_frame_may_bring_its_own_size(seed, tmp_path, programs):
 def test_a_row_of_the_wrong_length_spoils_only_itself(pixels, row, more, tmp_path, programs):
     rng = np.random.default_rng([pixels, row, more + 3])
     frames = rng.integers(0, 256, (3, 6, 4 * pixels))
-    words, last = words_of(frames, 8, pixels), 1 << 8 * pixels
+    words = words_of(frames, 8, pixels)
+    last = 1 << 8 * pixels
     end = 24 + 4 * row + 4
     words[end - 1] -= last
     words[end + min(more, 0) : end] = [0] * max(more, 0)
@@ -129,4 +134,5 @@ def test_a_design_keeps_to_its_luts_in_yosys(mosaic, clean):
     noisy = wd.noise.add_noise(clean.astype("u2") * 16, rate=0.05, max_value=4095)
     result = wd.design(noisy, family="circuit", max_luts=520, mosaic=mosaic, budget=100_000)
     true = synthesised(result.best)
-    assert 400 < true <= 520 and result.front["luts"].iloc[-1] == result.best.luts == pytest.approx(true, rel=0.15)
+    assert 400 < true <= 520
+    assert result.front["luts"].iloc[-1] == result.best.luts == pytest.approx(true, rel=0.15)

@@ -14,8 +14,8 @@ from tests import spot_cases as cases
 from tests.export.test_export import FLAGS, SANITIZERS, need
 from tests.export.test_export_chain import COLOUR
 from tests.export.test_export_stages import SHAPE, holding
+from wmfdesign._arrays.series import Series
 from wmfdesign.filters._layout import of_channel, process_series
-from wmfdesign.filters._series import Series
 
 MEDIAN = wd.WeightedMedian([[0, 0, 1, 0, 0], [0, 1, 2, 0, 0], [1, 2, 5, 2, 1], [0, 0, 2, 1, 0], [0, 0, 1, 0, 0]])
 SMOOTH = wd.Bilateral(0.8, 20, mode="reflect")
@@ -79,7 +79,8 @@ def jobs_for(case, made, rng, lag):
             if made.keep_noiseless:
                 planes[:, 4:9, 3:8] = planes[:, 14:, :4] = planes[:, :1, 20:] = 7
             if dtype == "f4":
-                planes[rng.random(planes.shape) < 0.05], planes[0, 3:16, 2:7] = np.nan, np.inf
+                planes[rng.random(planes.shape) < 0.05] = np.nan
+                planes[0, 3:16, 2:7] = np.inf
             for frames in (planes[:3, ..., None], np.stack(np.split(planes, 3), axis=-1))[: 2 - (shape[0] > 200)]:
                 forms = (STRIDED, IN_PLACE) if case.startswith("wrap") else (STRIDED, IN_PLACE, ROWS)
                 yield [Job(frames[0], form) for form in forms]
@@ -120,10 +121,12 @@ def test_every_form_equals_the_library_under_the_sanitizers_and_on_aarch64(case,
         pixels, mask, left = first.read(left)
         exact = made.family == "wmf" and not made.channels
         close = np.isclose(pixels * 1.0, in_the_library(made, first, False), 0, 0 if exact else 1, equal_nan=True)
-        assert np.mean(~close) <= (0 if exact else 1e-3) and np.mean(mask != in_the_library(made, first, True)) <= 1e-3
+        assert np.mean(~close) <= (0 if exact else 1e-3)
+        assert np.mean(mask != in_the_library(made, first, True)) <= 1e-3
         for job in others:
             same, same_mask, left = job.read(left)
-            assert same.tobytes() == pixels.tobytes() and np.array_equal(same_mask, mask), (job.form, job.image.shape)
+            assert same.tobytes() == pixels.tobytes(), (job.form, job.image.shape)
+            assert np.array_equal(same_mask, mask), (job.form, job.image.shape)
     assert not left
     need("aarch64-linux-gnu-gcc", "qemu-aarch64")
     # Without -std=c99, gcc fuses multiplications and additions wherever it may.
@@ -143,18 +146,21 @@ def test_the_header_serves_cpp_and_the_code_needs_no_heap(tmp_path, programs):
 def test_the_workspace_of_a_switching_filter_does_not_grow_with_the_height(switching, tmp_path):
     wd.export(switching, tmp_path / "a.c")
     formula = re.search(r"APPLY_WORKSPACE_U8\(height, width\) (.*)", (tmp_path / "a.h").read_text())[1]
-    assert "height" not in formula and eval(formula.replace("(size_t)", ""), {"width": 640}) < 600_000
+    assert "height" not in formula
+    assert eval(formula.replace("(size_t)", ""), {"width": 640}) < 600_000
 
 
 def test_a_header_in_the_way_stops_nothing_and_a_users_own_is_never_replaced(tmp_path):
-    code, header = tmp_path / "a.c", tmp_path / "a.h"
+    code = tmp_path / "a.c"
+    header = tmp_path / "a.h"
     wd.export(MEDIAN, code)
     code.unlink()
     wd.export(MEDIAN, code)
     code.unlink()
     with pytest.warns(wd.DataWarning, match="--overwrite"):
         wd.export(SMOOTH, code)
-    assert "bilateral" in code.read_text() and "bilateral" not in header.read_text()
+    assert "bilateral" in code.read_text()
+    assert "bilateral" not in header.read_text()
     wd.export(SMOOTH, code, overwrite=True)
     assert code.read_text().startswith(header.read_text().partition("\n")[2])
     header.write_text(mine := code.read_text() + "int mine(void);\n")

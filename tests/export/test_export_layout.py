@@ -13,7 +13,8 @@ from tests import spot_cases as cases
 from tests.export.test_export import in_c, in_python, under_sanitizers
 from tests.export.test_export_stages import holding
 
-MEDIAN, SMOOTH = wd.WeightedMedian([[1, 2, 1]]), wd.Bilateral(1, 20)
+MEDIAN = wd.WeightedMedian([[1, 2, 1]])
+SMOOTH = wd.Bilateral(1, 20)
 CASES = {
     "nodata": lambda *_: dataclasses.replace(SMOOTH, nodata=[-1, 100, 0.5, 2**32 - 1]),
     "deep nodata": lambda *_: dataclasses.replace(MEDIAN, nodata=300),
@@ -50,15 +51,19 @@ int main(void)
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
 def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
     rng = np.random.default_rng(0)
-    made, frames = CASES[case](rng, switching), cases.series(rng, (31, 38), 5).astype(dtype)
+    made = CASES[case](rng, switching)
+    frames = cases.series(rng, (31, 38), 5).astype(dtype)
     frames[rng.random(frames.shape) < 0.05] = 100
     if made.keep_noiseless:
         frames[:, 4:9, 3:8] = frames[:, 14:20, :4] = frames[:, :1, 20:] = 7
-    python, c, colour = in_python(made, tmp_path), in_c(made, tmp_path, "-O0"), np.dstack(frames[:3])
+    python = in_python(made, tmp_path)
+    c = in_c(made, tmp_path, "-O0")
+    colour = np.dstack(frames[:3])
 
     def check(found, image, **how):
         expected = made.apply(image, **how)
-        assert found.dtype == expected.dtype and np.mean(np.abs(np.subtract(found, expected, dtype=float)) > 1) < 0.002
+        assert found.dtype == expected.dtype
+        assert np.mean(np.abs(np.subtract(found, expected, dtype=float)) > 1) < 0.002
         assert 100 not in made.nodata or np.array_equal(found == 100, image == 100)
 
     for image in (frames[0], frames[0, :1, :2]):
@@ -68,9 +73,11 @@ def test_the_exports_equal_the_library(case, dtype, switching, tmp_path):
     if case.endswith("colour"):
         check(c(colour, channel_axis=-1), colour, channel_axis=-1)
     if case == "channels":
-        both, function = np.array([frames, frames]), f"clean_channel_series_{dtype[0]}{8 * frames.itemsize}"
+        both = np.array([frames, frames])
+        function = f"clean_channel_series_{dtype[0]}{8 * frames.itemsize}"
         check(python(both, 0), both, channel_axis=0)
-        output, call = np.empty_like(both), getattr(ctypes.CDLL(str(tmp_path / "exported.so")), function)
+        output = np.empty_like(both)
+        call = getattr(ctypes.CDLL(str(tmp_path / "exported.so")), function)
         for channel in range(2):
             pointers = (ctypes.c_void_p(array[channel].ctypes.data) for array in (both, output))
             assert call(*pointers, channel, *map(ctypes.c_size_t, frames.shape)) == 0
@@ -85,7 +92,8 @@ def test_the_c_stays_within_its_arrays(case, tmp_path):
 
 
 def test_the_lowest_float_is_a_mark_in_the_python_export_too(tmp_path):
-    image, names = np.random.default_rng(0).random((20, 20), np.float32), {}
+    image = np.random.default_rng(0).random((20, 20), np.float32)
+    names = {}
     image[8:12] = np.finfo("f4").min
     chosen = wd.WeightedMedian(np.ones((3, 3)), nodata=-3.4028235e38)  # as GDAL prints it
     wd.export(chosen, tmp_path / "a.py")

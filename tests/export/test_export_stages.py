@@ -67,12 +67,15 @@ def samples(rng, made):
         image = cases.series(rng, shape, 1 + (i + 4) % 7) if made.passing else cases.scene(rng, shape)
         yield from (image, image.astype(np.uint16) * 3, image + rng.random(image.shape, np.float32))
     holes = image.astype(np.float32)
-    holes[rng.random(holes.shape) < 0.05], holes[..., :25, :22], holes[..., -1, -1] = np.nan, np.inf, -np.inf
+    holes[rng.random(holes.shape) < 0.05] = np.nan
+    holes[..., :25, :22] = np.inf
+    holes[..., -1, -1] = -np.inf
     yield from (holes, np.full_like(holes, np.nan))
 
 
 def check(found, made, image):
-    expected, kept = made.apply(image), ~made.detect(image)
+    expected = made.apply(image)
+    kept = ~made.detect(image)
     assert (found.dtype, found.shape) == (image.dtype, image.shape)
     # Only the passes, which round in float32, can tip a decision.
     tolerance, share = (1, 1e-4) if len(made.predictors) else (1e-3 if image.dtype.kind == "f" else 1, 0)
@@ -97,7 +100,8 @@ def test_each_stage_equals_the_library(parts, build, switching, tmp_path):
 @pytest.mark.parametrize(("build", "n_rules"), [(in_python, 16), (functools.partial(in_c, level="-O0"), 8)])
 def test_many_rules(build, n_rules, tmp_path):
     for seed in range(n_rules):
-        rng, folder = np.random.default_rng(seed), tmp_path / str(seed)
+        rng = np.random.default_rng(seed)
+        folder = tmp_path / str(seed)
         folder.mkdir()
         made = cases.staged(spots=cases.rule(rng), fill=cases.fill(rng) if seed % 2 else None)
         image = np.block([[cases.scene(rng, (40, 45)) for _ in range(3)] for _ in range(3)]).astype(np.float32)
@@ -109,7 +113,8 @@ def test_many_rules(build, n_rules, tmp_path):
 def test_python_takes_any_dtype_and_layout(switching, tmp_path):
     rng = np.random.default_rng(0)
     made = holding("passing values spots fill", rng, switching)
-    apply, frames = in_python(made, tmp_path), cases.series(rng, (20, 24), 3)
+    apply = in_python(made, tmp_path)
+    frames = cases.series(rng, (20, 24), 3)
     for dtype in ("?", "i1", "i4", "u8", "f2", "f8", ">u2"):
         check(apply(frames.astype(dtype)), made, frames.astype(dtype))
     for image in (frames[0, 0], frames[0], frames[None, :, None], frames.swapaxes(1, 2), frames[::-1, ::2]):
@@ -122,11 +127,13 @@ def test_python_takes_any_dtype_and_layout(switching, tmp_path):
 
 
 def test_fixed_places_refuse_another_size(switching, tmp_path):
-    made, image = holding("passing places", np.random.default_rng(0), switching), np.ones(SHAPE[::-1], np.uint16)
+    made = holding("passing places", np.random.default_rng(0), switching)
+    image = np.ones(SHAPE[::-1], np.uint16)
     with pytest.raises(ValueError, match="37x52 frames, and the image is 52x37"):
         in_python(made, tmp_path)(image)
     apply = in_c(made, tmp_path, "-O3")
-    assert not apply(image, status=-2).any() and not apply(image[None], status=-2).any()
+    assert not apply(image, status=-2).any()
+    assert not apply(image[None], status=-2).any()
     assert "returns -2" in (tmp_path / "exported.c").read_text()
 
 

@@ -52,7 +52,8 @@ def streamed(made, words, shape, bits, folder, programs, **how):
 @pytest.mark.parametrize("seed", range(120))
 def test_it_equals_the_library_bit_for_bit(seed, tmp_path, programs):
     rng = np.random.default_rng(seed)
-    made, bits = random_filter(rng, MODES[seed % 4]), int(rng.choice([1, 2, 5, 8, 10, 12, 16, 24, 33, 64]))
+    made = random_filter(rng, MODES[seed % 4])
+    bits = int(rng.choice([1, 2, 5, 8, 10, 12, 16, 24, 33, 64]))
     shape = [int(rng.integers(1, rng.choice([4, 18]))) for _ in range(2)]
     frames = rng.integers(0, 2**bits, (rng.integers(2, 6), *shape), np.uint64)
     stalls = {"IN_STALLS": rng.choice([0, 30, 85]), "OUT_STALLS": rng.choice([0, 30, 85]), "LAZY": seed % 3 // 2}
@@ -63,7 +64,8 @@ def test_it_equals_the_library_bit_for_bit(seed, tmp_path, programs):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_header_gives_the_true_latency_and_operations(seed, tmp_path, programs):
     rng = np.random.default_rng(seed)
-    made, frames = random_filter(rng, "mirror"), rng.integers(0, 256, (3, 9, 11))
+    made = random_filter(rng, "mirror")
+    frames = rng.integers(0, 256, (3, 9, 11))
     _, went, came = streamed(made, words_of(frames, 8), (9, 11), 8, tmp_path, programs)
     source = (tmp_path / "clean.v").read_text()
     rows, clocks = re.search(r"Latency +(?:(\d+) \* WIDTH \+ )?(\d+) clocks", source).groups(0)
@@ -74,17 +76,22 @@ def test_the_header_gives_the_true_latency_and_operations(seed, tmp_path, progra
 
 
 def test_the_header_of_a_chain_adds_up_its_stages(tmp_path, programs):
-    made, frames = wd.Chain([CROSS, wd.WeightedMedian(np.ones((5, 1)))]), np.zeros((1, 9, 11), int)
+    made = wd.Chain([CROSS, wd.WeightedMedian(np.ones((5, 1)))])
+    frames = np.zeros((1, 9, 11), int)
     _, went, came = streamed(made, words_of(frames, 8), (9, 11), 8, tmp_path, programs)
     source = (tmp_path / "clean.v").read_text()
     rows, clocks = map(int, re.search(r"Latency +(\d+) \* WIDTH \+ (\d+) clocks", source).groups())
-    assert came[0] - went[0] == 11 * rows + clocks and "6 line buffers" in source
+    assert came[0] - went[0] == 11 * rows + clocks
+    assert "6 line buffers" in source
 
 
 @pytest.mark.parametrize("weights", [np.ones((1, 7)), np.ones((5, 5))], ids=["row", "square"])
 def test_a_frame_waits_for_none_of_the_next_and_strays_are_dropped(weights, tmp_path, programs):
-    made, frames = wd.WeightedMedian(weights), np.random.default_rng(0).integers(0, 256, (3, 6, 8))
-    words, expected, lead = words_of(frames, 8), words_of(made.apply(frames), 8), 8 * (len(weights) // 2)
+    made = wd.WeightedMedian(weights)
+    frames = np.random.default_rng(0).integers(0, 256, (3, 6, 8))
+    words = words_of(frames, 8)
+    expected = words_of(made.apply(frames), 8)
+    lead = 8 * (len(weights) // 2)
     for more in (0, 1, lead, lead + 1, lead + 2):
         sent = words[20:48] + words[:48] + words[1:4] + words[48 : 96 + more]
         assert streamed(made, sent, (6, 8), 8, tmp_path, programs)[0][:96] == expected[:96]
@@ -93,7 +100,8 @@ def test_a_frame_waits_for_none_of_the_next_and_strays_are_dropped(weights, tmp_
 @pytest.mark.parametrize("n_sent", [1, 8, 30, 47])
 @pytest.mark.parametrize("stalls", [0, 50])
 def test_a_short_frame_is_filled_and_costs_no_other(n_sent, stalls, tmp_path, programs):
-    made, frames = wd.WeightedMedian(np.ones((5, 5))), np.random.default_rng(0).integers(0, 256, (3, 6, 8))
+    made = wd.WeightedMedian(np.ones((5, 5)))
+    frames = np.random.default_rng(0).integers(0, 256, (3, 6, 8))
     words = words_of(frames, 8)
     found = streamed(
         made, words[:n_sent] + words[48:], (6, 8), 8, tmp_path, programs, IN_STALLS=stalls, OUT_STALLS=stalls
@@ -124,7 +132,9 @@ def test_the_bench_finds_a_fault(right, wrong, tmp_path):
     wd.export(CROSS, tmp_path / "a.v", name="clean")
     (tmp_path / "a.v").write_text((tmp_path / "a.v").read_text().replace(right, wrong))
     done = simulate(tmp_path, "clean_tb", ["a.v", "a_tb.v"])
-    assert done.returncode and "FAIL" in done.stdout and "PASS" not in done.stdout
+    assert done.returncode
+    assert "FAIL" in done.stdout
+    assert "PASS" not in done.stdout
 
 
 @pytest.mark.slow
@@ -138,7 +148,8 @@ def test_what_yosys_makes_of_it_has_the_stated_memory_and_passes_the_bench(mode,
     script = """read_verilog a.v; chparam -set WIDTH 7 -set HEIGHT 6 -set BITS 5 clean; proc; tee -o memory stat
         synth -top clean; check -assert; select -assert-none t:$_DLATCH*; write_verilog gates.v"""
     log = subprocess.run(["yosys", "-q", "-p", script], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert not log.stdout + log.stderr and "4 line buffers: 4 * WIDTH * BITS bits" in (tmp_path / "a.v").read_text()
+    assert not log.stdout + log.stderr
+    assert "4 line buffers: 4 * WIDTH * BITS bits" in (tmp_path / "a.v").read_text()
     assert re.search(r"memory bits: +(\d+)", (tmp_path / "memory").read_text())[1] == str(4 * 7 * 5)
     bench = re.sub(r"clean #\(.*\) tested", "clean tested", (tmp_path / "a_tb.v").read_text())
     (tmp_path / "a_tb.v").write_text(bench.replace("1'bx", "1'b0"))
@@ -164,14 +175,18 @@ def test_what_yosys_makes_of_it_has_the_stated_memory_and_passes_the_bench(mode,
 def test_what_cannot_stream_is_refused_by_name(made, name, words, run, tmp_path):
     made.save("f.json")
     status, _, errors = run("export", "f.json", "--to", "verilog", "--name", name, "-o", "a.v")
-    assert status == 2 and len(errors) == 1 and words in errors[0] and not list(tmp_path.glob("*.v"))
+    assert status == 2
+    assert len(errors) == 1
+    assert words in errors[0]
+    assert not list(tmp_path.glob("*.v"))
 
 
 def test_a_users_own_bench_and_the_filter_are_never_replaced(run, tmp_path):
     CROSS.save("f.json")
     (tmp_path / "a_tb.v").write_text("mine")
     status, said, (warning,) = run("export", "f.json", "-o", "a.v", "--overwrite")
-    assert (status, said, (tmp_path / "a_tb.v").read_text()) == (0, "Written: a.v\n", "mine") and "Move it" in warning
+    assert (status, said, (tmp_path / "a_tb.v").read_text()) == (0, "Written: a.v\n", "mine")
+    assert "Move it" in warning
     for _ in range(2):
         assert run("export", "f.json", "-o", "b.sv", "--overwrite")[1:] == ("Written: b.sv\nWritten: b_tb.sv\n", [])
     assert run("export", "f.json", "-o", "f.json", "--to", "verilog", "--overwrite")[0] == 2

@@ -22,14 +22,17 @@ def result(request):
 
 
 def test_several_truly_beat_the_median_in_the_estimated_order(result):
-    table, outputs = result.tradeoff, [member.apply(NOISY) for member in result.alternatives]
+    table = result.tradeoff
+    outputs = [member.apply(NOISY) for member in result.alternatives]
     np.testing.assert_allclose(
         table[["mse_clean", "mse_noisy"]], [wd.metrics.mse_parts(o, CLEAN, NOISY) for o in outputs]
     )
     assert np.sum(table["mse"] < wd.metrics.mse(MEDIAN.apply(NOISY), CLEAN)) >= 5
     assert stats.spearmanr(table["estimated_mse_clean"], table["mse_clean"]).statistic > 0.9
-    assert table["estimated_mse_clean"].is_monotonic_increasing and table["estimated_mse_noisy"].is_monotonic_decreasing
-    assert [member == result.best for member in result.alternatives] == table["best"].tolist() and table["best"].any()
+    assert table["estimated_mse_clean"].is_monotonic_increasing
+    assert table["estimated_mse_noisy"].is_monotonic_decreasing
+    assert [member == result.best for member in result.alternatives] == table["best"].tolist()
+    assert table["best"].any()
     damage = wd.metrics.mse_parts(MEDIAN.apply(NOISY), CLEAN, NOISY)[0]
     assert table.attrs["median"]["estimated_mse_clean"] == pytest.approx(damage, rel=0.3)
 
@@ -38,7 +41,8 @@ def test_they_are_stored_drawn_and_picked(result, run):
     result.save("run")
     stored = wd.load_result("run")
     pd.testing.assert_frame_equal(stored.tradeoff, result.tradeoff)
-    assert stored.alternatives == result.alternatives and stored.tradeoff.attrs == result.tradeoff.attrs
+    assert stored.alternatives == result.alternatives
+    assert stored.tradeoff.attrs == result.tradeoff.attrs
     assert len(pd.read_csv("run/tradeoff.csv")) == len(result.alternatives)
     lines = {line.get_label(): line.get_xydata() for line in wd.plots.plot_tradeoff(stored).lines}
     assert lines["3x3 median"][0, 0] == result.tradeoff.attrs["median"]["estimated_mse_clean"]
@@ -47,7 +51,9 @@ def test_they_are_stored_drawn_and_picked(result, run):
     assert np.array_equal(wd.read_image("b.png").pixels, result.alternatives[1].apply(NOISY))
     for flags in (["--alternative", 99], ["--alternative", 0, "--row", 0]):
         status, _, (line,) = run("export", "run", "-o", "a.py", *flags)
-        assert status == 2 and "--alternative" in line and not Path("a.py").exists()
+        assert status == 2
+        assert "--alternative" in line
+        assert not Path("a.py").exists()
 
 
 def test_the_clean_image_changes_none_of_them(result):
@@ -59,7 +65,8 @@ def test_the_clean_image_changes_none_of_them(result):
 def test_channels_have_theirs_in_step():
     image = np.array([NOISY, 40.0 * wd.noise.add_noise(CLEAN.T, rate=0.3)])
     result = wd.design(image, channel_axis=0, generations=20)
-    assert len(result.alternatives) > 5 and result.alternatives[result.tradeoff["best"].argmax()] == result.best
+    assert len(result.alternatives) > 5
+    assert result.alternatives[result.tradeoff["best"].argmax()] == result.best
     ends = [np.mean(result.alternatives[i].apply(image, channel_axis=0) != image, axis=(1, 2)) for i in (0, -1)]
     assert (ends[0] < ends[1]).all()
 
@@ -67,15 +74,18 @@ def test_channels_have_theirs_in_step():
 def test_clean_images_and_old_runs_have_the_best_alone():
     old = wd.load_result(Path(__file__).parents[1] / "fixtures" / "v1" / "run")
     for found in (wd.design(CLEAN, rate=0, generations=5), old):
-        assert found.alternatives == (found.best,) and found.tradeoff["best"].tolist() == [True]
+        assert found.alternatives == (found.best,)
+        assert found.tradeoff["best"].tolist() == [True]
     with pytest.raises(wd.InputError, match="no alternatives"):
         wd.plots.plot_tradeoff(old)
 
 
 def test_a_notebook_shows_results_and_filters_with_their_text_as_text(result):
     named = wd.WeightedMedian([[1, 3, 1]], designed_for="<b>.png")
-    assert "&lt;b&gt;.png" in named._repr_html_() and "1 3 1" in named._repr_html_()
-    assert "Expected gain" in result._repr_html_() and result._repr_html_().count("<tr>") == len(result.alternatives)
+    assert "&lt;b&gt;.png" in named._repr_html_()
+    assert "1 3 1" in named._repr_html_()
+    assert "Expected gain" in result._repr_html_()
+    assert result._repr_html_().count("<tr>") == len(result.alternatives)
 
 
 def test_a_recommendation_that_is_beaten_says_so():

@@ -44,31 +44,36 @@ def test_any_genome_is_a_circuit_and_is_scored_as_the_oracle_does(bits):
 
 
 def test_changes_keep_to_the_bounds_and_reach_every_operation():
-    space, rng = CircuitSpace(3, 9, max_luts=330), np.random.default_rng(0)
+    space = CircuitSpace(3, 9, max_luts=330)
+    rng = np.random.default_rng(0)
     found = space.steps_from(np.tile(space.start(), (300, 1)), space.seeds, 40, rng)
     graphs = [space.graph(genome) for genome in found]
-    assert max(graph.operations for graph in graphs) == 9 and max(max(graph.reach) for graph in graphs) == 1
-    assert {node.op for graph in graphs for node in graph.nodes} == set(range(1, 10)) and space.luts(found).max() <= 330
+    assert max(graph.operations for graph in graphs) == 9
+    assert max(max(graph.reach) for graph in graphs) == 1
+    assert {node.op for graph in graphs for node in graph.nodes} == set(range(1, 10))
+    assert space.luts(found).max() <= 330
 
 
 def test_plain_pymoo_improves_on_its_first_population(noisy):
-    problem, operators = CircuitProblem(noisy), wd.operators
+    problem = CircuitProblem(noisy)
+    operators = wd.operators
     parts = {"sampling": operators.CircuitSampling(), "crossover": operators.CircuitCrossover()}
     first, last = (
         minimize(problem, NSGA2(30, mutation=operators.CircuitMutation(), **parts), ("n_gen", count), seed=1).F
         for count in (1, 40)
     )
-    assert last[:, 0].min() < first[:, 0].min() and last[:, 1].min() == 0
+    assert last[:, 0].min() < first[:, 0].min()
+    assert last[:, 1].min() == 0
 
 
 def test_the_front_runs_from_the_identity_and_its_rows_match_its_filters(designed, peppered, clean):
     front = designed.front
-    assert list(front)[:3] == ["estimated_mse", "operations", "luts"] and designed.filters[0].formulas == (
-        "out = p[0,0]",
-    )
+    assert list(front)[:3] == ["estimated_mse", "operations", "luts"]
+    assert designed.filters[0].formulas == ("out = p[0,0]",)
     assert front["operations"].tolist() == [one.operations for one in designed.filters]
     assert front["luts"].tolist() == [one.luts for one in designed.filters]
-    assert (np.diff(front["estimated_mse"]) < 0).all() and (np.diff(front["operations"]) > 0).all()
+    assert (np.diff(front["estimated_mse"]) < 0).all()
+    assert (np.diff(front["operations"]) > 0).all()
     np.testing.assert_allclose(front["mse"], [wd.metrics.mse(one.apply(peppered), clean) for one in designed.filters])
     assert all(line in designed.summary() for line in designed.best.formulas)
 
@@ -78,7 +83,8 @@ def test_the_front_runs_from_the_identity_and_its_rows_match_its_filters(designe
 def test_at_the_lowest_costs_too_it_is_not_behind_weighted_medians(kind, clean):
     options = {"reference": clean, "objective": "reference-cost"}
     noisy = wd.noise.add_noise(clean, rate=0.05, kind=kind)
-    ours, theirs = wd.design(noisy, **options, **QUICK).front, wd.design(noisy, budget=3_000, **options).front
+    ours = wd.design(noisy, **options, **QUICK).front
+    theirs = wd.design(noisy, budget=3_000, **options).front
     for most in range(1, 9):
         assert ours["mse"][ours["operations"] <= most].min() <= 1.02 * theirs["mse"][theirs["operations"] <= most].min()
 
@@ -131,9 +137,11 @@ def test_flat_areas_stay_at_levels_that_the_image_lacks(kind):
 def test_a_mosaics_taps_keep_to_one_colour_and_its_good_pixels_stay():
     clean, noisy = stuck_bayer(data.astronaut()[:256, 100:356], np.random.default_rng(0))
     best = wd.design(noisy, mosaic=2, max_luts=750, **QUICK).best
-    found, other = best.apply(noisy), noisy.copy()
+    found = best.apply(noisy)
+    other = noisy.copy()
     other[1::2] = other[:, 1::2] = 0
-    assert (best.mosaic, best.bits, best.channels) == (2, 12, ()) and best.luts <= 750
+    assert (best.mosaic, best.bits, best.channels) == (2, 12, ())
+    assert best.luts <= 750
     assert np.mean((found != noisy)[noisy == clean]) < 0.01
     assert wd.metrics.mse(found, clean) < 0.05 * wd.metrics.mse(noisy, clean)
     np.testing.assert_array_equal(best.apply(other)[::2, ::2], found[::2, ::2])
@@ -149,7 +157,8 @@ def test_a_clean_image_is_left_alone(image):
 def test_the_other_optimizers_search_circuits_too(optimizer, peppered, clean):
     result = wd.design(peppered, family="circuit", optimizer=optimizer, budget=600, max_operations=8)
     least = -1 if optimizer == "moead" else 4  # its evenly spread weights seldom pay for the last few dB
-    assert result.front["operations"].max() <= 8 and lead(result.best, peppered, clean) > least
+    assert result.front["operations"].max() <= 8
+    assert lead(result.best, peppered, clean) > least
 
 
 @pytest.mark.parametrize(
@@ -176,7 +185,9 @@ def test_the_commands_design_draw_report_and_export(run, peppered, tmp_path):
         "design", "noisy.npy", "-o", "run", "--family", "circuit", "--max-luts", 400, "--budget", 50_000
     )
     stored = wd.load_result("run")
-    assert status == 0 and stored.best.formulas[-1] in said and stored.front["luts"].max() <= 400
+    assert status == 0
+    assert stored.best.formulas[-1] in said
+    assert stored.front["luts"].max() <= 400
     assert (tmp_path / "run" / "circuit.png").exists()
     assert run("export", "run", "--row", 1, "-o", "a.v")[0] == 0
     assert stored.filters[1].formulas[-1] in (tmp_path / "a.v").read_text()

@@ -74,22 +74,28 @@ def test_the_costliest_channel_counts_and_the_largest_mask_has_a_count():
 
 
 def test_the_front_rises_from_the_identity(costed, picture):
-    front, (noisy, clean) = costed.front, picture
-    assert list(front)[:2] == ["estimated_mse", "operations"] and front["operations"].dtype.kind == "i"
+    front = costed.front
+    (noisy, clean) = picture
+    assert list(front)[:2] == ["estimated_mse", "operations"]
+    assert front["operations"].dtype.kind == "i"
     assert front["operations"].tolist() == [member.operations for member in costed.filters]
-    assert front["operations"].is_monotonic_increasing and front["estimated_mse"].is_monotonic_decreasing
-    assert np.array_equal(costed.filters[0].apply(noisy), noisy) and costed.best == costed.filters[-1]
+    assert front["operations"].is_monotonic_increasing
+    assert front["estimated_mse"].is_monotonic_decreasing
+    assert np.array_equal(costed.filters[0].apply(noisy), noisy)
+    assert costed.best == costed.filters[-1]
     gains = 10 * np.log10(wd.metrics.mse(SQUARE.apply(noisy), clean) / front["mse"])
-    assert gains[front["operations"] <= 8].iloc[-1] > 0 and gains[front["operations"] <= 30].iloc[-1] > 3
+    assert gains[front["operations"] <= 8].iloc[-1] > 0
+    assert gains[front["operations"] <= 30].iloc[-1] > 3
     assert f"Cost: {costed.best.operations} minima" in costed.summary()
 
 
 @pytest.mark.slow
-def test_only_the_sighted_objective_sees_the_clean_image(costed, picture):
+def test_only_the_supervised_objective_sees_the_clean_image(costed, picture):
     assert wd.design(picture[0], objective="cost", budget=4000).filters == costed.filters
-    sighted = wd.design(picture[0], objective="reference-cost", reference=picture[1], budget=4000)
-    assert sighted.objectives == ("mse", "operations") and sighted.front["mse"].min() < costed.front["mse"].min()
-    assert moocore.is_nondominated(sighted.front[["mse", "operations"]].to_numpy(float)).all()
+    supervised = wd.design(picture[0], objective="reference-cost", reference=picture[1], budget=4000)
+    assert supervised.objectives == ("mse", "operations")
+    assert supervised.front["mse"].min() < costed.front["mse"].min()
+    assert moocore.is_nondominated(supervised.front[["mse", "operations"]].to_numpy(float)).all()
     with pytest.raises(wd.InputError, match="needs a clean image"):
         wd.design(picture[0], objective="reference-cost")
 
@@ -110,7 +116,8 @@ def test_the_plot_of_a_stored_run_marks_both_medians_on_the_true_error(costed, p
 @pytest.mark.parametrize("bound", [None, 11])
 def test_every_optimizer_of_two_objectives_searches_it(optimizer, bound, noisy):
     found = wd.design(noisy[:40, :40], objective="cost", optimizer=optimizer, budget=300, max_operations=bound, frame=3)
-    assert found.front["operations"].iloc[0] == 0 and 4 <= found.population["operations"].max() <= (bound or 99)
+    assert found.front["operations"].iloc[0] == 0
+    assert 4 <= found.population["operations"].max() <= (bound or 99)
     assert found.best.weights.shape == (3, 3)
 
 
@@ -156,7 +163,8 @@ def test_channels_with_their_own_settings_cost_what_the_costliest_does(noisy, cl
 
 def test_an_image_without_impulses_gets_the_identity(clean, tmp_path):
     found = wd.design(clean, objective="cost", budget=300)
-    assert found.front["operations"].tolist() == [0] and wd.plots.save_plots(found, tmp_path)
+    assert found.front["operations"].tolist() == [0]
+    assert wd.plots.save_plots(found, tmp_path)
 
 
 @pytest.mark.parametrize(

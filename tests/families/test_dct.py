@@ -26,8 +26,10 @@ PICTURE = data.camera()[40:232, 150:342]
     ],
 )
 def test_the_kernel_matches_the_oracle(mode, dtype, shape, grainy):
-    rng, wide = np.random.default_rng(shape), mode != "reflect"
-    made, image = scenes.any_shrinkage(rng, wide, mode=mode, cval=70), grainy[: shape[0], : shape[1]].astype(dtype)
+    rng = np.random.default_rng(shape)
+    wide = mode != "reflect"
+    made = scenes.any_shrinkage(rng, wide, mode=mode, cval=70)
+    image = grainy[: shape[0], : shape[1]].astype(dtype)
     spectra = made.spectrum.reshape(8, 8), made.wide_spectrum.reshape(8, 8) if wide else None
 
     def variance_at(level):
@@ -40,7 +42,8 @@ def test_the_kernel_matches_the_oracle(mode, dtype, shape, grainy):
 
 def test_tiles_threads_and_chunks_give_the_same_pixels(monkeypatch):
     rng = np.random.default_rng(0)
-    made, image = scenes.any_shrinkage(rng), rng.normal(np.tile(PICTURE, (1, 7)), 20).astype(np.float32)
+    made = scenes.any_shrinkage(rng)
+    image = rng.normal(np.tile(PICTURE, (1, 7)), 20).astype(np.float32)
     whole = made.apply(image)
     assert np.array_equal(made.apply(da.from_array(image, (100, 333))).compute(), whole)
     monkeypatch.setenv("WMFDESIGN_THREADS", "3")
@@ -50,7 +53,8 @@ def test_tiles_threads_and_chunks_give_the_same_pixels(monkeypatch):
 def test_ringing_saturates_and_does_not_wrap():
     edge = np.repeat(np.array([[0, 255]], np.uint8), 20, axis=1).repeat(20, axis=0)
     floats = wd.DctShrinkage(90).apply(edge.astype(np.float32))
-    assert floats.min() < -1 and np.array_equal(wd.DctShrinkage(90).apply(edge), np.rint(floats).clip(0, 255))
+    assert floats.min() < -1
+    assert np.array_equal(wd.DctShrinkage(90).apply(edge), np.rint(floats).clip(0, 255))
 
 
 def test_a_large_offset_costs_no_accuracy(grainy):
@@ -60,14 +64,15 @@ def test_a_large_offset_costs_no_accuracy(grainy):
 
 def test_it_beats_the_best_bilateral_filter_and_keeps_its_promise():
     noisy = wd.noise.add_noise(PICTURE, sigma=25)
-    blind, sighted = (wd.design(noisy, family="dct", objective=o, reference=PICTURE) for o in ("risk", "reference"))
+    blind, supervised = (wd.design(noisy, family="dct", objective=o, reference=PICTURE) for o in ("risk", "reference"))
     bilateral = wd.design(noisy, family="bilateral", objective="reference", reference=PICTURE)
-    assert blind.front["mse"][0] < 1.04 * sighted.front["mse"][0] < 0.8 * bilateral.front["mse"][0]
+    assert blind.front["mse"][0] < 1.04 * supervised.front["mse"][0] < 0.8 * bilateral.front["mse"][0]
     assert blind.estimated_mse["best"] == pytest.approx(blind.front["mse"][0], rel=0.3)
 
 
 def test_the_spectrum_and_the_curve_each_pay():
-    rng, scene = np.random.default_rng(0), ndimage.gaussian_filter(PICTURE * 1.0, 1.5)
+    rng = np.random.default_rng(0)
+    scene = ndimage.gaussian_filter(PICTURE * 1.0, 1.5)
     along_rows = scene + ndimage.uniform_filter1d(rng.normal(0, 30, scene.shape), 3)
     made = wd.design(along_rows, family="dct").best
     assert mse(made.apply(along_rows), scene) < 0.8 * mse(

@@ -52,7 +52,8 @@ def test_a_handful_in_a_large_frame_is_found(rng):
 
 def test_stars_stay_while_hot_pixels_go(rng):
     stars = scenes.blobs(rng, 60, 1.1)
-    scene, hot = scenes.exposed(rng, stars), scenes.hot_pixels(rng)
+    scene = scenes.exposed(rng, stars)
+    hot = scenes.hot_pixels(rng)
     result = designed(scene + hot)
     output = result.best.apply(scene + hot)
     assert flux_kept(output, scene, stars) > 0.99
@@ -60,7 +61,8 @@ def test_stars_stay_while_hot_pixels_go(rng):
 
 
 def test_a_filter_from_a_dark_frame_keeps_the_stars_of_others(rng):
-    stars, hot = scenes.blobs(rng, 60, 1.2), scenes.hot_pixels(rng)
+    stars = scenes.blobs(rng, 60, 1.2)
+    hot = scenes.hot_pixels(rng)
     scene = scenes.exposed(rng, stars)
     assert flux_kept(designed(scenes.exposed(rng) + hot).best.apply(scene + hot), scene, stars) > 0.99
 
@@ -80,7 +82,8 @@ def test_a_track_goes_and_the_sky_line_under_it_stays(rng):
     image = scene.copy()
     image[60 + np.arange(30) // 2, 65 + np.arange(30)] += 5000
     output = cleaned(image)
-    assert np.abs(output - scene.astype(float)).max() < 300 and np.mean(output != image) < 0.003
+    assert np.abs(output - scene.astype(float)).max() < 300
+    assert np.mean(output != image) < 0.003
 
 
 @pytest.mark.parametrize(("kind", "rate", "least"), [("salt-and-pepper", 0.8, 21), ("salt-and-pepper", 0.9, 19)])
@@ -100,7 +103,8 @@ def test_fine_stripes_keep_the_median_start():
     stripes = np.tile(np.uint8([30, 40, 220, 230, 220, 40]), (72, 12))
     noisy = wd.noise.add_noise(stripes, rate=0.46)
     result = designed(noisy, rate=0.46)
-    assert not result.best.mode_start and mse(result.best.apply(noisy), stripes) < mse(noisy, stripes) / 2
+    assert not result.best.mode_start
+    assert mse(result.best.apply(noisy), stripes) < mse(noisy, stripes) / 2
 
 
 @pytest.mark.slow
@@ -116,7 +120,8 @@ def test_impulses_on_edges_are_not_taken_for_stars(name):
 def test_clean_pictures_are_left_alone(name):
     picture = np.atleast_3d(getattr(data, name)())[..., -1]
     result = designed(picture)
-    assert result.changed == 0 and "nothing for this family to remove" in result.summary()
+    assert result.changed == 0
+    assert "nothing for this family to remove" in result.summary()
 
 
 @pytest.fixture(scope="module")
@@ -170,8 +175,10 @@ def test_a_dark_frame_finds_hot_pixels_that_hide_in_texture(rng, run):
     tifffile.imwrite("dark.tif", scenes.exposed(rng) + hot)
     status, out, _ = run("design", "light.tif", "-o", "run", "--family", "switching", "--dark", "dark.tif")
     made = wd.load_filter("run/filter.json")
-    assert status == 0 and f"{np.count_nonzero(hot)} fixed defects" in out
-    assert made.detect(scene + hot)[hot > 0].all() and made.detect(scene + hot)[hot == 0].sum() < 20
+    assert status == 0
+    assert f"{np.count_nonzero(hot)} fixed defects" in out
+    assert made.detect(scene + hot)[hot > 0].all()
+    assert made.detect(scene + hot)[hot == 0].sum() < 20
     assert wd.load_result("run").estimated_mse["best"] < wd.load_result("run").estimated_mse["noisy"] / 2
     assert designed(scene + hot).best.detect(scene + hot)[hot > 0].mean() < 0.95
     with pytest.raises(wd.InputError, match="160x160 frames"):
@@ -180,7 +187,8 @@ def test_a_dark_frame_finds_hot_pixels_that_hide_in_texture(rng, run):
 
 def test_a_dark_frame_of_another_detector_is_pointed_out(rng):
     result = designed(scenes.exposed(rng), dark=scenes.exposed(rng) + scenes.hot_pixels(rng))
-    assert result.changed == 0 and "same detector" in result.summary()
+    assert result.changed == 0
+    assert "same detector" in result.summary()
 
 
 @pytest.mark.parametrize(
@@ -214,7 +222,8 @@ def test_the_run_shows_and_keeps_the_places_that_changed_most(rng, tmp_path):
         left, _, _, top = mask.get_extent()
         assert (np.argwhere(mask.get_array()) + np.array([top, left]) + 0.5).tolist() == [[row, column]]
         assert difference.get_array().max() == before.get_array().max() - after.get_array()[mask.get_array()][0]
-        assert difference.colorbar and after.colorbar
+        assert difference.colorbar
+        assert after.colorbar
     assert tmp_path / "removed.png" in wd.plots.save_plots(result, tmp_path)
     wd.write_report(result, tmp_path / "report.html")
     assert "What was removed" in (tmp_path / "report.html").read_text()
@@ -239,7 +248,8 @@ def test_a_clean_image_sets_the_thresholds_for_sparse_spots(rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_dead_runs_do_not_turn_the_grain_into_impulses(seed):
-    image, dead = np.random.default_rng(seed + 5).poisson(1000, (256, 256)), np.zeros((256, 256), bool)
+    image = np.random.default_rng(seed + 5).poisson(1000, (256, 256))
+    dead = np.zeros((256, 256), bool)
     for i, length in enumerate((5, 10, 20, 40, 60)):
         dead[30 + 40 * i, 50 : 50 + length] = True
     assert np.array_equal(cleaned(image * ~dead) != image * ~dead, dead)
@@ -250,7 +260,8 @@ def test_hot_pixels_go_among_many_sky_lines(rng):
     hot = rng.random((256, 256)) < 0.001
     image = scenes.exposed(rng, lines + 3000 * hot)
     changed = cleaned(image) != image
-    assert changed[hot].mean() > 0.9 and changed[~hot].sum() < 5
+    assert changed[hot].mean() > 0.9
+    assert changed[~hot].sum() < 5
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.07])

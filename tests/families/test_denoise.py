@@ -16,7 +16,8 @@ PICTURE = data.camera()[40:232, 150:342]
 @pytest.fixture(scope="module")
 def mixed():
     """Shot noise and hot pixels, the scene, and where the hot pixels are."""
-    rng, scene = np.random.default_rng(0), PICTURE + 20.0
+    rng = np.random.default_rng(0)
+    scene = PICTURE + 20.0
     hot = rng.random(scene.shape) < 0.002
     return np.where(hot, 4095, rng.poisson(scene)).astype(np.uint16), scene, hot
 
@@ -82,13 +83,15 @@ def test_no_gain_is_promised_for_changing_nothing(family):
         **{"sigma": 0.01} if family == "bilateral" else {"only": "impulses"} if family == "auto" else {},
     )
     assert np.array_equal(result.best.apply(image), image)
-    assert result.estimated_mse["best"] == result.estimated_mse["noisy"] and "gain: +" not in result.summary()
+    assert result.estimated_mse["best"] == result.estimated_mse["noisy"]
+    assert "gain: +" not in result.summary()
 
 
 def test_correlated_grain_is_read_and_smoothed():
     noisy = PICTURE + correlated(np.random.default_rng(0), PICTURE.shape, 15)
     found = wd.noise.estimate_gaussian(noisy)
-    assert found.sigma == pytest.approx(15, rel=0.2) and found.correlations[0, 1] == pytest.approx(0.68, abs=0.1)
+    assert found.sigma == pytest.approx(15, rel=0.2)
+    assert found.correlations[0, 1] == pytest.approx(0.68, abs=0.1)
     blind, best = (wd.design(noisy, family="bilateral", objective=o, reference=PICTURE) for o in ("risk", "reference"))
     assert blind.front["mse"][0] < 1.15 * best.front["mse"][0]
 
@@ -114,7 +117,8 @@ def test_counts_under_one_a_pixel():
     scene = PICTURE / 1000
     counts = np.random.default_rng(0).poisson(scene)
     floats = wd.design(counts * 1.0, family="auto")
-    assert floats.noise["sigma"] == pytest.approx(scene.mean() ** 0.5, rel=0.1) and floats.noise["rate"] == 0
+    assert floats.noise["sigma"] == pytest.approx(scene.mean() ** 0.5, rel=0.1)
+    assert floats.noise["rate"] == 0
     assert gain(floats.best.apply(counts * 1.0), counts, scene) > 15
     whole = wd.design(counts.astype(np.uint16), family="bilateral")
     assert whole.best.apply(counts).mean() == pytest.approx(counts.mean(), rel=0.01)
@@ -158,7 +162,8 @@ def test_a_photograph_s_colour_is_smoothed_apart_and_stains_are_not():
     noisy = wd.noise.add_noise(photograph, sigma=12)
     apart, alike = (wd.design(noisy, family=family, channel_axis=-1) for family in ("auto", "bilateral"))
     gains = [gain(result.best.apply(noisy, channel_axis=-1), noisy, photograph) for result in (apart, alike)]
-    assert gains[0] > gains[1] + 0.8 and expected_gain(apart) == pytest.approx(gains[0], abs=2)
+    assert gains[0] > gains[1] + 0.8
+    assert expected_gain(apart) == pytest.approx(gains[0], abs=2)
     stains = wd.noise.add_noise(np.dstack([PICTURE, PICTURE.T, PICTURE[::-1]]), sigma=12)
     assert wd.design(stains, family="auto", channel_axis=-1).best.colour is None
 
@@ -167,25 +172,27 @@ def test_a_photograph_s_colour_is_smoothed_apart_and_stains_are_not():
 def test_a_signal_and_a_list_of_frames(mixed):
     signal = np.repeat([0.0, 1, 0.3], 400)
     noisy = wd.noise.add_noise(signal, sigma=0.1)
-    assert gain(wd.denoise(noisy), noisy, signal) > 6 and wd.noise.diagnose(noisy).grain.sigma == pytest.approx(
-        0.1, rel=0.15
-    )
+    assert gain(wd.denoise(noisy), noisy, signal) > 6
+    assert wd.noise.diagnose(noisy).grain.sigma == pytest.approx(0.1, rel=0.15)
     assert [frame.shape for frame in wd.denoise([mixed[0], mixed[0][:100]])] == [(192, 192), (100, 192)]
 
 
 def test_the_diagnosis_lists_what_is_there():
     rng = np.random.default_rng(0)
     stack = np.array([scenes.exposed(rng, scenes.blobs(rng, 40, 1.2) + np.linspace(0, 1500, 160)) for _ in range(2)])
-    stack[1, 2, 50:53], stack[0, 157, 90] = 9000, 0
+    stack[1, 2, 50:53] = 9000
+    stack[0, 157, 90] = 0
     found = wd.noise.diagnose(stack)
     assert found.spots[:, [0, 1, 4]].tolist() == [[0, 157, 1], [1, 2, 3]]
     assert found.spots[0, 3] < 0
-    assert 60 < len(found.point_sources) <= 80 and found.impulses.rate == 0
+    assert 60 < len(found.point_sources) <= 80
+    assert found.impulses.rate == 0
     assert np.interp(1000, found.grain.levels, found.grain.variances) == pytest.approx(1000, rel=0.15)
     assert "1 bright and 1 dark, of up to 3 pixels" in str(found)
     variance, spectrum, defects = wd.plots.plot_diagnosis(found).child_axes
     assert defects.collections[0].get_offsets().tolist() == [[found.spots[1, 2], 2]]
-    assert np.ptp(variance.lines[0].get_ydata()) > 1000 and np.ptp(spectrum.lines[1].get_ydata()) < 0.3
+    assert np.ptp(variance.lines[0].get_ydata()) > 1000
+    assert np.ptp(spectrum.lines[1].get_ydata()) < 0.3
 
 
 @pytest.mark.slow
@@ -196,7 +203,9 @@ def test_the_command_cleans_a_folder_and_reports_a_bad_file(mixed, run, tmp_path
         tifffile.imwrite(f"in/{i}.tif", frame)
     (tmp_path / "in" / "bad.tif").write_text("no image")
     status, out, errors = run("denoise", "in", "-o", "out")
-    assert (status, len(errors)) == (2, 1) and "bad.tif" in errors[0] and "Filtered 2 of 3" in out
+    assert (status, len(errors)) == (2, 1)
+    assert "bad.tif" in errors[0]
+    assert "Filtered 2 of 3" in out
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["0.tif", "1.tif", "filter.json"]
     assert np.array_equal([tifffile.imread(f"out/{i}.tif") for i in range(2)], wd.denoise(frames))
     assert run("apply", "out/filter.json", "in/0.tif", "-o", "mask.png", "--mask")[0] == 0
@@ -230,7 +239,8 @@ def test_fine_texture_is_not_added_to_the_grain(sigma):
     strict=True, reason="the model is unsure of what lies under a large block, so the gain is underrated"
 )
 def test_the_promise_holds_for_large_blocks(seed):
-    rng, scene = np.random.default_rng(seed), data.camera()[:256, 128:384] * 10.0 + 200
+    rng = np.random.default_rng(seed)
+    scene = data.camera()[:256, 128:384] * 10.0 + 200
     noisy = rng.poisson(scene).astype(np.uint16)
     for top, left in rng.integers(8, 238, (8, 2)):
         noisy[top : top + 7, left : left + 7] = 4095
@@ -254,7 +264,8 @@ def test_grain_is_advised_on_when_auto_would_smooth_it(family):
 
 
 def beads(peak):
-    rng, scene = np.random.default_rng(1), np.zeros((256, 256))
+    rng = np.random.default_rng(1)
+    scene = np.zeros((256, 256))
     scene[tuple(rng.integers(256, size=(2, 120)))] = rng.uniform(0.3, 1, 120)
     scene = ndimage.gaussian_filter(scene, 1.5)
     return peak * scene / scene.max()
@@ -266,11 +277,13 @@ def test_beads_on_a_black_ground_keep_their_light_and_the_promise(peak):
     scene = beads(peak)
     noisy = np.random.default_rng(0).poisson(scene).astype(np.float32)
     result = wd.design(noisy, family="auto")
-    output, expected = result.best.apply(noisy), result.estimated_mse
-    assert output.sum() > 0.95 * noisy.sum() and gain(output, noisy, scene) > 2.5
+    output = result.best.apply(noisy)
+    expected = result.estimated_mse
+    assert output.sum() > 0.95 * noisy.sum()
+    assert gain(output, noisy, scene) > 2.5
     assert abs(10 * np.log10(expected["noisy"] / expected["best"]) - gain(output, noisy, scene)) < 3
-    sighted = wd.design(noisy, family="bilateral", objective="reference", reference=scene)
-    assert gain(output, noisy, scene) > gain(sighted.best.apply(noisy), noisy, scene) - 1.5
+    supervised = wd.design(noisy, family="bilateral", objective="reference", reference=scene)
+    assert gain(output, noisy, scene) > gain(supervised.best.apply(noisy), noisy, scene) - 1.5
 
 
 def test_a_fourth_stain_that_is_taken_for_alpha_is_warned_of(mixed):
@@ -296,8 +309,10 @@ def test_the_picture_shows_the_plane_with_the_spots():
 def test_shot_noise_is_tuned_for_at_each_brightness():
     scene = PICTURE**2.0 / 100 + 2
     noisy = np.random.default_rng(0).poisson(scene).astype(float)
-    blind, sighted = (wd.design(noisy, family="bilateral", objective=o, reference=scene) for o in ("risk", "reference"))
-    assert blind.front["mse"][0] < 1.05 * sighted.front["mse"][0]
+    blind, supervised = (
+        wd.design(noisy, family="bilateral", objective=o, reference=scene) for o in ("risk", "reference")
+    )
+    assert blind.front["mse"][0] < 1.05 * supervised.front["mse"][0]
     assert blind.noise["sigma"] == pytest.approx(np.sqrt(scene.mean()), rel=0.1)
 
 

@@ -1,4 +1,4 @@
-"""A family is one module and one record."""
+"""A family is one module and one spec."""
 
 import runpy
 from pathlib import Path
@@ -15,7 +15,7 @@ from wmfdesign.plots._style import Panels
 
 
 @pytest.mark.parametrize("family", _families.FAMILIES.values(), ids=lambda family: family.name)
-def test_a_record_names_code_that_exists(family):
+def test_a_spec_names_code_that_exists(family):
     codes = [family.filter, family.design, family.check, *family.figures.values(), *family.exporters.values()]
     assert all(callable(_families.resolved(code)) for code in codes if code)
     assert not family.filter or family.filter_class.family == family.name
@@ -40,7 +40,7 @@ def blends(risk, options):
     return Grid(wd.problems.GridSpace({"share": np.linspace(0, options["largest_share"], 10).tolist()}), Blend)
 
 
-TOY = _families.Record(
+TOY = _families.FamilySpec(
     name="toy",
     filter=Blend,
     design=Tunable(blends, "grain"),
@@ -51,21 +51,24 @@ TOY = _families.Record(
 )
 
 
-def test_a_new_family_needs_nothing_but_its_record(run, tmp_path, monkeypatch):
+def test_a_new_family_needs_nothing_but_its_spec(run, tmp_path, monkeypatch):
     monkeypatch.setitem(_families.FAMILIES, "toy", TOY)
     noisy = np.linspace(0.2, 0.8, 96) + np.random.default_rng(0).normal(0, 0.05, (96, 96))
     assert wd.design(noisy, family="toy").best.share == pytest.approx(2 / 3, abs=0.12)  # the mean of three
     np.save("noisy.npy", noisy)
 
     said = " ".join(run("design", "--help")[1].split())
-    assert ", toy." in said and "--largest-share <float> toy: how far" in said.replace("FLOAT", "<float>")
+    assert ", toy." in said
+    assert "--largest-share <float> toy: how far" in said.replace("FLOAT", "<float>")
     assert run("design", "noisy.npy", "-o", "run", "--family", "toy", "--largest-share", 0.25)[::2] == (0, [])
-    assert wd.load_result("run").best == Blend(0.25) and Path("run/share.png").exists()
+    assert wd.load_result("run").best == Blend(0.25)
+    assert Path("run/share.png").exists()
     assert "the family 'toy'" in run("design", "noisy.npy", "-o", "other", "--largest-share", 0.25)[2][0]
 
     assert run("apply", "run", "noisy.npy", "-o", "clean.npy")[0] == 0
     np.testing.assert_array_equal(np.load("clean.npy"), Blend(0.25).apply(noisy))
-    assert run("export", "run", "-o", "toy.py")[0] == 0 and runpy.run_path("toy.py")["SHARE"] == 0.25
+    assert run("export", "run", "-o", "toy.py")[0] == 0
+    assert runpy.run_path("toy.py")["SHARE"] == 0.25
     assert "or export to python" in run("export", "run", "-o", "toy.c")[2][0]
 
     Path("study.toml").write_text(

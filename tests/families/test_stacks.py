@@ -62,7 +62,8 @@ def test_grain_that_lingers_from_slice_to_slice_is_read_whole(width, rng):
     result = wd.design(noisy, family="dct", across_frames=True)
     found = gain(result.best.apply(noisy), noisy, SCENE)
     assert result.noise["sigma"] == pytest.approx(15, rel=0.06)
-    assert found > 8.5 and expected_gain(result) == pytest.approx(found, abs=2)
+    assert found > 8.5
+    assert expected_gain(result) == pytest.approx(found, abs=2)
 
 
 def test_sparse_counts_on_a_dark_ground_are_read_whole(rng):
@@ -79,7 +80,8 @@ def test_a_cut_is_no_grain(count, rng):
 
 def test_copies_are_smoothed_alone(rng):
     result = wd.design(np.array(4 * [rng.normal(SCENE, 15)]), family="dct", across_frames=True)
-    assert not result.best.depth and "smoothed alone" in result.summary()
+    assert not result.best.depth
+    assert "smoothed alone" in result.summary()
 
 
 @pytest.mark.slow
@@ -98,7 +100,8 @@ def test_the_option_gains_about_what_was_said_without_it(family, rng):
     alone, across = (wd.design(noisy, family=family, across_frames=option) for option in (False, True))
     assert np.array_equal(alone.best.apply(noisy)[3], alone.best.apply(noisy[3]))
     more = gain(across.best.apply(noisy), noisy, SCENE) - gain(alone.best.apply(noisy), noisy, SCENE)
-    assert more > 5 and float(alone.summary().split("should gain ")[1].split()[0]) == pytest.approx(more, abs=3)
+    assert more > 5
+    assert float(alone.summary().split("should gain ")[1].split()[0]) == pytest.approx(more, abs=3)
 
 
 @pytest.mark.slow
@@ -120,7 +123,8 @@ def test_flashes_keep_their_height(length):
 def test_what_changes_leaves_no_ghost(name, rng):
     truth = stacks.SCENES[name]()
     errors = wd.denoise(rng.normal(truth, 15), across_frames=True) - truth
-    assert np.abs(ndimage.uniform_filter(errors, (1, 3, 3))).max() < 30 and errors.std(axis=(1, 2)).max() < 11
+    assert np.abs(ndimage.uniform_filter(errors, (1, 3, 3))).max() < 30
+    assert errors.std(axis=(1, 2)).max() < 11
 
 
 @pytest.mark.slow
@@ -147,7 +151,8 @@ def test_zingers_and_grain_both_go_from_a_list_of_frames(rng):
     noisy = rng.normal(SCENE, 10, (8, 64, 64)) + 500 * (rng.random((8, 64, 64)) < 0.002)
     cleaned = wd.denoise(list(noisy), across_frames=True)
     assert np.array_equal(np.squeeze(wd.denoise(list(noisy[:, None]), across_frames=True)), cleaned)
-    assert np.array_equal(cleaned, wd.denoise(noisy, across_frames=True)) and np.std(cleaned - SCENE) < 3.5
+    assert np.array_equal(cleaned, wd.denoise(noisy, across_frames=True))
+    assert np.std(cleaned - SCENE) < 3.5
 
 
 @pytest.mark.slow
@@ -180,11 +185,13 @@ def test_a_median_of_three_slices_beats_that_of_one(options, tmp_path):
     assert gain(across.best.apply(noisy), noisy, clean) > gain(alone.best.apply(noisy), noisy, clean) + 2
     across.save(tmp_path)
     again = wd.load_result(tmp_path)
-    assert again.best == across.best and tmp_path / "masks.png" in wd.plots.save_plots(again, tmp_path)
+    assert again.best == across.best
+    assert tmp_path / "masks.png" in wd.plots.save_plots(again, tmp_path)
 
 
 def test_the_paper_s_objectives_see_the_slices_beside():
-    frames, space = movie(3, dtype=np.uint8), wd.problems.WindowSpace(5, 3, across_frames=True)
+    frames = movie(3, dtype=np.uint8)
+    space = wd.problems.WindowSpace(5, 3, across_frames=True)
     problem = wd.problems.WeightedMedianProblem(frames, space)
     genomes = wd.operators.WindowSampling().do(problem, 20, random_state=np.random.default_rng(0)).get("X")
     changes = [np.sum((problem.decode(one).apply(frames) - frames.astype(int)) ** 2) for one in genomes]
@@ -196,7 +203,8 @@ def test_the_paper_s_objectives_see_the_slices_beside():
     ("axes", "options"), [("TZCYX", {"imagej": True}), ("ZCTYX", {"ome": True}), ("CTZYX", {"ome": True})]
 )
 def test_a_file_names_its_axis(axes, options, applied):
-    made, pixels = wd.WeightedMedian(WEIGHTS), movie(24, dtype=np.uint8).reshape(2, 3, 4, 24, 28)
+    made = wd.WeightedMedian(WEIGHTS)
+    pixels = movie(24, dtype=np.uint8).reshape(2, 3, 4, 24, 28)
     order = ["CZTYX".index(axis) for axis in axes]
     arguments = {"metadata": {"axes": axes}, "photometric": "minisblack", **options}
     _, output = applied("a.tif", lambda path: tifffile.imwrite(path, pixels.transpose(order), **arguments), WEIGHTS)
@@ -221,7 +229,8 @@ def test_nexus_names_its_axis(applied):
 
 @pytest.mark.parametrize("place", ["entry/data/image_key", "entry/instrument/detector/image_key"])
 def test_darks_flats_and_projections_stay_apart(place, applied):
-    pixels, keys = movie(12), [2, 2, 1, 1, 1, 0, 0, 0, 0, 0, 1, 1]
+    pixels = movie(12)
+    keys = [2, 2, 1, 1, 1, 0, 0, 0, 0, 0, 1, 1]
     with h5py.File(applied("a.nxs", nexus(pixels, **{place: keys}), WEIGHTS)[1]) as file:
         expected = [wd.WeightedMedian(WEIGHTS).apply(part) for part in np.split(pixels, [2, 5, 10])]
         assert np.array_equal(file["entry/data/data"], np.vstack(expected))
@@ -248,7 +257,8 @@ def test_darks_and_flats_that_are_left_are_named(run, tmp_path):
 )
 def test_a_folder_holds_a_series_for_each_kind_of_name(names, run, tmp_path):
     (tmp_path / "in").mkdir()
-    made, series = shrinkage(2), movie(22).reshape(2, 11, 24, 28)
+    made = shrinkage(2)
+    series = movie(22).reshape(2, 11, 24, 28)
     made.save(tmp_path / "f.json")
     for name, frames in zip(names, series, strict=True):
         for i, frame in enumerate(frames):
@@ -263,11 +273,13 @@ def test_the_report_shows_a_cut_and_traces(run, tmp_path, rng):
     tifffile.imwrite(tmp_path / "a.tif", rng.normal(SCENE, 15, (8, 64, 64)).astype(np.float32))
     assert run("denoise", "a.tif", "-o", "b.tif", "--across-frames", "--report")[0] == 0
     page = (tmp_path / "b.report.html").read_text()
-    assert "frames 0 to 7" in page and page.count("<polyline") == 6
+    assert "frames 0 to 7" in page
+    assert page.count("<polyline") == 6
 
 
 @pytest.mark.parametrize("period", [4, 6])
 def test_a_lattice_that_moves_is_no_mosaic_and_one_on_the_sensor_is(period):
-    grid, rng = (np.indices((64, 80)) % period == 0).any(axis=0) * 1.0, np.random.default_rng(0)
+    grid = (np.indices((64, 80)) % period == 0).any(axis=0) * 1.0
+    rng = np.random.default_rng(0)
     moving, fixed = (rng.normal([grid[:, step * i :][:, :64] for i in range(4)], 0.05) for step in (1, 0))
     assert [read_input(stack).mosaic for stack in (moving, fixed)] == [1, period]

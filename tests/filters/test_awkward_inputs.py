@@ -56,8 +56,12 @@ def test_memory_layout_does_not_matter(each, noisy):
 
 def test_nan_and_inf_stay_and_never_spread(each, noisy):
     image = noisy[:60, :60].astype(np.float32)
-    image[5:45, 10:50], image[0, 0], image[50, 3], image[55] = np.nan, np.inf, -np.inf, np.nan
-    output, finite = each.apply(image), np.isfinite(image)
+    image[5:45, 10:50] = np.nan
+    image[0, 0] = np.inf
+    image[50, 3] = -np.inf
+    image[55] = np.nan
+    output = each.apply(image)
+    finite = np.isfinite(image)
     np.testing.assert_array_equal(output[~finite], image[~finite])
     assert np.isfinite(output[finite]).all()
     flat = np.where(finite, np.float32(200), image)
@@ -123,14 +127,16 @@ def test_colour_without_its_axis_is_not_taken_for_a_stack():
 
 @pytest.mark.parametrize("mode", ["mirror", "wrap", "constant"])
 def test_a_dask_array_stays_lazy_and_gives_the_same_pixels(each, noisy, mode):
-    made, computed = dataclasses.replace(each, mode=mode), []
+    made = dataclasses.replace(each, mode=mode)
+    computed = []
     image = np.stack([np.tile(noisy, (2, 1))[:150, :70].astype(np.float32)] * 2, axis=-1)
     image[60:70, :9] = np.nan
     lazy = da.from_array(image, chunks=(64, 33, 1)).map_blocks(
         lambda block: (computed.append(1), block)[1], meta=image[:0]
     )
     output = made.apply(lazy, channel_axis=-1)
-    assert isinstance(output, da.Array) and not computed
+    assert isinstance(output, da.Array)
+    assert not computed
     np.testing.assert_array_equal(output.compute(), made.apply(image, channel_axis=-1))
 
 
@@ -150,7 +156,8 @@ def test_designing_on_a_constant_finds_nothing_to_remove(family, image, tmp_path
 @pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_depth_designs_an_equally_good_filter(family, clean, noisy, grainy):
-    image, scores = grainy if "bilateral" in family else noisy, []
+    image = grainy if "bilateral" in family else noisy
+    scores = []
     for scale, dtype in ((1, "u1"), (257, "u2"), (16, "u2"), (1 / 255, "f4"), (1e-9, "f8")):
         deep = (image * float(scale)).astype(dtype)
         scores.append(wd.metrics.psnr(quickly(deep, family).best.apply(deep) / scale, clean))
@@ -162,7 +169,8 @@ def test_every_depth_designs_an_equally_good_filter(family, clean, noisy, grainy
 @pytest.mark.parametrize("family", FAMILIES)
 def test_designing_around_missing_pixels(family, clean, noisy, grainy, tmp_path):
     image = (grainy if "bilateral" in family else noisy).astype(float)
-    image[:30, :40], image[70, 70] = np.nan, np.inf
+    image[:30, :40] = np.nan
+    image[70, 70] = np.inf
     found = quickly(image, family)
     assert wd.metrics.mse(found.best.apply(image), clean) < 0.6 * wd.metrics.mse(image, clean)
     found.save(tmp_path)
@@ -185,7 +193,8 @@ def test_designing_on_odd_shapes(family, shape):
 def test_a_ramp_with_two_impulses(switching):
     ramp = np.tile(np.arange(60, 188, 2, dtype=np.uint8), (64, 1))
     image = ramp.copy()
-    image[20, 30], image[40, 20] = 0, 255
+    image[20, 30] = 0
+    image[40, 20] = 255
     for made in (switching, wd.design(image, family="switching").best):
         assert np.argwhere(made.apply(image) != image).tolist() == [[20, 30], [40, 20]]
         assert np.abs(made.apply(image).astype(int) - ramp).max() <= 1
@@ -223,7 +232,8 @@ def test_one_seed_gives_one_result_in_threads_and_processes(noisy, tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, check=True, env={**os.environ, "WMFDESIGN_THREADS": "1"}
     )
     for other in (second, wd.load_result(tmp_path / "run")):
-        assert other.best == first.best and other.front.equals(first.front)
+        assert other.best == first.best
+        assert other.front.equals(first.front)
     assert not quickly(image, "wmf", seed=6).front.equals(first.front)
 
 

@@ -12,7 +12,8 @@ import wmfdesign as wd
 from tests import oracles
 from tests import spot_cases as cases
 
-FOR_MEAN, FOR_COLOUR = (0.6, 30), (1.2, 18)
+FOR_MEAN = (0.6, 30)
+FOR_COLOUR = (1.2, 18)
 COLOUR = wd.ColourBilateral(*FOR_MEAN, *FOR_COLOUR)
 MEDIAN = wd.WeightedMedian([[1, 1, 1], [1, 3, 1], [1, 1, 1]])
 
@@ -40,7 +41,8 @@ def test_colour_equals_its_oracle(shape, mode):
 @pytest.mark.parametrize("dtype", ["?", "u1", "i1", "u2", ">u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"])
 def test_colour_keeps_each_dtype(dtype):
     image = (speckled(9, 10, 3) // (60 if dtype == "?" else 1)).astype(dtype)
-    found, expected = COLOUR.apply(image, channel_axis=-1), oracles.colour_bilateral(image, FOR_MEAN, FOR_COLOUR)
+    found = COLOUR.apply(image, channel_axis=-1)
+    expected = oracles.colour_bilateral(image, FOR_MEAN, FOR_COLOUR)
     assert found.dtype == image.dtype
     assert_allclose(found * 1.0, expected, atol={"f2": 0.04, "f4": 2e-3, "f8": 2e-3}.get(dtype, 0.502))
 
@@ -48,7 +50,8 @@ def test_colour_keeps_each_dtype(dtype):
 def test_colour_saturates():
     image = np.where(speckled(12, 12, 3) > 60, 255, 0).astype(np.uint8)
     expected = oracles.colour_bilateral(image, (1, 1), (1, 500))
-    assert expected.min() < -1 and expected.max() > 256
+    assert expected.min() < -1
+    assert expected.max() > 256
     assert_allclose(wd.ColourBilateral(1, 1, 1, 500).apply(image, channel_axis=-1), expected.clip(0, 255), atol=0.51)
 
 
@@ -66,7 +69,8 @@ def test_colour_takes_stacks_with_alpha_and_channels_anywhere():
     assert_array_equal(found[..., 3], stack[..., 3])
     assert_allclose(found[..., :3], [oracles.colour_bilateral(a, FOR_MEAN, FOR_COLOUR) for a in stack], atol=0.502)
     for axis in (0, 1):
-        moved, expected = np.moveaxis(stack, -1, axis), np.moveaxis(found, -1, axis)
+        moved = np.moveaxis(stack, -1, axis)
+        expected = np.moveaxis(found, -1, axis)
         assert_array_equal(COLOUR.apply(moved, channel_axis=axis, alpha=True), expected)
         assert_array_equal(COLOUR.apply(moved.take(range(3), axis), channel_axis=axis), expected.take(range(3), axis))
 
@@ -87,7 +91,8 @@ def test_without_three_colours_it_is_the_first_bilateral(shape, options):
 
 def test_a_missing_value_stays_and_shows_its_neighbour_in_its_own_channel():
     image = speckled(9, 10, 3) * 1.0
-    filled, places = image.copy(), ([2, 4, 8], [3, 6, 9], [0, 1, 2])
+    filled = image.copy()
+    places = ([2, 4, 8], [3, 6, 9], [0, 1, 2])
     image[places], filled[places] = [np.nan, np.inf, -np.inf], np.roll(image, 1, axis=1)[places]
     expected = oracles.colour_bilateral(filled, FOR_MEAN, FOR_COLOUR)
     expected[places] = image[places]
@@ -121,18 +126,21 @@ LAZY = {
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
 @pytest.mark.parametrize("case", LAZY)
 def test_dask_gives_the_same_pixels(case, dtype):
-    rng, made = np.random.default_rng(0), LAZY[case]()
+    rng = np.random.default_rng(0)
+    made = LAZY[case]()
     n_frames = 12 if case.startswith("across") else 1
     image = np.stack([cases.series(rng, (40, 44), n_frames) for _ in range(3)], axis=-1).astype(dtype)
     if dtype == np.float32:
-        image[rng.random(image.shape) < 0.05], image[:, 17:24, 15:25, 1] = np.nan, np.inf
+        image[rng.random(image.shape) < 0.05] = np.nan
+        image[:, 17:24, 15:25, 1] = np.inf
     lazy = made.apply(da.from_array(image, chunks=(4, 20, 22, 1)), channel_axis=-1)
     assert_array_equal(lazy.compute(), made.apply(image, channel_axis=-1), strict=True)
 
 
 @pytest.mark.parametrize("case", ["colour that wraps", "one stage wraps", "across frames"])
 def test_a_saved_filter_loads_as_it_was(case, tmp_path):
-    made, image = dataclasses.replace(LAZY[case](), designed_for="a note", designed_range=(0, 9)), speckled(3, 9, 9, 3)
+    made = dataclasses.replace(LAZY[case](), designed_for="a note", designed_range=(0, 9))
+    image = speckled(3, 9, 9, 3)
     made.save(tmp_path / "filter.json")
     loaded = wd.load_filter(tmp_path / "filter.json")
     assert (loaded, hash(loaded), loaded.designed_for, loaded.designed_range) == (made, hash(made), "a note", (0, 9))
@@ -166,4 +174,5 @@ def test_a_damaged_file_is_refused_in_one_line(damage, words, tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(wd.InputError, match=words) as caught:
         wd.load_filter(path)
-    assert "filter.json" in str(caught.value) and "\n" not in str(caught.value)
+    assert "filter.json" in str(caught.value)
+    assert "\n" not in str(caught.value)

@@ -32,7 +32,8 @@ def bayer(colour):
 @pytest.fixture(scope="module")
 def raw():
     """A mosaic of odd size with shot noise and hot pixels, and its scene."""
-    rng, scene = np.random.default_rng(0), 4 * bayer(data.chelsea()[40:233, 120:313]) + 50
+    rng = np.random.default_rng(0)
+    scene = 4 * bayer(data.chelsea()[40:233, 120:313]) + 50
     return (rng.poisson(scene) + scenes.hot_pixels(rng, side=193)).astype(np.uint16), scene
 
 
@@ -49,11 +50,13 @@ def test_a_mosaic_is_filtered_as_by_hand(family, raw, tmp_path):
     options = {"family": family, **({"generations": 10} if family == "wmf" else {})}
     result = wd.design(noisy, **options)
     output = result.best.apply(noisy)
-    assert "2x2 colour mosaic" in result.summary() and "193x193 uint16" in result.best.designed_for
+    assert "2x2 colour mosaic" in result.summary()
+    assert "193x193 uint16" in result.best.designed_for
     for at in CELL:
         assert np.array_equal(output[at], wd.design(noisy[at], **options).best.apply(noisy[at]))
     result.save(tmp_path)
-    assert wd.load_result(tmp_path).best == result.best and wd.load_result(tmp_path).filters == result.filters
+    assert wd.load_result(tmp_path).best == result.best
+    assert wd.load_result(tmp_path).filters == result.filters
     assert wd.plots.save_plots(result, tmp_path)
     wd.write_report(result, tmp_path / "report.html")
     assert wd.design(noisy, mosaic=1, **options).best.mosaic == 1
@@ -84,16 +87,22 @@ def test_a_mosaic_s_defects_are_listed_at_their_own_pixels(raw):
     noisy, scene = raw
     found = wd.noise.diagnose(noisy)
     planes, rows, columns = found.spots[:, :3].astype(int).T
-    assert len(rows) > 60 and not planes.any() and np.mean((noisy - scene)[rows, columns] > 150) > 0.95
-    assert "colour mosaic" in str(found) and wd.plots.plot_diagnosis(found)
+    assert len(rows) > 60
+    assert not planes.any()
+    assert np.mean((noisy - scene)[rows, columns] > 150) > 0.95
+    assert "colour mosaic" in str(found)
+    assert wd.plots.plot_diagnosis(found)
 
 
 def test_a_mosaic_s_dark_frame_is_split_with_it(raw):
-    rng, scene = np.random.default_rng(1), raw[1]
+    rng = np.random.default_rng(1)
+    scene = raw[1]
     hot = 150 * (rng.random(scene.shape) < 0.004)
-    noisy, darks = rng.poisson(scene) + hot, [rng.poisson(20, scene.shape) + hot for _ in range(3)]
+    noisy = rng.poisson(scene) + hot
+    darks = [rng.poisson(20, scene.shape) + hot for _ in range(3)]
     result = wd.design(noisy, family="switching", dark=darks)
-    assert result.best.detect(noisy)[hot > 0].all() and result.changed < 0.006
+    assert result.best.detect(noisy)[hot > 0].all()
+    assert result.changed < 0.006
 
 
 @pytest.mark.slow
@@ -101,8 +110,10 @@ def test_a_mosaic_s_dark_frame_is_split_with_it(raw):
 def test_unlike_channels_get_their_own_settings(family, stains):
     noisy, scene = stains
     result = wd.design(noisy, family=family, channel_axis=0, reference=scene)
-    output, best = result.best.apply(noisy, channel_axis=0), result.best
-    assert best.channels[0] == best.channels[2] != best.channels[1] and "channel 0, 2: " in result.summary()
+    output = result.best.apply(noisy, channel_axis=0)
+    best = result.best
+    assert best.channels[0] == best.channels[2] != best.channels[1]
+    assert "channel 0, 2: " in result.summary()
     for found, image, truth in zip(output, noisy, scene, strict=True):
         assert mse(found, truth) < 1.25 * mse(wd.denoise(image, family=family), truth)
     assert result.front["mse"][0] == pytest.approx(mse(output, scene))
@@ -115,8 +126,10 @@ def test_unlike_channels_get_their_own_settings(family, stains):
 def test_channels_with_unlike_impulses_keep_one_front(clean):
     noisy = np.dstack([wd.noise.add_noise(clean, rate=rate) for rate in (0.01, 0.3)])
     result = wd.design(noisy, channel_axis=-1, generations=20, refine=False)
-    assert result.best == result.filters[result.best_row] and len(set(result.best.channels)) == 2
-    assert (np.diff(result.front["f1"]) > 0).all() and (np.diff(result.front["f2"]) < 0).all()
+    assert result.best == result.filters[result.best_row]
+    assert len(set(result.best.channels)) == 2
+    assert (np.diff(result.front["f1"]) > 0).all()
+    assert (np.diff(result.front["f2"]) < 0).all()
 
 
 @pytest.mark.slow
@@ -139,7 +152,8 @@ def test_a_layout_gives_the_same_pixels_whole_and_in_blocks(seed, period, mode, 
         expected[at] = member.apply(image[at], nodata=nodata)
     assert np.array_equal(made.apply(image, channel_axis=0), expected)
     lazy = made.apply(blocks := da.from_array(image, (1, *map(int, rng.integers(7, 20, 2)))), channel_axis=0)
-    assert lazy.chunks == blocks.chunks and np.array_equal(lazy.compute(scheduler="sync"), expected)
+    assert lazy.chunks == blocks.chunks
+    assert np.array_equal(lazy.compute(scheduler="sync"), expected)
 
 
 def test_a_chain_takes_over_its_stages_channels(stains):
@@ -178,7 +192,8 @@ def test_stacked_channels_are_compared_across_frames_and_mixed_as_colours(run):
     tifffile.imwrite("a.tif", noisy, imagej=True, metadata={"axes": "TCYX"})
     assert run("denoise", "a.tif", "-o", "b.tif", "--across-frames")[0] == 0
     stored = wd.load_filter("b.filter.json")
-    assert stored._compares_frames and np.array_equal(tifffile.imread("b.tif"), stored.apply(noisy, channel_axis=1))
+    assert stored._compares_frames
+    assert np.array_equal(tifffile.imread("b.tif"), stored.apply(noisy, channel_axis=1))
     np.save("c.npy", planar := rng.integers(0, 99, (3, 2, 12, 12)))
     (colour := wd.ColourBilateral(1, 20, 2, 40)).save("colour.json")
     assert run("apply", "colour.json", "c.npy", "-o", "d.npy", "--channel-axis", 0)[0] == 0
@@ -189,7 +204,9 @@ def test_an_ambiguous_shape_is_asked_about(run):
     MEDIAN.save("f.json")
     np.save("two.npy", two := np.random.default_rng(0).integers(0, 99, (12, 12, 2)))
     status, _, errors = run("apply", "f.json", "two.npy", "-o", "a.npy")
-    assert status == 2 and len(errors) == 1 and "--channel-axis -1" in errors[0]
+    assert status == 2
+    assert len(errors) == 1
+    assert "--channel-axis -1" in errors[0]
     run("apply", "f.json", "two.npy", "-o", "a.npy", "--channel-axis", "none")
     with pytest.warns(wd.DataWarning, match="channel_axis"):
         assert np.array_equal(np.load("a.npy"), MEDIAN.apply(two))

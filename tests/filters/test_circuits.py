@@ -14,7 +14,8 @@ GATE = ["m = mean(p[0,-1], p[0,1])", "out = where(absdiff(p[0,0], m) > 60, m, p[
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_interpreter_equals_the_oracle(seed):
-    rng, mode = np.random.default_rng(seed), list(oracles.NUMPY_MODES)[seed % 5]
+    rng = np.random.default_rng(seed)
+    mode = list(oracles.NUMPY_MODES)[seed % 5]
     lines = scenes.any_formulas(rng, bits := int(rng.choice([8, 11, 16])), reach=4)
     image = scenes.any_levels(rng, rng.integers(1, (12, 90)), bits)
     made = wd.Circuit(lines, bits, mode=mode, cval=9)
@@ -25,7 +26,8 @@ def test_the_interpreter_equals_the_oracle(seed):
 @pytest.mark.parametrize("bits", [8, 12, 16])
 def test_the_kernel_that_is_compiled_for_large_images_equals_the_oracle(bits):
     lines = [*GATE, "out = add(sub(out, min(p[-2,1], 40)), mean(max(p[1,0], p[2,-2]), 7))"]
-    image, before = scenes.any_levels(np.random.default_rng(bits), (1024, 1031), bits), _compiled.cache_info().misses
+    image = scenes.any_levels(np.random.default_rng(bits), (1024, 1031), bits)
+    before = _compiled.cache_info().misses
     found = wd.Circuit(lines, bits).apply(image)
     assert _compiled.cache_info().misses == before + 1
     np.testing.assert_array_equal(found[:4], oracles.circuit(image[:6], lines, bits)[:4])
@@ -34,7 +36,8 @@ def test_the_kernel_that_is_compiled_for_large_images_equals_the_oracle(bits):
 
 def test_what_does_not_reach_the_output_or_is_written_twice_costs_nothing():
     made = wd.Circuit(["idle = min(p[4,4], 3)", "a = mean(p[0,1], p[0,0])", "max(a, sub(mean(p[0,1], p[0,0]), 2))"])
-    assert made.operations == 3 and made.formulas == ("v1 = mean(p[0,1], p[0,0])", "out = max(v1, sub(v1, 2))")
+    assert made.operations == 3
+    assert made.formulas == ("v1 = mean(p[0,1], p[0,0])", "out = max(v1, sub(v1, 2))")
 
 
 def test_a_comparison_may_be_written_either_way():
@@ -51,7 +54,8 @@ def test_a_kept_pixel_is_bit_identical_on_any_scale(clean):
     image = (clean + np.random.default_rng(0).random(clean.shape)) / 64 - 2
     image[40, 40] = 900
     found = wd.Circuit(GATE, 8, zero=-2, step=1 / 64).apply(image)
-    assert np.mean(found != image) < 0.02 and found[40, 40] == pytest.approx(image[40, [39, 41]].mean(), abs=1 / 64)
+    assert np.mean(found != image) < 0.02
+    assert found[40, 40] == pytest.approx(image[40, [39, 41]].mean(), abs=1 / 64)
 
 
 @pytest.mark.parametrize(
@@ -83,10 +87,12 @@ def test_bad_formulas_get_one_line(formulas, words):
 def test_the_diagram_has_each_operation_and_wire_once_and_no_overlap(seed):
     made = wd.Circuit(scenes.any_formulas(np.random.default_rng(seed), 8))
     window, boxes, wires, (width, height) = diagram_of(made)
-    assert len(boxes) == made.operations and np.count_nonzero(window) == len(set(made.graph.taps))
+    assert len(boxes) == made.operations
+    assert np.count_nonzero(window) == len(set(made.graph.taps))
     ends = [wire[-1] for wire in wires]
     for i, (text, x, y, across, down) in enumerate(boxes):
-        assert 0 < x - across / 2 < x + across / 2 < width and 0 < y < height
+        assert 0 < x - across / 2 < x + across / 2 < width
+        assert 0 < y < height
         assert all(abs(x - other[1]) > (across + other[3]) / 2 for other in boxes[:i] if other[2] == y)
         assert sum(abs(a - x) < across / 2 and abs(b - y) < down for a, b in ends) == text.count("•")
 

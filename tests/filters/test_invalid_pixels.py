@@ -56,11 +56,11 @@ def test_every_form_is_cleaned_as_nan_is(form, frame, with_nan):
     noisy, scene, void = frame
     image, options = FORMS[form](noisy, void)
     output = wd.denoise(image, only="impulses", **options)
-    assert type(output) is type(image) and output.dtype == image.dtype
+    assert type(output) is type(image)
+    assert output.dtype == image.dtype
     before, after = (a.compute() if isinstance(a, da.Array) else a for a in (image, output))
-    assert np.ma.isMaskedArray(after) == ("masked" in form) and np.array_equal(
-        np.ma.getmask(after), np.ma.getmask(before)
-    )
+    assert np.ma.isMaskedArray(after) == ("masked" in form)
+    assert np.array_equal(np.ma.getmask(after), np.ma.getmask(before))
     assert np.array_equal(np.asarray(after)[void], np.asarray(before)[void])
     assert np.abs(np.asarray(after) - with_nan)[~void].max() <= 0.51
     assert mse(np.asarray(after)[~void], scene[~void]) < mse(noisy[~void], scene[~void]) / 100
@@ -72,12 +72,15 @@ def test_one_marked_pixel_is_reported_and_stored(family, frame, tmp_path):
     noisy = frame[0].astype(np.uint32)
     noisy[5, 5] = TOP
     result = wd.design(noisy, family=family, budget=100)
-    assert str(TOP) in result.summary() and result.estimated_mse["noisy"] < 1e5
+    assert str(TOP) in result.summary()
+    assert result.estimated_mse["noisy"] < 1e5
     result.save(tmp_path)
     for stored in (wd.load_result(tmp_path).filters[0], wd.load_filter(tmp_path / "filter.json")):
         output = stored.apply(noisy)
-        assert np.argwhere(output > 10**4).tolist() == [[5, 5]] and TOP in stored.nodata
-    assert str(TOP) in str(wd.noise.diagnose(noisy)) and wd.noise.diagnose(noisy).grain.sigma < 30
+        assert np.argwhere(output > 10**4).tolist() == [[5, 5]]
+        assert TOP in stored.nodata
+    assert str(TOP) in str(wd.noise.diagnose(noisy))
+    assert wd.noise.diagnose(noisy).grain.sigma < 30
     assert wd.design(noisy, family=family, budget=100, nodata=[]).best.nodata == ()
 
 
@@ -100,11 +103,15 @@ def test_marks_among_counts_are_told_from_noise_about_zero(mean):
 
 @given(st.integers(0, 2**32), st.sampled_from(["u1", "i2", "u4", "i8", "f2", "f4", "f8"]), st.booleans())
 def test_what_lies_under_the_mask_never_matters(seed, dtype, smooth):
-    rng, made = np.random.default_rng(seed), wd.Bilateral(1, 30) if smooth else MEDIAN
-    image, void = rng.integers(0, 100, (2, 9, 11)).astype(dtype), rng.random((9, 11)) < 0.3
+    rng = np.random.default_rng(seed)
+    made = wd.Bilateral(1, 30) if smooth else MEDIAN
+    image = rng.integers(0, 100, (2, 9, 11)).astype(dtype)
+    void = rng.random((9, 11)) < 0.3
     other = np.where(void, rng.integers(0, 100, image.shape).astype(dtype), image)
-    first, second = made.apply(image, invalid=void), made.apply(other, invalid=void)
-    assert np.array_equal(first[:, ~void], second[:, ~void]) and np.array_equal(second[:, void], other[:, void])
+    first = made.apply(image, invalid=void)
+    second = made.apply(other, invalid=void)
+    assert np.array_equal(first[:, ~void], second[:, ~void])
+    assert np.array_equal(second[:, void], other[:, void])
 
 
 @pytest.mark.parametrize("dtype", ["u1", "f4"])
@@ -113,7 +120,8 @@ def test_a_valid_pixel_never_becomes_a_mark(dtype):
     made = wd.Bilateral(3, 1000)
     mark = made.apply(image)[4, 4]
     output = made.apply(image, nodata=mark)
-    assert not (output == mark).any() and output[4, 4] == pytest.approx(mark, abs=1 if dtype == "u1" else 1e-5)
+    assert not (output == mark).any()
+    assert output[4, 4] == pytest.approx(mark, abs=1 if dtype == "u1" else 1e-5)
 
 
 def test_large_whole_numbers_that_stay_keep_every_digit():
@@ -128,7 +136,8 @@ def test_one_slice_s_mask_serves_colours_and_frames(frame):
         MEDIAN.apply(colour, channel_axis=-1, invalid=void)[..., 1], MEDIAN.apply(colour[..., 1], nodata=0)
     )
     outputs = wd.denoise([colour[..., 0], noisy], invalid=[void, ~np.isfinite(noisy)], only="grain")
-    assert not outputs[0][void].any() and (outputs[1] != noisy)[void].any()
+    assert not outputs[0][void].any()
+    assert (outputs[1] != noisy)[void].any()
 
 
 def test_a_detector_flags_no_invalid_pixel(switching, noisy):
@@ -175,7 +184,8 @@ def test_an_xarray_keeps_its_coordinates(noisy):
 
 def test_a_chain_takes_over_its_stages_marks():
     image = np.random.default_rng(0).integers(0, 9, (9, 9))
-    first, second = dataclasses.replace(MEDIAN, nodata=0), wd.WeightedMedian([[1, 1, 1]])
+    first = dataclasses.replace(MEDIAN, nodata=0)
+    second = wd.WeightedMedian([[1, 1, 1]])
     assert np.array_equal(wd.Chain([first, second]).apply(image), second.apply(first.apply(image), nodata=0))
 
 
@@ -228,8 +238,10 @@ def test_a_file_s_invalid_pixels_come_back_marked(form, run, frame, with_nan):
     for command, expected in ((["denoise", "--only", "impulses"], with_nan), (["apply", "median.json"], plain)):
         status, _, errors = run(*command, name, "-o", f"{command[0]}-{name}", *flags)
         assert (status, errors) == (0, [])
-        before, after = read(name), read(f"{command[0]}-{name}")
-        assert after.dtype == before.dtype and np.array_equal(after[void], before[void])
+        before = read(name)
+        after = read(f"{command[0]}-{name}")
+        assert after.dtype == before.dtype
+        assert np.array_equal(after[void], before[void])
         assert np.abs(after - expected)[~void].max() <= 0.51
 
 

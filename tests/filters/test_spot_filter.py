@@ -7,7 +7,8 @@ import pytest
 import wmfdesign as wd
 from tests import oracles, spot_oracles
 from tests import spot_cases as cases
-from wmfdesign.filters import _canvas, _fill, _spot_rule
+from wmfdesign._tiling import canvas as _canvas
+from wmfdesign.filters import _fill, _spot_rule
 
 STAGES = ["passing", "known", "spots", "all"]
 
@@ -32,7 +33,8 @@ def with_stage(stage, rng, switching, **changes):
 def test_spots(seed):
     rng = np.random.default_rng(seed)
     image = cases.scene(rng, shape_for(rng, seed)).astype("f4" if seed % 4 else "f8")
-    rule, fill = cases.rule(rng), cases.fill(rng) if seed % 2 else None
+    rule = cases.rule(rng)
+    fill = cases.fill(rng) if seed % 2 else None
     check(cases.staged(spots=rule, fill=fill), image, *spot_oracles.spots(image, rule, fill))
 
 
@@ -41,7 +43,8 @@ def test_spots(seed):
     [((1, 64), True), ((1, 65), False), ((64, 1), True), ((65, 1), False), ((16, 16), True), ((6, 43), False)],
 )
 def test_a_spot_is_at_most_64_pixels_long_and_256_in_all(size, removed):
-    image, rule = np.full((72, 72), 50, "f4"), cases.rule(np.random.default_rng(0), rounds=1)
+    image = np.full((72, 72), 50, "f4")
+    rule = cases.rule(np.random.default_rng(0), rounds=1)
     image[3 : 3 + size[0], 4 : 4 + size[1]] = 200
     expected, mask = spot_oracles.spots(image, rule)
     check(cases.staged(spots=rule), image, expected, mask)
@@ -53,7 +56,8 @@ def test_known_defects_and_their_fill(seed):
     rng = np.random.default_rng(seed)
     image = cases.scene(rng, shape_for(rng, seed)).astype("f4" if seed % 4 else "f8")
     image[rng.random(image.shape) < rng.choice([0.05, 0.6, 0.95])] = cases.SATURATED
-    known, fill = cases.known(rng, image.shape if seed % 3 else None), cases.fill(rng) if seed % 2 else None
+    known = cases.known(rng, image.shape if seed % 3 else None)
+    fill = cases.fill(rng) if seed % 2 else None
     check(cases.staged(known=known, fill=fill), image, *spot_oracles.known(image, known, fill))
 
 
@@ -62,14 +66,16 @@ def test_many_clusters_are_each_filled_as_if_all_were_at_once(rate):
     rng = np.random.default_rng(0)
     image = rng.uniform(1, 254, (120, 130)).astype("f4")
     image[rng.random(image.shape) < rate] = cases.DEAD
-    known, fill = cases.known(rng), cases.fill(rng) | {"passes": 4}
+    known = cases.known(rng)
+    fill = cases.fill(rng) | {"passes": 4}
     check(cases.staged(known=known, fill=fill), image, *spot_oracles.known(image, known, fill))
 
 
 @pytest.mark.parametrize("scales", [[1, 4, 9], [9, 4, 1], [1, 9, 2], [5, 1, 8]])
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_peak_just_over_its_threshold_is_found_at_every_brightness(side, scales):
-    levels, brightness = [400, 700, 1200], np.arange(200, 1500, 50)
+    levels = [400, 700, 1200]
+    brightness = np.arange(200, 1500, 50)
     rule = cases.rule(np.random.default_rng(0), levels=levels, scales=scales, threshold=5, rounds=1)
     made = cases.staged(spots=rule | {"floors": [0] * 4, "scene_range": [0, 9000]})
     for share in (0.999, 1.001):
@@ -82,7 +88,8 @@ def test_a_peak_just_over_its_threshold_is_found_at_every_brightness(side, scale
 @pytest.mark.parametrize("keeps_lasting", [False, True])
 def test_passing_spots(seed, keeps_lasting):
     rng = np.random.default_rng(seed)
-    frames, rule = cases.series(rng, shape_for(rng, seed), 1 + seed % 7).astype("f4"), cases.rule(rng)
+    frames = cases.series(rng, shape_for(rng, seed), 1 + seed % 7).astype("f4")
+    rule = cases.rule(rng)
     expected, masks = zip(
         *(spot_oracles.passing(frames, i, rule, keeps_lasting) for i in range(len(frames))), strict=True
     )
@@ -91,7 +98,8 @@ def test_passing_spots(seed, keeps_lasting):
 
 def test_the_stages_run_in_order_each_on_the_result_of_the_last(switching):
     rng = np.random.default_rng(0)
-    frames, made = cases.series(rng, (18, 22), 3).astype(float), with_stage("all", rng, switching, blur=1)
+    frames = cases.series(rng, (18, 22), 3).astype(float)
+    made = with_stage("all", rng, switching, blur=1)
     frames[:, 12:17, 1:6] = 600  # too wide for the passes, and it lasts
     p = made._parameters()
     image, passing = spot_oracles.passing(frames, 1, p["passing"])
@@ -116,7 +124,8 @@ def tall_scene(rng, height):
 @pytest.mark.parametrize(("threads", "band_pixels"), [(3, 2**21), (1, 12_000), (2, 1)])
 def test_threads_and_bands_change_nothing(threads, band_pixels, switching, monkeypatch):
     rng = np.random.default_rng(0)
-    image, rule = tall_scene(rng, 1500).astype("f4"), cases.rule(rng, rounds=3, halo=1)
+    image = tall_scene(rng, 1500).astype("f4")
+    rule = cases.rule(rng, rounds=3, halo=1)
     filters = [cases.staged(passes, spots=rule, fill=cases.fill(rng)) for passes in (None, switching)]
     monkeypatch.setenv("WMFDESIGN_THREADS", "1")
     expected = [made.apply(image) for made in filters]
@@ -124,7 +133,8 @@ def test_threads_and_bands_change_nothing(threads, band_pixels, switching, monke
     monkeypatch.setattr(_canvas, "_WORTH_SHARING", 1)
     monkeypatch.setattr(_fill, "_WORTH_SHARING", 1)
     monkeypatch.setattr(_canvas, "_BAND_PIXELS", band_pixels)
-    heights, flag = [], _spot_rule.SpotRule.flag
+    heights = []
+    flag = _spot_rule.SpotRule.flag
     monkeypatch.setattr(
         _spot_rule.SpotRule,
         "flag",
@@ -138,10 +148,12 @@ def test_threads_and_bands_change_nothing(threads, band_pixels, switching, monke
 @pytest.mark.parametrize("stage", ["known", "places", "spots", "wrap", "modes"])
 def test_a_dask_frame_gives_the_same_pixels(stage, dtype, switching):
     rng = np.random.default_rng(1)
-    image, rule = tall_scene(rng, 1100).astype(dtype), cases.rule(rng, rounds=2, halo=1)
+    image = tall_scene(rng, 1100).astype(dtype)
+    rule = cases.rule(rng, rounds=2, halo=1)
     image[380:392, 5:30] = cases.DEAD
     if dtype == "f4":
-        image[rng.random(image.shape) < 0.01], image[740:790, 10:] = np.nan, np.inf
+        image[rng.random(image.shape) < 0.01] = np.nan
+        image[740:790, 10:] = np.inf
     parts = {
         "known": {"known": cases.known(rng)},
         "places": {"known": cases.known(rng, image.shape)},
@@ -157,7 +169,8 @@ def test_a_dask_frame_gives_the_same_pixels(stage, dtype, switching):
 @pytest.mark.parametrize("stage", ["passing", "all"])
 def test_a_dask_series_gives_the_same_pixels(stage, chunk, switching):
     rng = np.random.default_rng(2)
-    frames, made = cases.series(rng, (30, 34), 13), with_stage(stage, rng, switching)
+    frames = cases.series(rng, (30, 34), 13)
+    made = with_stage(stage, rng, switching)
     np.testing.assert_array_equal(made.apply(da.from_array(frames, (chunk, 16, 16))).compute(), made.apply(frames))
 
 
@@ -167,17 +180,22 @@ def test_detect_gives_the_pixels_that_apply_changes(stage, switching):
     made = with_stage(stage, rng, switching)
     colour = np.stack([cases.series(rng, (30, 34), 3) for _ in range(4)], axis=-1).astype(float)
     colour += rng.random(colour.shape) * (colour > cases.DEAD)  # only in a flat gap can a new value be the old one
-    colour[rng.random(colour.shape) < 0.03], colour[1, 4] = np.nan, -np.inf
-    output, mask = made.apply(colour, channel_axis=-1), made.detect(colour, channel_axis=-1)
+    colour[rng.random(colour.shape) < 0.03] = np.nan
+    colour[1, 4] = -np.inf
+    output = made.apply(colour, channel_axis=-1)
+    mask = made.detect(colour, channel_axis=-1)
     changed = output.view(np.int64) != colour.view(np.int64)
     np.testing.assert_array_equal(changed | (mask & (colour == cases.DEAD)), mask)
-    assert mask.any() and not mask[..., 3].any() and not mask[~np.isfinite(colour)].any()
+    assert mask.any()
+    assert not mask[..., 3].any()
+    assert not mask[~np.isfinite(colour)].any()
 
 
 def test_a_fill_that_overflows_leaves_its_pixel():
     rng = np.random.default_rng(0)
     image = rng.normal(1000, 20, (96, 96)) + 5000 * (rng.random((96, 96)) < 0.003)
     made = wd.design(image, family="switching").best
-    image[20:40], image[30, 30] = np.finfo(float).max, 0
+    image[20:40] = np.finfo(float).max
+    image[30, 30] = 0
     with np.errstate(all="ignore"):
         assert np.isfinite(made.apply(image)).all()

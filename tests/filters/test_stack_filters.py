@@ -14,8 +14,8 @@ from skimage import data
 import wmfdesign as wd
 from tests import oracles, scenes
 from tests.export.test_export import in_python
+from wmfdesign._arrays.series import Series
 from wmfdesign.filters._layout import process_series
-from wmfdesign.filters._series import Series
 
 WEIGHTS = np.random.default_rng(0).integers(0, 3, (3, 3, 5))
 
@@ -50,7 +50,8 @@ FILTERS = {
 @pytest.mark.slow
 @pytest.mark.parametrize(("count", "depth"), [(2, 1), (4, 1), (3, 2), (6, 2), (7, 3), (12, 3)])
 def test_shrinkage_along_frames_matches_the_oracle(count, depth):
-    made, frames = shrinkage(depth), movie(count, (9, 10), float)
+    made = shrinkage(depth)
+    frames = movie(count, (9, 10), float)
 
     def variance_at(level):
         return made.sigma**2 * np.interp(level, made.levels, made.variances)
@@ -81,8 +82,10 @@ def test_a_median_of_three_slices_matches_the_oracle(count, dtype):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FILTERS)
 def test_chunks_threads_and_any_order_of_reading_give_the_same_pixels(name, monkeypatch):
-    made, frames = FILTERS[name](), movie(75, (24, 28))
-    frames[30, 5:9], frames[40] = np.nan, np.nan
+    made = FILTERS[name]()
+    frames = movie(75, (24, 28))
+    frames[30, 5:9] = np.nan
+    frames[40] = np.nan
     whole = made.apply(frames)
     assert np.array_equal(np.isnan(whole), np.isnan(frames))
     assert np.array_equal(made.apply(da.from_array(frames, (7, 24, 28))).compute(), whole, equal_nan=True)
@@ -100,7 +103,9 @@ def test_chunks_within_a_frame_give_the_same_pixels():
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_series_is_read_once_and_its_length_costs_no_memory(name):
     def peak(count):
-        made, frames, reads = FILTERS[name](), movie(8, (48, 48)), []
+        made = FILTERS[name]()
+        frames = movie(8, (48, 48))
+        reads = []
         tracemalloc.start()
         series = Series(count, lambda i: reads.append(i) or frames[i % 8].copy())
         for _ in process_series(made, series, None, False, False):
@@ -136,7 +141,8 @@ def test_the_other_exports_refuse_in_one_line(name, suffix, tmp_path):
 
 def test_the_stored_chain_of_version_3_gives_the_same_pixels():
     path = Path(__file__).parents[1] / "fixtures/v3/stacks/across-frames.json"
-    stored, (noisy, expected) = wd.load_filter(path), np.load(path.with_suffix(".npy"))
+    stored = wd.load_filter(path)
+    (noisy, expected) = np.load(path.with_suffix(".npy"))
     assert np.mean(stored.apply(noisy) != expected) <= 0.01 < np.mean(noisy != expected)
 
 
@@ -144,17 +150,20 @@ def test_the_stored_chain_of_version_3_gives_the_same_pixels():
 @pytest.mark.parametrize("dims", ["time z y x", "z time y x", "position z y x", "c t y x", "z y x time"])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_an_xarray_names_its_axis(dims, lazy):
-    made, names = wd.WeightedMedian(WEIGHTS), dims.split()
+    made = wd.WeightedMedian(WEIGHTS)
+    names = dims.split()
     along = next(name for name in ("time", "t", "z") if name in names)
     order = [next(name for name in names if name not in (along, "y", "x")), along, "y", "x"]
     plain = movie(12).reshape(3, 4, 24, 28)
     given = xr.DataArray(plain, dims=order).transpose(*names)
     found = made.apply(given.chunk(2) if lazy else given)
-    assert found.dims == given.dims and np.array_equal(found.transpose(*order), [made.apply(one) for one in plain])
+    assert found.dims == given.dims
+    assert np.array_equal(found.transpose(*order), [made.apply(one) for one in plain])
 
 
 def test_positions_alone_are_never_compared():
-    made, frames = wd.WeightedMedian(WEIGHTS), movie(4)
+    made = wd.WeightedMedian(WEIGHTS)
+    frames = movie(4)
     found = made.apply(xr.DataArray(frames, dims=["position", "y", "x"]))
     assert np.array_equal(found, [made.apply(one) for one in frames])
 
@@ -167,7 +176,8 @@ def test_too_deep_a_filter_is_refused(make):
 
 @pytest.mark.parametrize("dims", ["band y x", "x y z", "proj z x"])
 def test_names_that_say_little_leave_the_first_axis_the_frames(dims):
-    made, frames = wd.WeightedMedian(WEIGHTS), movie(9)
+    made = wd.WeightedMedian(WEIGHTS)
+    frames = movie(9)
     assert np.array_equal(made.apply(xr.DataArray(frames, dims=dims.split())), made.apply(frames))
 
 

@@ -16,7 +16,8 @@ DTYPES = ["u1", "u2", "i1", "i2", "i4", "u8", "i8", "f2", "f4", "f8", ">f4", ">i
 def random_image(rng, shape, dtype):
     dtype = np.dtype(dtype)
     if dtype.kind in "ui":
-        info, native = np.iinfo(dtype), dtype.newbyteorder("=")
+        info = np.iinfo(dtype)
+        native = dtype.newbyteorder("=")
         levels = np.r_[rng.integers(info.min, info.max, 20, native), np.array([info.min, info.max], native)]
     else:
         levels = rng.random(22) < 0.5 if dtype.kind == "b" else rng.normal(0, 1000, 22)
@@ -53,7 +54,8 @@ def test_tiles_join_without_seams(shape, dtype, mode):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_unrolled_kernel_of_large_images(dtype, seed):
     rng = np.random.default_rng(seed)
-    weights, tile = rng.integers(0, 3 + seed, (3, 5)), random_image(rng, (12, 13), dtype)
+    weights = rng.integers(0, 3 + seed, (3, 5))
+    tile = random_image(rng, (12, 13), dtype)
     expected = np.tile(oracles.weighted_median(tile, weights, "wrap"), (90, 80))
     for order in "CF":
         image = np.array(np.tile(tile, (90, 80)), order=order)
@@ -62,7 +64,8 @@ def test_the_unrolled_kernel_of_large_images(dtype, seed):
 
 @pytest.mark.parametrize("dtype", ["u1", ">u2", "i8", "?"])
 def test_a_filter_in_repeated_use_gives_the_same_pixels(dtype):
-    rng, weights = np.random.default_rng(1), np.zeros((7, 9), int)
+    rng = np.random.default_rng(1)
+    weights = np.zeros((7, 9), int)
     weights.flat[[0, 8, 22, 31, 32, 54, 62]] = [1, 2, 1, 3, 1, 1, 2]
     wd.WeightedMedian(weights).apply(np.zeros((16, 256, 256), dtype))  # from here on it is compiled
     for mode, shape in itertools.product(oracles.NUMPY_MODES, [(1, 64), (2, 65), (9, 127), (5, 8), (8, 3)]):
@@ -80,7 +83,8 @@ def test_earlier_use_does_not_change_the_sign_of_a_zero():
 @pytest.mark.parametrize("total", [253, 254, 255, 256, 257, 9999])
 def test_totals_around_the_limits_of_a_byte(total):
     rng = np.random.default_rng(total)
-    weights, image = rng.multinomial(total, [1 / 9] * 9).reshape(3, 3), random_image(rng, (12, 12), "u1")
+    weights = rng.multinomial(total, [1 / 9] * 9).reshape(3, 3)
+    image = random_image(rng, (12, 12), "u1")
     np.testing.assert_array_equal(wd.WeightedMedian(weights).apply(image), oracles.weighted_median(image, weights))
 
 

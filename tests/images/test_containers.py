@@ -41,10 +41,12 @@ def tiff_contents(path):
 
 
 def write_ome(rng, path):
-    dtype, compression = pick(rng, "u1", "u2", "f4"), pick(rng, None, "lzw")
+    dtype = pick(rng, "u1", "u2", "f4")
+    compression = pick(rng, None, "lzw")
     with tifffile.TiffWriter(path, ome=True, bigtiff=pick(rng, True, False)) as file:
         for number in range(rng.integers(1, 4)):
-            axes, n_levels = pick(rng, "", "C", "ZC", "TCZ"), int(rng.integers(3))
+            axes = pick(rng, "", "C", "ZC", "TCZ")
+            n_levels = int(rng.integers(3))
             image = pixels(rng, dtype, *rng.integers(2, 4, len(axes)))
             how = {"photometric": "minisblack", "compression": compression, "tile": pick(rng, None, (16, 16))}
             metadata = {"axes": f"{axes}YX", "PhysicalSizeX": 0.3, "Name": f"µ position {number}"}
@@ -54,14 +56,16 @@ def write_ome(rng, path):
 
 
 def write_imagej(rng, path):
-    axes, photometric = pick(rng, "", "Z", "TC", "TZC"), pick(rng, "minisblack", "miniswhite")
+    axes = pick(rng, "", "Z", "TC", "TZC")
+    photometric = pick(rng, "minisblack", "miniswhite")
     image = pixels(rng, pick(rng, "u1", "u2", "f4"), *rng.integers(2, 4, len(axes)))
     metadata = {"axes": f"{axes}YX", "unit": "um", "Info": "notes"}
     tifffile.imwrite(path, image, imagej=True, photometric=photometric, resolution=(2, 3), metadata=metadata)
 
 
 def write_series(rng, path):
-    dtype, described = pick(rng, "u2", "i4", "f8"), pick(rng, {"metadata": {"gain": 2}}, {"metadata": None})
+    dtype = pick(rng, "u2", "i4", "f8")
+    described = pick(rng, {"metadata": {"gain": 2}}, {"metadata": None})
     tags = [(65000, "s", 0, "a private tag", False)]
     with tifffile.TiffWriter(path) as file:
         if pick(rng, True, False):
@@ -100,7 +104,8 @@ def fits_contents(path):
 @FEW
 @given(SEEDS, st.sampled_from(["a.fits", "a.fits.gz", "a.fit.bz2"]))
 def test_fits_under_the_identity(applied, rng, name):
-    parts, dtype = [fits.PrimaryHDU(header=fits.Header({"TELESCOP": "T"}))], pick(rng, "u1", "i2", "u2", "i4", "f4")
+    parts = [fits.PrimaryHDU(header=fits.Header({"TELESCOP": "T"}))]
+    dtype = pick(rng, "u1", "i2", "u2", "i4", "f4")
     scale = pick(rng, {}, {"BLANK": 7}, {"BSCALE": 0.25, "BZERO": 10}) if dtype[0] == "i" else {}
     for chip in range(1, rng.integers(2, 4)):
         image = pixels(rng, dtype, *pick(rng, (), (2,)))
@@ -109,15 +114,15 @@ def test_fits_under_the_identity(applied, rng, name):
     parts.append(fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1.5])]))
     before, after = applied(name, fits.HDUList(parts).writeto)
     assert fits_contents(after) == fits_contents(before)
-    assert "wmfdesign" in str(fits.getheader(after, "SCI", 1)["HISTORY"]) and "HISTORY" not in fits.getheader(
-        after, "ERR"
-    )
+    assert "wmfdesign" in str(fits.getheader(after, "SCI", 1)["HISTORY"])
+    assert "HISTORY" not in fits.getheader(after, "ERR")
 
 
 @FEW
 @given(SEEDS)
 def test_pgm_under_the_identity(applied, rng):
-    white, alike = pick(rng, 200, 1000), pick(rng, True, False)
+    white = pick(rng, 200, 1000)
+    alike = pick(rng, True, False)
     dtype = ">u2" if white > 255 else "u1"
     images = pixels(rng, dtype, rng.integers(1, 4)) if alike else [pixels(rng, dtype) for _ in range(3)]
     data = b"".join(b"P5\n%d %d\n%d\n" % (*image.shape[::-1], white) + image.tobytes() for image in images)
@@ -127,7 +132,8 @@ def test_pgm_under_the_identity(applied, rng):
         end = rest.index(image.tobytes()) + image.nbytes
         (after.parent / "one.pgm").write_bytes(rest[:end])
         with netpbmfile.NetpbmFile(after.parent / "one.pgm") as file:
-            assert file.maxval == white and np.array_equal(file.asarray(), image)
+            assert file.maxval == white
+            assert np.array_equal(file.asarray(), image)
         rest = rest[end:]
     assert not rest
 
@@ -141,7 +147,8 @@ def test_plain_formats_under_the_identity(applied, rng, suffix):
             np.load(applied("a.npy", lambda path: np.save(path, image))[1]), image, strict=True
         )
         return
-    mode, text = pick(rng, "L", *["RGB"] * (suffix != "gif"), *["RGBA"] * (suffix == "png")), PngImagePlugin.PngInfo()
+    mode = pick(rng, "L", *["RGB"] * (suffix != "gif"), *["RGBA"] * (suffix == "png"))
+    text = PngImagePlugin.PngInfo()
     picture = Image.fromarray(np.squeeze(np.dstack(pixels(rng, "u1", len(mode)))))
     text.add_text("Title", "a sample")
     paths = applied(f"a.{suffix}", lambda path: picture.save(path, dpi=(254, 254), pnginfo=text))
@@ -211,7 +218,8 @@ def test_a_set_of_ome_files(run, hyperstack):
         assert np.array_equal(tifffile.imread(found), MEDIAN.apply(hyperstack))
     assert "c1.ome.tif beside it" in run("apply", "f.json", "in/c0.ome.tif", "-o", "half")[2][0]
     status, _, errors = run("apply", "f.json", "half", "-o", "again")
-    assert status == 2 and "c1.ome.tif, which is missing" in errors[0]
+    assert status == 2
+    assert "c1.ome.tif, which is missing" in errors[0]
 
 
 def test_like_series_are_still_read_as_one_stack_and_written_apart(run, hyperstack):
@@ -219,9 +227,8 @@ def test_like_series_are_still_read_as_one_stack_and_written_apart(run, hypersta
         for position in hyperstack:
             file.write(position, metadata={"axes": "ZYX"})
     image = wd.read_image("a.ome.tif")
-    assert image.pixels.shape == (4, 20, 20) and np.array_equal(
-        wd.read_image("a.ome.tif", dataset=1).pixels, hyperstack[1]
-    )
+    assert image.pixels.shape == (4, 20, 20)
+    assert np.array_equal(wd.read_image("a.ome.tif", dataset=1).pixels, hyperstack[1])
     wd.write_image("b.ome.tif", image.pixels + 1, like=image)
     assert np.array_equal(tifffile.imread("b.ome.tif", series=1), hyperstack[1] + 1)
     with pytest.warns(wd.DataWarning, match="OME"):
@@ -266,7 +273,8 @@ def test_the_science_extensions_are_filtered(run, hyperstack, names, flags, chan
     parts = [fits.ImageHDU(image, name=name, ver=number) for number, name in enumerate(names, 1)]
     fits.HDUList([fits.PrimaryHDU(), *parts]).writeto("a.fits")
     status, _, errors = run("apply", "f.json", "a.fits", "-o", "b.fits", *flags)
-    assert status == 0 and ["MODEL" in line for line in errors] == [True] * ("MODEL" in names)
+    assert status == 0
+    assert ["MODEL" in line for line in errors] == [True] * ("MODEL" in names)
     for number in range(3):
         assert np.array_equal(fits.getdata("b.fits", number + 1), MEDIAN.apply(image) if number in changed else image)
 
@@ -285,16 +293,19 @@ def test_images_that_another_format_drops_are_named(run, hyperstack):
 
 @pytest.mark.parametrize("n_flagged", [10, 20])
 def test_a_dq_that_flags_every_pixel_is_set_aside_and_that_is_said(run, hyperstack, n_flagged):
-    image, quality = hyperstack[0, 0], np.zeros((20, 20), "i2")
+    image = hyperstack[0, 0]
+    quality = np.zeros((20, 20), "i2")
     quality[:n_flagged] = 4
     fits.HDUList([fits.PrimaryHDU(image), fits.ImageHDU(quality, name="DQ")]).writeto("a.fits")
     status, said, _ = run("apply", "f.json", "a.fits", "-o", "b.fits")
-    assert status == 0 and ("set aside" in said) == (n_flagged == 20)
+    assert status == 0
+    assert ("set aside" in said) == (n_flagged == 20)
     assert np.array_equal(fits.getdata("b.fits"), MEDIAN.apply(image, invalid=quality > 0 if n_flagged < 20 else None))
 
 
 def test_unnumbered_chips_keep_their_own_flags_and_a_cut_header_is_refused(run, hyperstack):
-    images, flags = hyperstack[0], (hyperstack[1] < 200).astype("i2")
+    images = hyperstack[0]
+    flags = (hyperstack[1] < 200).astype("i2")
     parts = [fits.ImageHDU(one[i], name=name) for i in (0, 1) for name, one in (("SCI", images), ("DQ", flags))]
     fits.HDUList([fits.PrimaryHDU(), *parts]).writeto("a.fits")
     assert run("apply", "f.json", "a.fits", "-o", "b.fits")[::2] == (0, [])
@@ -306,7 +317,8 @@ def test_unnumbered_chips_keep_their_own_flags_and_a_cut_header_is_refused(run, 
 def test_comments_stay_and_a_name_that_promises_ome_is_warned_of(run, hyperstack):
     Path("a.pgm").write_bytes(b"P5\n# exposure 2 s\n4 2\n255\n########")
     assert run("apply", "f.json", "a.pgm", "-o", "b.pgm")[::2] == (0, [])
-    assert b"# exposure 2 s\n" in Path("b.pgm").read_bytes() and (wd.read_image("b.pgm").pixels == ord("#")).all()
+    assert b"# exposure 2 s\n" in Path("b.pgm").read_bytes()
+    assert (wd.read_image("b.pgm").pixels == ord("#")).all()
     assert "no OME-TIFF" in run("apply", "f.json", "a.pgm", "-o", "b.ome.tif")[2][0]
 
 

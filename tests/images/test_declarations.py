@@ -66,7 +66,8 @@ def test_missing_values_stay(apply, suffix, attributes):
     apply(f"a{suffix}", f"b{suffix}")
     np.testing.assert_array_equal(pixels_of(f"b{suffix}"), MEDIAN.apply(pixels, invalid=MASK))
     said = apply(f"a{suffix}", "b.npy")
-    assert ("mask" in said or "no-data value" in said) and ("scale of its values" in said) == (len(attributes) > 1)
+    assert "mask" in said or "no-data value" in said
+    assert ("scale of its values" in said) == (len(attributes) > 1)
 
 
 @pytest.mark.parametrize("suffix", [".h5", ".zarr"])
@@ -107,12 +108,14 @@ def virtual(file, *sources):
 @pytest.mark.parametrize("source", [(".", "link"), ("frames.h5", "other"), ("frames.h5", "short"), ("gone.h5", "x")])
 def test_missing_frames_are_refused(apply, source):
     with h5py.File("frames.h5", "w") as file:
-        file["data"], file["short"] = FRAMES[:2], FRAMES[:1]
+        file["data"] = FRAMES[:2]
+        file["short"] = FRAMES[:1]
     with h5py.File("a.h5", "w") as file:
         file["link"] = h5py.ExternalLink("gone.h5", "data")
         virtual(file, ("frames.h5", "data"), source)
     said = apply("a.h5", "b.h5", 2)
-    assert ("fewer frames" if "short" in source else "missing") in said and not Path("b.h5").exists()
+    assert ("fewer frames" if "short" in source else "missing") in said
+    assert not Path("b.h5").exists()
 
 
 @pytest.mark.parametrize("kind", ["virtual", "source", "chunks", "tiles"])
@@ -135,7 +138,8 @@ def test_what_was_never_written_is_invalid(apply, kind):
         tifffile.imwrite("a.tif", tiles, shape=(32, 32), dtype="u2", tile=(16, 16))
     with pytest.warns(wd.DataWarning, match="never written"):
         image = wd.read_image("a.tif" if kind == "tiles" else "a.h5")
-    assert np.array_equal(image.invalid, lacking) and image.pixels[~lacking].min() >= 90
+    assert np.array_equal(image.invalid, lacking)
+    assert image.pixels[~lacking].min() >= 90
 
 
 def test_compression_is_kept_unless_it_is_lossy(apply):
@@ -146,7 +150,8 @@ def test_compression_is_kept_unless_it_is_lossy(apply):
         )
         file["image"] = h5py.ExternalLink("frames.h5", "data")
         lossy.create_dataset("image", data=floats, **hdf5plugin.Zfp(rate=6))
-    assert "Warning" not in apply("a.h5", "b.h5") and "lossy" in apply("c.h5", "d.h5")
+    assert "Warning" not in apply("a.h5", "b.h5")
+    assert "lossy" in apply("c.h5", "d.h5")
     with h5py.File("b.h5") as file:
         assert file["image"].id.get_create_plist().get_filter(0) == options
     np.testing.assert_array_equal(pixels_of("d.h5"), MEDIAN.apply(pixels_of("c.h5")))
@@ -167,9 +172,11 @@ def test_imod_says_whether_bytes_are_signed(apply, flags, dtype):
 
 def test_a_photograph_s_profile_and_exif_pass_to_another_format_or_are_named(apply):
     writers.write_photograph(Path("a.jpg"), np.random.default_rng(0), "RGB", 6)
-    assert "metadata (comments)" in apply("a.jpg", "b.png") and "(EXIF, comments)" in apply("a.jpg", "b.tif")
+    assert "metadata (comments)" in apply("a.jpg", "b.png")
+    assert "(EXIF, comments)" in apply("a.jpg", "b.tif")
     with Image.open("b.png") as png, Image.open("b.tif") as tiff:
-        assert png.info["icc_profile"] == tiff.info["icc_profile"] == writers.PROFILE and tiff.info["dpi"] == (300, 300)
+        assert png.info["icc_profile"] == tiff.info["icc_profile"] == writers.PROFILE
+        assert tiff.info["dpi"] == (300, 300)
         assert (png.getexif()[306], png.getexif()[274], png.size) == ("2020:01:01 10:00:00", 1, writers.PLANE)
     assert "colour profile" in apply("b.png", "c.bmp")
 
@@ -191,7 +198,8 @@ def test_a_smoothed_level_keeps_no_ghost(apply, size, smooth):
     )
     scales = {"axes": ["y", "x"], "datasets": [{"path": "0"}, {"path": "1"}]}
     group = zarr.open_group("a.zarr", attributes={"multiscales": [scales]})
-    group["0"], group["1"] = image, level.round().astype("u2")
+    group["0"] = image
+    group["1"] = level.round().astype("u2")
     apply("a.zarr", "b.zarr")
     assert (zarr.open("b.zarr")["1"][...] == 100).all()
 
@@ -203,7 +211,8 @@ def test_sound_files_open_or_are_not_called_damaged(tmp_path):
         for key, pixels in (("entry/raw", FRAMES + 1), ("entry/result", FRAMES)):
             file[f"{key}/data"] = pixels
             file[key].attrs.update(NX_class="NXdata", signal="data")
-        file["entry/plot"], file.attrs["default"] = h5py.SoftLink("/entry/result"), "entry"
+        file["entry/plot"] = h5py.SoftLink("/entry/result")
+        file.attrs["default"] = "entry"
         file["entry"].attrs["default"] = "plot"
     with pytest.warns(wd.DataWarning, match="only the default signal"):
         assert all(np.array_equal(wd.read_image(path).pixels, FRAMES) for path in tmp_path.iterdir())

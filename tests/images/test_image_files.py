@@ -52,7 +52,8 @@ def displayed(path, image):
 @pytest.mark.parametrize("name", PUBLIC or ["none"])
 def test_public_files_read_as_displayed_and_survive_a_round_trip(data, name, tmp_path):
     image = wd.read_image(data / name)
-    expected, found = displayed(data / name, image), image.pixels / image.max_value
+    expected = displayed(data / name, image)
+    found = image.pixels / image.max_value
     if found.ndim > expected.ndim:
         found = found[0]
     np.testing.assert_allclose(found, expected, atol=1.01 / 255)
@@ -97,7 +98,8 @@ def test_a_16_bit_png_from_another_writer(tmp_path):
 @pytest.mark.parametrize("suffix", ["tif", "png", "jpg"])
 @pytest.mark.parametrize("orientation", range(1, 9))
 def test_orientation(orientation, suffix, tmp_path):
-    picture, exif = Image.fromarray(np.kron(GREY[:2, :3], np.ones((8, 8), np.uint8))), Image.Exif()
+    picture = Image.fromarray(np.kron(GREY[:2, :3], np.ones((8, 8), np.uint8)))
+    exif = Image.Exif()
     exif[0x0112] = orientation
     picture.save(tmp_path / f"a.{suffix}", exif=exif, quality=100) if suffix == "jpg" else picture.save(
         tmp_path / f"a.{suffix}", exif=exif
@@ -198,7 +200,8 @@ def test_a_fits_header_and_the_other_extensions_are_kept(filtered, kind):
 
 
 def claim_ten_gigapixels(path):
-    data, side = bytearray(path.read_bytes()), 100_000
+    data = bytearray(path.read_bytes())
+    side = 100_000
     if path.suffix == ".png":
         data[16:24] = struct.pack(">II", side, side)
         data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
@@ -241,7 +244,9 @@ def test_a_bad_image_gets_one_line_and_leaves_nothing(run, noisy, suffix, damage
     MEDIAN.save("filter.json")
     for command in (["apply", "filter.json", path, "-o", "out/a.tif"], ["design", path, "-o", "out"]):
         status, _, errors = run(*command)
-        assert status == 2 and len(errors) == 1 and path.name in errors[0]
+        assert status == 2
+        assert len(errors) == 1
+        assert path.name in errors[0]
         assert not Path("out").exists()
 
 
@@ -253,7 +258,9 @@ def test_a_stack_cut_short_is_not_taken_for_a_smaller_one(run, noisy, options):
     DAMAGE["half"](Path("a.tif"))
     MEDIAN.save("filter.json")
     status, _, errors = run("apply", "filter.json", "a.tif", "-o", "b.tif")
-    assert status == 2 and len(errors) == 1 and sorted(os.listdir()) == ["a.tif", "filter.json"]
+    assert status == 2
+    assert len(errors) == 1
+    assert sorted(os.listdir()) == ["a.tif", "filter.json"]
 
 
 @pytest.mark.slow

@@ -52,15 +52,11 @@ def write_nexus(rng, path):
     storage = pick(rng, {}, {"chunks": chunks, "compression": "gzip"}, {"chunks": chunks, **hdf5plugin.Bitshuffle()})
     with h5py.File(path, "w", userblock_size=pick(rng, 0, 512)) as file:
         data = file.create_dataset("entry/instrument/detector/data", data=image, **storage)
-        file["entry/instrument/flat"], file["entry/title"], data.attrs["units"] = (
-            pixels(rng, "f8"),
-            "a sample",
-            "counts",
-        )
-        file["entry/plot/counts"], file["entry/plot/x"] = (
-            pick(rng, data, h5py.SoftLink(data.name)),
-            np.arange(image.shape[-1]),
-        )
+        file["entry/instrument/flat"] = pixels(rng, "f8")
+        file["entry/title"] = "a sample"
+        data.attrs["units"] = "counts"
+        file["entry/plot/counts"] = pick(rng, data, h5py.SoftLink(data.name))
+        file["entry/plot/x"] = np.arange(image.shape[-1])
         file["entry/plot"].attrs.update(NX_class="NXdata", signal="counts")
         file["entry/plot/x"].make_scale()
         data.dims[image.ndim - 1].attach_scale(file["entry/plot/x"])
@@ -87,11 +83,13 @@ def test_an_unclear_hdf5_file_is_asked_about(apply):
     with h5py.File("a.h5", "w") as file:
         file.update({"one": STACK, "b/two": STACK, "table": np.zeros((99, 3))})
     status, (line,) = apply("a.h5", "-o", "b.h5")
-    assert status == 2 and "/b/two, /one. Name" in line
+    assert status == 2
+    assert "/b/two, /one. Name" in line
     assert "Did you mean '/b/two'" in apply("a.h5", "-o", "b.h5", "--dataset", "b/too")[1][0]
     assert apply("a.h5", "-o", "b.h5", "--dataset", "b/two") == (0, [])
     with h5py.File("b.h5") as file:
-        assert np.array_equal(file["b/two"], MEDIAN.apply(STACK)) and np.array_equal(file["one"], STACK)
+        assert np.array_equal(file["b/two"], MEDIAN.apply(STACK))
+        assert np.array_equal(file["one"], STACK)
 
 
 @pytest.mark.parametrize("kind", ["link", "virtual", "raw"])
@@ -116,7 +114,8 @@ def test_frames_in_other_files_are_never_written_to(apply, kind):
         path.unlink()
     assert np.array_equal(wd.read_image("clean.h5").pixels, MEDIAN.apply(STACK))
     status, (line,) = apply("master.h5", "-o", "again.h5")
-    assert status == 2 and (kind == "raw" or "frames.h5, which is missing" in line)
+    assert status == 2
+    assert kind == "raw" or "frames.h5, which is missing" in line
 
 
 def test_a_dark_in_the_same_file_is_named(run):
@@ -134,8 +133,10 @@ def test_a_dark_in_the_same_file_is_named(run):
 
 
 def write_ome_zarr(rng, path):
-    version, image = pick(rng, 2, 3), pixels(rng, pick(rng, "u2", "f4"), 2, 4)
-    root, shrunk = zarr.open_group(path, mode="w", zarr_format=version), pick(rng, 1, 2)
+    version = pick(rng, 2, 3)
+    image = pixels(rng, pick(rng, "u2", "f4"), 2, 4)
+    root = zarr.open_group(path, mode="w", zarr_format=version)
+    shrunk = pick(rng, 1, 2)
     levels = [image, image[:, ::shrunk, ::2, ::2]]
     for number, level in enumerate(levels):
         shards = (1, 4, 16, 16) if version == 3 and pick(rng, True, False) else None
@@ -164,19 +165,24 @@ def test_zarr_under_the_identity_and_a_median(applied, seed):
     before, after = applied("a.ome.zarr", lambda path: write_ome_zarr(np.random.default_rng(seed), path))
     assert zarr_contents(after) == zarr_contents(before)
     _, after = applied("a.zarr", lambda path: made.extend(write_ome_zarr(np.random.default_rng(seed), path)), ONES)
-    ((image, _), shrunk), root = made, zarr.open_group(after, mode="r")
-    assert np.array_equal(root["0"], MEDIAN.apply(image)) and np.array_equal(root["labels/cells/0"], image % 3)
+    ((image, _), shrunk) = made
+    root = zarr.open_group(after, mode="r")
+    assert np.array_equal(root["0"], MEDIAN.apply(image))
+    assert np.array_equal(root["labels/cells/0"], image % 3)
     assert np.array_equal(root["1"], MEDIAN.apply(image)[:, ::shrunk, ::2, ::2])
 
 
 def test_a_store_replaces_only_a_store(apply):
     wd.write_image("in/a.zarr", STACK)
-    assert apply("in", "-o", "out") == (0, []) and "--overwrite" in apply("in/a.zarr", "-o", "out/a.zarr")[1][0]
-    assert apply("in/a.zarr", "-o", "out/a.zarr", "--overwrite") == (0, []) and os.listdir("out") == ["a.zarr"]
+    assert apply("in", "-o", "out") == (0, [])
+    assert "--overwrite" in apply("in/a.zarr", "-o", "out/a.zarr")[1][0]
+    assert apply("in/a.zarr", "-o", "out/a.zarr", "--overwrite") == (0, [])
+    assert os.listdir("out") == ["a.zarr"]
     assert np.array_equal(zarr.open_array("out/a.zarr"), MEDIAN.apply(STACK))
     Path("mine.zarr").mkdir()
     Path("mine.zarr/notes.txt").write_text("mine")
-    assert apply("in/a.zarr", "-o", "mine.zarr", "--overwrite")[0] == 2 and os.listdir("mine.zarr") == ["notes.txt"]
+    assert apply("in/a.zarr", "-o", "mine.zarr", "--overwrite")[0] == 2
+    assert os.listdir("mine.zarr") == ["notes.txt"]
     assert "inside the input" in apply("in/a.zarr", "-o", "in/a.zarr/clean.zarr")[1][0]
 
 
@@ -192,7 +198,8 @@ def test_a_store_is_filtered_on_a_cluster_and_only_sampled_here(tmp_path, monkey
         monkeypatch.setattr(zarr.Array, "__getitem__", lambda *arguments: reads.append(arguments))
         result.best.apply(lazy).to_zarr(tmp_path / "b.zarr")
     monkeypatch.undo()
-    assert not reads and result.settings["n_pixels"] == noisy.size // 4
+    assert not reads
+    assert result.settings["n_pixels"] == noisy.size // 4
     assert np.array_equal(zarr.open_array(tmp_path / "b.zarr"), result.best.apply(noisy))
 
 
@@ -221,7 +228,8 @@ def test_mrc_under_the_identity(applied, rng):
 
 def test_a_filtered_mrc_file_has_its_own_statistics(applied):
     _, after = applied("a.mrc", lambda path: mrcfile.write(path, STACK), ONES)
-    assert mrcfile.validate(after) and np.array_equal(mrcfile.read(after), MEDIAN.apply(STACK))
+    assert mrcfile.validate(after)
+    assert np.array_equal(mrcfile.read(after), MEDIAN.apply(STACK))
 
 
 def fabio_contents(path):
@@ -236,7 +244,8 @@ def write_frames(rng, path):
         if path.suffix == ".bz2":  # fabio writes CBF unpacked, whatever its name
             path.write_bytes(bz2.compress(path.read_bytes()))
         return
-    dtype, alike = pick(rng, "u2", "i4", "f4"), pick(rng, True, False)
+    dtype = pick(rng, "u2", "i4", "f4")
+    alike = pick(rng, True, False)
     first, *others = pixels(rng, dtype, rng.integers(1, 4)) if alike else [pixels(rng, dtype) for _ in range(2)]
     file = fabio.edfimage.EdfImage(first, {"motor": "1.5"})
     for number, frame in enumerate(others):
@@ -264,14 +273,18 @@ def test_new_files_and_damaged_ones(apply, suffix):
         if victim.is_file():
             os.truncate(victim, victim.stat().st_size // 2)
     status, errors = apply(path, "-o", f"b.{suffix}")
-    assert status == 2 and len(errors) == 1 and path.name in errors[0] and len(os.listdir()) == 2
+    assert status == 2
+    assert len(errors) == 1
+    assert path.name in errors[0]
+    assert len(os.listdir()) == 2
 
 
 @pytest.mark.parametrize("suffix", ["h5", "zarr"])
 def test_colour_keeps_its_axis(suffix, tmp_path):
     wd.write_image(tmp_path / f"a.{suffix}", colour := np.dstack(STACK[:3]), channel_axis=-1)
     image = wd.read_image(tmp_path / f"a.{suffix}")
-    assert image.channel_axis == -1 and np.array_equal(image.pixels, colour)
+    assert image.channel_axis == -1
+    assert np.array_equal(image.pixels, colour)
 
 
 @pytest.mark.parametrize(("suffix", "library", "extra"), [("h5", "h5py", "hdf5"), ("mrc", "mrcfile", "detectors")])
@@ -287,14 +300,17 @@ def test_a_log_among_plain_images_is_passed_over(apply):
     with h5py.File("in/log.nxs", "w") as file:
         file["angle"] = np.arange(9)
     status, (line,) = apply("in", "-o", "out")
-    assert status == 0 and "passed over" in line and os.listdir("out") == ["a.tif"]
+    assert status == 0
+    assert "passed over" in line
+    assert os.listdir("out") == ["a.tif"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", INSTRUMENTS or ["none"])
 def test_real_instrument_files(data, name, apply):
     assert apply(data / "instruments" / name, "-o", "out") == (0, [])
-    before, after = wd.read_image(data / "instruments" / name), wd.read_image(f"out/{name}")
+    before = wd.read_image(data / "instruments" / name)
+    after = wd.read_image(f"out/{name}")
     expected = MEDIAN.apply(before.pixels, invalid=before.invalid, nodata=[-1, -2] if ".cbf" in name else None)
     np.testing.assert_array_equal(after.pixels, expected, strict=True)
 
@@ -303,13 +319,16 @@ def test_a_linked_file_is_never_replaced_and_a_virtual_table_is_warned_of(apply)
     with h5py.File("frames.h5", "w") as file:
         file.update(data=STACK, angles=[1, 2, 3])
     with h5py.File("master.h5", "w") as file:
-        file["exchange/data"], layout = h5py.ExternalLink("frames.h5", "/data"), h5py.VirtualLayout((3,), "i8")
+        file["exchange/data"] = h5py.ExternalLink("frames.h5", "/data")
+        layout = h5py.VirtualLayout((3,), "i8")
         layout[:] = h5py.VirtualSource("frames.h5", "angles", (3,))
         file.create_virtual_dataset("exchange/theta", layout)
     before = Path("frames.h5").read_bytes()
     for flags in ([], ["--overwrite"]):
         status, (line,) = apply("master.h5", "-o", "frames.h5", *flags)
-        assert status == 2 and "part of the input" in line and Path("frames.h5").read_bytes() == before
+        assert status == 2
+        assert "part of the input" in line
+        assert Path("frames.h5").read_bytes() == before
     assert "links to frames.h5" in apply("master.h5", "-o", "out/master.h5")[1][0]
 
 
@@ -317,16 +336,20 @@ def test_a_second_nexus_entry_is_named(apply):
     with h5py.File("a.nxs", "w") as file:
         file.attrs["default"] = "first"
         for name in ("first", "second"):
-            file[f"{name}/plot/counts"], file[name].attrs["default"] = STACK, "plot"
+            file[f"{name}/plot/counts"] = STACK
+            file[name].attrs["default"] = "plot"
             file[f"{name}/plot"].attrs.update(NX_class="NXdata", signal="counts")
     status, (line,) = apply("a.nxs", "-o", "b.nxs")
-    assert status == 0 and "/second/plot/counts" in line and "first" not in line
+    assert status == 0
+    assert "/second/plot/counts" in line
+    assert "first" not in line
 
 
 @pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize("dtype", ["i2", "f4"])
 def test_what_xarray_stores_as_missing_stays_missing(apply, version, dtype):
-    image, encoding = np.where(STACK[0] < 50, np.nan, STACK[0]), {"counts": {"dtype": dtype, "_FillValue": -999}}
+    image = np.where(STACK[0] < 50, np.nan, STACK[0])
+    encoding = {"counts": {"dtype": dtype, "_FillValue": -999}}
     dataset = xarray.Dataset({"counts": (("y", "x"), image)})
     dataset.to_zarr("a.zarr", zarr_format=version, consolidated=False, encoding=encoding)
     assert apply("a.zarr", "-o", "b.zarr") == (0, [])
@@ -335,7 +358,8 @@ def test_what_xarray_stores_as_missing_stays_missing(apply, version, dtype):
 
 def test_each_edf_frame_has_its_own_dummy(apply):
     frames = STACK[:2].astype("f4")
-    frames[0, 5, 5], frames[1, 7, 7] = -1.05, -11
+    frames[0, 5, 5] = -1.05
+    frames[1, 7, 7] = -11
     file = fabio.edfimage.EdfImage(frames[0], {"Dummy": "-1", "DDummy": "0.1"})
     file.append_frame(data=frames[1], header={"Dummy": "-11"})
     file.write("a.edf")
@@ -360,5 +384,6 @@ def test_a_write_that_fails_inside_a_library_is_one_line(apply, given, output):
         check=False,
     )
     (line,) = (line for line in done.stderr.splitlines() if not line.startswith(b"Compiling"))
-    assert done.returncode == 2 and b"Make room" in line
+    assert done.returncode == 2
+    assert b"Make room" in line
     assert sorted(os.listdir()) == ["a.tif", "a.zarr", "f.json", "small.npy"]

@@ -44,16 +44,20 @@ def test_a_series_goes_through_denoise_with_its_geometry_and_new_uids(run):
     write_series("ct", NOISY)
     Path("ct/notes.txt").write_text("no image")
     image = wd.read_image("ct")
-    assert image.pixels.dtype == np.int16 and np.array_equal(image.pixels, NOISY - 1024.0)
+    assert image.pixels.dtype == np.int16
+    assert np.array_equal(image.pixels, NOISY - 1024.0)
     assert run("denoise", "ct", "-o", "out", "--across-frames", "--report")[::2] == (0, [])
     pairs = [[pydicom.dcmread(f"{folder}/{path.name}") for folder in ("ct", "out")] for path in Path("ct").glob("I*")]
     changed = {"SOPInstanceUID", "SeriesInstanceUID", "ImageType", "PixelData"}
     for old, new in pairs:
         assert {element.keyword for element in old if element != new[element.tag]} == changed
-        assert new.ImageType == ["DERIVED", "PRIMARY", "AXIAL"] and "Not for diagnosis" in new.DerivationDescription
-        assert new.file_meta.MediaStorageSOPInstanceUID == new.SOPInstanceUID and new.SOPInstanceUID.is_valid
+        assert new.ImageType == ["DERIVED", "PRIMARY", "AXIAL"]
+        assert "Not for diagnosis" in new.DerivationDescription
+        assert new.file_meta.MediaStorageSOPInstanceUID == new.SOPInstanceUID
+        assert new.SOPInstanceUID.is_valid
     assert [len({new.get(name) for _, new in pairs}) for name in ("SeriesInstanceUID", "SOPInstanceUID")] == [1, 5]
-    cleaned, truth = wd.read_image("out").pixels, 4.0 * SCENE - 724
+    cleaned = wd.read_image("out").pixels
+    truth = 4.0 * SCENE - 724
     np.testing.assert_array_equal(cleaned, wd.load_filter("out").apply(image.pixels))
     assert wd.metrics.mse(cleaned, truth) < wd.metrics.mse(image.pixels, truth) / 2
     assert "exists" in run("apply", "f.json", "ct", "-o", "out")[2][0]
@@ -66,7 +70,8 @@ def test_files_given_one_by_one_stay_one_series(run):
     write_series("ct", NOISY)
     assert run("apply", "f.json", *Path("ct").iterdir(), "-o", "out")[::2] == (0, [])
     np.testing.assert_array_equal(wd.read_image("out").pixels, MEDIAN.apply(wd.read_image("ct").pixels))
-    assert run("design", "ct", "-o", "run", "--family", "bilateral")[0] == 0 and len(os.listdir("run/restored")) == 5
+    assert run("design", "ct", "-o", "run", "--family", "bilateral")[0] == 0
+    assert len(os.listdir("run/restored")) == 5
 
 
 def test_a_large_frame_is_written_whole_with_no_copies_as_doubles(run):
@@ -84,13 +89,16 @@ def test_a_large_frame_is_written_whole_with_no_copies_as_doubles(run):
 
 def test_slopes_padding_and_several_series(run):
     pixels = NOISY.copy()
-    pixels[:, :9], pixels[:, 30, 30] = 3, 1
+    pixels[:, :9] = 3
+    pixels[:, 30, 30] = 1
     write_series("ct", pixels, [0.5, 1, 2, 1, 3], PixelPaddingValue=1, PixelPaddingRangeLimit=3)
     write_series("ct", NOISY[:1, :20], SeriesInstanceUID="1.9")
     with pytest.warns(wd.DataWarning, match="holds the images 0, 1"):
         image = wd.read_image("ct")
-    assert np.array_equal(image.invalid, pixels <= 3) and np.array_equal(image.pixels[2], pixels[2] * 2.0 - 1024)
-    assert run("apply", "f.json", "ct", "-o", "out")[::2] == (0, []) and len(os.listdir("out")) == 6
+    assert np.array_equal(image.invalid, pixels <= 3)
+    assert np.array_equal(image.pixels[2], pixels[2] * 2.0 - 1024)
+    assert run("apply", "f.json", "ct", "-o", "out")[::2] == (0, [])
+    assert len(os.listdir("out")) == 6
     wanted = MEDIAN.apply(image.pixels, invalid=image.invalid)
     np.testing.assert_array_equal(wd.read_image("out", dataset="0").pixels, wanted)
     os.remove("ct/I1.2.3.1")
@@ -98,7 +106,9 @@ def test_slopes_padding_and_several_series(run):
         wd.read_image("ct", dataset="0")
     os.truncate("ct/I1.2.3.0", 3000)
     status, _, (line,) = run("diagnose", "ct")
-    assert status == 2 and "I1.2.3.0" in line and "cut short" in line
+    assert status == 2
+    assert "I1.2.3.0" in line
+    assert "cut short" in line
 
 
 def test_an_enhanced_file_has_a_scale_and_a_place_for_each_frame(run):
@@ -132,7 +142,8 @@ def test_an_enhanced_file_has_a_scale_and_a_place_for_each_frame(run):
 def test_compressed_frames_are_read_and_written_plain(run, syntax, encode):
     dataset = writers.dicom_of(NOISY[:2])
     dataset.PixelData = encaps.encapsulate([bytes(encode(frame)) for frame in NOISY[:2]])
-    dataset["PixelData"].VR, dataset.file_meta.TransferSyntaxUID = "OB", syntax
+    dataset["PixelData"].VR = "OB"
+    dataset.file_meta.TransferSyntaxUID = syntax
     dataset.save_as("a.dcm", enforce_file_format=True)
     assert run("apply", "f.json", "a.dcm", "-o", "b.dcm")[::2] == (0, [])
     np.testing.assert_array_equal(pydicom.dcmread("b.dcm").pixel_array, MEDIAN.apply(NOISY[:2]))
@@ -145,7 +156,8 @@ def test_a_nifti_volume_goes_through_denoise_in_its_own_units(run):
     np.testing.assert_array_equal((read := wd.read_image("a.nii.gz")).pixels, NOISY / 2 - 100)
     assert run("denoise", "a.nii.gz", "-o", "b.nii.gz", "--across-frames")[::2] == (0, [])
     found = nibabel.load("b.nii.gz")
-    assert np.array_equal(found.affine, affine) and found.get_data_dtype() == np.uint16
+    assert np.array_equal(found.affine, affine)
+    assert found.get_data_dtype() == np.uint16
     np.testing.assert_allclose(found.get_fdata().T, wd.load_filter("b.filter.json").apply(read.pixels), atol=0.2501)
     with pytest.raises(wd.InputError, match="beyond the scale"):
         wd.write_image("c.nii", -read.pixels, like=read)
@@ -155,11 +167,13 @@ def test_a_gatan_stack_keeps_its_calibration(run):
     writers.write_gatan(Path("a.dm3"), NOISY, [(0.5, 0, "s"), (0.2, 0, "nm"), (0.1, -30, "nm")])
     assert "microscope tags" in run("apply", "f.json", "a.dm3", "-o", "out")[2][0]
     with tifffile.TiffFile("out/a.tif") as file:
-        assert np.array_equal(file.asarray(), MEDIAN.apply(NOISY)) and file.pages[0].resolution == (10, 5)
+        assert np.array_equal(file.asarray(), MEDIAN.apply(NOISY))
+        assert file.pages[0].resolution == (10, 5)
         assert {"unit": "nm", "finterval": 0.5, "xorigin": -30, "frames": 5}.items() <= file.imagej_metadata.items()
     assert run("apply", "f.json", "a.dm3", "-o", "b.h5")[0] == 0
     with h5py.File("b.h5") as file:
-        assert file["entry/data/x"][:2] == pytest.approx([3, 3.1]) and file["entry/data/t"].attrs["units"] == "s"
+        assert file["entry/data/x"][:2] == pytest.approx([3, 3.1])
+        assert file["entry/data/t"].attrs["units"] == "s"
     assert "only read" in run("apply", "f.json", "a.dm3", "-o", "b.dm3")[2][0]
 
 
@@ -207,7 +221,8 @@ def write_video(name, frames, codec, form, given):
 def test_video_becomes_a_stack_with_its_frame_rate(run, name, codec, form, given, frames, error):
     write_video(name, frames, codec, form, given)
     image = wd.read_image(name)
-    assert image.pixels.shape == frames.shape and np.abs(image.pixels - frames.astype(int)).mean() <= error
+    assert image.pixels.shape == frames.shape
+    assert np.abs(image.pixels - frames.astype(int)).mean() <= error
     assert run("apply", "f.json", name, "-o", "b.tif")[::2] == (0, [])
     with tifffile.TiffFile("b.tif") as file:
         assert file.imagej_metadata["finterval"] == 0.05
@@ -229,7 +244,9 @@ def test_files_that_are_cut_short_or_too_large_get_one_line(run):
         for share in (0.9, 0.5, 0.1, 0.05):
             os.truncate(path, int(path.stat().st_size * share))
             status, _, (line,) = run("diagnose", path)
-            assert status == 2 and path.name in line and ("cut short" in line or share < 0.5), line
+            assert status == 2, line
+            assert path.name in line, line
+            assert "cut short" in line or share < 0.5, line
     Path("b.ser").write_bytes(b"LUCAM-RECORDER" + struct.pack("<7i", 0, 0, 0, 2**16, 2**16, 8, 1) + bytes(200))
     (header := nibabel.Nifti2Header()).set_data_shape((2**16, 2**16))
     Path("b.nii").write_bytes(header.binaryblock + bytes(99))
@@ -241,7 +258,8 @@ def test_a_folder_of_pictures_is_as_before_beside_the_new_formats(run):
     wd.write_image("in/a.png", SCENE[0])
     Path("in/movie.avi").touch()
     writers.dicom_of(SCENE[0]).save_as("in/b.dcm", enforce_file_format=True)
-    assert run("apply", "f.json", "in", "-o", "out")[::2] == (0, []) and os.listdir("out") == ["a.png"]
+    assert run("apply", "f.json", "in", "-o", "out")[::2] == (0, [])
+    assert os.listdir("out") == ["a.png"]
 
 
 @pytest.mark.parametrize("kind", ["dark", "blank", "red"])
@@ -259,7 +277,9 @@ def test_what_is_odd_about_a_series_is_said(run):
     shutil.copy("ct/I1.2.3.0", "ct/twin")
     Path("ct/I9").touch()
     _, out, errors = run("apply", "f.json", "ct", "-o", "a.tif")
-    assert "no whole volumes" in out and "I9" in errors[0] and "shown as white" in errors[1]
+    assert "no whole volumes" in out
+    assert "I9" in errors[0]
+    assert "shown as white" in errors[1]
 
 
 def test_a_file_that_is_encoded_otherwise_than_it_says_is_written_again(run):

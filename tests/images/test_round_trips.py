@@ -18,17 +18,22 @@ CASES = [
 def test_the_identity_keeps_pixels_and_metadata(run, tmp_path, suffix, variant):
     write, read, _ = writers.FORMATS[suffix]
     (tmp_path / "in").mkdir()
-    source, target = tmp_path / "in" / f"a{suffix}", tmp_path / "out" / f"a{suffix}"
+    source = tmp_path / "in" / f"a{suffix}"
+    target = tmp_path / "out" / f"a{suffix}"
     write(source, np.random.default_rng(0), **variant)
     wd.WeightedMedian([[1]]).save("f.json")
     status, _, said = run("apply", "f.json", source, "-o", target)
     assert status == 0, said
-    (before, notes), (after, kept) = read(source), read(target)
+    (before, notes) = read(source)
+    (after, kept) = read(target)
     assert kept == notes
     if suffix == ".jpg":
-        assert len(said) == 1 and "lossy" in said[0] and np.abs(after - before.astype(int)).mean() < 3
+        assert len(said) == 1
+        assert "lossy" in said[0]
+        assert np.abs(after - before.astype(int)).mean() < 3
     else:
-        assert said == [] and after.dtype.newbyteorder("=") == before.dtype.newbyteorder("=")
+        assert said == []
+        assert after.dtype.newbyteorder("=") == before.dtype.newbyteorder("=")
         np.testing.assert_array_equal(after, before, strict=False)
 
 
@@ -41,4 +46,5 @@ def test_a_file_cut_short_gets_one_line(run, tmp_path, suffix):
     for size in (20, len(whole) * 27 // 100, 3 * len(whole) // 5):
         path.write_bytes(whole[:size])
         status, _, said = run("apply", "f.json", path, "-o", f"b{suffix}")
-        assert (status, len(said)) == (2, 1) and path.name in said[0], (size, said)
+        assert (status, len(said)) == (2, 1), (size, said)
+        assert path.name in said[0], (size, said)

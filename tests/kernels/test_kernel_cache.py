@@ -79,7 +79,8 @@ def test_damaged_entries_are_replaced(cache):
 def test_a_full_disk_only_costs_time(cache):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
     before = entries(cache)
-    assert finish(start(cache, 7, before=limit)) == "compiled" and entries(cache) == before
+    assert finish(start(cache, 7, before=limit)) == "compiled"
+    assert entries(cache) == before
 
 
 @pytest.mark.slow
@@ -92,7 +93,8 @@ def test_a_changed_helper_is_compiled_again(tmp_path):
 
 
 def test_the_cache_is_bounded_and_drops_what_was_used_longest_ago(cache):
-    folder, size = entries(cache)[0].parent, sum(path.stat().st_size for path in entries(cache))
+    folder = entries(cache)[0].parent
+    size = sum(path.stat().st_size for path in entries(cache))
     for name in ("median.apply-9.py311.nbi", "median.apply-9.py311.1.nbc", "killed.partial", "median.pyc"):
         (folder / name).write_bytes(bytes(1000))
         os.utime(folder / name, (0, 0))
@@ -121,6 +123,9 @@ print(*{happening.data["dispatcher"].__name__ for _, happening in compiles.buffe
 
 
 def test_without_the_compiler_a_command_says_so_in_one_line(tmp_path):
-    command, environment = [sys.executable, "-m", "wmfdesign", "demo"], {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-m", "wmfdesign", "demo"]
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "NUMBA_DISABLE_JIT" in done.stderr
+    assert done.returncode == 2
+    assert done.stderr.count("\n") == 1
+    assert "NUMBA_DISABLE_JIT" in done.stderr

@@ -14,7 +14,8 @@ def hot(scene, value, rate=0.01):
 @pytest.mark.parametrize("value", [3000, 4000, 65535])
 def test_a_filter_for_saturated_pixels_removes_other_bright_ones(clean, value):
     scene = clean.astype(np.uint16) * 8
-    made, other = wd.design(hot(scene, 4095), family="switching").best, hot(scene, value)
+    made = wd.design(hot(scene, 4095), family="switching").best
+    other = hot(scene, value)
     assert made.detect(other)[other != scene].mean() > 0.85
 
 
@@ -59,7 +60,8 @@ def test_the_weighted_median_is_not_misled_by_huge_impulses(clean):
 
 def test_the_bilateral_neither_smears_for_impulses_nor_claims_them(grainy, clean):
     found = wd.design(image := hot(grainy, 65535), family="bilateral")
-    assert found.best.sigma_range < 60 and found.advice
+    assert found.best.sigma_range < 60
+    assert found.advice
     assert found.estimated_mse["best"] == pytest.approx(mse(found.best.apply(image), clean), rel=0.05)
     assert found.estimated_mse["median"] < 0.01 * found.estimated_mse["noisy"]
 
@@ -78,7 +80,9 @@ def test_a_function_is_tuned_on_a_signal():
 
 
 def test_single_photons_on_a_dark_field_are_grain(clean):
-    scene, rng = np.where(np.arange(96) > 60, clean / 2, 0.5), np.random.default_rng(0)
+    scene = np.where(np.arange(96) > 60, clean / 2, 0.5)
+    rng = np.random.default_rng(0)
     image = (15 * rng.gamma(3 * rng.poisson(scene / 15), 1 / 3)).clip(0, 255).astype(np.uint8)
     found = wd.design(image, family="bilateral")
-    assert "impulses" not in found.summary() and mse(found.best.apply(image), scene) < 0.5 * mse(image, scene)
+    assert "impulses" not in found.summary()
+    assert mse(found.best.apply(image), scene) < 0.5 * mse(image, scene)

@@ -42,7 +42,9 @@ def test_a_clean_picture_has_none(name):
 
 def test_thin_lines_are_no_impulses():
     image = add_noise(np.full((128, 128), 60, np.uint8), sigma=2)
-    image[0], image[:, 40], image[np.arange(128), np.arange(128)] = 200, 220, 180
+    image[0] = 200
+    image[:, 40] = 220
+    image[np.arange(128), np.arange(128)] = 180
     assert estimate_impulses(image).kind == "none"
 
 
@@ -54,7 +56,8 @@ def test_a_known_rate_is_taken(noisy):
 def test_the_predictor_s_sums():
     rng = np.random.default_rng(0)
     image, mean, along = rng.random((3, 400), np.float32)
-    pairs, places = switching.PAIRS @ [20, 1], np.arange(100, 300, 3)
+    pairs = switching.PAIRS @ [20, 1]
+    places = np.arange(100, 300, 3)
     targets, weights = rng.random((2, len(places)))
     terms = [image[places + step] + image[places - step] - 2 * mean[places] for step in pairs]
     terms = np.array([*terms, along[places] - mean[places], targets - mean[places]], float)
@@ -78,7 +81,8 @@ def test_shot_noise_is_found():
 
 
 def test_distances_of_two_known_histograms():
-    p, q = np.array([0.5, 0.5, 0]), np.array([0.25, 0.25, 0.5])
+    p = np.array([0.5, 0.5, 0])
+    q = np.array([0.25, 0.25, 0.5])
     expected = {"hellinger": (1 - 0.5**0.5) ** 0.5, "kl": np.log(2), "js": 0.75 * np.log(4 / 3), "l1": 1, "linf": 0.5}
     assert {name: DISTANCES[name](p, q) for name in expected} == pytest.approx(expected)
     assert DISTANCES["skl"](p, q) == pytest.approx(DISTANCES["skl"](q, p))
@@ -88,7 +92,8 @@ def test_distances_of_two_known_histograms():
 def test_noise_models():
     flat = np.full((300, 300), 2000, np.uint16)
     hit = add_noise(flat, rate=0.2)
-    assert (hit != flat).mean() == pytest.approx(0.2, abs=0.005) and (hit.min(), hit.max()) == (0, 4095)
+    assert (hit != flat).mean() == pytest.approx(0.2, abs=0.005)
+    assert (hit.min(), hit.max()) == (0, 4095)
     assert add_noise(flat, rate=1, kind="bright").min() == 3072
     assert np.ptp(add_noise(flat, rate=1, kind="additive", max_value=65535)) > 30000
     assert add_noise(np.full(90000, 0.5), sigma=0.3).std() == pytest.approx(0.3, rel=0.01)
@@ -96,9 +101,13 @@ def test_noise_models():
 
 
 def test_metrics(clean, grainy):
-    a, b, noisy = np.array([1, 5, 9, 9], np.uint8), np.array([2, 2, 9, 5], np.uint8), np.array([2, 2, 0, 0])
-    assert metrics.mse(a, b) == 6.5 and metrics.mse_parts(a, b, noisy) == (5, 8)
-    assert metrics.psnr(a, a) == np.inf and metrics.psnr(a, b, max_value=65**0.5) == pytest.approx(10)
+    a = np.array([1, 5, 9, 9], np.uint8)
+    b = np.array([2, 2, 9, 5], np.uint8)
+    noisy = np.array([2, 2, 0, 0])
+    assert metrics.mse(a, b) == 6.5
+    assert metrics.mse_parts(a, b, noisy) == (5, 8)
+    assert metrics.psnr(a, a) == np.inf
+    assert metrics.psnr(a, b, max_value=65**0.5) == pytest.approx(10)
     assert metrics.snr(a, b) == pytest.approx(10 * np.log10(114 / 26))
     assert metrics.detection_counts([1, 0, 1, 0], b, noisy) == {
         "true_positives": 1,
@@ -108,8 +117,10 @@ def test_metrics(clean, grainy):
     whole = structural_similarity(grainy[:31, :31], clean[:31, :31], win_size=31)
     assert metrics.ssim(grainy[:31, :31], clean[:31, :31]) == pytest.approx(whole)
     window = np.exp(-np.sum((np.indices((11, 11)) - 5) ** 2, axis=0).ravel() / 4.5)
-    x, y = grainy[:11, :11].ravel(), clean[:11, :11].ravel()
-    (mx, my), cov = np.average([x, y], axis=1, weights=window), np.cov(x, y, aweights=window, ddof=0)
+    x = grainy[:11, :11].ravel()
+    y = clean[:11, :11].ravel()
+    (mx, my) = np.average([x, y], axis=1, weights=window)
+    cov = np.cov(x, y, aweights=window, ddof=0)
     local = (2 * mx * my + 6.5025) * (2 * cov[0, 1] + 58.5225) / ((mx**2 + my**2 + 6.5025) * (np.trace(cov) + 58.5225))
     assert metrics.mssim(grainy[:11, :11], clean[:11, :11]) == pytest.approx(local)
     with pytest.raises(wd.InputError, match="shapes differ"):

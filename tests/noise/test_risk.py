@@ -8,7 +8,7 @@ import wmfdesign as wd
 from wmfdesign._layout.input import input_of
 from wmfdesign.metrics import mse
 from wmfdesign.noise._gaussian import white_grain
-from wmfdesign.noise._sampling import Known, estimate_array, estimate_channels
+from wmfdesign.noise._sampling import NoiseHints, estimate_array, estimate_channels
 from wmfdesign.noise._stein import Stein
 
 PICTURE = data.camera()[40:232, 150:342]
@@ -17,7 +17,7 @@ NOISES = {"noise": {"sigma": 15}, "impulses": {"rate": 0.1}, "both": {"sigma": 1
 
 
 def risk_of(noisy):
-    return estimate_array(noisy, Known()).risk("mirror")
+    return estimate_array(noisy, NoiseHints()).risk("mirror")
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -33,8 +33,8 @@ def test_it_agrees_with_estimate_mse(noisy):
 
 
 def test_against_a_reference_it_is_the_true_error(noisy, clean):
-    [estimate] = estimate_channels(input_of(noisy, clean), Known())
-    assert estimate.risk("mirror", sighted=True)(MEDIAN) == pytest.approx(mse(MEDIAN.apply(noisy), clean))
+    [estimate] = estimate_channels(input_of(noisy, clean), NoiseHints())
+    assert estimate.risk("mirror", supervised=True)(MEDIAN) == pytest.approx(mse(MEDIAN.apply(noisy), clean))
 
 
 def test_a_second_stage_is_judged_as_the_whole_chain(noisy):
@@ -52,7 +52,7 @@ def test_the_errors_on_good_pixels_and_on_defects_are_near_the_true_ones():
 def test_a_thinned_sample_keeps_the_weight_of_rare_defects():
     noisy = np.random.default_rng(0).normal(500, 10, (512, 512))
     noisy[[40, 300, 470], [400, 20, 250]] = 30000
-    estimate = estimate_array(noisy, Known())
+    estimate = estimate_array(noisy, NoiseHints())
     thinned = estimate.thinned(2**16)
     assert thinned.size < estimate.size / 3
     assert thinned.risk("mirror").untouched == pytest.approx(mse(noisy, 0 * noisy + 500), rel=0.1)

@@ -16,17 +16,18 @@ PAPER = FilterProblem(WindowSpace(), ["cost"])
 
 @given(seed=st.integers(0, 2**32), frame=st.sampled_from([3, 5, 9]), elements=st.integers(2, 25), top=st.integers(1, 9))
 def test_invariants(seed, frame, elements, top):
-    problem, rng = (
-        FilterProblem(WindowSpace(min(elements, frame**2), frame, top), ["cost"]),
-        np.random.default_rng(seed),
-    )
+    problem = FilterProblem(WindowSpace(min(elements, frame**2), frame, top), ["cost"])
+    rng = np.random.default_rng(seed)
     first = WindowSampling().do(problem, 8, random_state=rng)
     assert all(ndimage.label(x.reshape(frame, frame), np.ones((3, 3)))[1] == 1 for x in first.get("X"))
     crossed = WindowCrossover().do(problem, first.reshape(4, 2), random_state=rng)
     mutated = WindowMutation(1.0).do(problem, crossed, inplace=False, random_state=rng)
     for masks in (first.get("X"), crossed.get("X"), mutated.get("X")):
-        assert masks.shape == (8, frame**2) and masks.min() >= 0 and masks.max() <= top
-        assert (np.count_nonzero(masks, axis=1) == problem.space.elements).all() and masks[:, frame**2 // 2].all()
+        assert masks.shape == (8, frame**2)
+        assert masks.min() >= 0
+        assert masks.max() <= top
+        assert (np.count_nonzero(masks, axis=1) == problem.space.elements).all()
+        assert masks[:, frame**2 // 2].all()
 
 
 def test_sampled_weights_and_first_neighbours_are_uniform():
@@ -40,12 +41,15 @@ def test_sampled_weights_and_first_neighbours_are_uniform():
 
 def test_crossover_takes_four_from_each_parent_and_either_centre():
     parents = np.zeros((2, 3000, 81), int)
-    parents[0][:, [*range(8), 40]], parents[1][:, [*range(4, 12), 40]] = 1, 2
+    parents[0][:, [*range(8), 40]] = 1
+    parents[1][:, [*range(4, 12), 40]] = 2
     children = WindowCrossover()._do(PAPER, parents, random_state=np.random.default_rng(0))
     assert (children[0] != children[1]).any(axis=1).mean() > 0.99
     children = children.reshape(-1, 81)
-    assert ((children[:, :40] == 1).sum(axis=1) == 4).all() and ((children[:, :40] == 2).sum(axis=1) == 4).all()
-    assert (children[:, :4] < 2).all() and (children[:, 8:12] != 1).all()
+    assert ((children[:, :40] == 1).sum(axis=1) == 4).all()
+    assert ((children[:, :40] == 2).sum(axis=1) == 4).all()
+    assert (children[:, :4] < 2).all()
+    assert (children[:, 8:12] != 1).all()
     np.testing.assert_allclose((children[:, [*range(8), 40]] == 1).mean(axis=0), 0.5, atol=0.025)
 
 
@@ -70,7 +74,8 @@ def test_the_mutation_rate_is_one_over_the_population():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_survival_agrees_with_pymoo(seed):
-    scores, found = np.random.default_rng(seed).random((60, 2)), []
+    scores = np.random.default_rng(seed).random((60, 2))
+    found = []
     for survival in (RankAndCrowding(), StockSurvival()):
         pop = survival.do(Problem(), Population.new(F=scores), n_survive=60, random_state=np.random.default_rng(0))
         found.append(sorted(zip(pop.get("F")[:, 0], pop.get("rank"), pop.get("crowding"), strict=True)))

@@ -22,7 +22,8 @@ def bowl():
 )
 def case(request, noisy):
     optimizer, space = request.param
-    problem, scored = bowl() if space == "grid" else RoldProblem(noisy[:32, :32]), []
+    problem = bowl() if space == "grid" else RoldProblem(noisy[:32, :32])
+    scored = []
     score = problem.score
     problem.score = lambda genomes: (scored.append(len(genomes)), score(genomes))[1]
     return optimizer, problem, scored
@@ -31,7 +32,8 @@ def case(request, noisy):
 def test_one_seed_gives_one_result(case):
     optimizer, problem, _ = case
     state = random.getstate()
-    first, second = optimizer.minimize(problem, seed=3), optimizer.minimize(problem, seed=3)
+    first = optimizer.minimize(problem, seed=3)
+    second = optimizer.minimize(problem, seed=3)
     np.testing.assert_array_equal(first.X, second.X)
     np.testing.assert_array_equal(first.F, problem.score(first.X))
     assert random.getstate() == state
@@ -41,7 +43,9 @@ def test_it_improves_and_never_loses_its_best(case):
     optimizer, problem, _ = case
     found = optimizer.minimize(problem)
     best = [scores.min() for _, _, scores in found.history]
-    assert found.stopped == "finished" and best == sorted(best, reverse=True) and best[-1] < best[0]
+    assert found.stopped == "finished"
+    assert best == sorted(best, reverse=True)
+    assert best[-1] < best[0]
 
 
 def test_the_budget_is_kept(case):
@@ -55,7 +59,9 @@ def test_the_budget_is_kept(case):
 def test_progress_can_stop_it(case):
     optimizer, problem, scored = case
     found = optimizer.minimize(problem, progress=lambda fraction: True)
-    assert found.stopped == "interrupted" and len(scored) == 1 and len(found.X) == len(found.F)
+    assert found.stopped == "interrupted"
+    assert len(scored) == 1
+    assert len(found.X) == len(found.F)
 
 
 @pytest.mark.parametrize("optimizer", ALL, ids=lambda o: o.name)
@@ -68,7 +74,8 @@ def test_it_finds_the_bottom_of_a_bowl(optimizer):
 def test_a_genome_that_recurs_keeps_its_own_scores(clean):
     problem = WeightedMedianProblem(wd.noise.add_noise(clean.astype(np.uint16), rate=0.1))
     search = NSGA2(population=10, generations=40).minimize(problem)
-    assert search.n_evaluations == 400 and len(np.unique(search.X, axis=0)) < 10
+    assert search.n_evaluations == 400
+    assert len(np.unique(search.X, axis=0)) < 10
     for _, genomes, scores in search.history:
         np.testing.assert_array_equal(scores, problem.score(genomes))
 

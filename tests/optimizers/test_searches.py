@@ -43,7 +43,8 @@ class Sums(FilterProblem):
 
 
 def watched(problem):
-    batches, score = [], problem.score
+    batches = []
+    score = problem.score
     problem.score = lambda genomes: (batches.append(genomes.copy()), score(genomes))[1]
     return batches
 
@@ -72,7 +73,8 @@ def test_an_operator_s_repair_is_honoured(kind, which):
     operators = GridCrossover(repair=None if which else Even()), GridMutation(which, repair=Even() if which else None)
     batches = watched(problem := Sums(*operators))
     kind(population=20, generations=3).minimize(problem)
-    assert (batches[0] % 2).any() and not (np.vstack(batches[1:]) % 2).any()
+    assert (batches[0] % 2).any()
+    assert not (np.vstack(batches[1:]) % 2).any()
 
 
 def test_nsga2_s_parents_win_tournaments_of_two():
@@ -98,7 +100,8 @@ def truth_table(genome, cells):
 
 @given(st.integers(0, 2**32).map(np.random.default_rng))
 def test_masks_share_a_fingerprint_if_and_only_if_they_are_one_filter(noisy, rng):
-    space, cells = WindowSpace(3, 3), np.array([4, 0, 2, 5, 7])
+    space = WindowSpace(3, 3)
+    cells = np.array([4, 0, 2, 5, 7])
     genomes = np.zeros((24, 9), np.int64)
     genomes[:, cells] = rng.integers([1, 0, 0, 0, 0], rng.integers(2, 7), (24, 5))
     tables = [truth_table(genome, cells) for genome in genomes]
@@ -116,22 +119,27 @@ def test_the_archive_exhausts_a_small_space_with_its_true_front_and_no_repeat(no
     scores = set(rows(problem.score(every)))
     if not listed:
         monkeypatch.setattr("wmfdesign.problems._window_space._MOST_LISTED", 0)
-    batches, found = watched(problem), ArchiveSearch().minimize(problem)
+    batches = watched(problem)
+    found = ArchiveSearch().minimize(problem)
 
     def filters(genomes):
         return [(tuple(genome > 0), truth_table(genome, np.flatnonzero(genome))) for genome in genomes]
 
-    tried, possible = filters(np.vstack(batches)), set(filters(every))
-    assert len(every) == 56 * 81 and len(tried) == len(set(tried)) >= len(possible) * (1 if listed else 0.99)
+    tried = filters(np.vstack(batches))
+    possible = set(filters(every))
+    assert len(every) == 56 * 81
+    assert len(tried) == len(set(tried)) >= len(possible) * (1 if listed else 0.99)
     front = [a for a in scores if not any(b != a and b[0] <= a[0] and b[1] <= a[1] for b in scores)]
-    assert found.stopped == "exhausted" and rows(found.F) == sorted(front)
+    assert found.stopped == "exhausted"
+    assert rows(found.F) == sorted(front)
 
 
 @pytest.mark.slow
 def test_the_archive_beats_the_paper_s_search_and_spends_its_budget(noisy):
     paper, archive = (wd.design(noisy, optimizer=name, budget=6010, refine=False) for name in ("nsga2", "archive"))
     assert archive.history.iloc[-1]["hypervolume"] > paper.history.iloc[-1]["hypervolume"]
-    assert archive.history["evaluations"].iloc[-1] == 6010 and len(archive.filters) > 50
+    assert archive.history["evaluations"].iloc[-1] == 6010
+    assert len(archive.filters) > 50
     assert wd.design(noisy, family="bilateral", optimizer="archive", budget=200).history["evaluations"].iloc[-1] == 200
     tiny = wd.design(noisy, optimizer="archive", elements=3, frame=3, max_weight=1)
     assert "exhausted, after 28 filters" in tiny.summary()
@@ -148,7 +156,9 @@ def test_any_pymoo_algorithm_designs(optimizer, noisy, tmp_path):
     options = {"optimizer": optimizer, "budget": 400, **({"population": 20} if isinstance(optimizer, str) else {})}
     result, again = (wd.design(noisy[:32, :32], refine=False, **options) for _ in range(2))
     spent, volumes = result.history.to_numpy().T
-    assert result.filters == again.filters and 380 <= spent[-1] <= 400 and volumes[-1] > volumes[0]
+    assert result.filters == again.filters
+    assert 380 <= spent[-1] <= 400
+    assert volumes[-1] > volumes[0]
     genomes = np.array([member.weights.ravel() for member in result.filters])
     assert np.array_equal(WeightedMedianProblem(noisy[:32, :32]).score(genomes), result.front[["f1", "f2"]])
     result.save(tmp_path)
@@ -159,7 +169,8 @@ def test_an_algorithm_keeps_the_operators_that_it_was_given(noisy):
     still = {"crossover": WindowCrossover(prob=0), "mutation": WindowMutation(prob=0), "eliminate_duplicates": False}
     batches = watched(problem := WeightedMedianProblem(noisy[:16, :16]))
     PymooSearch(nsga2.NSGA2(10, **still), 50).minimize(problem)
-    assert len(batches) == 5 and set(rows(np.vstack(batches))) == set(rows(batches[0]))
+    assert len(batches) == 5
+    assert set(rows(np.vstack(batches))) == set(rows(batches[0]))
 
 
 @pytest.mark.slow
@@ -183,29 +194,39 @@ def test_the_front_plot_takes_a_plain_pymoo_result(noisy):
     operators = {"sampling": WindowSampling(), "crossover": WindowCrossover(), "mutation": WindowMutation()}
     found = minimize(WeightedMedianProblem(noisy), nsga2.NSGA2(20, **operators), ("n_gen", 3), seed=0)
     ax = wd.plots.plot_front(found)
-    assert set(rows(ax.lines[0].get_xydata())) == set(rows(found.F)) and "$F_1$" in ax.get_xlabel()
+    assert set(rows(ax.lines[0].get_xydata())) == set(rows(found.F))
+    assert "$F_1$" in ax.get_xlabel()
 
 
 @pytest.mark.parametrize("kind", [RoldProblem, WeightedMedianProblem])
 def test_deap_s_own_algorithms_statistics_and_hall_of_fame_run(kind, noisy, monkeypatch):
     monkeypatch.setattr(random, "random", random.Random(0).random)
-    batches, toolbox = watched(problem := kind(noisy[:32, :32])), Toolbox(problem, seed=1)
-    fame, statistics = tools.ParetoFront(), tools.Statistics(lambda one: one.fitness.values[0])
+    batches = watched(problem := kind(noisy[:32, :32]))
+    toolbox = Toolbox(problem, seed=1)
+    fame = tools.ParetoFront()
+    statistics = tools.Statistics(lambda one: one.fitness.values[0])
     statistics.register("least", min)
     members, log = algorithms.eaMuPlusLambda(toolbox.population(n=20), toolbox, 20, 20, 0.6, 0.4, 15, statistics, fame)
-    assert isinstance(toolbox, base.Toolbox) and len(batches) == 16 and log[-1]["least"] < log[0]["least"]
+    assert isinstance(toolbox, base.Toolbox)
+    assert len(batches) == 16
+    assert log[-1]["least"] < log[0]["least"]
     for one in (*members, *fame, pickle.loads(pickle.dumps(fame[0]))):
-        assert one.fitness.values == toolbox.evaluate(one) and np.count_nonzero(toolbox.decode(one).weights) == 9
+        assert one.fitness.values == toolbox.evaluate(one)
+        assert np.count_nonzero(toolbox.decode(one).weights) == 9
     assert min(one.fitness.values[0] for one in fame) == problem.score(np.vstack(batches))[:, 0].min()
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_step_moves_or_reweighs_one_element(seed):
-    rng, start = np.random.default_rng(seed), {12: 3, 6: 1, 7: 5, 18: 2}
-    targets, draws, n_steps = rng.integers(0, 25, 9), rng.random((1, 6, 4)), rng.integers(1, 7, 1)
+    rng = np.random.default_rng(seed)
+    start = {12: 3, 6: 1, 7: 5, 18: 2}
+    targets = rng.integers(0, 25, 9)
+    draws = rng.random((1, 6, 4))
+    n_steps = rng.integers(1, 7, 1)
     elements = [[cell, weight] for cell, weight in sorted(start.items())]
     for which, where, whether, weight in draws[0, : n_steps[0]]:
-        element, target = elements[int(4 * which)], targets[int(9 * where)]
+        element = elements[int(4 * which)]
+        target = targets[int(9 * where)]
         if whether < 0.5 and element[0] != 12 and target not in dict(elements):
             element[0] = target
         else:

@@ -59,7 +59,8 @@ def test_rold_cost(noisy, threshold, dtype, scale):
 def test_errors_against_a_reference(noisy, clean, deep):
     if deep:
         extra = np.random.default_rng(0).random(clean.shape)
-        noisy, clean = noisy + extra, clean + extra
+        noisy = noisy + extra
+        clean = clean + extra
     problem = ReferenceProblem(noisy, clean)
     expected = [wd.metrics.mse_parts(problem.decode(x).apply(noisy), clean, noisy) for x in genomes(problem)]
     np.testing.assert_allclose(problem.evaluate(genomes(problem)), expected, rtol=1e-3 if deep else 1e-5)
@@ -76,7 +77,9 @@ def test_the_tables_give_the_expectations_over_impulses(noisy, clean):
     vars(risk)["impulses"] = wd.noise.ImpulseNoise(0, 255, pepper=0.05, salt=0.1)
     problem = RiskProblem(risk, WindowSpace(9, 3, 5))
     for x in genomes(problem):
-        weights, rate, blend = x.reshape(3, 3), problem._rate, problem._blend
+        weights = x.reshape(3, 3)
+        rate = problem._rate
+        blend = problem._blend
         changed, on_impulses, missed = oracles.expected_errors(
             image, weights, np.array([0, 255]), np.array([1, 2]) / 3, clean
         )
@@ -88,7 +91,8 @@ def test_the_tables_give_the_expectations_over_impulses(noisy, clean):
 
 def test_the_estimate_follows_the_true_error(result):
     ratios = result.front["estimated_mse"] / result.front["mse"]
-    assert ratios.min() > 0.7 and ratios.max() < 1.25
+    assert ratios.min() > 0.7
+    assert ratios.max() < 1.25
     assert result.front["estimated_mse"].corr(result.front["mse"]) > 0.95
 
 
@@ -111,10 +115,12 @@ def test_a_large_image_is_sampled_all_over():
     sample = as_sample(image)
     assert 0.9 * 2**16 < sample.size <= 2**16
     shares = np.bincount(sample.pixels[sample.core] // 4) / sample.size
-    assert np.abs(shares - 0.25).max() < 0.06 and len(np.unique(sample.pixels[sample.core])) >= 14
+    assert np.abs(shares - 0.25).max() < 0.06
+    assert len(np.unique(sample.pixels[sample.core])) >= 14
 
 
 def test_small_frames_are_scored_whole_with_their_own_borders(noisy):
-    frames, problem = [noisy[:40, :50], noisy[50:, 20:]], WeightedMedianProblem(noisy)
+    frames = [noisy[:40, :50], noisy[50:, 20:]]
+    problem = WeightedMedianProblem(noisy)
     separately = sum(WeightedMedianProblem(frame).evaluate(genomes(problem)) for frame in frames)
     np.testing.assert_allclose(WeightedMedianProblem(frames).evaluate(genomes(problem)), separately)

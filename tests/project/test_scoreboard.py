@@ -72,6 +72,7 @@ def test_a_noisy_truth_has_its_own_noise_taken_off():
 
 def test_the_generator_crosses_every_scene_with_every_noise():
     cases = [generator.draw(3, number) for number in range(56)]
-    assert len({(case.scene, case.noise) for case in cases}) == 56 and len({case.noisy.dtype for case in cases}) == 5
+    assert len({(case.scene, case.noise) for case in cases}) == 56
+    assert len({case.noisy.dtype for case in cases}) == 5
     assert all(np.array_equal(case.noisy, case.truth) == (case.noise == "none") for case in cases)
     assert np.array_equal(generator.draw(3, 9).noisy, cases[9].noisy)

@@ -16,28 +16,29 @@ FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
 @pytest.mark.parametrize("family", sorted(path.stem for path in (FIXTURES / "filters").glob("*.json")))
 def test_stored_filters_open_and_give_the_same_pixels(family, tmp_path):
     stored = wd.load_filter(FIXTURES / "filters" / f"{family}.json")
-    output, expected = (
-        stored.apply(wd.read_image(FIXTURES / "noisy.png").pixels),
-        wd.read_image(FIXTURES / "filters" / f"{family}.png").pixels,
-    )
+    output = stored.apply(wd.read_image(FIXTURES / "noisy.png").pixels)
+    expected = wd.read_image(FIXTURES / "filters" / f"{family}.png").pixels
     # Processors round floats differently, which can tip a few pixels.
     assert np.mean(output != expected) <= (0 if family == "wmf" else 0.01)
     stored.save(tmp_path / "again.json")
     again = wd.load_filter(tmp_path / "again.json")
-    assert again == stored and again.designed_for == stored.designed_for
+    assert again == stored
+    assert again.designed_for == stored.designed_for
 
 
 @pytest.mark.parametrize("name", ["spots", "fixed", "passing", "salt-and-pepper", "dense"])
 def test_stored_filters_of_version_2_give_the_same_pixels(name):
     folder = FIXTURES.with_name("v2") / "switching"
-    stored, (noisy, expected) = wd.load_filter(folder / f"{name}.json"), np.load(folder / f"{name}.npy")
+    stored = wd.load_filter(folder / f"{name}.json")
+    (noisy, expected) = np.load(folder / f"{name}.npy")
     assert np.mean(stored.apply(noisy) != expected) <= 0.01 * np.mean(noisy != expected)
 
 
 @pytest.mark.parametrize("family", ["chain", "colour-bilateral"])
 def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
     folder = FIXTURES.with_name("v2") / "filters"
-    stored, (noisy, expected) = wd.load_filter(folder / f"{family}.json"), np.load(folder / f"{family}.npy")
+    stored = wd.load_filter(folder / f"{family}.json")
+    (noisy, expected) = np.load(folder / f"{family}.npy")
     assert np.mean(stored.apply(noisy, channel_axis=-1) != expected) <= 0.01 < np.mean(noisy != expected)
 
 
@@ -46,7 +47,8 @@ def test_stored_chains_and_colour_filters_give_the_same_pixels(family):
 )
 def test_stored_filters_of_version_3_give_the_same_pixels(name):
     path = FIXTURES.with_name("v3") / f"{name}.json"
-    stored, (noisy, expected) = wd.load_filter(path), np.load(path.with_suffix(".npy"))
+    stored = wd.load_filter(path)
+    (noisy, expected) = np.load(path.with_suffix(".npy"))
     found = stored.apply(noisy, channel_axis=-1 if noisy.ndim == 3 else None)
     assert np.mean(found != expected) <= 0.01 < np.mean(noisy != expected)
 
@@ -67,7 +69,8 @@ def test_a_stored_filter_of_an_outside_family_gives_the_same_pixels(lab):
 
 def test_a_stored_mosaic_with_marks_and_settings_for_each_colour_gives_the_same_pixels():
     folder = FIXTURES.with_name("v2") / "layout"
-    stored, (noisy, expected) = wd.load_filter(folder / "mosaic.json"), np.load(folder / "mosaic.npy")
+    stored = wd.load_filter(folder / "mosaic.json")
+    (noisy, expected) = np.load(folder / "mosaic.npy")
     assert (stored.nodata, stored.mosaic, len(stored.channels)) == ((-2, -1), 2, 4)
     assert np.mean(stored.apply(noisy) != expected) <= 0.01 < np.mean(noisy != expected)
 
@@ -86,8 +89,10 @@ def test_every_wrong_value_in_a_stage_is_refused(tmp_path):
 
 def test_the_stored_run_of_version_2_opens_whole(tmp_path):
     folder = FIXTURES.with_name("v2")
-    result, (noisy, expected) = wd.load_result(folder / "run"), np.load(folder / "switching" / "fixed.npy")
-    assert result.changed == np.mean(noisy != expected) and "fixed defects" in result.summary()
+    result = wd.load_result(folder / "run")
+    (noisy, expected) = np.load(folder / "switching" / "fixed.npy")
+    assert result.changed == np.mean(noisy != expected)
+    assert "fixed defects" in result.summary()
     assert tmp_path / "removed.png" in wd.plots.save_plots(result, tmp_path)
 
 
@@ -95,7 +100,9 @@ def test_the_stored_alternatives_open_whole():
     result = wd.load_result(FIXTURES.with_name("v2") / "alternatives")
     noisy = wd.read_image(FIXTURES / "noisy.png").pixels
     changed = [np.mean(member.apply(noisy) != noisy) for member in result.alternatives]
-    assert len(changed) == len(result.tradeoff) > 5 and changed[0] < changed[-1] and result.best in result.alternatives
+    assert len(changed) == len(result.tradeoff) > 5
+    assert changed[0] < changed[-1]
+    assert result.best in result.alternatives
 
 
 def filter_files():
@@ -138,7 +145,8 @@ def test_every_family_has_a_fixture():
 
 
 def test_the_stored_run_opens_whole(tmp_path):
-    result, noisy = wd.load_result(FIXTURES / "run"), wd.read_image(FIXTURES / "noisy.png").pixels
+    result = wd.load_result(FIXTURES / "run")
+    noisy = wd.read_image(FIXTURES / "noisy.png").pixels
     assert result.best == wd.load_filter(FIXTURES / "run" / "filter.json")
     changes = [wd.metrics.mse(member.apply(noisy), noisy) * noisy.size for member in result.filters]
     np.testing.assert_allclose(result.front["f1"], changes)
@@ -187,7 +195,8 @@ def test_every_missing_negative_or_absurd_value_is_refused(family, tmp_path):
             (tmp_path / "a.json").write_text(json.dumps({**document, "parameters": parameters}))
             with pytest.raises(wd.InputError, match=name) as refused:
                 wd.load_filter(tmp_path / "a.json")
-            assert "\n" not in str(refused.value) and len(str(refused.value)) < 500
+            assert "\n" not in str(refused.value)
+            assert len(str(refused.value)) < 500
 
 
 @pytest.mark.parametrize(

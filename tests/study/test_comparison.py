@@ -64,13 +64,15 @@ def test_each_front_is_measured_against_its_image_s_pooled_front(study):
     np.testing.assert_allclose(rows["igd_plus"], np.mean(distances, axis=1))
     assert study.results.query("method == 'median'")["hypervolume"].isna().all()
     longer = next(line for line in (study.folder / "summary.md").read_text().splitlines() if "budget=600" in line)
-    assert float(longer.split("|")[-2]) < 0.001 and "&lt;ß&gt;" in study._repr_html_()
+    assert float(longer.split("|")[-2]) < 0.001
+    assert "&lt;ß&gt;" in study._repr_html_()
 
 
 def test_the_test_is_wilcoxon_s_on_pairs_and_mann_and_whitney_s_on_one_image():
     ours, theirs = np.random.default_rng(0).normal([[0.8], [0]], size=(2, 30))
     for count, slack in ((8, 1e-9), (30, 0.02)):
-        a, b = ours[:count], theirs[:count]
+        a = ours[:count]
+        b = theirs[:count]
         paired = significance.aligned_rank_test(list(zip(a[:, None], b[:, None], strict=True)))
         assert paired.p == pytest.approx(stats.wilcoxon(a, b).pvalue, abs=max(slack, 0.01))
         assert significance.aligned_rank_test([(a, b)]).p == pytest.approx(stats.mannwhitneyu(a, b).pvalue, abs=slack)
@@ -90,7 +92,8 @@ def test_too_few_runs_are_called_that(draws, more, cell, tmp_path):
     others = f', {{ filter = "{more}" }}]' if more else "]"
     (tmp_path / "a.toml").write_text(TINY.replace("= 4", f"= {draws}").removesuffix("]\n") + others)
     text = (wd.run_study(tmp_path / "a.toml", tmp_path / "out", workers=1).folder / "summary.md").read_text()
-    assert re.search(rf"identity.*\| {cell} \|", text) and ("add trials" in text) == (cell == "too few")
+    assert re.search(rf"identity.*\| {cell} \|", text)
+    assert ("add trials" in text) == (cell == "too few")
 
 
 def typeset(text, folder):
@@ -101,12 +104,14 @@ def typeset(text, folder):
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper"], cwd=folder, capture_output=True, input=b"", check=False
     )
-    assert done.returncode == 0 and not re.search(rb"Overfull|too large|Missing char", done.stdout), done.stdout[-900:]
+    assert done.returncode == 0, done.stdout[-900:]
+    assert not re.search(rb"Overfull|too large|Missing char", done.stdout), done.stdout[-900:]
 
 
 def test_the_tables_compile_and_fit_the_page(study, tmp_path):
     typeset(text := (study.folder / "summary.tex").read_text(encoding="utf-8"), tmp_path)
-    assert r"$\mu$+$\lambda$" in text and text.count("D107") == 7
+    assert r"$\mu$+$\lambda$" in text
+    assert text.count("D107") == 7
 
 
 def test_any_label_and_any_size_of_table_compiles(tmp_path):
@@ -140,14 +145,16 @@ def test_figures_have_true_type_fonts_and_warn_of_missing_letters(tmp_path, monk
     assert any("No font here has \U00013000," in str(one.message) for one in said)
     figures = [path.read_bytes() for path in (tmp_path / "out" / "figures").glob("1-*.pdf")]
     assert (tmp_path / "out" / "figures" / "anytime.pdf").exists()
-    assert len(figures) == 2 and all(b"/Type3" not in data and b"STIX" in data for data in figures)
+    assert len(figures) == 2
+    assert all(b"/Type3" not in data and b"STIX" in data for data in figures)
 
 
 def test_the_comparison_runs_from_a_fresh_clone_and_the_outside_images_have_checksums():
     assert len(make_plan(STUDIES / "algorithms.toml", None)) == 100
     sums = dict(reversed(line.split()) for line in (STUDIES / "SHA256SUMS").read_text().splitlines())
     used = {name for path in STUDIES.glob("*.toml") for name in re.findall(r'path = "([^"*]+)"', path.read_text())}
-    assert used and used <= sums.keys()
+    assert used
+    assert used <= sums.keys()
     for name, digest in sums.items() if os.environ.get("WMFDESIGN_DATA") else ():
         assert hashlib.sha256(Path(os.environ["WMFDESIGN_DATA"], name).read_bytes()).hexdigest() == digest
 
@@ -177,7 +184,8 @@ def test_a_study_says_that_it_waits_for_a_worker(cluster, tmp_path):
 )
 def test_an_unfit_worker_is_named_and_lives(cluster, tmp_path, code, fault):
     (tmp_path / "wmfdesign.py").write_text(code)
-    address, options = cluster.scheduler_address, ["--host", "127.0.0.1", "--no-dashboard", "--no-nanny"]
+    address = cluster.scheduler_address
+    options = ["--host", "127.0.0.1", "--no-dashboard", "--no-nanny"]
     command = [sys.executable, "-m", "dask", "worker", address, "--dashboard-address", "127.0.0.1:0", *options]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as worker, Client(address) as client:
         try:
@@ -189,7 +197,8 @@ def test_an_unfit_worker_is_named_and_lives(cluster, tmp_path, code, fault):
             client.wait_for_workers(2, timeout=90)
             with pytest.warns(wd.DataWarning, match=named):
                 study = wd.run_study(tmp_path / "a.toml", tmp_path / "out", scheduler=address)
-            assert len(study.results) == 8 and worker.poll() is None
+            assert len(study.results) == 8
+            assert worker.poll() is None
         finally:
             worker.kill()
 
@@ -211,4 +220,6 @@ def test_other_objectives_get_tables_of_their_own_and_failures_are_counted(tmp_p
     text = text.replace("budget = [20, 600]", 'objective = ["f1f2", "risk"], budget = [20]')
     (tmp_path / "a.toml").write_text(text.replace("figures = []", 'figures = ["anytime"]'), encoding="utf-8")
     summary = (wd.run_study(tmp_path / "a.toml", tmp_path / "out", workers=1).folder / "summary.md").read_text()
-    assert summary.count("## Hypervolume") == 2 and "; f1 and f2;" in summary and "6 trials failed" in summary
+    assert summary.count("## Hypervolume") == 2
+    assert "; f1 and f2;" in summary
+    assert "6 trials failed" in summary

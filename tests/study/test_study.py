@@ -84,13 +84,14 @@ def children(process):
 def test_a_row_can_be_repeated_by_hand(alone):
     from skimage import data
 
-    assert len(alone.results) == 42 and not alone.failures
-    row, clean = alone.results.iloc[3], data.brick()[:32, :32]
+    assert len(alone.results) == 42
+    assert not alone.failures
+    row = alone.results.iloc[3]
+    clean = data.brick()[:32, :32]
     noisy = wd.noise.add_noise(clean, rate=0.2, seed=int(row["noise_seed"]))
     again = wd.design(noisy, seed=int(row["seed"]), generations=60, population=20, refine=False)
-    assert again.filters == alone.run(row["id"]).filters and row["mse"] == wd.metrics.mse(
-        again.best.apply(noisy), clean
-    )
+    assert again.filters == alone.run(row["id"]).filters
+    assert row["mse"] == wd.metrics.mse(again.best.apply(noisy), clean)
     assert alone.settings["packages"]["numpy"] == np.__version__
 
 
@@ -148,7 +149,8 @@ def test_a_killed_local_worker_costs_no_trial(alone, here):
     with subprocess.Popen([*COMMAND, "--workers", "2"]) as process:
         wait_for(lambda: n_stored() >= 4)
         next(child for child in children(process) if "popen_loky" in " ".join(child.cmdline())).kill()
-    assert process.returncode == 0 and same_results(alone)
+    assert process.returncode == 0
+    assert same_results(alone)
 
 
 @pytest.mark.slow
@@ -158,7 +160,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(alone, here, 
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = str(probe.getsockname()[1])
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    dask = [sys.executable, "-m", "dask"]
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with contextlib.ExitStack() as stack:
 
@@ -193,7 +196,9 @@ def test_it_runs_only_what_is_missing_and_mixes_in_nothing_stale(here, clean):
     assert (ran, len(scores), scores[2]) == (3, 4, first)
     wd.write_image("b.png", clean // 2, overwrite=True)
     ran, changed = counts(SMALL + "draws = 2")
-    assert ran == 2 and changed[:2] == scores[:2] and changed[2] != first
+    assert ran == 2
+    assert changed[:2] == scores[:2]
+    assert changed[2] != first
     assert counts(SMALL.replace('"median"', '"median", options = { mode = "wrap" }'))[0] == 2
     for path in Path("out/trials").iterdir():
         path.write_text("{")
@@ -205,7 +210,10 @@ def test_a_failed_trial_is_reported_and_the_rest_go_on(run, clean):
     wd.write_image("tiny.png", clean[:3, :3])
     Path("study.toml").write_text(SMALL.replace('filter = "median"', 'family = "switching"'))
     status, out, errors = run("study", "study.toml", "-o", "out", "--workers", 1)
-    assert status == 1 and "1 failed" in out and "tiny" in errors[0] and "too few" in errors[0]
+    assert status == 1
+    assert "1 failed" in out
+    assert "tiny" in errors[0]
+    assert "too few" in errors[0]
     assert wd.load_study("out").results["image"].tolist() == ["fine"]
 
 
@@ -268,7 +276,8 @@ def test_a_folder_with_other_files_is_left_alone(here):
 @pytest.mark.slow
 def test_the_quick_study_runs(tmp_path):
     errors = wd.run_study(STUDIES / "quick.toml", tmp_path, workers=1).results.groupby("method")["mse"].mean()
-    assert errors.idxmin() == "wmf" and len(list(tmp_path.glob("figures/*.png"))) == 4
+    assert errors.idxmin() == "wmf"
+    assert len(list(tmp_path.glob("figures/*.png"))) == 4
 
 
 @pytest.mark.parametrize("path", sorted(STUDIES.glob("*.toml")), ids=lambda path: path.stem)

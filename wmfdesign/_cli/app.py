@@ -334,7 +334,7 @@ def score(
 
 
 def complete_app() -> typer.Typer:
-    """The commands, with the flags and the help that the families' records give."""
+    """The commands, with the flags and the help that the families' specs give."""
     add_flags(design, design_options())
     add_flags(denoise, [*FAMILIES["auto"].options, RATE, SIGMA, POINTS, DARK])
     add_flags(diagnose, [POINTS, ACROSS_FRAMES, DARK])

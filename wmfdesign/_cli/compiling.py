@@ -14,15 +14,16 @@ from numba.core import event
 from wmfdesign._cli import helpers
 from wmfdesign._cli.process import tune_the_process
 from wmfdesign._kernels import neighbourhoods, spots
-from wmfdesign.filters._canvas import Canvas
+from wmfdesign._tiling.canvas import Canvas
 from wmfdesign.filters._dct import DctShrinkage
 from wmfdesign.filters._fill import PLAIN_FILL
-from wmfdesign.filters._peaks import Search, peaks_at, with_roughness
+from wmfdesign.filters._peaks import PeakSearch, peaks_at, with_roughness
 
 
 class _Starter(event.Listener):
     def __init__(self, stack: contextlib.ExitStack) -> None:
-        self._stack, self._started = stack, False
+        self._stack = stack
+        self._started = False
 
     def on_start(self, happening: Any) -> None:
         # Estimating the noise begins with this kernel, so the cache lacks the others too.
@@ -45,12 +46,13 @@ def _use_the_later_kernels() -> None:
 
     The model's kernels are left to the design, so that the two seldom compile the same one.
     """
-    image, pair = np.zeros((16, 16), np.float32), np.array([1.0, 2.0])
+    image = np.zeros((16, 16), np.float32)
+    pair = np.array([1.0, 2.0])
     DctShrinkage(1, wide_spectrum=np.ones(64), spread=(1, 1)).apply(image)
     canvas = Canvas(image)
     places = canvas.places(np.array([8]), np.array([8]))
-    peaks = with_roughness(canvas, peaks_at(canvas, Search(1, pair, pair), places, lambda rows, *_: rows > 0))
-    spots.mark(canvas.seen_from(1), places[:0], peaks.levels[:0], peaks.bases, peaks.bases, 1.0, spots.new_room())
+    peaks = with_roughness(canvas, peaks_at(canvas, PeakSearch(1, pair, pair), places, lambda rows, *_: rows > 0))
+    spots.mark(canvas.seen_from(1), places[:0], peaks.levels[:0], peaks.bases, peaks.bases, 1.0, spots.new_workspace())
     PLAIN_FILL.replace_masked(canvas, np.eye(16, dtype=bool))
 
 

@@ -83,8 +83,8 @@ def _summary(groups: list[Group], alternative: int | None) -> str:
 
 
 def _page(job: Job, place: int, summary: str) -> str:
-    from wmfdesign._export.cleaning import cleaning_page
-    from wmfdesign._export.traces import along_the_stack
+    from wmfdesign._report.cleaning_page import cleaning_page
+    from wmfdesign._report.traces import along_the_stack
 
     _, before, after = next(job.before_and_after(place, 1))
     count = min(_MOST_SHOWN, max(_MOST_SHOWN_PIXELS // before.size, _FEWEST_SHOWN))

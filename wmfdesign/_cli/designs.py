@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._cli import inputs, opening, series
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import arrays, checks
@@ -18,7 +19,6 @@ from wmfdesign._images import read_image
 from wmfdesign._images.source import Source
 from wmfdesign._layout.input import Input, picks
 from wmfdesign._layout.reading import read_input
-from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.optimizers._settings import KINDS
 
 _MOST_BYTES = 2**26  # the design holds a few copies, and must stay under 600 MB
@@ -29,7 +29,8 @@ def _frames(views: list[Source], like: list[Source], consecutive: bool) -> Itera
     totals = [len(opening.slice_numbers(view)) for view in like]
     rows = [series.main_series(v) if consecutive else np.arange(n) for v, n in zip(like, totals, strict=True)]
     counts = list(map(len, rows))
-    largest, ends = max(view.n_bytes // count for view, count in zip(like, totals, strict=True)), np.cumsum(counts)
+    largest = max(view.n_bytes // count for view, count in zip(like, totals, strict=True))
+    ends = np.cumsum(counts)
     chosen = picks(int(ends[-1]), largest, _MOST_BYTES, consecutive)
     for view, own, first, end in zip(views, rows, ends - counts, ends, strict=True):
         with opening.masked_reader(view) as get:

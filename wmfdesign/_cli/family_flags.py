@@ -1,4 +1,4 @@
-"""Flags and help from the families' records."""
+"""Flags and help from the families' specs."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wmfdesign._families import DARK, HINTS, WMF, Option, Record, designed
+from wmfdesign._families import DARK, HINTS, WMF, FamilySpec, Option, designed
 
 
 def design_options() -> list[Option]:
@@ -15,12 +15,16 @@ def design_options() -> list[Option]:
     for name, family in designed().items():
         by_noise.setdefault(family.removes, []).append(name)
     families = " ".join(f"For {noise}: {', '.join(names)}." for noise, names in by_noise.items())
-    own = (f"{name}: {', '.join(f.objectives)}." for name, f in designed().items() if f.objectives != Record.objectives)
+    own = (
+        f"{name}: {', '.join(f.objectives)}." for name, f in designed().items() if f.objectives != FamilySpec.objectives
+    )
     several = "Commas join several, and MODULE:FUNCTION is your own."
     return [
         Option("family", str, f"{families} Or one of your own. Default: {WMF.name}."),
         Option(
-            "objective", str, f"{' '.join(own)} Others: {', '.join(Record.objectives)}. Default: the first. {several}"
+            "objective",
+            str,
+            f"{' '.join(own)} Others: {', '.join(FamilySpec.objectives)}. Default: the first. {several}",
         ),
         *HINTS,
         *(option for family in designed().values() for option in family.options),

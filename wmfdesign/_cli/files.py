@@ -17,14 +17,14 @@ from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
 
 
-def apply(chosen: Filter, images: list[Path], output: Path, flags: Flags, mask: bool, overwrite: bool) -> int:
+def apply(filter_: Filter, images: list[Path], output: Path, flags: Flags, mask: bool, overwrite: bool) -> int:
     paths = inputs.image_paths(images)
-    if mask and not any(map(detector_of, (chosen, *chosen.channels))):
-        raise InputError(f"The family {chosen.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
+    if mask and not any(map(detector_of, (filter_, *filter_.channels))):
+        raise InputError(f"The family {filter_.family!r} flags no pixels. Use --mask with 'switching' or 'graph'.")
     batch = Batch(images, paths, output, overwrite)
     outputs.check_not_inputs(batch.targets, [flags.invalid] if flags.invalid else [])
     batch.check_fits(flags, mask)
-    n_done = batch.run(Job(chosen, paths, flags, mask))
+    n_done = batch.run(Job(filter_, paths, flags, mask))
     return 0 if n_done == len(paths) else 2
 
 
@@ -35,7 +35,8 @@ def noise(path: Path, output: Path, overwrite: bool, **settings: Any) -> None:
     image = _images.read_image(path)
     if settings["max_value"] is None and image.max_value < 2**16 - 1 and image.pixels.dtype.kind == "u":
         settings["max_value"] = image.max_value  # 16-bit files often hold fewer bits, so there the values decide
-    noisy, colours = image.pixels.copy(), np.s_[..., :-1] if image.alpha else np.s_[...]
+    noisy = image.pixels.copy()
+    colours = np.s_[..., :-1] if image.alpha else np.s_[...]
     noisy[colours] = add_noise(image.pixels[colours], **settings)
     _images.write_image(output, noisy, like=image, overwrite=overwrite)
     console.say(f"Written: {output}")
@@ -46,7 +47,8 @@ def score(path: Path, clean_path: Path, noisy_path: Path | None, max_value: floa
         image = _images.read_image(name)
         return dataclasses.replace(image, pixels=image.pixels[..., :-1]) if image.alpha else image
 
-    image, clean = colours(path).pixels, colours(clean_path)
+    image = colours(path).pixels
+    clean = colours(clean_path)
     if max_value is None and clean.max_value < 2**16 - 1 and clean.pixels.dtype.kind == "u":
         max_value = clean.max_value
     scores = {"mse": metrics.mse(image, clean.pixels)}

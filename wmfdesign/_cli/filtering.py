@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import checked_nodata, marked, needs_marking
+from wmfdesign._arrays.series import Series
 from wmfdesign._cli import console, opening, series
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import outputs
@@ -19,12 +21,10 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION
 from wmfdesign._images.source import Source
 from wmfdesign._images.views import regrouped
-from wmfdesign._layout.markers import about_markers, find_markers
 from wmfdesign._layout.mosaic import mosaic_period
+from wmfdesign._layout.sentinels import about_sentinels, find_sentinels
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
 from wmfdesign.filters._layout import of_channel, process, process_series, with_nodata
-from wmfdesign.filters._series import Series
 from wmfdesign.noise._brief import about_other_noise, brief_of, smooths
 
 if TYPE_CHECKING:
@@ -65,7 +65,8 @@ class Job:
 
     def filtered(self, place: int, parts: Sequence[Source], step: Callable[[float], None]) -> list[Source]:
         """The `parts` of the file at that place, filtered."""
-        done, total = itertools.count(1), sum(part.n_slices for part in parts)
+        done = itertools.count(1)
+        total = sum(part.n_slices for part in parts)
         filtered = []
         for number, part in enumerate(parts):
             view = self.flags.view(part, self.paths[place])
@@ -115,9 +116,9 @@ class Job:
         if self.flags.mosaic not in (None, chosen.mosaic):
             chosen = dataclasses.replace(chosen, mosaic=self.flags.mosaic or 1, channels=())
         planes = list(np.moveaxis(values, -1, 0)) if view.colour else [np.atleast_2d(values)]
-        if markers := () if self.flags.all_valid else find_markers(planes, chosen.nodata):
-            chosen = with_nodata(chosen, markers)
-            self._say_once(about_markers(markers))
+        if sentinels := () if self.flags.all_valid else find_sentinels(planes, chosen.nodata):
+            chosen = with_nodata(chosen, sentinels)
+            self._say_once(about_sentinels(sentinels))
         if view.note:
             self._say_once(view.note)
         values = marked(values, chosen.nodata) if needs_marking(values, chosen.nodata) else values
@@ -131,12 +132,12 @@ class Job:
                 )
         return chosen
 
-    def _warn_of_noise(self, chosen: Filter, plane: np.ndarray) -> None:
+    def _warn_of_noise(self, filter_: Filter, plane: np.ndarray) -> None:
         """It is said once, of the first file that it holds for. The design kept the noise of the first channel."""
-        if not chosen.designed_noise or Topic.OTHER_NOISE in self._said:
+        if not filter_.designed_noise or Topic.OTHER_NOISE in self._said:
             return
-        found = brief_of([plane[:: chosen.mosaic, :: chosen.mosaic]])
-        if advice := found and about_other_noise(chosen.designed_noise, found, smooths(chosen)):
+        found = brief_of([plane[:: filter_.mosaic, :: filter_.mosaic]])
+        if advice := found and about_other_noise(filter_.designed_noise, found, smooths(filter_)):
             Source.warn(advice)
             self._said.add(Topic.OTHER_NOISE)
 
@@ -147,7 +148,7 @@ class Job:
 
     def _slices(
         self,
-        chosen: Filter,
+        filter_: Filter,
         view: Source,
         place: int,
         part: int,
@@ -156,12 +157,15 @@ class Job:
         wanted: Iterable[int],
     ) -> Iterator[np.ndarray]:
         """`held` has the slices that are read already. Each is let go when it is used."""
-        numbers, compares = opening.slice_numbers(view), chosen.compares_frames
-        (n_frames, n_channels), joins = numbers.shape, chosen.joins_channels and view.channel_axis is not None
+        numbers = opening.slice_numbers(view)
+        compares = filter_.compares_frames
+        (n_frames, n_channels) = numbers.shape
+        joins = filter_.joins_channels and view.channel_axis is not None
         members = [
-            of_channel(chosen, c, n_channels) if view.channel_axis is not None else chosen for c in range(n_channels)
+            of_channel(filter_, c, n_channels) if view.channel_axis is not None else filter_ for c in range(n_channels)
         ]
-        axis, where = 2 if joins or view.colour else None, np.argsort(numbers, axis=None)
+        axis = 2 if joins or view.colour else None
+        where = np.argsort(numbers, axis=None)
         runs = series.series_in(view) if compares else [np.arange(n_frames)]
         places = {int(frame): (number, i) for number, run in enumerate(runs) for i, frame in enumerate(run)}
         if compares and len(runs[0]) == 1 and (n_frames > 1 or len(self._folder.series_of(place, part)) == 1):
@@ -170,7 +174,7 @@ class Job:
             )
 
         def filtered(channel: int, frames: Series) -> Series:
-            member = chosen if joins else members[channel]
+            member = filter_ if joins else members[channel]
             if compares:
                 return process_series(member, frames, axis, view.alpha, self.mask)
             return frames.map(lambda frame: process(member, frame, axis, view.alpha, self.mask))
@@ -181,7 +185,7 @@ class Job:
 
         with opening.masked_reader(view) as read, contextlib.ExitStack() as stack:
             groups = [
-                group._replace(filter=dataclasses.replace(group.filter, nodata=chosen.nodata)) for group in self.groups
+                group._replace(filter=dataclasses.replace(group.filter, nodata=filter_.nodata)) for group in self.groups
             ]
             channel_axis = 2 if opening.has_channels(view) else None
 
@@ -215,7 +219,7 @@ class Job:
             def result(frame: int, channel: int) -> np.ndarray:
                 if compares and n_frames == 1:
                     return self._folder.filtered(
-                        place, part, (chosen, channel), functools.partial(among_files, channel)
+                        place, part, (filter_, channel), functools.partial(among_files, channel)
                     )
                 return of_run(places[frame][0], channel)[places[frame][1]]
 
@@ -242,11 +246,12 @@ def mask_of(view: Source) -> Source:
     return Source(shape, np.dtype(np.uint8), view.slices, max_value=255, name=view.name)
 
 
-def _warn_of_scale(chosen: Filter, values: np.ndarray) -> bool:
+def _warn_of_scale(filter_: Filter, values: np.ndarray) -> bool:
     finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
-    if chosen.in_grey_levels and chosen.designed_range and finite.size:
-        (low, high), span = chosen.designed_range, float(finite.max()) - float(finite.min())
-        least = 0 if chosen.channels else _OTHER_SCALE[0] * (high - low)  # one channel may be far fainter
+    if filter_.in_grey_levels and filter_.designed_range and finite.size:
+        (low, high) = filter_.designed_range
+        span = float(finite.max()) - float(finite.min())
+        least = 0 if filter_.channels else _OTHER_SCALE[0] * (high - low)  # one channel may be far fainter
         if span and not least < span < (high - low) * _OTHER_SCALE[1]:
             Source.warn(
                 f"This filter is in grey levels of {low:g} to {high:g}, and an image runs from "

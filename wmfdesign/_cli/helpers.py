@@ -20,7 +20,8 @@ _GRACE = 3.0  # seconds in which a helper may clear away what it has half writte
 @contextlib.contextmanager
 def running(module: str) -> Iterator[Helper | None]:
     """That module as a program until the block ends; or None, if there is no core for it or it cannot start."""
-    process, command = None, [sys.executable, "-P", "-m", module]
+    process = None
+    command = [sys.executable, "-P", "-m", module]
     if n_threads() > 1:
         with contextlib.suppress(OSError):
             process = subprocess.Popen(

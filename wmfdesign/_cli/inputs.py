@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import wmfdesign
-from wmfdesign._core import checks, outputs, outside
+from wmfdesign._core import checks, outputs, plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import open_parts
 from wmfdesign._images.formats import FORMATS, SUFFIXES, is_dicom_folder, is_store, named_format
@@ -51,11 +51,11 @@ def module_names(names: list[str] | None) -> tuple[str, ...]:
     """The modules of --module may lie in the current folder, which the installed command does not search by itself."""
     if names and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
-    return outside.module_names(names)
+    return plugins.module_names(names)
 
 
 def load_modules(names: list[str] | None) -> tuple[str, ...]:
-    return outside.load_all(module_names(names))
+    return plugins.load_all(module_names(names))
 
 
 def check_not_source(output: Path, source: Path) -> None:

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from wmfdesign import _images
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._images.source import Source, reader
 from wmfdesign._images.views import regrouped
-from wmfdesign.filters._invalid import checked_nodata
 
 _NONE = "none"
 
@@ -73,7 +73,8 @@ class Flags:
             Source.warn(f"The last of {path.name}'s 4 channels is kept, as alpha. Say --no-alpha if it is data.")
         if self.all_valid:
             view = dataclasses.replace(view, nodata=(), flags=None)
-        alpha, nodata = view.alpha if self.alpha is None else self.alpha, checked_nodata(view.nodata, self.values)
+        alpha = view.alpha if self.alpha is None else self.alpha
+        nodata = checked_nodata(view.nodata, self.values)
         return self._with_mask(dataclasses.replace(view, alpha=alpha, nodata=nodata), path)
 
     def _with_channels(self, part: Source, path: Path) -> Source:
@@ -87,7 +88,8 @@ class Flags:
             return part
         if self.channel_axis == _NONE:
             return dataclasses.replace(regrouped(part, False), channel_axis=None)
-        axis, ndim = int(self.channel_axis), len(part.shape)
+        axis = int(self.channel_axis)
+        ndim = len(part.shape)
         if ndim < 3 or not -ndim <= axis < ndim or axis % ndim == ndim - 2:
             raise InputError(f"{path} is {shape}, so axis {axis} cannot be its channels. They come first or last.")
         last = axis % ndim == ndim - 1
@@ -96,7 +98,8 @@ class Flags:
     def _with_mask(self, view: Source, path: Path) -> Source:
         if self.invalid is None:
             return view
-        mask, own = _images.open_image(self.invalid), view.flags
+        mask = _images.open_image(self.invalid)
+        own = view.flags
         if mask.shape == view.shape:
             mask = regrouped(mask, view.colour)
         elif mask.shape != view.slice_shape[:2]:

@@ -21,10 +21,10 @@ from wmfdesign._core.pictures import picture
 from wmfdesign._design.loading import load_result
 from wmfdesign._design.pipeline import run
 from wmfdesign._design.result import CROPS, FILE, NO_CROPS, Result
-from wmfdesign._export.report import page_of, write_report
 from wmfdesign._families import figure_names
 from wmfdesign._images.formats import named_format, stem_of
 from wmfdesign._images.source import Source, from_array
+from wmfdesign._report.run_page import page_of, write_report
 from wmfdesign.filters._similar_bilateral import check_search_size
 from wmfdesign.noise import add_noise
 
@@ -41,7 +41,8 @@ def demo(output: Path | None, seed: int, overwrite: bool, painter: Helper | None
     files = {Path("camera"): [source]}
     also = {"noisy.png": noisy, "clean.png": clean}
     result = _run(files, [truth], output, {"family": "wmf"}, Flags(), seed, ["png"], overwrite, painter, [], also)
-    before, after = metrics.psnr(noisy, clean), metrics.psnr(result.best.apply(noisy), clean)
+    before = metrics.psnr(noisy, clean)
+    after = metrics.psnr(result.best.apply(noisy), clean)
     console.say(f"Against clean.png, which the design did not use, noisy.png went from {before:.1f} to {after:.1f} dB.")
     console.say(f"Look at {output / 'tradeoff.png'} and {output / 'restored.png'}, or open {output / _REPORT}.")
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._cli import console, opening
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import axes
 from wmfdesign._core.checks import InputError
 from wmfdesign._images.source import Source, listed
-from wmfdesign.filters._series import Series
 
 # In a file's name, with the letters before it.
 _NUMBER = re.compile(r"([a-z]*)[_-]?((?:(?<![a-z0-9])-)?[0-9]+(?:\.[0-9]+)?)")
@@ -50,7 +50,7 @@ def main_series(view: Source) -> np.ndarray:
 def _split(numbers: dict[int, list[tuple[str, str]]]) -> list[list[int]]:
     """Files whose names differ only in their numbers. One of those counts frames, and others may tell series apart."""
     fields = list(zip(*numbers.values(), strict=True))
-    counts = [len({number for _, number in one}) for one in fields]
+    counts = [len({number for _, number in field}) for field in fields]
     ranks = [_RANKS.get(one[0][0], 2) * (count > 1) for one, count in zip(fields, counts, strict=True)]
     along = max((i for i in range(len(fields)) if ranks[i]), key=lambda i: (ranks[i], counts[i], i), default=None)
     # A number that no two files share is an angle or a time. If the frame's is one too, only a label parts them.
@@ -71,13 +71,16 @@ def series_among(paths: Sequence[Path]) -> list[list[int]]:
     patterns: dict[Any, dict[int, list[tuple[str, str]]]] = collections.defaultdict(dict)
     for place, path in enumerate(paths):
         patterns[path.parent, re.sub(r"[\W\d_]", "", path.name)][place] = _NUMBER.findall(path.name.lower())
-    found, lone = list[list[int]](), list[int]()
+    found = list[list[int]]()
+    lone = list[int]()
     for numbers in patterns.values():
         if len(numbers) == 1:
             lone += numbers
         else:
             found += _split(numbers) if len({len(own) for own in numbers.values()}) == 1 else [list(numbers)]
-    return found + [lone] * bool(lone)
+    if lone:
+        found.append(lone)
+    return found
 
 
 def main_files(paths: Sequence[Path]) -> list[Path]:
@@ -88,7 +91,8 @@ def main_files(paths: Sequence[Path]) -> list[Path]:
 def spooled(made: Iterable[tuple[int, np.ndarray]]) -> Iterator[Callable[[int], np.ndarray]]:
     """Slices of one shape that are made in another order than they are written. They wait in a temporary file."""
     with tempfile.TemporaryFile() as file:
-        pending, waiting = iter(made), {}
+        pending = iter(made)
+        waiting = {}
 
         def get(number: int) -> np.ndarray:
             while number not in waiting:
@@ -110,7 +114,8 @@ def spooled(made: Iterable[tuple[int, np.ndarray]]) -> Iterator[Callable[[int], 
 
 class _UnreadableError(Exception):
     def __init__(self, place: int, error: InputError) -> None:
-        self.place, self.error = place, error
+        self.place = place
+        self.error = error
 
 
 @dataclass

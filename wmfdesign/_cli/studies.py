@@ -20,7 +20,8 @@ def study(
     except KeyboardInterrupt:
         console.complain("The finished trials are kept. Run the same command to resume.", "Interrupted")
         return 130
-    counts, failures = done.settings["counts"], done.failures
+    counts = done.settings["counts"]
+    failures = done.failures
     for failure in failures[:_MOST_FAILURES_SHOWN]:
         console.complain(failure, "Failed")
     console.say(f"Trials: {counts['ran']} run, {counts['reused']} reused, {len(failures)} failed.")

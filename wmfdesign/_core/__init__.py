@@ -1,1 +1,1 @@
-"""What every room needs: errors, limits, array checks, stored files and threads."""
+"""What every subpackage needs: errors, limits, array checks, stored files and threads."""

@@ -17,7 +17,7 @@ from wmfdesign._core.checks import DiskFullError, InputError, OutputExistsError,
 
 PARTIAL = ".partial-"  # how the name of anything unfinished begins
 _FULL = (errno.ENOSPC, errno.EDQUOT)
-_NO_ROOM = 2**16  # bytes
+_NO_WORKSPACE = 2**16  # bytes
 _PRIVATE = 0o700 if os.name == "posix" else 0o777  # on Windows, the finished files would stay private
 
 
@@ -84,7 +84,7 @@ def _is_full(error: BaseException, folder: Path) -> bool:
     if getattr(error, "errno", None) in _FULL or any(os.strerror(number) in str(error) for number in _FULL):
         return True
     with contextlib.suppress(OSError):
-        return shutil.disk_usage(folder).free < _NO_ROOM
+        return shutil.disk_usage(folder).free < _NO_WORKSPACE
     return False
 
 

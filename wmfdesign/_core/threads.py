@@ -38,7 +38,8 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
 @contextlib.contextmanager
 def serial() -> Iterator[None]:
     """Keep this thread's work on it, because the other cores have their own."""
-    before, _state.shared = getattr(_state, "shared", False), True
+    before = getattr(_state, "shared", False)
+    _state.shared = True
     try:
         yield
     finally:

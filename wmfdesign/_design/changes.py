@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._layout.input import Input
 from wmfdesign._layout.windows import Window, tiles
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import Chain, detector_of, stages_of
 from wmfdesign.filters._layout import process_plain
-from wmfdesign.filters._series import Series
 from wmfdesign.filters._weighted_median import comparable
 
 _PREVIEW_SIDE = 160
@@ -76,24 +76,27 @@ def preview_of(plane: np.ndarray) -> np.ndarray:
 
 
 def series_preview(
-    chosen: Filter, given: Input, changes: Changes | None
+    filter_: Filter, data: Input, changes: Changes | None
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray | None]:
     """If a stage but the detector compares frames: three previews in a row, and the middle one under the filter."""
-    stages = stages_of(chosen)[bool(detector_of(chosen)) :]
+    stages = stages_of(filter_)[bool(detector_of(filter_)) :]
     if not any(stage.compares_frames for stage in stages):
         return (), None
-    shown, runs = changes and changes.preview, given.series()
+    shown = changes and changes.preview
+    runs = data.series()
     run = next(one for one in runs if not shown or shown.plane in one)
     place = run.index(shown.plane) if shown else len(run) // 2
-    frames = [preview_of(given.planes[i]) for i in run]
+    frames = [preview_of(data.planes[i]) for i in run]
     three = tuple(frames[i] for i in np.pad(range(len(run)), 1, "reflect")[place : place + 3])
     frames[place] = shown.after if shown else frames[place]
-    return three, process_plain(Chain(stages, mode=chosen.mode), Series.of(frames), None)[place]
+    return three, process_plain(Chain(stages, mode=filter_.mode), Series.of(frames), None)[place]
 
 
 def _largest_changes(before: np.ndarray, after: np.ndarray) -> tuple[int, int, list[tuple[float, Window]]]:
     """The pixels that changed and those that are finite; and windows, no two about one place, by their top change."""
-    count, finite, found = 0, 0, []
+    count = 0
+    finite = 0
+    found = []
     for tile in tiles(before.shape, _TILE):
         usable = np.isfinite(before[tile.slices])
         rows, columns = np.nonzero(usable & (before[tile.slices] != after[tile.slices]))
@@ -107,14 +110,19 @@ def _largest_changes(before: np.ndarray, after: np.ndarray) -> tuple[int, int, l
     return count, int(finite), sorted(found, key=lambda pair: -pair[0])[:_N_PLACES]
 
 
-def changes_under(chosen: Filter, given: Input) -> Changes:
-    count, finite, n_planes, middle = 0, 0, 0, len(given.planes) // 2
+def changes_under(filter_: Filter, data: Input) -> Changes:
+    count = 0
+    finite = 0
+    n_planes = 0
+    middle = len(data.planes) // 2
     places: list[Place] = []
     previews: list[Place] = []
-    for i, after in given.filtered(chosen):
-        before = given.planes[i]
+    for i, after in data.filtered(filter_):
+        before = data.planes[i]
         changed, usable, windows = _largest_changes(before, after)
-        count, finite, n_planes = count + changed, finite + usable, n_planes + 1
+        count = count + changed
+        finite = finite + usable
+        n_planes = n_planes + 1
         *cuts, preview = (
             Place(i, window.top, window.left, _cut(before, window), _cut(after, window))
             for window in (*(window for _, window in windows), _middle(before.shape))

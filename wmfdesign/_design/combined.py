@@ -20,8 +20,8 @@ from wmfdesign.filters._layout import bare
 from wmfdesign.noise._brief import smooths
 
 
-def _group_name(group: Sequence[int], given: Input) -> str:
-    kind = "colour" if given.mosaic > 1 else "channel"
+def _group_name(group: Sequence[int], data: Input) -> str:
+    kind = "colour" if data.mosaic > 1 else "channel"
     return f"{kind}{'s' if len(group) > 1 else ''} {', '.join(map(str, group))}"
 
 
@@ -71,12 +71,13 @@ def _noise(runs: Sequence[Result], names: list[str], weights: np.ndarray, lead: 
     return noise | {"unchanged": all(run.noise["unchanged"] for run in runs)}
 
 
-def combine(runs: Sequence[Result], groups: list[list[int]], given: Input) -> Result:
+def combine(runs: Sequence[Result], groups: list[list[int]], data: Input) -> Result:
     lead = max(runs, key=lambda run: (bool(run.changed), run.estimated_mse["noisy"]))
-    owners = [next(i for i, group in enumerate(groups) if c in group) for c in range(len(given.runs()))]
-    numbers = [[i for i, channel in enumerate(given.channels) if channel in group] for group in groups]
-    sizes = np.array([sum(given.planes[i].size for i in planes) for planes in numbers])
-    weights, names = sizes / sizes.sum(), [_group_name(group, given) for group in groups]
+    owners = [next(i for i, group in enumerate(groups) if c in group) for c in range(len(data.runs()))]
+    numbers = [[i for i, channel in enumerate(data.channels) if channel in group] for group in groups]
+    sizes = np.array([sum(data.planes[i].size for i in planes) for planes in numbers])
+    weights = sizes / sizes.sum()
+    names = [_group_name(group, data) for group in groups]
     rows = [_rows_beside(*((one.best_row, len(one.filters)) for one in (lead, run))) for run in runs]
     ranges = np.array([run.best.designed_range for run in runs], float)
     noise = _noise(runs, names, weights, lead)

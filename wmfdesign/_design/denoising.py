@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wmfdesign._core import arrays, outside
+from wmfdesign._arrays.argument import ImageArgument, argument_of, is_none
+from wmfdesign._arrays.invalid import checked_nodata
+from wmfdesign._arrays.series import Series
+from wmfdesign._core import arrays, plugins
 from wmfdesign._core.advice import Topic
 from wmfdesign._core.checks import DataWarning
 from wmfdesign._design.frames import Group, apply_by_frame, design_groups, filter_for
@@ -16,23 +19,20 @@ from wmfdesign._design.settings import make_settings
 from wmfdesign._families import to_design
 from wmfdesign._layout.input import is_several
 from wmfdesign._layout.reading import frames_with_masks, read_input
-from wmfdesign.filters._given import Given, given_of, is_none
-from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import process_series, with_nodata
 from wmfdesign.filters._lazy import apply_to
-from wmfdesign.filters._series import Series
 
 
 def _as_floats(image: Any, dtype: np.dtype) -> Any:
     """A masked array, an xarray or a Dask array stays one."""
     if is_several(image):
         return [_as_floats(frame, dtype) for frame in image]
-    given_of(image, 0 if np.ndim(image) > 1 else None)  # which refuses what is no image
+    argument_of(image, 0 if np.ndim(image) > 1 else None)  # which refuses what is no image
     keeps_its_kind = np.ma.isMaskedArray(image) or hasattr(image, "compute")
     return image.astype(dtype) if keeps_its_kind else np.asarray(image).astype(dtype)
 
 
-def _along_a_list(groups: Sequence[Group], frames: list[Given]) -> list[Any]:
+def _along_a_list(groups: Sequence[Group], frames: list[ImageArgument]) -> list[Any]:
     masked = any(frame.invalid is not None for frame in frames)
     series = Series(len(frames), lambda i: (np.ma.asarray if masked else np.asarray)(frames[i].read()))
     cleaned = process_series(groups[0].filter, series, frames[0].axis, frames[0].alpha, False)
@@ -128,7 +128,7 @@ def denoise(
     reference, progress, per_channel = (options.pop(name, None) for name in ("reference", "progress", "per_channel"))
     seed = options.pop("seed", 0)
     family = to_design(options.pop("family", "auto"))
-    modules = outside.load_all(options.pop("modules", ()))
+    modules = plugins.load_all(options.pop("modules", ()))
     settings = dataclasses.replace(make_settings(family, options, modules), offers_alternatives=alternative is not None)
     data = read_input(image, reference, channel_axis, alpha, **layout, **settings.needs)
     groups = design_groups(settings, data, seed, progress, per_channel, alternative)
@@ -137,7 +137,7 @@ def denoise(
             warnings.warn(DataWarning(advice), stacklevel=2)
 
     pairs = frames_with_masks(image, layout["invalid"])
-    frames = [given_of(frame, channel_axis, alpha, layout["nodata"], mask) for frame, mask in pairs]
+    frames = [argument_of(frame, channel_axis, alpha, layout["nodata"], mask) for frame, mask in pairs]
     if data.consecutive:
         frames = [frame.in_series() for frame in frames]
     nodata = checked_nodata(*(frame.nodata for frame in frames))

@@ -221,6 +221,6 @@ def diagnose(
     return diagnose_input(given, points=points, across_frames=across_frames, dark=dark)
 
 
-def shown_plane(found: Diagnosis) -> tuple[int, np.ndarray, int]:
+def shown_plane(diagnosis: Diagnosis) -> tuple[int, np.ndarray, int]:
     """For its picture: a plane's number, its pixels, and the period of the mosaic that it is a colour of."""
-    return *found._plane, found._period
+    return *diagnosis._plane, diagnosis._period

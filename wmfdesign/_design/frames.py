@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument, is_dask
+from wmfdesign._arrays.invalid import marked, needs_marking
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
@@ -15,8 +17,6 @@ from wmfdesign._design.settings import Settings
 from wmfdesign._layout.input import Input
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
-from wmfdesign.filters._given import Given, is_dask
-from wmfdesign.filters._invalid import marked, needs_marking
 from wmfdesign.filters._layout import process
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._switching import Switching, idle_filter
@@ -101,18 +101,18 @@ def filter_for(groups: Sequence[Group], frame: np.ndarray, axis: int | None, alp
     return nearest.filter
 
 
-def _without_smoothing(chosen: Filter) -> Filter:
+def _without_smoothing(filter_: Filter) -> Filter:
     """For one frame alone."""
-    first = stages_of(chosen)[0]
-    if chosen.channels or not isinstance(first, Switching):
-        return idle_filter(chosen.mode)
+    first = stages_of(filter_)[0]
+    if filter_.channels or not isinstance(first, Switching):
+        return idle_filter(filter_.mode)
     if not (first.spots or first.known or len(first.predictors)):
-        return idle_filter(chosen.mode)
-    return dataclasses.replace(first, passing=None, keeps_lasting=False, nodata=chosen.nodata, mosaic=chosen.mosaic)
+        return idle_filter(filter_.mode)
+    return dataclasses.replace(first, passing=None, keeps_lasting=False, nodata=filter_.nodata, mosaic=filter_.mosaic)
 
 
 def _amended(
-    groups: Sequence[Group], layout: Given, pixels: np.ndarray, output: np.ndarray, invalid: Any = None
+    groups: Sequence[Group], layout: ImageArgument, pixels: np.ndarray, output: np.ndarray, invalid: Any = None
 ) -> np.ndarray:
     """`output` is that of the first filter. The frames that call for another one are filtered again."""
     masked = pixels if invalid is None else np.ma.masked_array(pixels, invalid)
@@ -126,7 +126,7 @@ def _amended(
     return output
 
 
-def apply_by_frame(groups: Sequence[Group], image: Given) -> Any:
+def apply_by_frame(groups: Sequence[Group], image: ImageArgument) -> Any:
     """The result is the same kind of array as was given."""
     bare = dataclasses.replace(image, original=None)
     output = apply_to(groups[0].filter, bare)

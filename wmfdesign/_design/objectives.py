@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import arrays, checks, outside
+from wmfdesign._core import arrays, checks, plugins
 from wmfdesign._core.checks import InputError
-from wmfdesign._families import COSTS, SIGHTED, Record
+from wmfdesign._families import COSTS, SUPERVISED, FamilySpec
 from wmfdesign._families.task import Columns, Mixer
 from wmfdesign.noise._risk import Risk
 from wmfdesign.problems import FilterProblem
@@ -42,12 +42,12 @@ class Objectives:
         """The one of ours whose search space, and whose view of the clean image, serve the whole list."""
         ours = set(self.ours)
         papers = "rold" if "rold" in ours else "f1f2" if ours & {"f1", "f2", "f1f2"} else None
-        sighted = bool(ours & set(SIGHTED))
+        supervised = bool(ours & set(SUPERVISED))
         if not ours & set(COSTS):
-            return "reference" if sighted else papers or "risk"
+            return "reference" if supervised else papers or "risk"
         if papers:
             raise InputError("'cost' searches other windows than the paper's objectives take. List 'operations'.")
-        return COSTS[sighted]
+        return COSTS[supervised]
 
     def mixer(self, dtype: np.dtype) -> Mixer:
         """The user's functions see pixels of that type."""
@@ -73,7 +73,7 @@ class Objectives:
 
 
 def _value(name: str, function: Callable[..., Any], filtered: np.ndarray, noisy: np.ndarray) -> float:
-    with outside.blamed(f"The objective {name!r}"):
+    with plugins.blamed(f"The objective {name!r}"):
         value = function(filtered.copy(), noisy.copy())
     if np.ndim(value) or np.asarray(value).dtype.kind not in "buif" or not math.isfinite(value):
         found = f"shape {np.shape(value)}" if np.ndim(value) else repr(value)
@@ -81,17 +81,19 @@ def _value(name: str, function: Callable[..., Any], filtered: np.ndarray, noisy:
     return float(value)
 
 
-def objectives_of(family: Record, given: Any, modules: Iterable[str]) -> str | Objectives:
+def objectives_of(family: FamilySpec, given: Any, modules: Iterable[str]) -> str | Objectives:
     """One of the family's objectives, by its name; or else a list."""
     items = list(given) if isinstance(given, list | tuple) else [given]
     own = family.objectives
     if len(items) == 1 and isinstance(items[0], str) and items[0] in own:
         return items[0]
-    ours, columns, listed = [], dict[str, Any](), []
+    ours = []
+    columns = dict[str, Any]()
+    listed = []
     for item in items:
         found: dict[str, Any]
-        if callable(item) or outside.is_name(item):
-            function = outside.function_of("objective", item, modules)
+        if callable(item) or plugins.is_name(item):
+            function = plugins.function_of("objective", item, modules)
             found = {_column_of(function, item): function}
         elif isinstance(item, str) and item in (*own, *family.terms):
             found = dict.fromkeys(_COLUMNS.get(item, (item,)))
@@ -101,7 +103,7 @@ def objectives_of(family: Record, given: Any, modules: Iterable[str]) -> str | O
         for name in found.keys() & columns.keys():
             raise InputError(f"Two objectives give the column {name!r}. Drop one, or give it another `__name__`.")
         columns |= found
-        listed.append(item if isinstance(item, str) else outside.name_of(item))
+        listed.append(item if isinstance(item, str) else plugins.name_of(item))
     if len(own) == 1:
         raise InputError(
             f"The family {family.name!r} keeps to its own objective. Name another, such as 'wmf' or 'dct'."

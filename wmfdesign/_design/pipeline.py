@@ -25,7 +25,7 @@ from wmfdesign._design.result import (
 )
 from wmfdesign._design.searching import ERRORS, Choice, alternatives, choose, true_errors, whole_risk
 from wmfdesign._design.settings import Settings
-from wmfdesign._families import SIGHTED
+from wmfdesign._families import SUPERVISED
 from wmfdesign._families.details import Details
 from wmfdesign._families.frames import fixed_defects
 from wmfdesign._families.task import Searcher, Task
@@ -33,7 +33,7 @@ from wmfdesign._layout.input import Input
 from wmfdesign._model.weights import weights_id
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import detector_of
-from wmfdesign.filters._function import OutsideFilter
+from wmfdesign.filters._function import PluginFilter
 from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._brief import brief_of
@@ -54,7 +54,7 @@ def _check(settings: Settings, data: Input, per_channel: Any) -> None:
         raise InputError("Each colour of a mosaic has its own fixed defects. Leave out `per_channel`, or `dark`.")
     if data.mosaic > 1 and per_channel and settings.options.get("max_luts"):
         raise InputError("`max_luts` bounds one circuit for all a mosaic's colours. Leave out `per_channel`.")
-    if settings.objective in SIGHTED and data.clean is None:
+    if settings.objective in SUPERVISED and data.clean is None:
         raise InputError(
             f"The objective {settings.objective!r} needs a clean image. Give one as `reference` (--reference)."
         )
@@ -119,7 +119,7 @@ def _task(settings: Settings, estimate: SampledEstimate, searcher: Searcher) -> 
     if settings.options["dark"] is not None:
         fixed = fixed_defects(data, data.darks_of(settings.options["dark"]), settings.mode)
         estimate = estimate.with_known_defects(data.after(fixed))
-    if settings.objective not in SIGHTED:
+    if settings.objective not in SUPERVISED:
         estimate = dataclasses.replace(estimate, data=dataclasses.replace(data, clean=None))
     mixer = settings.mixed.mixer(data.planes[0].dtype) if settings.mixed else None
     return Task(
@@ -185,7 +185,7 @@ def _with_alternatives(result: Result, choice: Choice, data: Input, median: tupl
     filters, errors, place = alternatives(choice)
     columns = dict(zip(ESTIMATES, errors.T, strict=True))
     if data.clean is not None:
-        measured = np.array([true_errors(one, data, choice.run.smooths) for one in filters])
+        measured = np.array([true_errors(filter_, data, choice.run.smooths) for filter_ in filters])
         columns |= zip(ERRORS, measured.T, strict=True)
     return with_alternatives(result, filters, columns, place, [*median[:2], result.estimated_mse["median"]])
 
@@ -198,7 +198,7 @@ def _evidence(best: Filter, data: Input, details: Details) -> Evidence:
     beside, cleaned = series_preview(best, data, changes)
     if cleaned is not None:
         preview = beside[1]
-    if isinstance(best, Regional | OutsideFilter):  # one needs the whole plane, and the other its code
+    if isinstance(best, Regional | PluginFilter):  # one needs the whole plane, and the other its code
         cleaned = preview_of(best.for_one_use().apply(middle))
     return Evidence(preview, details, changes, beside[::2], cleaned)
 

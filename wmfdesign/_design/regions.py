@@ -16,33 +16,35 @@ from wmfdesign.filters._regional import Labels, Regional, Textures, activity
 
 _FLOOR = 0.1  # of the mean activity. Where there is less, any filter does well, and no further region is called for
 _SPREAD = 1.25  # of the textures' scatter about their centres. Half or twice as much loses under 0.15 dB
-_MOST_POINTS, _N_STARTS = 2**14, 8
+_MOST_POINTS = 2**14
+_N_STARTS = 8
 _SIDE = 512  # of the parts of a large image whose texture is clustered
 _MOST_PARTS = 8
 _LEAST_PIXELS = 512  # of a region: on fewer, a search fits the noise
 _OVERVIEW_SIDE = 128
 
 
-def check_fits(regions: int | np.ndarray, given: Input) -> None:
-    if isinstance(regions, np.ndarray) and given.mosaic > 1:
+def check_fits(regions: int | np.ndarray, data: Input) -> None:
+    if isinstance(regions, np.ndarray) and data.mosaic > 1:
         raise InputError("Labels cannot be given for a colour mosaic. Give a number of `regions`, or mosaic=1.")
-    for plane in given.planes if isinstance(regions, np.ndarray) else ():
+    for plane in data.planes if isinstance(regions, np.ndarray) else ():
         if plane.shape != np.shape(regions):
             raise InputError(f"`regions` has shape {np.shape(regions)}, and a slice {plane.shape}. They must match.")
 
 
-def _textures(guide: Filter, given: Input, count: int) -> Textures:
+def _textures(guide: Filter, data: Input, count: int) -> Textures:
     from scipy.cluster import vq
 
     corners = [
         (i, top, left)
-        for i in given.looked_at()
-        for top in range(0, given.planes[i].shape[0], _SIDE)
-        for left in range(0, given.planes[i].shape[1], _SIDE)
+        for i in data.looked_at()
+        for top in range(0, data.planes[i].shape[0], _SIDE)
+        for left in range(0, data.planes[i].shape[1], _SIDE)
     ]
-    found, rng = list[np.ndarray](), np.random.default_rng(0)
+    found = list[np.ndarray]()
+    rng = np.random.default_rng(0)
     for i, top, left in rng.permutation(corners).tolist():
-        usable = np.isfinite(part := given.planes[i][top : top + _SIDE, left : left + _SIDE])
+        usable = np.isfinite(part := data.planes[i][top : top + _SIDE, left : left + _SIDE])
         if len(found) < _MOST_PARTS and usable.any():
             cleaned = guide.apply(part)
             found.append(activity(np.where(usable, cleaned, np.median(cleaned[usable])))[:, usable].T)

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 Columns = dict[str, Any]  # a table, before anyone needs pandas for it
 
-FORMAT, VERSION = "wmfdesign-run", 3
+FORMAT = "wmfdesign-run"
+VERSION = 3
 FILE = "run.json"
 CROPS = "crops.tif"
 NO_CROPS = f"This run was opened without its {CROPS}, so it has no pictures. Put that file beside its {FILE}."

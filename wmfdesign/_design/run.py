@@ -5,7 +5,7 @@ from typing import Any
 
 from pymoo.core.algorithm import Algorithm
 
-from wmfdesign._core import outside
+from wmfdesign._core import plugins
 from wmfdesign._design.pipeline import run
 from wmfdesign._design.result import Result
 from wmfdesign._design.settings import make_settings
@@ -199,7 +199,7 @@ def design(
     ('random-valued', ['f1', 'f2', 'estimated_mse'])
     """
     options |= {"objective": objective, "optimizer": optimizer, "refine": refine}
-    settings = make_settings(to_design(family), options, outside.load_all(modules))
+    settings = make_settings(to_design(family), options, plugins.load_all(modules))
     layout = {"nodata": nodata, "invalid": invalid, "mosaic": mosaic}
     data = read_input(image, reference, channel_axis, alpha, **layout, **settings.needs)
     return run(settings, data, seed, progress, per_channel)

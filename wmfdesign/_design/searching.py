@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import outside
+from wmfdesign._core import plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_SAMPLE_PIXELS
 from wmfdesign._design.result import COST, Columns, frame, with_luts_column
@@ -59,7 +59,7 @@ def whole_risk(task: Task) -> Risk:
 
 def choose(task: Task, settings: Settings, data: Input | None = None) -> Choice:
     """If the input's `data` has a clean twin, the tables get the true errors."""
-    with outside.seeded(task.searcher.seed) if settings.runs_outside_code else contextlib.nullcontext():
+    with plugins.seeded(task.searcher.seed) if settings.runs_plugins else contextlib.nullcontext():
         run: Run = resolved(settings.family.design or "")(task)
 
         risk = whole_risk(run.task)
@@ -89,7 +89,7 @@ def choose(task: Task, settings: Settings, data: Input | None = None) -> Choice:
         filters = [members[i] for i in member[rows]]
 
         if settings.pick:
-            laid_out = [dataclasses.replace(one, mosaic=task.estimate.data.mosaic) for one in filters]
+            laid_out = [dataclasses.replace(filter_, mosaic=task.estimate.data.mosaic) for filter_ in filters]
             row = _picked(settings.pick, with_luts_column(frame(front), laid_out))
         elif run.recommend and not settings.mixed:
             row = run.recommend(run.search.X[rows])
@@ -102,7 +102,7 @@ def choose(task: Task, settings: Settings, data: Input | None = None) -> Choice:
 
 
 def _picked(pick: Callable[[Any], Any], front: Any) -> int:
-    with outside.blamed("`pick`"):
+    with plugins.blamed("`pick`"):
         label = pick(front.copy())
     if isinstance(label, bool) or not isinstance(label, int | np.integer) or label not in front.index:
         found = repr(label) if np.ndim(label) == 0 else f"a {type(label).__name__}"

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from pymoo.core.algorithm import Algorithm
 
-from wmfdesign._core import checks, outside
+from wmfdesign._core import checks, plugins
 from wmfdesign._core.checks import DataWarning, InputError
 from wmfdesign._core.limits import MAX_GENERATIONS, MAX_RATE, MAX_SAMPLE_PIXELS
 from wmfdesign._design.objectives import Objectives, objectives_of
-from wmfdesign._families import FAMILIES, Record, resolved
+from wmfdesign._families import FAMILIES, FamilySpec, resolved
 from wmfdesign._layout.sample import DEFAULT_SIZE, check_mode
 from wmfdesign.filters._regional import checked_regions
-from wmfdesign.noise._sampling import Known
+from wmfdesign.noise._sampling import NoiseHints
 from wmfdesign.optimizers import (
     MOEAD,
     NSGA2,
@@ -47,7 +47,7 @@ _COMMON = ("objective", "optimizer", "refine", "budget", "sample_size", "mode", 
 class Settings:
     """Under a `mixed` list of objectives, `objective` is the family's own that sets the search space."""
 
-    family: Record
+    family: FamilySpec
     objective: str
     optimizer: Optimizer
     refine: bool | None
@@ -62,7 +62,7 @@ class Settings:
     offers_alternatives: bool = True
 
     @property
-    def runs_outside_code(self) -> bool:
+    def runs_plugins(self) -> bool:
         operators = any(getattr(self.optimizer, name, None) for name in KINDS)
         return bool(self.mixed or self.pick or self.family.function or operators)
 
@@ -75,11 +75,11 @@ class Settings:
         return is_usual and _defaults(self.family, self.objective)["refine"]
 
     @property
-    def known(self) -> Known:
+    def known(self) -> NoiseHints:
         points = self.options["points"]
         if self.options.get("across_frames") and self.family.name in ("switching", "auto"):
             points = points or "keep"  # the frames show which peaks pass, and a peak that lasts may well be a star
-        return Known(self.options["sigma"], self.options["rate"], points)
+        return NoiseHints(self.options["sigma"], self.options["rate"], points)
 
     @property
     def needs(self) -> dict[str, bool]:
@@ -91,7 +91,8 @@ class Settings:
 
     def recorded_for(self, problem: FilterProblem) -> dict[str, Any]:
         """As plain data, with every operator that is used on that problem."""
-        optimizer, evolution = self.optimizer, {}
+        optimizer = self.optimizer
+        evolution = {}
         if isinstance(optimizer, Evolution):
             names = (item.name for item in dataclasses.fields(optimizer) if item.name not in KINDS)
             evolution = {name: _stored(getattr(optimizer, name)) for name in names}
@@ -106,11 +107,11 @@ class Settings:
         named = {"family": self.family.name, "objective": objective, "optimizer": optimizer.name}
         common = {name: getattr(self, name) for name in ("refine", "budget", "sample_size", "mode")}
         options = self.options | ({} if self.regions is None else {"regions": self.regions})
-        options |= {"pick": outside.name_of(self.pick)} if self.pick else {}
+        options |= {"pick": plugins.name_of(self.pick)} if self.pick else {}
         return {**named, **evolution, **common, **{name: _stored(value) for name, value in options.items()}}
 
 
-def _defaults(family: Record, objective: str) -> dict[str, Any]:
+def _defaults(family: FamilySpec, objective: str) -> dict[str, Any]:
     """Of its searches' settings, and of its options."""
     usual = {
         "optimizer": family.optimizers[0],
@@ -142,7 +143,7 @@ def _pymoo_search(algorithm: Algorithm, settings: dict[str, Any], budget: int | 
 
 
 def _optimizer(
-    family: Record, objective: str, several: bool, given: Any, settings: dict[str, Any], budget: int | None
+    family: FamilySpec, objective: str, several: bool, given: Any, settings: dict[str, Any], budget: int | None
 ) -> Optimizer:
     """`given` is a name, an `Optimizer` or a pymoo algorithm, and `settings` are those of an evolution."""
     usual = {name: _defaults(family, objective)[name] for name in ("population", "generations")}
@@ -167,7 +168,7 @@ def _optimizer(
     return kind() if kind else given
 
 
-def _default_optimizer(family: Record, objective: str, mixed: Objectives | None, breeds: bool) -> str:
+def _default_optimizer(family: FamilySpec, objective: str, mixed: Objectives | None, breeds: bool) -> str:
     """The family's own, unless that cannot take the objectives or the operators that were given."""
     usual = OPTIMIZERS[_defaults(family, objective)["optimizer"]]
     unfit = (usual is Annealing and (mixed or breeds)) or (breeds and not issubclass(usual, Evolution))
@@ -197,12 +198,12 @@ def _check_options(options: dict[str, Any], objective: str) -> None:
         )
 
 
-def make_settings(family: Record, given: dict[str, Any], modules: Iterable[str] = ()) -> Settings:
+def make_settings(family: FamilySpec, given: dict[str, Any], modules: Iterable[str] = ()) -> Settings:
     """An option that is None takes its default. One may name code in the `modules`."""
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items() if v is not None}
     given = {k: v for k, v in given.items() if not (k in KINDS and isinstance(v, Mapping) and v.get(DEFAULT))}
-    own_pick = callable(given.get("pick")) or outside.is_name(given.get("pick"))
-    pick = outside.function_of("pick", given.pop("pick"), modules) if own_pick else None
+    own_pick = callable(given.get("pick")) or plugins.is_name(given.get("pick"))
+    pick = plugins.function_of("pick", given.pop("pick"), modules) if own_pick else None
     known = (*family.defaults, *_COMMON)
     for name in given:
         if name not in known:
@@ -217,7 +218,7 @@ def make_settings(family: Record, given: dict[str, Any], modules: Iterable[str] 
     settings = {name: given[name] for name in _EVOLUTION if name in given}
     settings |= {name: operator_of(name, given[name], modules) for name in KINDS if name in given}
     named = given.get("optimizer", _default_optimizer(family, objective, mixed, bool(settings.keys() & KINDS)))
-    if outside.is_name(named) or (isinstance(named, Mapping) and CLASS in named):
+    if plugins.is_name(named) or (isinstance(named, Mapping) and CLASS in named):
         named = instance_of("optimizer", named, Optimizer, modules)
     several = bool(mixed and len(mixed.columns) > 1)
     optimizer = _optimizer(family, objective, several, named, settings, budget)

@@ -8,7 +8,7 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._design.pipeline import run
 from wmfdesign._design.result import Result
 from wmfdesign._design.settings import make_settings
-from wmfdesign._families.function import grid_of, record_for
+from wmfdesign._families.function import grid_of, spec_for
 from wmfdesign._layout.reading import read_input
 from wmfdesign.filters._function import FunctionFilter
 from wmfdesign.problems import GridSpace
@@ -84,7 +84,7 @@ def tune(
         raise InputError(f"`function` must be callable, got {type(function).__name__}. The image comes second.")
     grid = grid_of(space)
     layout = {name: options.pop(name, None) for name in ("nodata", "invalid", "mosaic")}
-    family = record_for("function", "both", lambda _: grid, partial(FunctionFilter, function))
+    family = spec_for("function", "both", lambda _: grid, partial(FunctionFilter, function))
     settings = make_settings(family, options)
     data = read_input(image, reference, channel_axis, **layout, **settings.needs)
     return run(settings, data, seed, None, per_channel=False)

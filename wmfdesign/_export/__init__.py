@@ -45,10 +45,10 @@ def _may_write_beside(path: Path, text: str, overwrite: bool) -> bool:
     return ours and overwrite
 
 
-def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, overwrite: bool) -> list[Path]:
+def write_code(filter_: Filter, path: Path, to: str | None, name: str | None, overwrite: bool) -> list[Path]:
     """`export`, which gives the files that it wrote."""
-    if not isinstance(chosen, Filter):
-        raise InputError(f"`filter` must be a Filter, such as result.best, got {type(chosen).__name__}.")
+    if not isinstance(filter_, Filter):
+        raise InputError(f"`filter` must be a Filter, such as result.best, got {type(filter_).__name__}.")
     to = to or next((key for key, suffixes in _LANGUAGES.items() if path.suffix.lower() in suffixes), None)
     if to is None:
         raise InputError(f"The suffix of {path} names no language. Give --to python, --to c or --to verilog.")
@@ -57,22 +57,23 @@ def write_code(chosen: Filter, path: Path, to: str | None, name: str | None, ove
         raise InputError("`name` is for C and Verilog. Leave it out for Python.")
     if name is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,50}", name):
         raise InputError(f"`name` must be a letter, then at most 50 letters, digits and underscores; got {name!r}.")
-    stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(bare(member))]
+    stages = [stage for member in (filter_, *filter_.channels) for stage in stages_of(bare(member))]
     if to != "python" and any(one.compares_frames and not isinstance(one, Detector) for one in stages):
         raise InputError(
             f"A filter that smooths across frames cannot be exported to {to}. Export to python, or design it "
             "without across_frames."
         )
     outputs.check_free(path, overwrite)
-    header = {"version": VERSION, "purpose": _comment(chosen.designed_for)}
-    beside, companion = None, ""
+    header = {"version": VERSION, "purpose": _comment(filter_.designed_for)}
+    beside = None
+    companion = ""
     if to == "python":
-        code = python.source(chosen, header)
+        code = python.source(filter_, header)
     elif to == "c":
-        code, companion = c.sources(chosen, name or _NAMES[to], header)
+        code, companion = c.sources(filter_, name or _NAMES[to], header)
         beside = None if path.suffix.lower() == ".h" else path.with_suffix(".h")
     else:
-        code, companion = exporter(chosen, "verilog")(chosen, name or _NAMES[to], header)
+        code, companion = exporter(filter_, "verilog")(filter_, name or _NAMES[to], header)
         beside = path.with_stem(f"{path.stem}_tb")
     files = {path: code}
     if beside and _may_write_beside(beside, _REPLACEABLE + companion, overwrite):

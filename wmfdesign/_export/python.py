@@ -7,10 +7,10 @@ from wmfdesign.filters._layout import layout_of
 from wmfdesign.filters._switching import frame_shapes
 
 
-def source(chosen: Filter, header: dict[str, str]) -> str:
-    if not layout_of(chosen):
-        return exporter(chosen, "python")(chosen, **header)
-    members, numbers = members_of(chosen)
+def source(filter_: Filter, header: dict[str, str]) -> str:
+    if not layout_of(filter_):
+        return exporter(filter_, "python")(filter_, **header)
+    members, numbers = members_of(filter_)
     sources = [exporter(member, "python")(member, part=f"Settings {i}") for i, member in enumerate(members)]
     fixed = any(frame_shapes(stages_of(member)) for member in members)
-    return render_python("layout", chosen, sources=sources, numbers=numbers, has_fixed_defects=fixed, **header)
+    return render_python("layout", filter_, sources=sources, numbers=numbers, has_fixed_defects=fixed, **header)

@@ -31,8 +31,7 @@ def _wrapped(values: Any, indent: int = 4) -> str:
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([_FOLDER, *(_FOLDER / name for name in ("python", "c", "verilog"))]),
-        autoescape=jinja2.select_autoescape(["html.jinja"]),
+        loader=jinja2.FileSystemLoader([_FOLDER / name for name in ("python", "c", "verilog")]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -48,27 +47,27 @@ def template(name: str) -> jinja2.Template:
     return _environment().get_template(name)
 
 
-def render(name: str, chosen: Filter, **values: Any) -> str:
-    common = {"f": chosen, "reach": chosen.reach, "gap_reach": chosen.gap_reach}
+def render(name: str, filter_: Filter, **values: Any) -> str:
+    common = {"f": filter_, "reach": filter_.reach, "gap_reach": filter_.gap_reach}
     return template(f"{name}.jinja").render(common | values)
 
 
-def render_python(stem: str, chosen: Filter, **values: Any) -> str:
-    return render(f"{stem}.py", chosen, **{"part": None} | values)
+def render_python(stem: str, filter_: Filter, **values: Any) -> str:
+    return render(f"{stem}.py", filter_, **{"part": None} | values)
 
 
-def exporter(chosen: Filter, language: str) -> Any:
+def exporter(filter_: Filter, language: str) -> Any:
     """The function that the record of the filter's family names."""
-    if code := family_of(chosen).exporters.get(language):
+    if code := family_of(filter_).exporters.get(language):
         return resolved(code)
     able = ", ".join(repr(name) for name, family in FAMILIES.items() if language in family.exporters)
     remedy = "Reuse the filter through its filter file, with `wmfdesign apply` or wmfdesign.load_filter"
-    if others := " or ".join(family_of(chosen).exporters):
+    if others := " or ".join(family_of(filter_).exporters):
         remedy = f"Design with one of those, or export to {others}"
-    raise InputError(f"The family {chosen.family!r} cannot be exported to {language}; {able} can. {remedy}.")
+    raise InputError(f"The family {filter_.family!r} cannot be exported to {language}; {able} can. {remedy}.")
 
 
-def members_of(chosen: Filter) -> tuple[list[Filter], list[int]]:
+def members_of(filter_: Filter) -> tuple[list[Filter], list[int]]:
     """A filter's distinct settings without their layout, its own first; and which of them each channel has."""
-    members = list(dict.fromkeys((bare(chosen), *chosen.channels)))
-    return members, [members.index(member) for member in chosen.channels]
+    members = list(dict.fromkeys((bare(filter_), *filter_.channels)))
+    return members, [members.index(member) for member in filter_.channels]

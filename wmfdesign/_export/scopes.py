@@ -12,7 +12,8 @@ _INNERMOST_BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
 
 def _declared(source: str) -> set[str]:
     """The names of the file's scope: the members of its enums, and what stands outside all brackets."""
-    code, n_removed = re.sub(r"enum \{(.*?)\}", r"\1", re.sub(_COMMENT, " ", source), flags=re.DOTALL), 1
+    code = re.sub(r"enum \{(.*?)\}", r"\1", re.sub(_COMMENT, " ", source), flags=re.DOTALL)
+    n_removed = 1
     while n_removed:
         code, n_removed = _INNERMOST_BRACKETS.subn(" ", code)
     return {name for name in re.findall(_NAME, code) if not _RESERVED.fullmatch(name)}

@@ -67,7 +67,8 @@ class _Stage:
     @property
     def pipeline(self) -> list[dict[int, bool]]:
         """Each clock's registers, by their node: whether it is worked out there, or only passed on."""
-        nodes, depths = self.graph.nodes, self.graph.depths
+        nodes = self.graph.nodes
+        depths = self.graph.depths
         last_held = list(depths)
         for node, depth in zip(nodes, depths, strict=True):
             for operand in node.operands:
@@ -92,7 +93,7 @@ def _checked(members: list[Filter], mosaic: int) -> _Stage:
                 "The Verilog takes unsigned whole pixels, and this circuit is for signed or fractional ones. "
                 "Design on the sensor's own values."
             )
-    if len({(one.mode, one.cval, one.bits if isinstance(one, Circuit) else 0) for one in members}) > 1:
+    if len({(member.mode, member.cval, member.bits if isinstance(member, Circuit) else 0) for member in members}) > 1:
         raise InputError("The colours' filters differ in their border or their bits. Design with --no-per-channel.")
     graph = streamed(members, mosaic)
     if graph.operations > _MOST_OPERATIONS:
@@ -100,30 +101,32 @@ def _checked(members: list[Filter], mosaic: int) -> _Stage:
     return _Stage(members, graph)
 
 
-def _stages(chosen: Filter) -> list[_Stage]:
+def _stages(filter_: Filter) -> list[_Stage]:
     for key, remedy in _LAYOUTS.items():
-        if key in layout_of(chosen):
+        if key in layout_of(filter_):
             raise InputError(f"The Verilog filters one plane of valid pixels, and this filter {remedy}.")
-    colours = [stages_of(one) for one in chosen.channels or [bare(chosen)]]
-    if len(chosen.channels) not in (0, chosen.mosaic**2) or len(set(map(len, colours))) > 1:
+    colours = [stages_of(one) for one in filter_.channels or [bare(filter_)]]
+    if len(filter_.channels) not in (0, filter_.mosaic**2) or len(set(map(len, colours))) > 1:
         raise InputError(
             "The Verilog filters one plane, and this filter has settings for each channel. "
             "Design with --no-per-channel, or export one of its `channels`."
         )
-    return [_checked(list(members), chosen.mosaic) for members in zip(*colours, strict=True)]
+    return [_checked(list(members), filter_.mosaic) for members in zip(*colours, strict=True)]
 
 
-def sources(chosen: Filter, name: str, header: dict[str, str]) -> tuple[str, str]:
+def sources(filter_: Filter, name: str, header: dict[str, str]) -> tuple[str, str]:
     """The module, and its test bench."""
-    stages = _stages(chosen)
+    stages = _stages(filter_)
     if name in _KEYWORDS.split():
         raise InputError(f"{name!r} is a keyword of Verilog. Give another `name`.")
-    known = [one for one in (chosen, *(one for stage in stages for one in stage.members)) if isinstance(one, Windowed)]
+    known = [
+        one for one in (filter_, *(member for stage in stages for member in stage.members)) if isinstance(one, Windowed)
+    ]
     values = {
-        "f": chosen,
+        "f": filter_,
         "name": name,
         "stages": stages,
-        "bits": max(pixel_bits(one, chosen.designed_range) for one in known),
+        "bits": max(pixel_bits(one, filter_.designed_range) for one in known),
         "down": sum(stage.graph.reach[0] for stage in stages),
         "offsets_of": offsets_of,
     }

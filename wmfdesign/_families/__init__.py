@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from wmfdesign.filters._base import Filter
 
 ENTRY_POINTS = "wmfdesign.families"
-SIGHTED = ("reference", "reference-cost")  # the objectives that are shown the clean image
+SUPERVISED = ("reference", "reference-cost")  # the objectives that are shown the clean image
 COSTS = ("cost", "reference-cost")
 Code = str | Callable[..., Any]
 
@@ -40,8 +40,8 @@ class Option:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
-    """All that the other rooms know of a family.
+class FamilySpec:
+    """All that the other subpackages know of a family.
 
     Attributes
     ----------
@@ -113,7 +113,7 @@ _FOR_COSTS = {"optimizer": "archive", "generations": 400, "elements": None, "fra
 _WHOLE_ESTIMATE = {"sample_size": 2**19}  # rare defects need every tile that the model has seen
 _VERILOG = "_export.verilog:sources"
 
-WMF = Record(
+WMF = FamilySpec(
     name="wmf",
     filter="filters._weighted_median:WeightedMedian",
     design="_families.weighted_median:design",
@@ -137,7 +137,7 @@ WMF = Record(
     figures={"alternatives": "plots._filters:alternatives_panels", "masks": "plots._filters:masks_panels"},
     exporters={"python": "_export.windowed:python", "c": "_export.windowed:median_c", "verilog": _VERILOG},
 )
-CIRCUIT = Record(
+CIRCUIT = FamilySpec(
     name="circuit",
     filter="filters._circuit:Circuit",
     design="_families.circuit:design",
@@ -157,7 +157,7 @@ CIRCUIT = Record(
     figures={"circuit": "plots._circuit:circuit_panels"},
     exporters={"python": "_export.windowed:python", "c": "_export.windowed:circuit_c", "verilog": _VERILOG},
 )
-SWITCHING = Record(
+SWITCHING = FamilySpec(
     name="switching",
     filter="filters._switching:Switching",
     design="_families.switching:design",
@@ -166,7 +166,7 @@ SWITCHING = Record(
     options=(ACROSS_FRAMES,),
     exporters={"python": "_export.switching:python", "c": "_export.switching:c"},
 )
-BILATERAL = Record(
+BILATERAL = FamilySpec(
     name="bilateral",
     filter="filters._bilateral:Bilateral",
     design="_families.bilateral:design",
@@ -176,7 +176,7 @@ BILATERAL = Record(
     figures={"residuals": "plots._tuning:residuals_panels"},
     exporters={"python": "_export.bilateral:python", "c": "_export.bilateral:c"},
 )
-DCT = Record(
+DCT = FamilySpec(
     name="dct",
     filter="filters._dct:DctShrinkage",
     design="_families.dct:design",
@@ -186,13 +186,13 @@ DCT = Record(
     exporters={"python": "_export.dct:python", "c": "_export.dct:c"},
 )
 _OTHERS = (
-    Record(
+    FamilySpec(
         name="robust-bilateral",
         filter="filters._robust_bilateral:RobustBilateral",
         design="_families.smoothers:design_robust",
         removes="both",
     ),
-    Record(
+    FamilySpec(
         name="similar-bilateral",
         filter="filters._similar_bilateral:SimilarBilateral",
         design="_families.smoothers:design_similar",
@@ -201,13 +201,13 @@ _OTHERS = (
         removes="grain",
         options=(Option("search_radius", int, "similar-bilateral: how far to look; 0 is everywhere."),),
     ),
-    Record(
+    FamilySpec(
         name="graph",
         filter="filters._graph:GraphSwitchingMedian",
         design="_families.graph:design",
         removes="impulses",
     ),
-    Record(
+    FamilySpec(
         name="auto",
         design="_families.auto:design",
         check="_families.auto:check",
@@ -218,32 +218,34 @@ _OTHERS = (
         options=(ONLY, ACROSS_FRAMES),
     ),
     # Those that are built from others.
-    Record(
+    FamilySpec(
         name="colour-bilateral",
         filter="filters._colour_bilateral:ColourBilateral",
         exporters={"python": "_export.bilateral:colour_python", "c": "_export.bilateral:colour_c"},
     ),
-    Record(
+    FamilySpec(
         name="chain",
         filter="filters._chain:Chain",
         exporters={"python": "_export.chain:python", "c": "_export.chain:c", "verilog": _VERILOG},
     ),
-    Record(name="regional", filter="filters._regional:Regional", figures={"regions": "plots._regions:regions_panels"}),
-    Record(name="outside", filter="filters._function:OutsideFilter"),
+    FamilySpec(
+        name="regional", filter="filters._regional:Regional", figures={"regions": "plots._regions:regions_panels"}
+    ),
+    FamilySpec(name="outside", filter="filters._function:OutsideFilter"),
     # The papers' rivals.
-    Record(name="switching-median", filter="filters._rivals:SwitchingMedian"),
-    Record(name="psm", filter="filters._rivals:ProgressiveSwitchingMedian"),
-    Record(name="rold-epr", filter="filters._rivals:RoldEpr"),
-    Record(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
+    FamilySpec(name="switching-median", filter="filters._rivals:SwitchingMedian"),
+    FamilySpec(name="psm", filter="filters._rivals:ProgressiveSwitchingMedian"),
+    FamilySpec(name="rold-epr", filter="filters._rivals:RoldEpr"),
+    FamilySpec(name="rscbf", filter="filters._robust_bilateral:RobustSelfCrossBilateral"),
 )
 FAMILIES = {family.name: family for family in (WMF, CIRCUIT, SWITCHING, BILATERAL, DCT, *_OTHERS)}
 
 
-def designed() -> dict[str, Record]:
+def designed() -> dict[str, FamilySpec]:
     return {name: family for name, family in FAMILIES.items() if family.design}
 
 
-def stored() -> dict[str, Record]:
+def stored() -> dict[str, FamilySpec]:
     return {name: family for name, family in FAMILIES.items() if family.filter}
 
 
@@ -267,7 +269,7 @@ def _add_entry_point(name: str, value: str) -> None:
         warnings.warn(f"{message} Mend or remove its package.", DataWarning, stacklevel=2)
 
 
-def look_for(name: Any) -> Record | None:
+def look_for(name: Any) -> FamilySpec | None:
     """The families of installed packages are imported only when a name is asked for that no other has."""
     if isinstance(name, str) and name not in FAMILIES:
         from importlib.metadata import entry_points
@@ -279,22 +281,22 @@ def look_for(name: Any) -> Record | None:
 
 
 def function_of(name: str) -> Callable[..., Any]:
-    if (record := look_for(name)) and record.function:
-        return record.function
+    if (spec := look_for(name)) and spec.function:
+        return spec.function
     raise InputError(
         f"The family {name!r} is not registered. Install its package, or import the module that adds it (--module)."
     )
 
 
-def to_design(name: Any) -> Record:
+def to_design(name: Any) -> FamilySpec:
     name = getattr(name, "name", name)  # a `Family` stands for its name
     look_for(name)
     return FAMILIES[checks.choice("family", name, designed())]
 
 
-def family_of(chosen: "Filter") -> Record:
+def family_of(filter_: "Filter") -> FamilySpec:
     """A user's own kind of filter has an empty record."""
-    return FAMILIES.get(chosen.family) or Record(name=chosen.family)
+    return FAMILIES.get(filter_.family) or FamilySpec(name=filter_.family)
 
 
 def figure_names() -> list[str]:

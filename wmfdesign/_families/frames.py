@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._core.checks import InputError
 from wmfdesign._layout.input import Input
 from wmfdesign._layout.planes import LEAST_SIDE, Plane
@@ -14,7 +15,6 @@ from wmfdesign._model.weights import load_weights
 from wmfdesign.filters._frames import N_NEIGHBOURS, expected_from, without_passing
 from wmfdesign.filters._known import KnownDefects
 from wmfdesign.filters._noiseless import spread
-from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import ANY_BLUR, THRESHOLD, SpotRule
 from wmfdesign.filters._switching import Switching, idle_filter
 from wmfdesign.noise._hints import dark_offsets

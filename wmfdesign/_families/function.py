@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from wmfdesign._core import checks, outside
+from wmfdesign._core import checks, plugins
 from wmfdesign._core.checks import InputError
-from wmfdesign._families import DISTANCE_OBJECTIVES, FAMILIES, Record, checked_name
+from wmfdesign._families import DISTANCE_OBJECTIVES, FAMILIES, FamilySpec, checked_name
 from wmfdesign._families.tuning import Grid, Tunable
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._function import OutsideFilter, check_storable
+from wmfdesign.filters._function import PluginFilter, check_storable
 from wmfdesign.noise._risk import Risk
 from wmfdesign.problems import GridSpace
 
 Values = Mapping[str, Iterable[Any]] | GridSpace
-_OBJECTIVES = {"impulses": Record.objectives, "grain": DISTANCE_OBJECTIVES, "both": DISTANCE_OBJECTIVES}
+_OBJECTIVES = {"impulses": FamilySpec.objectives, "grain": DISTANCE_OBJECTIVES, "both": DISTANCE_OBJECTIVES}
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,17 @@ def _storable(space: Values) -> GridSpace:
     return grid
 
 
-def record_for(
+def spec_for(
     name: str, removes: str, space: Callable[[Any], GridSpace], make: Callable[[dict[str, Any]], Filter], **more: Any
-) -> Record:
+) -> FamilySpec:
     """`space` takes the noisy pixels, and `make` a point's parameters."""
 
     def grid(risk: Risk, options: Mapping[str, Any]) -> Grid:
         return Grid(space(risk.pixels.copy()), lambda **parameters: make(parameters), threaded=False)
 
-    return Record(name=name, design=Tunable(grid, removes), removes=removes, objectives=_OBJECTIVES[removes], **more)
+    return FamilySpec(
+        name=name, design=Tunable(grid, removes), removes=removes, objectives=_OBJECTIVES[removes], **more
+    )
 
 
 def register(family: Any, module: str) -> None:
@@ -91,12 +93,12 @@ def register(family: Any, module: str) -> None:
         raise InputError(f"The family {family.name!r} belongs to {owner}. Give yours another name.")
 
     def space(pixels: Any) -> GridSpace:
-        with outside.blamed(f"The space of the family {family.name!r}"):
+        with plugins.blamed(f"The space of the family {family.name!r}"):
             return _storable(family.space(pixels) if callable(family.space) else family.space)
 
-    make = partial(OutsideFilter, family.name)
+    make = partial(PluginFilter, family.name)
     values = family.space if callable(family.space) else (grid := grid_of(family.space)).axes | {"": grid.start()}
-    FAMILIES[family.name] = record_for(
+    FAMILIES[family.name] = spec_for(
         family.name,
         family.removes,
         space,
@@ -118,4 +120,4 @@ def register_family(family: Family) -> None:
     family : Family
         Its name must not be that of a built-in family, or of another module's.
     """
-    register(family, sys._getframe(1).f_globals.get("__name__", outside.SCRIPT))
+    register(family, sys._getframe(1).f_globals.get("__name__", plugins.SCRIPT))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._families.tuning import Grid, Tunable, steps
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._graph import GraphSwitchingMedian, scores_of
-from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.noise._risk import Risk
 from wmfdesign.problems import GridSpace

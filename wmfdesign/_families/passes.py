@@ -13,8 +13,8 @@ import numpy as np
 from wmfdesign._families.tuning import AxisSpace, Grid
 from wmfdesign._kernels import buffers, switching
 from wmfdesign._layout.sample import DEFAULT_SIZE
+from wmfdesign._tiling.borders import pad
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._borders import pad
 from wmfdesign.filters._switching import Switching
 from wmfdesign.noise._impulses import N_BINS, ImpulseNoise
 from wmfdesign.noise._risk import Risk
@@ -103,7 +103,8 @@ class _Fit:
 
     def filter(self, start: str) -> Switching:
         """`start` is the first guess, such as "median 1" with its radius."""
-        kind, radius = start.split()[0], int(start.split()[1])
+        kind = start.split()[0]
+        radius = int(start.split()[1])
         rank = {"lower": -1, "upper": 1}.get(kind, 0)
         if kind == "mode":
             guess, spread = self.run(switching.modes(radius), 2, self.pad(self.values), switching.MODE_GREY)

@@ -16,7 +16,7 @@ from wmfdesign._layout.sample import sheet_for
 from wmfdesign._layout.sheet import without_gaps
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._dct import MAX_DEPTH, DctShrinkage, grey_part
-from wmfdesign.filters._opponents import OPPONENTS
+from wmfdesign.filters._luma_chroma import LUMA_CHROMA
 from wmfdesign.noise._brief import brief_of, is_quieter
 from wmfdesign.noise._risk import Errors, Risk
 from wmfdesign.noise._stein import Stein
@@ -67,7 +67,7 @@ def _steins(task: Task, risk: Risk, runs: Sequence[Sequence[int]], size: int) ->
         floats = stack.astype(risk.pixels.dtype)
         if risk.n_layers == 1:
             return [np.concatenate(floats.swapaxes(0, 1), axis=1)]
-        luma, *chroma = np.einsum("oc,tcyx->otyx", OPPONENTS.astype(floats.dtype), floats)
+        luma, *chroma = np.einsum("oc,tcyx->otyx", LUMA_CHROMA.astype(floats.dtype), floats)
         return [luma, np.concatenate(chroma, axis=1)]
 
     risks = [risk] if risk.n_layers == 1 else risk.luma_and_chroma()

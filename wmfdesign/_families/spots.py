@@ -9,8 +9,8 @@ from scipy import ndimage
 from wmfdesign._families.task import Task
 from wmfdesign._families.tuning import AxisSpace, Grid, short
 from wmfdesign._kernels.fill import PAIRS
+from wmfdesign._tiling.canvas import Canvas
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._peaks import Peaks, peaks_over
 from wmfdesign.filters._spot_rule import ANY_BLUR, CLIFF, NO_HALO, SIDES, THRESHOLD, SpotRule

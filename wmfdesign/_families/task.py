@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wmfdesign._core.advice import Advice
-from wmfdesign._families import SIGHTED
+from wmfdesign._families import SUPERVISED
 from wmfdesign._families.details import Details
 from wmfdesign._layout.sample import Sample, draw
 from wmfdesign.filters._base import Filter
@@ -65,7 +65,7 @@ class Task:
     def risk(self, size: int | None = None, *, blind: bool = False) -> Risk:
         """On about that many pixels. It is the true error if the objective is, unless it is to be `blind`."""
         sample = self.estimate.thinned(size or self.sample_size)
-        return self._after_earlier(sample.risk(self.mode, sighted=self.objective in SIGHTED and not blind))
+        return self._after_earlier(sample.risk(self.mode, supervised=self.objective in SUPERVISED and not blind))
 
     @functools.cached_property
     def _after_earlier(self) -> Callable[[Risk], Risk]:

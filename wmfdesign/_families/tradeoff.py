@@ -17,7 +17,8 @@ def worth_choosing(errors: np.ndarray, noisy: float) -> list[int]:
     parts = np.maximum(errors[:, :2], 0)
     rows = np.flatnonzero(moocore.is_nondominated(parts) & (errors[:, 2] < noisy))
     least = max(errors[0, 2], 1e-6 * noisy, 1e-300)  # the best can be perfect
-    places, chosen = np.log(parts + _FLOOR * least), [0]
+    places = np.log(parts + _FLOOR * least)
+    chosen = [0]
     while len(rows) and len(chosen) < _MOST:
         gaps = np.abs(places[rows, None, 0] - places[chosen, 0]).min(axis=1)
         # Among gaps alike, those near the best count for more.

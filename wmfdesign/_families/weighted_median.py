@@ -10,7 +10,7 @@ from wmfdesign._core import checks
 from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_SCORED_WEIGHT
-from wmfdesign._families import COSTS, SIGHTED, WMF
+from wmfdesign._families import COSTS, SUPERVISED, WMF
 from wmfdesign._families.passes import with_fitted_fill
 from wmfdesign._families.task import Run, Task
 from wmfdesign._families.tradeoff import worth_choosing
@@ -52,7 +52,9 @@ def _under_every_centre(genome: np.ndarray) -> np.ndarray:
 
 
 def _space(objective: str, options: Mapping[str, Any]) -> WindowSpace:
-    elements, frame, bound = options["elements"], options["frame"], options["max_operations"]
+    elements = options["elements"]
+    frame = options["frame"]
+    bound = options["max_operations"]
     space = WindowSpace(
         2 if elements is None else elements,
         frame,
@@ -138,7 +140,7 @@ def design(task: Task) -> Run:
     split = task.searcher.optimizer.multi_objective
     risk = with_fitted_fill(task.risk(blind=True).keeping_noise())
     blind = RiskProblem(risk, space, split=split)
-    judge = ReferenceProblem(task.sample(), None, space, split=split) if task.objective in SIGHTED else blind
+    judge = ReferenceProblem(task.sample(), None, space, split=split) if task.objective in SUPERVISED else blind
 
     @functools.cache
     def papers(objective: str) -> FilterProblem:

@@ -44,7 +44,9 @@ def _unpacked(path: Path) -> tuple[str, Origin]:
         return "Zarr", Origin(path.name, path.absolute(), stamp(path))
     if formats.is_dicom_folder(path):
         return "DICOM", Origin(path.name, path.absolute(), stamp(path))
-    head, plain, holder = formats.head_of(path), path.absolute(), None
+    head = formats.head_of(path)
+    plain = path.absolute()
+    holder = None
     for packer in (packer for packer, mark in PACKERS.values() if head.startswith(mark)):
         holder = _Scratch()
         plain = holder.folder / path.stem
@@ -243,9 +245,11 @@ def check_fits(path: Path, parts: Sequence[Source], overwrite: bool = True) -> N
 
 def write_parts(path: storage.PathLike, parts: Sequence[Source], *, overwrite: bool) -> None:
     """Write a file's images, with the rest of that file if the format is the same."""
-    path, source = Path(path), parts[0]
+    path = Path(path)
+    source = parts[0]
     name = output_format(path, source)
-    module, store = formats.module_of(name), name == "Zarr"
+    module = formats.module_of(name)
+    store = name == "Zarr"
     if store and path.exists() and not is_store(path) and (path.is_file() or any(path.iterdir())):
         raise InputError(f"{path} exists, and is no Zarr store. Choose another name.")
     _check_apart(path, source)
@@ -268,7 +272,7 @@ def _warn_of_losses(path: Path, source: Source, name: str) -> None:
     stated = {"no-data value": source.nodata, "mask": source.flags, "mosaic pattern": source.mosaic}
     stated[formats.CALIBRATION] = any(source.steps) and name != "NIfTI"
     if lost := {*source.declares, *(what for what, value in stated.items() if value)} - set(FORMATS[name].carries):
-        remedy = f"; a {source.format} file would" * FORMATS[source.format].written
+        remedy = f"; a {source.format} file would" if FORMATS[source.format].written else ""
         source.warn(f"{path.name} does not keep the input's metadata ({', '.join(sorted(lost))}){remedy}.")
 
 

@@ -20,7 +20,8 @@ class Step(NamedTuple):
 
 def step(size: Any, unit: str, start: Any = 0.0) -> Step | None:
     """None, if the file's numbers are no calibration."""
-    size, start = float(str(size)), float(str(start))  # so that a float32's 0.1 stays 0.1
+    size = float(str(size))
+    start = float(str(start))  # so that a float32's 0.1 stays 0.1
     return Step(size, unit, start + 0.0) if 0 < abs(size) < math.inf and math.isfinite(start) else None
 
 
@@ -38,7 +39,8 @@ def _escaped(unit: str) -> str:
 def for_tiff(steps: tuple[Step | None, ...], axes: tuple[str, ...], dtype: np.dtype, channels: int) -> dict[str, Any]:
     """tifffile's arguments: in ImageJ's way where that can hold the image, and else in the JSON description."""
     *stacked, down, across = (None, *steps) if len(steps) == 1 else steps
-    unit, options = across.unit if across else "", dict[str, Any]()
+    unit = across.unit if across else ""
+    options = dict[str, Any]()
     sizes = [_in_unit(one, unit) or abs(one.size if one else 1) for one in (across, down)]
     if (across or down) and all(2**-31 < size < 2**31 for size in sizes):
         options |= {"resolution": tuple(1 / size for size in sizes), "resolutionunit": "NONE"}
@@ -47,9 +49,10 @@ def for_tiff(steps: tuple[Step | None, ...], axes: tuple[str, ...], dtype: np.dt
     )
     fits = [letter for letter in _IMAGEJ_AXES if letter in letters] == letters and len(letters) == len(stacked)
     if not (fits and len(steps) > 1 and (dtype.char in "BHhf" if not channels else (dtype.char, channels) == ("B", 3))):
-        return options | {"metadata": {"calibration": [one and one._asdict() for one in steps]}}
-    notes: dict[str, Any] = {"axes": "".join(letters) + "YX" + "S" * bool(channels)}
-    notes |= {"unit": _escaped(unit)} if across else {}
+        return options | {"metadata": {"calibration": [step and step._asdict() for step in steps]}}
+    notes: dict[str, Any] = {"axes": "".join(letters) + ("YXS" if channels else "YX")}
+    if across:
+        notes["unit"] = _escaped(unit)
     notes |= {"yunit": _escaped(down.unit)} if down and _in_unit(down, unit) is None else {}
     for letter, one in zip(("X", "Y", *letters), (across, down, *stacked), strict=True):
         if one and letter == "T":

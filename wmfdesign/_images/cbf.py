@@ -21,7 +21,8 @@ def _split(path: Path) -> tuple[bytes, bytes, bytes]:
     size = _SIZE.search(head)
     if not (start and size and b"x-cbf_byte_offset" in head.lower()):
         raise InputError("it holds no pixels in the byte-offset packing, the only one that is read. Convert it.")
-    packed, tail = rest[: int(size[2])], rest[int(size[2]) :]
+    packed = rest[: int(size[2])]
+    tail = rest[int(size[2]) :]
     if len(packed) < int(size[2]):
         raise ValueError("it ends before its pixels do")
     if (stated := _CHECKSUM.search(head)) and stated[2] != compression.md5sum(packed):

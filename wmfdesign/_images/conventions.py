@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._core.axes import TIMES, channel_axis_in
 from wmfdesign._images import slabs
 from wmfdesign._images.source import Slices, Source, either
-from wmfdesign.filters._invalid import checked_nodata
 
 _SCALES = ("scale_factor", "add_offset", "scaling_factor", "offset")
 KNOWN = ("_Unsigned", "_FillValue", "missing_value", "nodata", "valid_range", "valid_min", "valid_max", *_SCALES)
@@ -28,8 +28,12 @@ class Arranged:
     """An array with its axes in that `order`, and its values seen as `dtype`."""
 
     def __init__(self, array: Any, order: Sequence[int], dtype: np.dtype) -> None:
-        self._array, self._order, self._back = array, list(order), np.argsort(order)
-        self.shape, self.ndim, self.dtype = tuple(array.shape[i] for i in order), len(order), dtype
+        self._array = array
+        self._order = list(order)
+        self._back = np.argsort(order)
+        self.shape = tuple(array.shape[i] for i in order)
+        self.ndim = len(order)
+        self.dtype = dtype
         chunks = getattr(array, "shards", None) or array.chunks
         self.chunks = chunks and tuple(chunks[i] for i in order)
 
@@ -52,7 +56,8 @@ class Arranged:
 
 def _order(shape: tuple[int, ...], names: Sequence[str]) -> list[int]:
     """Rows and columns come last, before any channels that are last already."""
-    axes, names = list(range(len(shape))), [name.lower() for name in names]
+    axes = list(range(len(shape)))
+    names = [name.lower() for name in names]
     if len(names) != len(shape) or channel_axis_in(names) == len(shape) - 1:
         return axes
     plane = [i for i in axes if names[i] in (*_DOWN, *_ACROSS) and shape[i] > 1]
@@ -80,7 +85,8 @@ def source_of(
     **more: Any,
 ) -> Source:
     """`opened()` is a context that gives the array again, and `flags()` one that gives its mask, of the same shape."""
-    stored, order = array.dtype, _order(array.shape, names)
+    stored = array.dtype
+    order = _order(array.shape, names)
     sign = {"true": "u", "false": "i"}.get(text_of(attributes.get("_Unsigned", "")).lower(), stored.kind)
     dtype = np.dtype(f"{sign}{stored.itemsize}") if stored.kind in "iu" else stored.newbyteorder("=")
 
@@ -95,7 +101,8 @@ def source_of(
         return slices
 
     ends = said("valid_range") or [*(said("valid_min")[:1] or [-math.inf]), *(said("valid_max")[:1] or [math.inf])]
-    slices, scaled = slices_of(opened, dtype), any(said(name) not in ([], [name[:3] == "sca"]) for name in _SCALES)
+    slices = slices_of(opened, dtype)
+    scaled = any(said(name) not in ([], [name[:3] == "sca"]) for name in _SCALES)
     # A range in another type than the packed values is on their unpacked scale.
     kinds = {
         np.asarray(attributes[key]).dtype.kind for key in ("valid_range", "valid_min", "valid_max") if key in attributes

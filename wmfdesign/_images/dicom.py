@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._core import arrays, outputs
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import calibration, dicom_copy, dicom_frames, formats
 from wmfdesign._images.dicom_frames import Frame
 from wmfdesign._images.source import Source, listed, pick, reader, stamp
-from wmfdesign.filters._invalid import checked_nodata
 
 _BAND = 64  # rows that are unscaled at a time: the doubles of a whole 2048x2048 frame take over 100 MB
 _SAME_PLACE = 2  # decimals of a millimetre
@@ -34,7 +34,8 @@ def _frames(path: Path, version: object) -> tuple[list[Frame], list[str]]:
     """With the names of a folder's files that hold no image."""
     if path.is_file():
         return dicom_frames.frames_in(path, dicom_frames.opened(path)), []
-    found, others = [], [one.name for one in sorted(path.iterdir()) if formats.is_stub(one)]
+    found = []
+    others = [one.name for one in sorted(path.iterdir()) if formats.is_stub(one)]
     for file in formats.dicom_files(path):
         try:
             if _is_image(dataset := dicom_frames.opened(file)):
@@ -100,7 +101,9 @@ def _is_padding(frame: Frame, values: np.ndarray) -> np.ndarray:
 
 def _source(frames: list[Frame], name: str) -> Source:
     frames, axes, places = _arranged(frames)
-    first, dtype, gaps = frames[0], _dtype_of(frames), np.diff(places)
+    first = frames[0]
+    dtype = _dtype_of(frames)
+    gaps = np.diff(places)
     axes = {axis: size for axis, size in axes.items() if size > 1}
     along = {
         "T": calibration.step(first.seconds or 0, "s"),
@@ -108,9 +111,9 @@ def _source(frames: list[Frame], name: str) -> Source:
     }
     across = [calibration.step(size, "mm") for size in (first.spacing if len(first.spacing) == 2 else (0, 0))]
     uneven = gaps.size and np.ptp(gaps) > _UNEVEN * np.median(gaps)
-    irregular = "Some slices share a place and others do not, so they form no whole volumes." * (
-        "Z" in axes and not places
-    )
+    irregular = ""
+    if "Z" in axes and not places:
+        irregular = "Some slices share a place and others do not, so they form no whole volumes."
     # One value that means padding in every frame can be given as such. Anything else needs a mask.
     marks = {tuple(_rescaled(frame, frame.padding, dtype).tolist()) for frame in frames}
     value = set(next(iter(marks))) if len(marks) == 1 else None
@@ -156,7 +159,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
 
 def _unscaled(frame: Frame, values: np.ndarray, old: Callable[[], np.ndarray], filtered: bool) -> np.ndarray:
     """Rounding must not turn a valid pixel into padding."""
-    new, whole = np.empty(values.shape, frame.dtype), frame.dtype.kind != "f"
+    new = np.empty(values.shape, frame.dtype)
+    whole = frame.dtype.kind != "f"
     for top in range(0, len(values), _BAND):
         levels = (values[top : top + _BAND].astype(float) - frame.intercept) / frame.slope
         band = arrays.cast(np.nan_to_num(levels).clip(*frame.limits) if whole else levels, frame.dtype)
@@ -185,7 +189,8 @@ def _files(parts: Sequence[Source]) -> Iterator[tuple[Path, Callable[[Path], Non
             return parts[place[0]].metadata["frames"][place[1]]
 
         def new(place: tuple[int, int]) -> np.ndarray:
-            frame, values = frame_at(place), readers[place[0]](place[1])
+            frame = frame_at(place)
+            values = readers[place[0]](place[1])
             return _unscaled(frame, values, lambda: next(_stored([frame], [0]))[1], bool(parts[0].history))
 
         def write_one(own: list[tuple[int, int]], path: Path) -> None:

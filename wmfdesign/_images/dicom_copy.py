@@ -35,7 +35,8 @@ def _mark(dataset: Any, history: str, made_by: str) -> None:
     """The new UIDs follow from the old ones and the filter, so that files written apart stay one series."""
     if dataset.get("SOPClassUID") and dataset.get("SOPInstanceUID"):
         origin = pydicom.Dataset()
-        origin.ReferencedSOPClassUID, origin.ReferencedSOPInstanceUID = dataset.SOPClassUID, dataset.SOPInstanceUID
+        origin.ReferencedSOPClassUID = dataset.SOPClassUID
+        origin.ReferencedSOPInstanceUID = dataset.SOPInstanceUID
         dataset.SourceImageSequence = [origin]
     for name, salt in _NEW_UIDS.items():
         sources = [str(dataset.get(name) or ""), salt, made_by]
@@ -67,10 +68,12 @@ def _describe_pixels(dataset: Any, dtype: np.dtype) -> None:
     if dicom_frames.has_palette(dataset):
         for element in [one for one in dataset if "PaletteColorLookupTable" in one.keyword]:
             del dataset[element.tag]
-        dataset.SamplesPerPixel, dataset.PixelRepresentation = 3, 0
+        dataset.SamplesPerPixel = 3
+        dataset.PixelRepresentation = 0
         dataset.BitsAllocated = dataset.BitsStored = 8 * dtype.itemsize
     if dataset.get("SamplesPerPixel") == 3:
-        dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
+        dataset.PhotometricInterpretation = "RGB"
+        dataset.PlanarConfiguration = 0
     if dataset.BitsAllocated == 1:
         raise Source.Unfit("filtered pixels of one bit")
     if "BitsStored" in dataset:
@@ -91,14 +94,16 @@ def _encoded(origin: Path, write: Callable[[io.BytesIO], None]) -> bytes:
 def write(path: Path, old: dicom_frames.Frame, frames: Iterable[np.ndarray], source: Source) -> None:
     """`frames` are the stored values of each, in the file's order. They are never all in memory."""
     dataset = dicom_frames.opened(old.path)
-    tag, size = dicom_frames.pixel_tag(dataset) or 0, dicom_frames.n_frames(dataset) * math.prod(old.shape)
+    tag = dicom_frames.pixel_tag(dataset) or 0
+    size = dicom_frames.n_frames(dataset) * math.prod(old.shape)
     if (n_bytes := size * old.dtype.itemsize) > _MOST_BYTES:
         raise Source.Unfit("over 4 GB of pixels without compression")
     with dicom_frames.quietly(), path.open("wb") as file:
         del dataset[tag]
         _mark(dataset, source.history, source.made_by)
         _describe_pixels(dataset, old.dtype)
-        later, syntax = pydicom.Dataset(), dataset.file_meta.TransferSyntaxUID
+        later = pydicom.Dataset()
+        syntax = dataset.file_meta.TransferSyntaxUID
         for key in [key for key in dataset.keys() if key > tag]:  # noqa: SIM118
             later.add(dataset[key])
             del dataset[key]
@@ -116,7 +121,8 @@ def write(path: Path, old: dicom_frames.Frame, frames: Iterable[np.ndarray], sou
 
         def write_later(buffer: io.BytesIO) -> None:
             rest = DicomFileLike(buffer)
-            rest.is_little_endian, rest.is_implicit_VR = syntax.is_little_endian, syntax.is_implicit_VR
+            rest.is_little_endian = syntax.is_little_endian
+            rest.is_implicit_VR = syntax.is_implicit_VR
             filewriter.write_dataset(rest, later, dataset.get("SpecificCharacterSet", "iso8859"))
 
         file.write(_encoded(old.path, write_later))

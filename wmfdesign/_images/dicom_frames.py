@@ -120,7 +120,8 @@ class Frame:
 
 
 def _check_whole(path: Path, dataset: Any, tag: int) -> None:
-    syntax, element = dataset.file_meta.TransferSyntaxUID, dataset.get_item(tag, keep_deferred=True)
+    syntax = dataset.file_meta.TransferSyntaxUID
+    element = dataset.get_item(tag, keep_deferred=True)
     if syntax.is_compressed:
         return
     needed = int(pixels.utils.get_expected_length(dataset))
@@ -135,17 +136,23 @@ def frames_in(path: Path, dataset: Any) -> list[Frame]:
     if (tag := pixel_tag(dataset)) is None:
         raise InputError("it holds no pixels, or is cut short. Give a whole DICOM image.")
     channels = 3 if has_palette(dataset) else int(dataset.get("SamplesPerPixel") or 1)
-    check_size(*(shape := (int(dataset.Rows), int(dataset.Columns), *[channels] * (channels > 1))))
+    shape: tuple[int, ...] = (int(dataset.Rows), int(dataset.Columns))
+    if channels > 1:
+        shape += (channels,)
+    check_size(*shape)
     _check_whole(path, dataset, tag)
     if n_frames(dataset) > path.stat().st_size:
         raise ValueError("it ends before its frames do")
-    dtype, limits, padding = stored_dtype(dataset), stored_range(dataset), _padding(dataset) * (channels == 1)
+    dtype = stored_dtype(dataset)
+    limits = stored_range(dataset)
+    padding = _padding(dataset) * (channels == 1)
     if has_palette(dataset):
         dtype = pixels.apply_color_lut(np.zeros((1, 1), dtype), dataset).dtype
         limits = 0, np.iinfo(dtype).max
 
     meanings = tuple(what for name, what in _MEANINGS.items() if name in dataset)
-    meanings += ("low values shown as white",) * (dataset.get("PhotometricInterpretation") == "MONOCHROME1")
+    if dataset.get("PhotometricInterpretation") == "MONOCHROME1":
+        meanings += ("low values shown as white",)
     offsets = np.ravel(np.array(dataset.get("GridFrameOffsetVector") or (), float))  # of a dose's planes
 
     def frame(number: int) -> Frame:

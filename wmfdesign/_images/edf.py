@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from fabio import edfimage
 
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._images.source import Source, check_size, pick, reader
-from wmfdesign.filters._invalid import checked_nodata
 
 _STORAGE = re.compile("Compression|BinaryFile", re.IGNORECASE)
 
@@ -27,7 +27,8 @@ def _frames(path: Path) -> Iterator[list[Any]]:
 
 
 def _pixels(frame: Any) -> np.ndarray:
-    pixels, frame.data = frame.data, None  # or else the frame would keep them
+    pixels = frame.data
+    frame.data = None  # or else the frame would keep them
     return np.asarray(pixels, pixels.dtype.newbyteorder("="))
 
 
@@ -96,7 +97,8 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         return
     origin = source.origin.checked()
     with contextlib.ExitStack() as stack:
-        frames, new = stack.enter_context(_frames(origin)), dict[int, Any]()
+        frames = stack.enter_context(_frames(origin))
+        new = dict[int, Any]()
         for part in parts:
             get = stack.enter_context(reader(part.slices))
             new |= {number: functools.partial(get, i) for i, number in enumerate(part.metadata["frames"])}
@@ -111,6 +113,7 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         shutil.copyfile(origin, path)
         with path.open("r+b") as file:
             for number, get_pixels in new.items():
-                values, order = get_pixels(), "<" if "low" in _said(frames[number], "ByteOrder") else ">"
+                values = get_pixels()
+                order = "<" if "low" in _said(frames[number], "ByteOrder") else ">"
                 file.seek(frames[number].start)
                 file.write(np.ascontiguousarray(values, values.dtype.newbyteorder(order)).data)

@@ -65,8 +65,10 @@ def _leaves_pixels(flags: Iterator[np.ndarray], size: int) -> bool:
 
 
 def _source(path: Path, parts: Any, index: int, name: str) -> Source:
-    part, place = parts[index], parts.fileinfo(index)
-    shape, header = tuple(part.shape), part.header.copy()
+    part = parts[index]
+    place = parts.fileinfo(index)
+    shape = tuple(part.shape)
+    header = part.header.copy()
     check_size(*shape[-2:])
     dtype = part.section[(0,) * (len(shape) - 1) + (slice(0, 1),)].dtype.newbyteorder("=")
     quality = [
@@ -127,10 +129,14 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
 
 def _write_image(file: Any, source: Source) -> None:
     header, start, _ = source.metadata.get("fits", (fits.Header(), 0, 0))
-    old, header = {key: header[key] for key in _SCALE if key in header}, header.copy()
+    old = {key: header[key] for key in _SCALE if key in header}
+    header = header.copy()
     # Scaled integers are read as floats. Filtered ones go back on that scale; a user's own floats may not fit it.
     scaled = bool(source.history) and not source.retyped and source.dtype.kind == "f" and old.get("BITPIX", 0) > 0
-    for key in (*_STALE, "BSCALE", "BZERO", *["BLANK"] * (source.dtype.kind == "f")):
+    stale = [*_STALE, "BSCALE", "BZERO"]
+    if source.dtype.kind == "f":
+        stale.append("BLANK")
+    for key in stale:
         header.remove(key, ignore_missing=True, remove_all=True)
     dtype = np.dtype("u1" if old["BITPIX"] == 8 else f"i{old['BITPIX'] // 8}") if scaled else source.dtype
     # Given a stand-in of the right shape, astropy sets the structural cards, BZERO among them.

@@ -34,7 +34,10 @@ class Format:
     gives_way: bool = False
 
 
-PROFILE, EXIF, RESOLUTION, CALIBRATION = "colour profile", "EXIF", "resolution", "calibration"
+PROFILE = "colour profile"
+EXIF = "EXIF"
+RESOLUTION = "resolution"
+CALIBRATION = "calibration"
 _ONLY_READ: dict[str, Any] = {"strict": False, "written": False, "gives_way": True}
 FORMATS = {
     "PNG": Format("png", (".png",), (b"\x89PNG",), carries=(PROFILE, EXIF, RESOLUTION)),
@@ -136,7 +139,8 @@ def module_of(name: str) -> ModuleType:
     except ModuleNotFoundError as error:
         if not FORMATS[name].extra:
             raise
-        needed, extra = (error.name or "").partition(".")[0], FORMATS[name].extra
+        needed = (error.name or "").partition(".")[0]
+        extra = FORMATS[name].extra
         raise InputError(f"{name} files need {needed}. Install the extra: pip install '.[{extra}]'.") from None
 
 

@@ -27,7 +27,8 @@ def _check_whole(path: Path) -> None:
 
 
 def _source(path: Path, file: Any, index: int, name: str) -> Source:
-    count, kind = file.dataShape[index], int(file.dataType[index])
+    count = file.dataShape[index]
+    kind = int(file.dataType[index])
     if kind not in _TYPES or count > 4:
         raise InputError("its kind of Gatan image cannot be read. Save it as grey values, with up to four axes.")
 
@@ -35,15 +36,20 @@ def _source(path: Path, file: Any, index: int, name: str) -> Source:
         return file.allTags.get(f".ImageList.{index + 1}.ImageData.Calibrations.{key}", usual)
 
     def scale_of(key: str) -> calibration.Step | None:
-        size, unit = float(str(said(f"{key}.Scale", 1))), said(f"{key}.Units", "")
+        size = float(str(said(f"{key}.Scale", 1)))
+        unit = said(f"{key}.Units", "")
         unit = unit if isinstance(unit, str) else "".join(map(chr, np.ravel(unit)))
         start = -float(str(said(f"{key}.Origin", 0))) * size
         return calibration.step(size, unit, start) if unit or size != 1 or start else None
 
     sizes = [int(axis[index]) for axis in (file.xSize, file.ySize, file.zSize, file.zSize2)][:count]
-    shape, stored = tuple(sizes[::-1]), np.dtype(f"<{_TYPES[kind]}")
+    shape = tuple(sizes[::-1])
+    stored = np.dtype(f"<{_TYPES[kind]}")
     raw.check_holds(path, start := int(file.dataOffset[index]), math.prod(shape[:-2]), shape[-2:], stored)
     steps = tuple(scale_of(f"Dimension.{count - i}") for i in range(count))
+    declares = {"microscope tags"}
+    if scale_of("Brightness"):
+        declares.add("scale of its values")
     return Source(
         shape,
         stored.newbyteorder("="),
@@ -51,7 +57,7 @@ def _source(path: Path, file: Any, index: int, name: str) -> Source:
         name=name,
         axes=("T" if steps[0] and steps[0].unit in _TIMES else "Z",) if count == 3 else (),
         steps=steps,
-        declares=frozenset({"microscope tags", *["scale of its values"] * bool(scale_of("Brightness"))}),
+        declares=frozenset(declares),
     )
 
 

@@ -23,7 +23,9 @@ from wmfdesign._images.views import regrouped
 
 # Deflate, shuffle, Fletcher, szip, N-bit, bzip2, LZF, Blosc, LZ4, bitshuffle, Zstandard, FCI and Blosc2.
 _LOSSLESS = {1, 2, 3, 4, 5, 307, 32000, 32001, 32004, 32008, 32015, 32018, 32026}
-_SCALE_OFFSET, _BITSHUFFLE, _SET_BY_BITSHUFFLE = 6, 32008, 3
+_SCALE_OFFSET = 6
+_BITSHUFFLE = 32008
+_SET_BY_BITSHUFFLE = 3
 _DATA_EXCHANGE = "/exchange/data"
 _DARKS_AND_FLATS = ("/exchange/data_dark", "/exchange/data_white")
 
@@ -138,12 +140,17 @@ def _labels(data: Any, group: Any) -> list[str]:
 
 
 def _source(path: Path, name: str, file: Any, linked: list[str], note: str) -> Source:
-    data, group = file[name], file[posixpath.dirname(name)]
+    data = file[name]
+    group = file[posixpath.dirname(name)]
     hdf5_gaps.check_sources(data)
     with hdf5_gaps.gaps_in(path, name) as gaps:
-        masked, lacking = bool(gaps.masks), bool(gaps.lacking)
-    notes = [note, f"Parts of {name} were never written. They count as invalid, and keep their fill value." * lacking]
-    labels, attributes = _labels(data, group), {key: data.attrs[key] for key in conventions.KNOWN if key in data.attrs}
+        masked = bool(gaps.masks)
+        lacking = bool(gaps.lacking)
+    notes = [note]
+    if lacking:
+        notes.append(f"Parts of {name} were never written. They count as invalid, and keep their fill value.")
+    labels = _labels(data, group)
+    attributes = {key: data.attrs[key] for key in conventions.KNOWN if key in data.attrs}
     return conventions.source_of(
         data,
         functools.partial(_opened, path, name),
@@ -166,9 +173,10 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             if not isinstance(file.get(name), h5py.Dataset):
                 raise InputError(f"it holds no dataset named {name!r}. {suggest(name, images)}")
         chosen = [posixpath.join("/", name) for name in names] or _find(path, file, links, images)
-        distinct, linked = {file[name].id: name for name in chosen}.values(), _linked_files(file)
+        distinct = {file[name].id: name for name in chosen}.values()
+        linked = _linked_files(file)
         left = [key for key in _DARKS_AND_FLATS if key in images and not names and chosen == [_DATA_EXCHANGE]]
-        note = f"Left as they are: {listed(left)}. To filter those too, name each with --dataset." * bool(left)
+        note = f"Left as they are: {listed(left)}. To filter those too, name each with --dataset." if left else ""
         return [_source(path, name, file, linked, note) for name in distinct]
 
 
@@ -288,7 +296,8 @@ def _calibrate(data: Any, source: Source) -> None:
     for axis, (name, step) in enumerate(zip(names, source.steps, strict=True)):
         if step:
             data.parent[name] = step.start + step.size * np.arange(data.shape[axis])
-            data.parent[name].attrs["units"], data.parent.attrs[f"{name}_indices"] = step.unit, axis
+            data.parent[name].attrs["units"] = step.unit
+            data.parent.attrs[f"{name}_indices"] = axis
         data.dims[axis].label = name
     shown = [name if step else "." for name, step in zip(names, source.steps, strict=True)]
     data.parent.attrs["axes"] = [*shown, *["."] * source.colour]

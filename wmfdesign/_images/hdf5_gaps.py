@@ -42,7 +42,8 @@ def _is_bounded(space: Any) -> bool:
 
 @contextlib.contextmanager
 def _source_of(data: Any, mapped: Any) -> Iterator[Any]:
-    own, folder = mapped.file_name == ".", Path(data.file.filename).parent
+    own = mapped.file_name == "."
+    folder = Path(data.file.filename).parent
     with contextlib.nullcontext(data.file) if own else h5py.File(_source_file(mapped.file_name, folder)) as file:
         if not isinstance(source := file.get(mapped.dset_name), h5py.Dataset):
             link = file.get(mapped.dset_name, getlink=True) if mapped.dset_name in file else None
@@ -97,17 +98,17 @@ def _unwritten(data: Any) -> Mask | None:
 def _unmapped(data: Any, stack: contextlib.ExitStack) -> Mask | None:
     """A twin with the same mapping shows what has a source. Its own are 1 where those were written, in no room."""
     mappings = _sources(data)
-    if len(mappings) < len(data.virtual_sources()) or not all(_is_bounded(one.vspace) for one in mappings):
+    if len(mappings) < len(data.virtual_sources()) or not all(_is_bounded(mapping.vspace) for mapping in mappings):
         return None
     file = stack.enter_context(h5py.File(uuid.uuid4().hex, "w", driver="core", backing_store=False))
     ones = file.create_dataset("ones", data.shape, "u1", chunks=True, fillvalue=1)
-    settings, whole = (
-        h5py.h5p.create(h5py.h5p.DATASET_CREATE),
-        sum(m.vspace.get_select_npoints() for m in mappings) == data.size,
-    )
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    whole = sum(m.vspace.get_select_npoints() for m in mappings) == data.size
     for number, mapped in enumerate(mappings):
         with _source_of(data, mapped) as source:
-            absent, shape, chunks = _absent_chunks(source), source.shape, source.chunks
+            absent = _absent_chunks(source)
+            shape = source.shape
+            chunks = source.chunks
         if absent is None:
             settings.set_virtual(mapped.vspace, b".", b"ones", mapped.vspace)
             continue
@@ -129,7 +130,8 @@ def _unmapped(data: Any, stack: contextlib.ExitStack) -> Mask | None:
 
 def _declared(file: Any, name: str) -> Iterator[Mask]:
     """NeXus's masks: beside the frames, or with the entry's one detector of their size."""
-    data, group = file[name], file[posixpath.dirname(name)]
+    data = file[name]
+    group = file[posixpath.dirname(name)]
     found = [(group.get(key), -1) for key in ("mask", "Mask")]
     instrument = file.get("/".join([*name.split("/")[:2], "instrument"]))
     detectors = [instrument.get(key) for key in instrument] if isinstance(instrument, h5py.Group) else []
@@ -139,7 +141,7 @@ def _declared(file: Any, name: str) -> Iterator[Mask]:
         masks = [one.get(key) for one in inner for key in one if re.fullmatch(r"pixel_mask(_\d+)?", key)]
         return [mask for mask in masks if isinstance(mask, h5py.Dataset) and mask.shape[-2:] == data.shape[-2:]]
 
-    able = [one for one in detectors if isinstance(one, h5py.Group) and masks_of(one)]
+    able = [detector for detector in detectors if isinstance(detector, h5py.Group) and masks_of(detector)]
     own = [one for one in able if any(one.get(key) == data for key in one)]
     holders = [group] if masks_of(group) else own or able * (len(able) == 1)
     for mask, bits in itertools.chain(found, ((mask, _UNUSABLE) for holder in holders for mask in masks_of(holder))):
@@ -159,7 +161,8 @@ class Gaps:
 
     def __init__(self, file: Any, name: str, stack: contextlib.ExitStack) -> None:
         data = file[name]
-        self.shape, self.chunks = data.shape, None
+        self.shape = data.shape
+        self.chunks = None
         self.lacking = _unmapped(data, stack) if data.is_virtual else _unwritten(data)
         self.masks = [*filter(None, [self.lacking]), *_declared(file, name)]
 

@@ -16,7 +16,8 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._images import raw
 from wmfdesign._images.source import Source
 
-_IMOD_AT, _IMOD_STAMP = 152, 1146047817
+_IMOD_AT = 152
+_IMOD_STAMP = 1146047817
 _UNREAD = {3: "complex whole numbers", 16: "colours", 101: "of 4 bits"}
 
 
@@ -44,7 +45,8 @@ def _stored(header: Any) -> np.dtype:
 
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     header = _header(path)
-    shape, stored = tuple(map(int, utils.data_shape_from_header(header))), _stored(header)
+    shape = tuple(map(int, utils.data_shape_from_header(header)))
+    stored = _stored(header)
     raw.check_holds(path, _start(header), math.prod(shape[:-2]), shape[-2:], stored)
     slices = functools.partial(raw.slices, path, _start(header), shape[-2:], stored)
     return [Source(shape, stored.newbyteorder("="), slices, declares=frozenset({"header and pixel size"}))]
@@ -58,7 +60,9 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
         raise Source.Unfit("colour" if source.colour else f"{len(source.shape)}-D {source.dtype.name} pixels")
     else:
         mrcfile.new_mmap(path, source.shape, utils.mode_from_dtype(source.dtype), overwrite=True).close()
-    header, changed, rows = _header(path), not source.origin, []
+    header = _header(path)
+    changed = not source.origin
+    rows = []
     stored = _stored(header)
     with path.open("r+b") as file:
         file.seek(_start(header))
@@ -73,7 +77,9 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
             )
         if changed and rows:
             lows, highs, means, variances = np.array(rows, float).T
-            header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), means.mean()
+            header.dmin = lows.min()
+            header.dmax = highs.max()
+            header.dmean = means.mean()
             header.rms = np.sqrt(variances.mean() + means.var())
             file.seek(0)
             file.write(header.tobytes())

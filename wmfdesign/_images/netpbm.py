@@ -17,7 +17,9 @@ _MOST_HEADER_BYTES = 4096
 
 def _images(path: Path) -> list[tuple[np.ndarray, int, bytes]]:
     """Each image's pixels, white level and comments."""
-    data, start, found = path.read_bytes(), 0, []
+    data = path.read_bytes()
+    start = 0
+    found = []
     while start < len(data):
         with netpbmfile.NetpbmFile(io.BytesIO(data[start : start + _MOST_HEADER_BYTES])) as file:
             check_size(file.height, file.width, file.depth)
@@ -26,7 +28,8 @@ def _images(path: Path) -> list[tuple[np.ndarray, int, bytes]]:
             following = _NEXT.match(data, end) if file.magicnumber in ("P5", "P6") else None
         stop = following.start(1) if following else len(data)
         with netpbmfile.NetpbmFile(io.BytesIO(data[start : end if following else stop])) as file:
-            pixels, white = file.asarray(), int(file.maxval)
+            pixels = file.asarray()
+            white = int(file.maxval)
         if pixels.max() > white:
             raise ValueError(f"it holds values above its stated maximum of {white}")
         found.append((pixels if file.depth > 1 else pixels[..., None], white, comments))
@@ -43,8 +46,9 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     parts: list[Source] = []
     for number, (pixels, white, comments) in enumerate(images):
         colour = pixels.shape[-1] > 1
-        pixels, metadata = pixels if colour else pixels[..., 0], {"comments": comments}
-        declares = frozenset(["comments"] * any(comments))
+        pixels = pixels if colour else pixels[..., 0]
+        metadata = {"comments": comments}
+        declares = frozenset(["comments"] if any(comments) else [])
         parts.append(
             from_array(pixels, colour=colour, max_value=white, name=str(number), metadata=metadata, declares=declares)
         )

@@ -46,13 +46,17 @@ def _scale(header: Any) -> tuple[float, float] | None:
 
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     header = _header(path)
-    stored, scale, sizes = header.get_data_dtype(), _scale(header), header.get_data_shape()
+    stored = header.get_data_dtype()
+    scale = _scale(header)
+    sizes = header.get_data_shape()
     space, time = (_UNITS.get(int(header["xyzt_units"]) & bits, "") for bits in (0x07, 0x38))
     # A single slice may lie in any plane. Leaving out the axes of length one moves no pixel.
     kept = [i for i, size in reversed(list(enumerate(sizes))) if size != 1] or [0]
-    shape, channels = tuple(int(sizes[i]) for i in kept), (len(stored.names),) if stored.names else ()
+    shape = tuple(int(sizes[i]) for i in kept)
+    channels = (len(stored.names),) if stored.names else ()
     shape = (1, *shape) if channels and len(shape) == 1 else shape
-    plane, stored = shape[-2:] + channels, np.dtype("u1") if channels else stored
+    plane = shape[-2:] + channels
+    stored = np.dtype("u1") if channels else stored
     raw.check_holds(path, _start(header), math.prod(shape[:-2]), plane, stored)
     dtype = calibration.float_for(stored, *scale) if scale else stored.newbyteorder("=")
 
@@ -62,7 +66,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
 
     if header["intent_code"] in _LABELS:
         Source.warn(f"{path.name} says that its values are labels, which a filter would mix up.")
-    axes, zooms = tuple(_AXES[i] for i in kept[:-2]), header.get_zooms()
+    axes = tuple(_AXES[i] for i in kept[:-2])
+    zooms = header.get_zooms()
     steps = tuple(calibration.step(zooms[i], space if i < 3 else time) if i < 4 else None for i in kept)
     return [
         Source(
@@ -87,13 +92,14 @@ def _new_header(source: Source) -> Any:
         raise Source.Unfit(f"{len(shape)}-D {source.dtype.name} pixels")
     steps = source.steps[::-1] or (None,) * len(shape)
     if len(shape) == 3 and [name.upper() for name in source.axes] == ["T"]:
-        shape, steps = (*shape[:2], 1, shape[2]), (*steps[:2], None, steps[2])
+        shape = (*shape[:2], 1, shape[2])
+        steps = (*steps[:2], None, steps[2])
     header = (nibabel.Nifti2Header if max(shape) > _LONGEST_IN_1 else nibabel.Nifti1Header)()
     header.set_data_shape(shape)
     header.set_data_dtype(("RGB", "RGBA")[source.shape[-1] - 3] if source.colour else source.dtype)
     header.set_data_offset(header.single_vox_offset)
-    sizes = [calibration.in_millimetres(one) for one in steps[:3]]
-    seconds = [one.size for one in steps[3:4] if one and one.unit == "s"]
+    sizes = [calibration.in_millimetres(step) for step in steps[:3]]
+    seconds = [step.size for step in steps[3:4] if step and step.unit == "s"]
     header["pixdim"][1 : 1 + len(sizes) + len(seconds)] = [size or 1 for size in sizes] + seconds
     header.set_xyzt_units("mm" if any(sizes) else None, "sec" if seconds else None)
     return header
@@ -103,10 +109,8 @@ def write(path: Path, parts: Sequence[Source], target: Path) -> None:
     source = parts[0]
     origin = source.origin and source.origin.checked()
     header = _header(origin) if origin else _new_header(source)
-    stored, scale = (
-        np.dtype("u1") if source.colour and header.get_data_dtype().names else header.get_data_dtype(),
-        _scale(header),
-    )
+    stored = np.dtype("u1") if source.colour and header.get_data_dtype().names else header.get_data_dtype()
+    scale = _scale(header)
     with path.open("wb") as file:
         if origin:
             with origin.open("rb") as old:

@@ -39,11 +39,14 @@ def planes(file: Any, series: Any, shape: tuple[int, ...], axes: str) -> tuple[i
 def renamed(xml: str, name: str, parts: Sequence[Source], foreign: list[tuple[Source, int]], pages: list[int]) -> str:
     """The XML for a copy under that name, which has the `foreign` slices after its own `pages`, which are offsets."""
     if not foreign:
-        own, quoted = _own(xml), html.escape(name)
+        own = _own(xml)
+        quoted = html.escape(name)
         return _UUID.sub(lambda m: f'{m[1]}"{quoted}"{m[4]}{m[5]}' if m[5] == own else m[0], xml)
-    root, added = ElementTree.fromstring(xml), {(part.name, i): n for n, (part, i) in enumerate(foreign, len(pages))}
+    root = ElementTree.fromstring(xml)
+    added = {(part.name, i): n for n, (part, i) in enumerate(foreign, len(pages))}
     numbers = {offset: number for number, offset in enumerate(pages)}
-    space, images = root.tag.removesuffix("OME"), root.findall("{*}Image/{*}Pixels")
+    space = root.tag.removesuffix("OME")
+    images = root.findall("{*}Image/{*}Pixels")
     for part in parts:
         number, slices = part.metadata["planes"]
         old = images[number].findall("{*}TiffData")

@@ -42,7 +42,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
 
 
 def write(path: Path, parts: Sequence[Source], target: Path) -> None:
-    source, name = parts[0], _NAMES.get(target.suffix.lower(), "JPEG")
+    source = parts[0]
+    name = _NAMES.get(target.suffix.lower(), "JPEG")
     stack = source.whole_numbers(bits=8, channels=(1, 3), stack=name == "GIF")
     white = 1 if source.dtype.kind == "b" else source.max_value or 255
     if white < 255:

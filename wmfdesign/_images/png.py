@@ -26,14 +26,18 @@ _NAMES = {
     b"sCAL": "pixel size",
 }
 _NAMES |= dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "text")
-_GREY, _PALETTE, _INCH, _EXIF_MARK = 0, 3, 0.0254, b"Exif\0\0"
+_GREY = 0
+_PALETTE = 3
+_INCH = 0.0254
+_EXIF_MARK = b"Exif\0\0"
 
 # libpng remarks on every interlaced file, which it reads rightly.
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    at, kind = len(_SIGNATURE), b""
+    at = len(_SIGNATURE)
+    kind = b""
     while kind != b"IEND":
         if at + 12 > len(data):
             raise ValueError("it ends before its last chunk")

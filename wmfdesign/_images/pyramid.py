@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import marked
 from wmfdesign._core import arrays
-from wmfdesign.filters._invalid import marked
 
 REACH = 3  # pixels of a level, over which a writer's smoothing may have spread one of the image
 
@@ -26,7 +26,8 @@ def _sums(values: np.ndarray, bounds: list[np.ndarray]) -> np.ndarray:
 
 def _reductions(values: np.ndarray, bounds: list[np.ndarray]) -> list[np.ndarray]:
     """The ways in which writers reduce an image: by the first pixel of each block, its middle one, or its mean."""
-    firsts, middles = [at[:-1] for at in bounds], [(at[:-1] + at[1:]) // 2 for at in bounds]
+    firsts = [at[:-1] for at in bounds]
+    middles = [(at[:-1] + at[1:]) // 2 for at in bounds]
     valid = np.isfinite(values)
     counts = _sums(valid, bounds)
     means = _sums(np.where(valid, values, 0), bounds) / np.where(counts, counts, np.nan)
@@ -47,7 +48,8 @@ def refreshed(level: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: 
     """
     if np.array_equal(before, after, equal_nan=True):
         return level
-    bounds, old = [edges(*sizes) for sizes in zip(before.shape, level.shape, strict=True)], marked(level, nodata)
+    bounds = [edges(*sizes) for sizes in zip(before.shape, level.shape, strict=True)]
+    old = marked(level, nodata)
     images = [marked(image, nodata) for image in (before, after)]
     pairs = list(zip(*(_reductions(image, bounds) for image in images), strict=True))
     rounding = 1 if level.dtype.kind != "f" else 1e-5 * np.nanmax(np.abs(old), initial=0)
@@ -65,6 +67,7 @@ def refreshed(level: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: 
         touched = _sums((before != after) & np.isfinite(images[0]), bounds) > 0
         sides = [1 + 2 * REACH * (small < large) for small, large in zip(level.shape, before.shape, strict=True)]
         changed |= ndimage.maximum_filter(touched, sides)
-    changed, out = changed & np.isfinite(now) & np.isfinite(old), level.copy()
+    changed = changed & np.isfinite(now) & np.isfinite(old)
+    out = level.copy()
     out[changed] = arrays.cast(now[changed], level.dtype)
     return out

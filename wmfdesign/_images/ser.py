@@ -11,7 +11,10 @@ from wmfdesign._images import calibration, raw
 from wmfdesign._images.source import Source
 
 _HEADER = struct.Struct("<14s7i120s2q")
-_GREY, _MOSAICS, _RGB, _BGR = 0, (8, 9, 10, 11, 16, 17, 18, 19), 100, 101
+_GREY = 0
+_MOSAICS = (8, 9, 10, 11, 16, 17, 18, 19)
+_RGB = 100
+_BGR = 101
 _N_LOOKED_AT = 5  # frames, since one may be blank
 _TICK = 1e-7  # seconds
 
@@ -35,7 +38,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     _, _, colours, little, width, height, bits, count, *_ = _HEADER.unpack(head)
     if colours not in (_GREY, *_MOSAICS, _RGB, _BGR) or not 0 < bits <= 16:
         raise ValueError("its header names no known kind of pixel")
-    shape, stored = (height, width, *[3] * (colours >= _RGB)), np.dtype("u1" if bits <= 8 else "u2")
+    shape = (height, width, 3) if colours >= _RGB else (height, width)
+    stored = np.dtype("u1" if bits <= 8 else "u2")
     raw.check_holds(path, _HEADER.size, count, shape, stored)
     stored = np.dtype(f"{_byte_order(path, shape, count, little)}u2") if bits > 8 else stored
     end = _HEADER.size + count * int(np.prod(shape)) * stored.itemsize
@@ -47,6 +51,9 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
         return (frame[..., ::-1] if colours == _BGR else frame for frame in frames)
 
     several = count > 1
+    declares = {"observer and instrument"}
+    if times.size:
+        declares.add("times of the frames")
     return [
         Source(
             (*[count] * several, *shape),
@@ -56,6 +63,6 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
             mosaic=2 if colours in _MOSAICS else None,
             axes=("T",) * several,
             steps=(*[interval] * several, None, None),
-            declares=frozenset({"observer and instrument", *["times of the frames"] * bool(times.size)}),
+            declares=frozenset(declares),
         )
     ]

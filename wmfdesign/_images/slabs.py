@@ -9,7 +9,8 @@ import numpy as np
 
 from wmfdesign._images.source import Source
 
-_LEAST_BYTES, _MOST_BYTES = 2**20, 2**26
+_LEAST_BYTES = 2**20
+_MOST_BYTES = 2**26
 
 
 def _depth(array: Any) -> int:
@@ -22,7 +23,9 @@ def _depth(array: Any) -> int:
 
 
 def read_slices(array: Any, wanted: Iterable[int]) -> Iterator[np.ndarray]:
-    dtype, held, slab = array.dtype.newbyteorder("="), None, np.empty(0)
+    dtype = array.dtype.newbyteorder("=")
+    held = None
+    slab = np.empty(0)
     for i in wanted:
         if array.ndim < 3:
             yield np.asarray(array[...], dtype)
@@ -31,7 +34,8 @@ def read_slices(array: Any, wanted: Iterable[int]) -> Iterator[np.ndarray]:
         start = last - last % _depth(array)
         if held != (at := (*outer, slice(start, start + _depth(array)))):
             del slab  # so that two are never held at once
-            held, slab = at, array[at]
+            held = at
+            slab = array[at]
         yield np.array(slab[last - start], dtype)
 
 
@@ -41,7 +45,8 @@ def write_slices(array: Any, source: Source) -> None:
     if array.ndim < 3:
         array[...] = next(slices)
         return
-    depth, count = _depth(array), array.shape[-3]
+    depth = _depth(array)
+    count = array.shape[-3]
     slab = np.empty((min(depth, count), *array.shape[-2:]), array.dtype)
     for outer, start in itertools.product(np.ndindex(array.shape[:-3]), range(0, count, depth)):
         for target in (part := slab[: count - start]):

@@ -246,11 +246,15 @@ def pick(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_LISTED]) + f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
+    text = ", ".join(names[:_MOST_LISTED])
+    if len(names) > _MOST_LISTED:
+        text += f" and {len(names) - _MOST_LISTED} more"
+    return text
 
 
 def from_array(pixels: np.ndarray, *, colour: bool, **details: Any) -> Source:
-    dtype, stacked = pixels.dtype.newbyteorder("="), pixels.shape[: -2 - colour]
+    dtype = pixels.dtype.newbyteorder("=")
+    stacked = pixels.shape[: -2 - colour]
 
     def slices(wanted: Iterable[int]) -> Iterator[np.ndarray]:
         return (np.asarray(pixels[np.unravel_index(i, stacked) if stacked else ()], dtype) for i in wanted)

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._core import checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._images import calibration, ome, tiff_copy
@@ -24,16 +25,17 @@ from wmfdesign._images.information import declared
 from wmfdesign._images.source import Source, check_size, either, listed, pick, upright
 from wmfdesign._images.tiff_pages import Display, needs_bigtiff, with_layout
 from wmfdesign._images.views import joined
-from wmfdesign.filters._invalid import checked_nodata
 
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
-_DESCRIPTION, _GDAL_NODATA = 270, 42113
+_DESCRIPTION = 270
+_GDAL_NODATA = 42113
 
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     """What tifffile logs of a damaged file is checked here, and said in one line."""
-    logger, quiet = logging.getLogger("tifffile"), logging.NullHandler()
+    logger = logging.getLogger("tifffile")
+    quiet = logging.NullHandler()
     logger.addHandler(quiet)
     try:
         with tifffile.TiffFile(path, is_mmstack=False) as file:  # Micro-Manager's files are OME-TIFF too
@@ -72,7 +74,9 @@ def _stacks(file: Any) -> list[_Stack]:
 
 def _check_chain(file: Any) -> None:
     """Follow the chain of pages to its end: tifffile carries on with those that it has."""
-    handle, kind, seen = file.filehandle, file.tiff, set[int]()
+    handle = file.filehandle
+    kind = file.tiff
+    seen = set[int]()
 
     def number(at: int, code: str) -> int:
         handle.seek(at)
@@ -86,7 +90,7 @@ def _check_chain(file: Any) -> None:
         at + kind.tagnosize, at + kind.tagnosize + number(at, kind.tagnoformat) * kind.tagsize, kind.tagsize
     )
     if (
-        _DESCRIPTION in (number(one, f"{file.byteorder}H") for one in entries)
+        _DESCRIPTION in (number(entry, f"{file.byteorder}H") for entry in entries)
         and _DESCRIPTION not in file.pages.first.tags
     ):
         raise ValueError("it ends before its description does")
@@ -114,7 +118,8 @@ def _check_whole(file: Any, stacks: list[_Stack]) -> None:
 def _slices(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarray]:
     with _opened(path) as file:
         stack = _stacks(file)[number]
-        key, display = stack.series.keyframe, Display(stack.series.keyframe)
+        key = stack.series.keyframe
+        display = Display(stack.series.keyframe)
         for i in wanted:
             if len(stack.pages) < math.prod(stack.shape):  # ImageJ lists one page for a large stack
                 file.filehandle.seek(stack.series.dataoffset + i * key.nbytes)
@@ -143,16 +148,19 @@ def _like_a_slice(plane: np.ndarray, display: Display) -> np.ndarray:
 def _masked(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarray]:
     with _opened(path) as file:
         stack = _stacks(file)[number]
-        masks, display = _masks(file, stack), Display(stack.series.keyframe)
+        masks = _masks(file, stack)
+        display = Display(stack.series.keyframe)
         yield from (_like_a_slice(masks[i].asarray() == 0, display) for i in wanted)
 
 
 def _unwritten(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.ndarray]:
     with _opened(path) as file:
         stack = _stacks(file)[number]
-        key, display = stack.series.keyframe, Display(stack.series.keyframe)
+        key = stack.series.keyframe
+        display = Display(stack.series.keyframe)
         height, width = (key.tilelength, key.tilewidth) if key.is_tiled else (key.rowsperstrip, key.imagewidth)
-        rows, columns = np.arange(key.imagelength) // height, np.arange(key.imagewidth) // width
+        rows = np.arange(key.imagelength) // height
+        columns = np.arange(key.imagewidth) // width
         for i in wanted:
             empty = np.reshape(stack.pages[i].databytecounts, (-1, rows[-1] + 1, columns[-1] + 1)) == 0
             yield _like_a_slice(empty.any(axis=0)[np.ix_(rows, columns)], display)
@@ -160,7 +168,8 @@ def _unwritten(path: Path, number: int, wanted: Iterable[int]) -> Iterator[np.nd
 
 def _description(file: Any, stack: _Stack, display: Display) -> dict[str, Any]:
     """The arguments that make tifffile describe a series that is written anew as this one is described."""
-    key, axes = display.key, stack.axes + ("YX" if len(display.shape) == 2 else "YXS")
+    key = display.key
+    axes = stack.axes + ("YX" if len(display.shape) == 2 else "YXS")
     if file.is_ome:
         return {}
     if file.is_imagej:
@@ -192,7 +201,8 @@ def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) ->
     stated = {"ImageJ's": file.is_imagej, "OME's": file.is_ome, "pixel size": sized and not inches}
     stated |= {"tags": options["extratags"], "description": options.get("description")}
     metadata: dict[str, Any] = {"tiff": options, "pillow": information, "lost": display.lost}
-    nodata, masks = _nodata(key) if display.palette is None else (), _masks(file, stack)
+    nodata = _nodata(key) if display.palette is None else ()
+    masks = _masks(file, stack)
     sparse = not nodata and any(0 in page.databytecounts for page in stack.pages)
     if by_page:
         metadata["places"] = tiff_copy.places(file, stack.pages, stack.levels)
@@ -215,7 +225,7 @@ def _source(path: Path, file: Any, stack: _Stack, number: int, by_page: bool) ->
             functools.partial(_masked, path, number) if masks else None,
             functools.partial(_unwritten, path, number) if sparse else None,
         ),
-        note="Some of its tiles were never written, and count as invalid." * sparse,
+        note="Some of its tiles were never written, and count as invalid." if sparse else "",
         declares=declared(information) | display.lost | {name for name, value in stated.items() if value},
         mosaic=2 if key.photometric == tifffile.PHOTOMETRIC.CFA and key.tags.valueof(33421) == (2, 2) else None,
     )

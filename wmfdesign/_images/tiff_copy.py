@@ -37,7 +37,8 @@ def write(path: Path, file: Any, parts: Sequence[Source], target: Path) -> None:
     """`file` is the open original. Under a new name, a member of an OME set takes in the other members' planes."""
     assert parts[0].origin is not None
     renamed = target.name != parts[0].origin.name
-    description, foreign = file.pages.first.description, list[tuple[Source, int]]()
+    description = file.pages.first.description
+    foreign = list[tuple[Source, int]]()
     pages = [page.aspage() for page in file.pages]
     below = {top.offset: [page.aspage() for page in top.pages or ()] for top in pages}
     placed = {page.offset: page for top in pages for page in (top, *below[top.offset])}

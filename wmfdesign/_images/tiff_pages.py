@@ -12,7 +12,8 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._images.formats import PROFILE
 from wmfdesign._images.source import Source, upright
 
-_ORIENTATION, _SOFTWARE = 274, 305
+_ORIENTATION = 274
+_SOFTWARE = 305
 # Tags that hold places in the old file, and would point at nothing in the new one.
 _POINTERS = {34665: "EXIF", 34853: "GPS", 40965: "EXIF", 34412: "Zeiss LSM", 33628: "MetaMorph", 33629: "MetaMorph"}
 _POINTERS |= {33560: "Olympus", 33471: "Olympus", 34122: "Image-Pro", 400: "global parameters"}
@@ -29,7 +30,9 @@ class Display:
     def __init__(self, key: Any) -> None:
         if key.imagedepth > 1 or key.dtype is None:
             raise InputError("its kind of TIFF pixel cannot be read. Save it as a plain stack of pages.")
-        self.key, self.kind, self.palette = key, key.photometric, None
+        self.key = key
+        self.kind = key.photometric
+        self.palette = None
         self.orientation = int(key.tags.valueof(_ORIENTATION, 1))
         whole = key.dtype.kind in "ub" and isinstance(key.bitspersample, int) and key.bitspersample <= 16
         self.white = 2**key.bitspersample - 1 if whole else None
@@ -56,7 +59,8 @@ class Display:
 
     def _shown(self, samples: np.ndarray) -> np.ndarray:
         samples = samples.astype(np.uint8) if samples.dtype.kind == "b" else samples
-        colours, extra = samples[..., : self.n_colours], samples[..., self.n_colours :]
+        colours = samples[..., : self.n_colours]
+        extra = samples[..., self.n_colours :]
         if self.palette is not None:
             samples = np.dstack([self.palette[colours[..., 0]], extra])
         elif self.kind == PHOTOMETRIC.MINISWHITE and not self.measured:
@@ -132,7 +136,8 @@ def with_layout(
     options: dict[str, Any], shape: tuple[int, ...], dtype: np.dtype, alpha: bool, white: int | None
 ) -> Any:
     """The arguments, completed for slices of that kind; and how a slice becomes a page."""
-    options, count = dict(options), shape[2] if len(shape) > 2 else 1
+    options = dict(options)
+    count = shape[2] if len(shape) > 2 else 1
     n_colours = 3 if count - len(options.get("extrasamples", [0] * alpha)) == 3 else 1
     if count > 1:
         options.setdefault("planarconfig", "contig")

@@ -35,7 +35,10 @@ def _count(path: Path, version: object) -> tuple[int, bool]:
     Only decoding tells: a stream may list frames that were dropped, or that an edit hides.
     """
     with _opened(path) as container:
-        stream, count, end, times = container.streams.video[0], 0, 0, []
+        stream = container.streams.video[0]
+        count = 0
+        end = 0
+        times = []
         for packet in container.demux(stream):
             frames = packet.decode()
             if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
@@ -81,8 +84,10 @@ def _slices(path: Path, form: str, shape: tuple[int, ...], wanted: Iterable[int]
         for i in wanted:
             if frames is None or i < following:
                 stack.close()
-                frames, following = stack.enter_context(_opened(path)).decode(video=0), 0
-            values, following = _pixels(next(itertools.islice(frames, i - following, None)), form), i + 1
+                frames = stack.enter_context(_opened(path)).decode(video=0)
+                following = 0
+            values = _pixels(next(itertools.islice(frames, i - following, None)), form)
+            following = i + 1
             if values.shape != shape:
                 raise InputError(f"its size changes at frame {i}. Cut it into parts of one size.")
             yield values
@@ -92,8 +97,10 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
     with _opened(path) as container:
         stream = container.streams.video[0]
         check_size(stream.codec_context.height, stream.codec_context.width, 3)
-        (count, even), first = _count(path, stamp(path)), next(container.decode(stream))
-        rate, others = stream.average_rate or stream.guessed_rate, len(container.streams) > 1
+        (count, even) = _count(path, stamp(path))
+        first = next(container.decode(stream))
+        rate = stream.average_rate or stream.guessed_rate
+        others = len(container.streams) > 1
         lost = {
             "sound and other streams": others,
             "uneven times of the frames": not even,

@@ -84,7 +84,8 @@ def _missing_value(array: Any, is_ome: bool) -> float | None:
 
 def read(path: Path, names: Sequence[str]) -> list[Source]:
     members = _members(path)
-    arrays, pyramids = [name for name, one in members.items() if isinstance(one, zarr.Array)], _pyramids(members)
+    arrays = [name for name, one in members.items() if isinstance(one, zarr.Array)]
+    pyramids = _pyramids(members)
     images = [name for name in arrays if slabs.is_image(members[name]) or not name]
     chosen = [arrays[i] for i in pick(arrays, [name.strip("/") for name in names])] or list(pyramids)
     if not chosen and len(images) != 1:
@@ -113,7 +114,8 @@ def read(path: Path, names: Sequence[str]) -> list[Source]:
 def _refresh(level: Any, before: Any, after: Any, nodata: tuple[float, ...]) -> None:
     bounds = [pyramid.edges(*sizes) for sizes in zip(before.shape, level.shape, strict=True)]
     margins = [pyramid.REACH * (small < large) for small, large in zip(level.shape, before.shape, strict=True)]
-    steps, factor = list(level.shape), before.size / level.size * before.dtype.itemsize
+    steps = list(level.shape)
+    factor = before.size / level.size * before.dtype.itemsize
     for axis in range(level.ndim):  # the outer axes shrink first, so that a step is whole slices if it can be
         steps[axis] = int(np.clip(_LEVEL_BYTES // (factor * math.prod(steps[axis + 1 :])), 1, steps[axis]))
     for starts in itertools.product(*(range(0, size, step) for size, step in zip(level.shape, steps, strict=True))):
@@ -145,7 +147,8 @@ async def _settled() -> None:
 
 def _write(path: Path, parts: Sequence[Source]) -> None:
     if parts[0].origin is None:
-        source, colour = regrouped(parts[0], False), parts[0].colour
+        source = regrouped(parts[0], False)
+        colour = parts[0].colour
         chunks = (1,) * len(parts[0].stacked) + parts[0].slice_shape
         names = [*(f"axis_{i}" for i in range(len(parts[0].stacked))), "y", "x", "c"] if colour else None
         array = zarr.create_array(path, shape=source.shape, dtype=source.dtype, chunks=chunks, dimension_names=names)

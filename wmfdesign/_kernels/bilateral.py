@@ -12,46 +12,52 @@ from wmfdesign._kernels.simd import convert, exp2, fma, full_like, lanes_of, loa
 
 
 @kernel
-def apply(pixels: Any, n_rows: int, stride: int, spatial: Any, gain: float, room: Any, out: Any) -> None:
+def apply(pixels: Any, n_rows: int, stride: int, spatial: Any, gain: float, workspace: Any, out: Any) -> None:
     """`spatial` is the window from its middle row down. The tile needs one more row below its `n_rows`.
 
     Two pixels weigh each other alike, so a row also adds its weights to the sums of the rows below. Each sum still
     takes its terms in reading order. `room` is rows that are a block longer than the tile's: two for each row of
     `spatial`, which hold those sums, and then one for each of its columns.
     """
-    lanes, (n_sums, side), pitch = registers_of(pixels), spatial.shape, room.shape[1]
+    lanes = registers_of(pixels)
+    (n_sums, side) = spatial.shape
+    pitch = workspace.shape[1]
     radius = n_sums - 1
     for y in range(n_rows - radius):
         for down in range(max(radius - y, 0), radius + 1):
-            here, there, own = y * stride, (y + down) * stride, y % n_sums * 2 * pitch
+            here = y * stride
+            there = (y + down) * stride
+            own = y % n_sums * 2 * pitch
             for x in range(0, stride, lanes):
                 centre = load(pixels, here + x, lanes)
-                weights, moves = load(room, own + x, lanes), load(room, own + pitch + x, lanes)
+                weights = load(workspace, own + x, lanes)
+                moves = load(workspace, own + pitch + x, lanes)
                 for i in range(side):
                     if down or i != radius:  # the centre's weight is 1, with which a sum starts
                         step = load(pixels, there + x + i - radius, lanes) - centre
                         weight = exp2(fma(step * step, gain, spatial[down, i]))
-                        weights, moves = weights + weight, fma(weight, step, moves)
-                        store(room, (2 * n_sums + i) * pitch + x, weight)
+                        weights = weights + weight
+                        moves = fma(weight, step, moves)
+                        store(workspace, (2 * n_sums + i) * pitch + x, weight)
                 if down == radius:
                     store(out, here + x, centre + moves / weights)
                 else:
-                    store(room, own + x, weights)
-                    store(room, own + pitch + x, moves)
+                    store(workspace, own + x, weights)
+                    store(workspace, own + pitch + x, moves)
             theirs = (y + down) % n_sums * 2 * pitch
             for x in range(radius, stride - radius if down else 0, lanes):
                 centre = load(pixels, there + x, lanes)
-                weights, moves = full_like(centre, 1), full_like(centre, 0)
+                weights = full_like(centre, 1)
+                moves = full_like(centre, 0)
                 if down < radius:
-                    weights, moves = load(room, theirs + x, lanes), load(room, theirs + pitch + x, lanes)
+                    weights = load(workspace, theirs + x, lanes)
+                    moves = load(workspace, theirs + pitch + x, lanes)
                 for right in range(-radius, radius + 1):
-                    weight = load(room, (2 * n_sums + radius - right) * pitch + x + right, lanes)
-                    weights, moves = (
-                        weights + weight,
-                        fma(weight, load(pixels, here + x + right, lanes) - centre, moves),
-                    )
-                store(room, theirs + x, weights)
-                store(room, theirs + pitch + x, moves)
+                    weight = load(workspace, (2 * n_sums + radius - right) * pitch + x + right, lanes)
+                    weights = weights + weight
+                    moves = fma(weight, load(pixels, here + x + right, lanes) - centre, moves)
+                store(workspace, theirs + x, weights)
+                store(workspace, theirs + pitch + x, moves)
 
 
 @kernel
@@ -82,7 +88,8 @@ def guided(images: Any, start: int, stop: int, offsets: Any, spatial: Any, gain:
             there = at + offsets[i]
             step = load(guide, there, lanes) - aim
             weight = exp2(maximum(step * step * gain, floor) + spatial[i]) * load(trusts, there, lanes)
-            weights, moves = weights + weight, fma(weight, load(pixels, there, lanes) - aim, moves)
+            weights = weights + weight
+            moves = fma(weight, load(pixels, there, lanes) - aim, moves)
         store(out, at, aim + moves / maximum(weights, 1e-37))
 
 

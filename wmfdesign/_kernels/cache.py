@@ -44,7 +44,8 @@ class _Entries:
     """One kernel's entries, behind the interface of numba's `IndexDataCacheFile`."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
+        self._folder = folder
+        self._name = name
 
     def _path(self, key: Any) -> Path:
         signature, *target_and_code = key
@@ -66,7 +67,8 @@ class _Entries:
         return compiled if stored_key == key else None
 
     def save(self, key: Any, compiled: Any) -> None:
-        path, content = self._path(key), serialize.dumps((key, compiled))
+        path = self._path(key)
+        content = serialize.dumps((key, compiled))
         partial = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:
             partial.write_bytes(_checksum(path, content) + content)

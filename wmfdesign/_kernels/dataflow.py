@@ -110,7 +110,9 @@ class Builder:
 
     def graph(self, output: int, top: int) -> Graph:
         """What leads to the output, with each value just before its first use."""
-        nodes, new, path = list(self._numbers), dict[int, int](), [output]
+        nodes = list(self._numbers)
+        new = dict[int, int]()
+        path = [output]
         while path:
             if (waiting := next((i for i in nodes[path[-1]].operands if i not in new), None)) is None:
                 new[path.pop()] = len(new)

@@ -14,7 +14,7 @@ SIDE = 8
 WINDOW = (0.44, 0.68, 0.88, 1.0, 1.0, 0.88, 0.68, 0.44)  # Kaiser's, of beta 2: a block is least sure of its rim
 LEAST_VARIANCE = 1e-12  # of the largest, so that a sigma can be divided by
 _N_SUMS = 2 * SIDE  # the rows that a block can span, at a step of 1 or 2
-N_ROOM_ROWS = SIDE * SIDE + 2 * SIDE + 1 + 2 * _N_SUMS
+N_WORKSPACE_ROWS = SIDE * SIDE + 2 * SIDE + 1 + 2 * _N_SUMS
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, SIDE))
 
 
@@ -32,42 +32,58 @@ def _odd(a: Any, b: Any, c: Any, d: Any) -> Any:
 @inline
 def _get(values: Any, at: int, step: int) -> Any:
     lanes = register_of(values)
-    x0, x1 = load(values, at, lanes), load(values, at + step, lanes)
-    x2, x3 = load(values, at + 2 * step, lanes), load(values, at + 3 * step, lanes)
-    x4, x5 = load(values, at + 4 * step, lanes), load(values, at + 5 * step, lanes)
-    x6, x7 = load(values, at + 6 * step, lanes), load(values, at + 7 * step, lanes)
+    x0 = load(values, at, lanes)
+    x1 = load(values, at + step, lanes)
+    x2 = load(values, at + 2 * step, lanes)
+    x3 = load(values, at + 3 * step, lanes)
+    x4 = load(values, at + 4 * step, lanes)
+    x5 = load(values, at + 5 * step, lanes)
+    x6 = load(values, at + 6 * step, lanes)
+    x7 = load(values, at + 7 * step, lanes)
     return x0, x1, x2, x3, x4, x5, x6, x7
 
 
 @inline
 def _forward(values: Any, at: int, step: int) -> Any:
     x0, x1, x2, x3, x4, x5, x6, x7 = _get(values, at, step)
-    s0, s1, s2, s3 = x0 + x7, x1 + x6, x2 + x5, x3 + x4
-    outer, inner, wide, narrow = s0 + s3, s1 + s2, s0 - s3, s1 - s2
+    s0 = x0 + x7
+    s1 = x1 + x6
+    s2 = x2 + x5
+    s3 = x3 + x4
+    outer = s0 + s3
+    inner = s1 + s2
+    wide = s0 - s3
+    narrow = s1 - s2
     c1, c3, c5, c7 = _odd(x0 - x7, x1 - x6, x2 - x5, x3 - x4)
-    c2, c6 = fma(wide, _C2, narrow * _C6), fma(wide, _C6, narrow * -_C2)
+    c2 = fma(wide, _C2, narrow * _C6)
+    c6 = fma(wide, _C6, narrow * -_C2)
     return (outer + inner) * _C4, c1, c2, c3, (outer - inner) * _C4, c5, c6, c7
 
 
 @inline
 def _inverse(c: Any) -> Any:
-    outer, inner = (c[0] + c[4]) * _C4, (c[0] - c[4]) * _C4
-    wide, narrow = fma(c[2], _C2, c[6] * _C6), fma(c[2], _C6, c[6] * -_C2)
-    s0, s1, s2, s3 = outer + wide, inner + narrow, inner - narrow, outer - wide
+    outer = (c[0] + c[4]) * _C4
+    inner = (c[0] - c[4]) * _C4
+    wide = fma(c[2], _C2, c[6] * _C6)
+    narrow = fma(c[2], _C6, c[6] * -_C2)
+    s0 = outer + wide
+    s1 = inner + narrow
+    s2 = inner - narrow
+    s3 = outer - wide
     d0, d1, d2, d3 = _odd(c[1], c[3], c[5], c[7])
     return s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0
 
 
 @inline
-def _put(room: Any, at: int, pitch: int, v: Any) -> None:
-    store(room, at, v[0])
-    store(room, at + pitch, v[1])
-    store(room, at + 2 * pitch, v[2])
-    store(room, at + 3 * pitch, v[3])
-    store(room, at + 4 * pitch, v[4])
-    store(room, at + 5 * pitch, v[5])
-    store(room, at + 6 * pitch, v[6])
-    store(room, at + 7 * pitch, v[7])
+def _put(workspace: Any, at: int, pitch: int, v: Any) -> None:
+    store(workspace, at, v[0])
+    store(workspace, at + pitch, v[1])
+    store(workspace, at + 2 * pitch, v[2])
+    store(workspace, at + 3 * pitch, v[3])
+    store(workspace, at + 4 * pitch, v[4])
+    store(workspace, at + 5 * pitch, v[5])
+    store(workspace, at + 6 * pitch, v[6])
+    store(workspace, at + 7 * pitch, v[7])
 
 
 @inline
@@ -89,12 +105,13 @@ def _weighed(v: Any) -> Any:
 
 
 @inline
-def _along(room: Any, at: int, step: int, weights: Any) -> Any:
+def _along(workspace: Any, at: int, step: int, weights: Any) -> Any:
     """The sum for one pixel over the blocks of a row that hold it, which have those `weights`."""
-    lanes, pitch = register_of(room), room.shape[1]
+    lanes = register_of(workspace)
+    pitch = workspace.shape[1]
     total = full_like(weights[0], 0)
     for j in range(SIDE):
-        total = fma(weights[j], load(room, at + j * (pitch - step), lanes), total)
+        total = fma(weights[j], load(workspace, at + j * (pitch - step), lanes), total)
     return total
 
 
@@ -102,7 +119,8 @@ def _along(room: Any, at: int, step: int, weights: Any) -> Any:
 def _cut_row(c: Any, g: Any, inverse: Any, scales: Any, k: int, sharp: bool, kept: Any) -> Any:
     c0, kept = _cut(c[0], g[0], inverse * scales[k, 0], sharp, kept)
     if k == 0:
-        c0, kept = full_like(inverse, 0) if scales[0, 0] < 0 else c0, full_like(inverse, 1)
+        c0 = full_like(inverse, 0) if scales[0, 0] < 0 else c0
+        kept = full_like(inverse, 1)
     c1, kept = _cut(c[1], g[1], inverse * scales[k, 1], sharp, kept)
     c2, kept = _cut(c[2], g[2], inverse * scales[k, 2], sharp, kept)
     c3, kept = _cut(c[3], g[3], inverse * scales[k, 3], sharp, kept)
@@ -114,8 +132,10 @@ def _cut_row(c: Any, g: Any, inverse: Any, scales: Any, k: int, sharp: bool, kep
 
 
 @kernel
-def shrink(images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp: bool, room: Any, out: Any) -> None:
-    """`images` is (pixels, guide, each block's 1 / sigma). `room` is `N_ROOM_ROWS` zeroed rows, from `buffers.rows`.
+def shrink(
+    images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp: bool, workspace: Any, out: Any
+) -> None:
+    """`images` is (pixels, guide, each block's 1 / sigma). `workspace` is `N_WORKSPACE_ROWS` zeroed `buffers.rows`.
 
     A coefficient loses the share 1 / (1 + r^2) of itself, or if `sharp` 1 / (1 + r^8), where r is the guide's
     coefficient, or if `sharp` its own, over sigma and times its entry in `scales`.
@@ -123,39 +143,51 @@ def shrink(images: Any, n_rows: int, stride: int, step: int, scales: Any, sharp:
     A block weighs one over the sum of the squared shares kept, in which its mean counts whole.
     """
     pixels, guide, inverse_sigmas = images
-    lanes, pitch, span = register_of(pixels), room.shape[1], (SIDE - 1) * step
-    own, guides = SIDE * SIDE * pitch, (SIDE * SIDE + SIDE) * pitch
+    lanes = register_of(pixels)
+    pitch = workspace.shape[1]
+    span = (SIDE - 1) * step
+    own = SIDE * SIDE * pitch
+    guides = (SIDE * SIDE + SIDE) * pitch
     trusts = guides + SIDE * pitch
     sums = trusts + pitch
     for y in range(n_rows - span):
         top = y * stride
         for x in range(0, stride, lanes):
-            _put(room, own + x, pitch, _forward(pixels, top + x, step * stride))
+            _put(workspace, own + x, pitch, _forward(pixels, top + x, step * stride))
             if not sharp:
-                _put(room, guides + x, pitch, _forward(guide, top + x, step * stride))
+                _put(workspace, guides + x, pitch, _forward(guide, top + x, step * stride))
         for x in range(0, stride - span, lanes):
             inverse = load(inverse_sigmas, top + x, lanes)
             kept = full_like(inverse, 0)
             for k in range(SIDE):
-                c = _forward(room, own + k * pitch + x, step)
-                g = c if sharp else _forward(room, guides + k * pitch + x, step)
+                c = _forward(workspace, own + k * pitch + x, step)
+                g = c if sharp else _forward(workspace, guides + k * pitch + x, step)
                 lost, kept = _cut_row(c, g, inverse, scales, k, sharp, kept)
-                _put(room, k * SIDE * pitch + x, pitch, _inverse(lost))
-            store(room, trusts + x, 1 / kept)
+                _put(workspace, k * SIDE * pitch + x, pitch, _inverse(lost))
+            store(workspace, trusts + x, 1 / kept)
         for x in range(span, stride - span, lanes):
-            total, weights = full_like(load(room, x, lanes), 0), _weighed(_get(room, trusts + x, -step))
+            total = full_like(load(workspace, x, lanes), 0)
+            weights = _weighed(_get(workspace, trusts + x, -step))
             for k in range(SIDE):
-                total = fma(load(room, trusts + x - k * step, lanes), WINDOW[k], total)
-                store(room, own + k * pitch + x, _along(room, k * SIDE * pitch + x, step, weights))
-            _put(room, own + x, pitch, _inverse(_get(room, own + x, pitch)))
+                total = fma(load(workspace, trusts + x - k * step, lanes), WINDOW[k], total)
+                store(workspace, own + k * pitch + x, _along(workspace, k * SIDE * pitch + x, step, weights))
+            _put(workspace, own + x, pitch, _inverse(_get(workspace, own + x, pitch)))
             for i in range(SIDE):
                 at = sums + (y + i * step) % _N_SUMS * 2 * pitch + x
-                store(room, at, fma(load(room, own + i * pitch + x, lanes), WINDOW[i], load(room, at, lanes)))
-                store(room, at + pitch, fma(total, WINDOW[i], load(room, at + pitch, lanes)))
+                store(
+                    workspace,
+                    at,
+                    fma(load(workspace, own + i * pitch + x, lanes), WINDOW[i], load(workspace, at, lanes)),
+                )
+                store(workspace, at + pitch, fma(total, WINDOW[i], load(workspace, at + pitch, lanes)))
             at = sums + y % _N_SUMS * 2 * pitch + x
-            store(out, top + x, load(pixels, top + x, lanes) - load(room, at, lanes) / load(room, at + pitch, lanes))
-            store(room, at, full_like(total, 0))
-            store(room, at + pitch, full_like(total, 0))
+            store(
+                out,
+                top + x,
+                load(pixels, top + x, lanes) - load(workspace, at, lanes) / load(workspace, at + pitch, lanes),
+            )
+            store(workspace, at, full_like(total, 0))
+            store(workspace, at + pitch, full_like(total, 0))
 
 
 @kernel

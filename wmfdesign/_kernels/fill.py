@@ -32,7 +32,8 @@ _SHARES = 1.0 / np.arange(2 * FILL_RADIUS**2 + 1).clip(1) ** 2  # by the squared
 @inline
 def _round_up(places: Any, patterns: Any, count: int) -> int:
     while count % LANES:
-        places[count], patterns[count] = places[count - 1], patterns[count - 1]
+        places[count] = places[count - 1]
+        patterns[count] = patterns[count - 1]
         count += 1
     return count
 
@@ -45,21 +46,28 @@ def batches(states: Any, stride: int, places: Any, patterns: Any, ends: Any) -> 
         for i in range(1, 4):
             prefetch(states, scanned + i * stride + 8 * _SCANNED)
         while bits(load(states, scanned, _SCANNED) == NEW):
-            done, seed = count, scanned + trailing_zeros(bits(load(states, scanned, _SCANNED) == NEW))
-            places[count], states[seed] = seed, QUEUED
+            done = count
+            seed = scanned + trailing_zeros(bits(load(states, scanned, _SCANNED) == NEW))
+            places[count] = seed
+            states[seed] = QUEUED
             count += 1
             while done < count:
-                corner, pattern, waiting = places[done] - _REACH * (stride + 1), 0, 0
+                corner = places[done] - _REACH * (stride + 1)
+                pattern = 0
+                waiting = 0
                 for i in range(_SIDE):
                     row = load(states, corner + i * stride, LANES)
-                    unclean, outside = bits(row > CLEAN) & 2**_SIDE - 1, bits(row == OUTSIDE) & 2**_SIDE - 1
+                    unclean = bits(row > CLEAN) & 2**_SIDE - 1
+                    outside = bits(row == OUTSIDE) & 2**_SIDE - 1
                     pattern |= (unclean | outside << _CELLS) << i * _SIDE
                     waiting |= (unclean & bits(row < QUEUED)) << i * LANES
                 while waiting:
                     cell = trailing_zeros(waiting)
                     place = corner + cell // LANES * stride + cell % LANES
-                    places[np.uint64(count)], states[np.uint64(place)] = place, QUEUED
-                    count, waiting = count + 1, waiting & waiting - 1
+                    places[np.uint64(count)] = place
+                    states[np.uint64(place)] = QUEUED
+                    count = count + 1
+                    waiting = waiting & waiting - 1
                 patterns[done] = pattern
                 done += 1
             if count - ends[n_batches] >= BATCH:
@@ -74,15 +82,23 @@ def batches(states: Any, stride: int, places: Any, patterns: Any, ends: Any) -> 
 @inline
 def _from_afar(pixels: Any, states: Any, stride: int, place: int) -> Any:
     """The first value, and the lowest and highest clean one, where the 5x5 window has none."""
-    y0, x0, total, weight, low, high = place // stride, place % stride, 0.0, 0.0, np.inf, -np.inf
+    y0 = place // stride
+    x0 = place % stride
+    total = 0.0
+    weight = 0.0
+    low = np.inf
+    high = -np.inf
     for radius in range(_REACH + 1, FILL_RADIUS + 1):
         for y in range(max(y0 - radius, 0), min(y0 + radius + 1, states.size // stride)):
             for x in range(max(x0 - radius, 0), min(x0 + radius + 1, stride)):
                 at = np.uint64(y * stride + x)
                 if states[at] == CLEAN:
-                    value, share = np.float64(pixels[at]), _SHARES[np.uint64((y - y0) * (y - y0) + (x - x0) * (x - x0))]
-                    total, weight = total + share * value, weight + share
-                    low, high = min(low, value), max(high, value)
+                    value = np.float64(pixels[at])
+                    share = _SHARES[np.uint64((y - y0) * (y - y0) + (x - x0) * (x - x0))]
+                    total = total + share * value
+                    weight = weight + share
+                    low = min(low, value)
+                    high = max(high, value)
         if weight:
             return total / weight, low, high
     value = np.float64(pixels[place])
@@ -90,29 +106,32 @@ def _from_afar(pixels: Any, states: Any, stride: int, place: int) -> Any:
 
 
 @inline
-def _start(pixels: Any, states: Any, stride: int, places: Any, patterns: Any, weights: Any, room: Any) -> None:
+def _start(pixels: Any, states: Any, stride: int, places: Any, patterns: Any, weights: Any, workspace: Any) -> None:
     """For each place its first value, the lowest and the highest clean one that it comes from, and its step.
 
     The first is the mean of the clean pixels, weighted by distance^-4, in the least window from 5x5 up that has any.
     With none within `FILL_RADIUS` it stays. The step shrinks with the weight on other flagged pixels, which makes the
     passes converge.
     """
-    values, lows, highs, steps = room
+    values, lows, highs, steps = workspace
     for n in range(0, places.size, LANES):
         for lane in range(LANES):
             fetch_ahead(pixels, stride, places, n + lane, _REACH)
-        at, pattern = load(places, n, LANES), load(patterns, n, LANES)
+        at = load(places, n, LANES)
+        pattern = load(patterns, n, LANES)
         total = weight = shared = full_like(load(values, n, LANES), 0)
-        low, high = total + np.inf, total - np.inf
+        low = total + np.inf
+        high = total - np.inf
         for i in range(_CELLS):
-            dy, dx = _WINDOW[i, 0], _WINDOW[i, 1]
-            value, share = (
-                convert(take(pixels, dy * stride + dx, at), np.float64),
-                _SHARES[np.uint64(dy * dy + dx * dx)],
-            )
+            dy = _WINDOW[i, 0]
+            dx = _WINDOW[i, 1]
+            value = convert(take(pixels, dy * stride + dx, at), np.float64)
+            share = _SHARES[np.uint64(dy * dy + dx * dx)]
             clean = pattern & 1 << i == 0
-            total, weight = where(clean, total + value * share, total), where(clean, weight + share, weight)
-            low, high = where(clean, minimum(value, low), low), where(clean, maximum(value, high), high)
+            total = where(clean, total + value * share, total)
+            weight = where(clean, weight + share, weight)
+            low = where(clean, minimum(value, low), low)
+            high = where(clean, maximum(value, high), high)
         for i in range(len(_ORDER)):
             shared = where(pattern & _ORDER[i, 2] == 0, shared, shared + abs(weights[i >> 1]))
         store(values, n, total / weight)
@@ -127,52 +146,59 @@ def _start(pixels: Any, states: Any, stride: int, places: Any, patterns: Any, we
 
 
 @inline
-def _refine(pixels: Any, stride: int, places: Any, patterns: Any, count: int, weights: Any, room: Any) -> None:
+def _refine(pixels: Any, stride: int, places: Any, patterns: Any, count: int, weights: Any, workspace: Any) -> None:
     """Move each value a step towards the prediction by `weights`. A cell beyond the edge counts as the pixel itself.
 
     It keeps between the lowest clean value and as far above the highest, which leaves room for a star's peak.
     """
-    values, lows, highs, steps = room
+    values, lows, highs, steps = workspace
     for n in range(0, count, LANES):
-        at, outside = load(places, n, LANES), load(patterns, n, LANES) >> _CELLS
+        at = load(places, n, LANES)
+        outside = load(patterns, n, LANES) >> _CELLS
         here = convert(take(pixels, 0, at), np.float64)
         change = full_like(here, 0)
         for i in range(len(_ORDER)):
             step = convert(take(pixels, _ORDER[i, 0] * stride + _ORDER[i, 1], at), np.float64) - here
             change = where(outside & _ORDER[i, 2] == 0, change + step * weights[i >> 1], change)
-        value, low = here + load(steps, n, LANES) * change, load(lows, n, LANES)
+        value = here + load(steps, n, LANES) * change
+        low = load(lows, n, LANES)
         store(values, n, where(value < low, low, minimum(load(highs, n, LANES) * 2 - low, value)))
 
 
 @inline
-def _keep_the_unsettled(places: Any, patterns: Any, room: Any) -> int:
+def _keep_the_unsettled(places: Any, patterns: Any, workspace: Any) -> int:
     """One pass settles a pixel with no flagged neighbour. Move the others to the front, and count them."""
-    _, lows, highs, steps = room
+    _, lows, highs, steps = workspace
     count = 0
     for n in range(places.size):
-        places[count], patterns[count], unsettled = places[n], patterns[n], steps[n] < 1
-        lows[count], highs[count], steps[count] = lows[n], highs[n], steps[n]
+        places[count] = places[n]
+        patterns[count] = patterns[n]
+        unsettled = steps[n] < 1
+        lows[count] = lows[n]
+        highs[count] = highs[n]
+        steps[count] = steps[n]
         count += unsettled
     return count
 
 
 @kernel
-def settle(frame: Any, listed: Any, ends: Any, weights: Any, passes: int, room: Any) -> None:
+def settle(frame: Any, listed: Any, ends: Any, weights: Any, passes: int, workspace: Any) -> None:
     """Fill the batches between those `ends`, and spoil their part of `listed`, the places and their patterns.
 
     `frame` is the pixels, their states and the stride. `room` is four arrays as long as the longest batch.
     """
     pixels, states, stride = frame
     for batch in range(ends.size - 1):
-        places, patterns = listed[0][ends[batch] : ends[batch + 1]], listed[1][ends[batch] : ends[batch + 1]]
+        places = listed[0][ends[batch] : ends[batch + 1]]
+        patterns = listed[1][ends[batch] : ends[batch + 1]]
         count = places.size
         for n in range(count):
             states[np.uint64(places[n])] = FILLED
-        _start(pixels, states, stride, places, patterns, weights, room)
+        _start(pixels, states, stride, places, patterns, weights, workspace)
         for done in range(passes + 1):
             if done == 2:
-                count = _keep_the_unsettled(places, patterns, room)
+                count = _keep_the_unsettled(places, patterns, workspace)
             if done:
-                _refine(pixels, stride, places, patterns, count, weights, room)
+                _refine(pixels, stride, places, patterns, count, weights, workspace)
             for n in range(count):
-                pixels[np.uint64(places[n])] = room[0][n]
+                pixels[np.uint64(places[n])] = workspace[0][n]

@@ -14,7 +14,8 @@ def cross(parents: np.ndarray, sizes: np.ndarray, draws: np.ndarray) -> np.ndarr
     pool = np.empty(n_cells, np.int64)
     for pair in range(parents.shape[1]):
         for which in range(2):
-            child, draw = children[which, pair], draws[which, pair, : sizes[which, pair]]
+            child = children[which, pair]
+            draw = draws[which, pair, : sizes[which, pair]]
             child[centre] = parents[int(draw[0] * 2), pair, centre]
             taken = 1
             for side in range(2):
@@ -38,7 +39,9 @@ def _free_neighbour(mask: np.ndarray, side: int, banned: int, draw: float) -> in
     n_free = 0
     for cell in range(mask.size):
         touches = False
-        layer, down, across = cell // side**2, cell // side % side, cell % side
+        layer = cell // side**2
+        down = cell // side % side
+        across = cell % side
         for top in range(max(layer - 1, 0) * side, min((layer + 2) * side, mask.size // side), side):
             for row in range(top + max(down - 1, 0), top + min(down + 2, side)):
                 for column in range(max(across - 1, 0), min(across + 2, side)):
@@ -90,7 +93,8 @@ def crowding(scores: np.ndarray, ranks: np.ndarray, orders: np.ndarray) -> np.nd
     n_points, n_objectives = scores.shape
     distance = np.zeros(n_points)
     for j in range(n_objectives):
-        order, first = orders[j], 0
+        order = orders[j]
+        first = 0
         while first < n_points:
             last = first
             while last + 1 < n_points and ranks[order[last + 1]] == ranks[order[first]]:
@@ -112,7 +116,9 @@ def heaviest(masks: np.ndarray, size: int) -> int:
         count = total = bits = 0
         for cell in range(masks.shape[1]):
             weight = masks[row, cell]
-            count, total, bits = count + (weight != 0), total + weight, bits | weight
+            count = count + (weight != 0)
+            total = total + weight
+            bits = bits | weight
         if bits >> 8 or not masks[row, masks.shape[1] // 2] or (size and count != size):
             return 0
         most = max(most, total)

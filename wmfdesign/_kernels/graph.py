@@ -16,7 +16,8 @@ _SWEEPS = 5
 @inline
 def _turn(cells: Any, a: int, b: int, cosine: Any, sine: Any) -> None:
     lanes = lanes_of(cells)
-    first, second = load(cells, a * lanes, lanes), load(cells, b * lanes, lanes)
+    first = load(cells, a * lanes, lanes)
+    second = load(cells, b * lanes, lanes)
     store(cells, a * lanes, first * cosine - second * sine)
     store(cells, b * lanes, fma(first, sine, second * cosine))
 
@@ -26,7 +27,8 @@ def _rotate(cells: Any, p: int, q: int) -> None:
     """Zero the entry (p, q), with p < q, of a symmetric matrix that is kept in its upper triangle."""
     lanes = lanes_of(cells)
     entry = load(cells, (9 * p + q) * lanes, lanes)
-    first, second = load(cells, 10 * p * lanes, lanes), load(cells, 10 * q * lanes, lanes)
+    first = load(cells, 10 * p * lanes, lanes)
+    second = load(cells, 10 * q * lanes, lanes)
     # An entry within rounding of zero is dropped: turning on it would pick an arbitrary angle.
     entry = where(absolute(entry) > 1e-6, entry, 0)
     half = (second - first) * 0.5
@@ -65,7 +67,8 @@ def scores(pixels: Any, start: int, stop: int, window: Any, model: Any, cells: A
         for i in range(9):
             score = zero
             for k in range(9):
-                own, apart = load(cells, (81 + 9 * k + i) * lanes, lanes), zero
+                own = load(cells, (81 + 9 * k + i) * lanes, lanes)
+                apart = zero
                 for j in range(9):
                     apart += absolute(own - load(cells, (81 + 9 * k + j) * lanes, lanes))
                 score = fma(apart, maximum(load(cells, 10 * k * lanes, lanes) + shift, 0), score)

@@ -40,16 +40,19 @@ def _at(place: Any, x: int) -> Any:
 @inline
 def _run(nodes: Any, n_nodes: int, source: Any, size: int, top: int, values: Any) -> Any:
     """The place of the output, for `size` pixels."""
-    lanes, most = lanes_of(values), full_like(_at((values, 0), 0), top)
+    lanes = lanes_of(values)
+    most = full_like(_at((values, 0), 0), top)
     for i in range(n_nodes):
-        op, own = nodes[i, 0], i * BLOCK
+        op = nodes[i, 0]
+        own = i * BLOCK
         if op == CONSTANT:
             constant = full_like(most, nodes[i, 1])
             for x in range(0, size, lanes):
                 store(values, own + x, constant)
         if op <= CONSTANT:
             continue
-        a, b = _place(nodes, nodes[i, 1], source, values), _place(nodes, nodes[i, 2], source, values)
+        a = _place(nodes, nodes[i, 1], source, values)
+        b = _place(nodes, nodes[i, 2], source, values)
         if op == MIN:
             for x in range(0, size, lanes):
                 store(values, own + x, operate(MIN, most, (_at(a, x), _at(b, x))))
@@ -69,7 +72,8 @@ def _run(nodes: Any, n_nodes: int, source: Any, size: int, top: int, values: Any
             for x in range(0, size, lanes):
                 store(values, own + x, operate(SUB, most, (_at(a, x), _at(b, x))))
         else:
-            c, d = _place(nodes, nodes[i, 3], source, values), _place(nodes, nodes[i, 4], source, values)
+            c = _place(nodes, nodes[i, 3], source, values)
+            d = _place(nodes, nodes[i, 4], source, values)
             for x in range(0, size, lanes):
                 store(values, own + x, operate(WHERE, most, (_at(a, x), _at(b, x), _at(c, x), _at(d, x))))
     return _place(nodes, n_nodes - 1, source, values)
@@ -96,7 +100,8 @@ def block_error(nodes: Any, n_nodes: int, windows: Any, block: int, values: Any)
     result, start = _run(nodes, n_nodes, source, BLOCK, top, values)
     sums = full_like(load(weights, 0, _SUMMED), 0)
     for x in range(0, BLOCK, _SUMMED):
-        found, truth = load(result, start + x, _SUMMED), load(truths, block * BLOCK + x, _SUMMED)
+        found = load(result, start + x, _SUMMED)
+        truth = load(truths, block * BLOCK + x, _SUMMED)
         error = convert(operate(ABSDIFF, truth, (found, truth)), np.float32)
         sums = fma(error * error, load(weights, block * BLOCK + x, _SUMMED), sums)
     return total(sums)

@@ -37,7 +37,9 @@ class Hardware(NamedTuple):
 @inline
 def _compared(nodes: Any, i: int) -> Any:
     """The two nodes of a node's `a < b`, or -1."""
-    op, a, b = nodes[i, 0], nodes[i, 1], nodes[i, 2]
+    op = nodes[i, 0]
+    a = nodes[i, 1]
+    b = nodes[i, 2]
     return (b, a) if op == WHERE else (a, b) if op in (MIN, MAX) else (-1, -1)
 
 
@@ -63,16 +65,20 @@ def _parts(nodes: Any, size: int, radius: int, hardware: Any) -> Any:
             for j in range(i):
                 new &= nodes[j, 0] != TAP or nodes[j, 1] != nodes[i, 1]
             down = max(down, mosaic * abs(nodes[i, 1] - radius))
-            rows, beside = rows + new, beside + (nodes[i, 2] != radius)
+            rows = rows + new
+            beside = beside + (nodes[i, 2] != radius)
         elif MIN <= op <= WHERE:
             varies = nodes[nodes[i, 1], 0] != CONSTANT and nodes[nodes[i, 2], 0] != CONSTANT
             first = _compares_anew(nodes, i)
-            compared, fixed = compared + (first and varies), fixed + (first and not varies)
+            compared = compared + (first and varies)
+            fixed = fixed + (first and not varies)
             if op == WHERE:  # a constant comes free, from a flip-flop's set or reset
                 selected += nodes[nodes[i, 3], 0] != CONSTANT and nodes[nodes[i, 4], 0] != CONSTANT
-            selected, means = selected + (op <= MAX and varies), means + (op == MEAN and varies)
+            selected = selected + (op <= MAX and varies)
+            means = means + (op == MEAN and varies)
             differences += ABSDIFF <= op <= SUB and varies
-            absolute, saturated = absolute + (op == ABSDIFF), saturated + (op in (ADD, SUB))
+            absolute = absolute + (op == ABSDIFF)
+            saturated = saturated + (op in (ADD, SUB))
     window = 1, 2 * down, bits, bits * rows * 2 * down, bits * beside
     network = bits * compared, bits * fixed, bits * selected, bits * means, bits * differences, bits * absolute
     return (*window, *network, bits * saturated)
@@ -81,7 +87,8 @@ def _parts(nodes: Any, size: int, radius: int, hardware: Any) -> Any:
 @inline
 def luts_of(nodes: Any, size: int, radius: int, hardware: Any) -> int:
     """Of the first rows of an array as `Graph.as_array` gives them, whose taps are yet to be spread over the mosaic."""
-    total, parts = 0.5, _parts(nodes, size, radius, hardware)
+    total = 0.5
+    parts = _parts(nodes, size, radius, hardware)
     for i in range(len(_PRICES)):
         total += _PRICES[i] * parts[i]
     return int(total)

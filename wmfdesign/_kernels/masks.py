@@ -28,7 +28,8 @@ def fingerprints(masks: np.ndarray, with_idle: bool) -> np.ndarray:
     for row in range(len(masks)):
         cells = np.nonzero(masks[row])[0]
         half = (masks[row].sum() + 1) // 2
-        sets, others = np.zeros(half, np.int64), np.empty(half, np.int64)  # by their weight
+        sets = np.zeros(half, np.int64)  # by their weight
+        others = np.empty(half, np.int64)  # by their weight
         sets[0] = 1
         for cell in cells:
             weight = masks[row, cell]
@@ -51,11 +52,14 @@ def fingerprints(masks: np.ndarray, with_idle: bool) -> np.ndarray:
 def step(masks: np.ndarray, n_steps: np.ndarray, targets: np.ndarray, max_weight: int, draws: np.ndarray) -> None:
     """Reweigh or move elements, in place. `draws` is (masks, steps, 4), and a move goes to one of the `targets`."""
     for row in range(len(masks)):
-        mask, cells = masks[row], np.nonzero(masks[row])[0]
+        mask = masks[row]
+        cells = np.nonzero(masks[row])[0]
         for draw in draws[row, : n_steps[row]]:
-            i, target = int(draw[0] * cells.size), targets[int(draw[1] * targets.size)]
+            i = int(draw[0] * cells.size)
+            target = targets[int(draw[1] * targets.size)]
             if draw[2] < _MOVED_SHARE and cells[i] != mask.size // 2 and not mask[target]:
-                mask[target], mask[cells[i]] = mask[cells[i]], 0
+                mask[target] = mask[cells[i]]
+                mask[cells[i]] = 0
                 cells[i] = target
             else:
                 mask[cells[i]] = 1 + int(draw[3] * max_weight)

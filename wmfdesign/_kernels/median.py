@@ -25,7 +25,8 @@ def plan(weights: np.ndarray) -> np.ndarray:
     """The steps for a flat mask. Light cells come first, which keeps it short, and the centre last."""
     centre = weights.size // 2
     cells = np.empty(weights.size, np.int64)
-    n_cells, total_weight = 0, 0
+    n_cells = 0
+    total_weight = 0
     for cell in range(weights.size):
         if weights[cell] > 0:
             at = n_cells
@@ -54,10 +55,12 @@ def plan(weights: np.ndarray) -> np.ndarray:
     steps = np.empty((n_cells * middle, 4), np.int32)
     ranks = np.empty((2, middle + 1), np.int32)
     slot_of = np.empty(never + 1, np.int32)
-    first, n_ranks = steps.shape[0], 1
+    first = steps.shape[0]
+    n_ranks = 1
     ranks[n_cells % 2, 0] = middle
     for level in range(n_cells, 0, -1):
-        here, below = level % 2, (level - 1) % 2
+        here = level % 2
+        below = (level - 1) % 2
         for key in range(never):
             slot_of[key] = 0
         slot_of[never] = 1

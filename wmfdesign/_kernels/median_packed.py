@@ -68,7 +68,8 @@ def _prepare(mask: Any, offsets: Any, used: Any, weights: Any) -> int:
 def _select(keys: Any, rank: int, bits: int) -> Any:
     # The running sum starts so that the top bit of its lower half sets when it reaches the rank.
     reached = 1 << bits - 1
-    running, median = full_like(keys[0], reached - rank), keys[0]
+    running = full_like(keys[0], reached - rank)
+    median = keys[0]
     for i in range(1, len(keys)):
         running += keys[i - 1]
         median = where(running & reached == 0, keys[i], median)
@@ -82,8 +83,10 @@ def f1_f2(size: int, trim: int) -> Any:
 
     @allocating_kernel
     def score(masks: Any, windows: Any, n_pixels: int, offsets: Any, weights: Any, out: Any) -> None:
-        lanes, bits = lanes_of(windows), 4 * VECTOR_BYTES // lanes_of(weights)
-        used, centre = np.empty(size, np.int64), offsets[masks.shape[1] // 2]
+        lanes = lanes_of(windows)
+        bits = 4 * VECTOR_BYTES // lanes_of(weights)
+        used = np.empty(size, np.int64)
+        centre = offsets[masks.shape[1] // 2]
         for row in range(masks.shape[0]):
             rank = _prepare(masks[row], offsets, used, weights)
             zero = full_like(paired_squares(signed(load(weights, 0, lanes_of(weights)))), 0)
@@ -102,6 +105,7 @@ def f1_f2(size: int, trim: int) -> Any:
                     sum2 += paired_squares(signed(middle - output * kept))
                 f1 += convert(sum1, np.float64)
                 f2 += convert(sum2, np.float64)
-            out[row, 0], out[row, 1] = total(f1), total(f2) / kept**2
+            out[row, 0] = total(f1)
+            out[row, 1] = total(f2) / kept**2
 
     return score

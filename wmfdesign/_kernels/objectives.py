@@ -40,7 +40,8 @@ _sorted_values = sorter(_value)
 @inline
 def _list_cells(mask: Any, offsets: Any, used: Any) -> None:
     """The offsets of the mask's elements, the centre first."""
-    size, centre = 1, mask.size // 2
+    size = 1
+    centre = mask.size // 2
     used[0] = offsets[centre]
     for cell in range(mask.size):
         if mask[cell] > 0 and cell != centre:
@@ -55,7 +56,9 @@ def f1_f2(size: int, trim: int) -> Any:
 
     @allocating_kernel
     def score(masks: Any, windows: Any, n_pixels: int, offsets: Any, slots: Any, out: Any) -> None:
-        lanes, block, used = lanes_of(windows), block_of(windows), np.empty(size, np.int64)
+        lanes = lanes_of(windows)
+        block = block_of(windows)
+        used = np.empty(size, np.int64)
         for row in range(masks.shape[0]):
             steps = plan(masks[row])
             _list_cells(masks[row], offsets, used)
@@ -74,7 +77,8 @@ def f1_f2(size: int, trim: int) -> Any:
                     sum2 += widen(excess) * widen(excess)
                 f1 += total(sum1)
                 f2 += total(sum2)
-            out[row, 0], out[row, 1] = f1, f2 / kept**2
+            out[row, 0] = f1
+            out[row, 1] = f2 / kept**2
 
     return score
 
@@ -98,10 +102,12 @@ def errors(
     `tables` has rows, the next four are the sums of tables[0, low] + tables[1, high], and the last four
     the same weighted by s.
     """
-    block, stride = block_of(windows), terms.shape[1]
+    block = block_of(windows)
+    stride = terms.shape[1]
     for row in range(masks.shape[0]):
         steps = plan(masks[row])
-        high, low = steps[-1, 2] * block, steps[-1, 3] * block
+        high = steps[-1, 2] * block
+        low = steps[-1, 3] * block
         kept = restored = changed = 0.0
         plain = weighted = full_like(load(tables, 0, 4), 0)
         for at in range(0, n_pixels, block):
@@ -120,13 +126,16 @@ def errors(
             if tables.shape[1] > 1:
                 part = weighted_part = full_like(plain, 0)
                 for j in range(np.uint64(min(block, n_pixels - at))):
-                    lower, upper = slots[np.uint64(low) + j], slots[np.uint64(high) + j]
+                    lower = slots[np.uint64(low) + j]
+                    upper = slots[np.uint64(high) + j]
                     both = load(tables, 4 * lower, 4) + load(tables, 4 * (tables.shape[1] + upper), 4)
                     part += both
                     weighted_part += both * terms[4, np.uint64(at) + j]
                 plain += part
                 weighted += weighted_part
-        out[row, 0], out[row, 1], out[row, 2] = kept, restored, changed
+        out[row, 0] = kept
+        out[row, 1] = restored
+        out[row, 2] = changed
         store(out, 11 * row + 3, plain)
         store(out, 11 * row + 7, weighted)
 
@@ -160,7 +169,9 @@ def rold_cost(size: int) -> Any:
         limit: float,
         out: Any,
     ) -> None:
-        lanes, block, used = lanes_of(windows), block_of(windows), np.empty(size, np.int64)
+        lanes = lanes_of(windows)
+        block = block_of(windows)
+        used = np.empty(size, np.int64)
         for row in range(masks.shape[0]):
             steps = plan(masks[row])
             _list_cells(masks[row], offsets, used)

@@ -13,7 +13,8 @@ from wmfdesign._kernels.simd import Vector, emit_maximum, emit_minimum
 
 
 def _saturating(builder: Any, vector: Vector, name: str, a: Any, b: Any) -> Any:
-    symbol, kind = f"llvm.{name}.sat.v{vector.lanes}i{vector.dtype.bitwidth}", ir.FunctionType(a.type, [a.type] * 2)
+    symbol = f"llvm.{name}.sat.v{vector.lanes}i{vector.dtype.bitwidth}"
+    kind = ir.FunctionType(a.type, [a.type] * 2)
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [a, b])
 
 

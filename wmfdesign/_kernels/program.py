@@ -90,7 +90,8 @@ def _shortest(weights: tuple[int, ...]) -> Program:
 
 def _built(groups: list[list[int]], rank: int) -> tuple[Operation, ...]:
     """`groups` holds the weights, and the cells are numbered through them."""
-    n_cells, numbers = sum(map(len, groups)), dict[Operation, int]()
+    n_cells = sum(map(len, groups))
+    numbers = dict[Operation, int]()
 
     def value_of(is_maximum: bool, a: int, b: int) -> int:
         return numbers.setdefault(Operation(is_maximum, min(a, b), max(a, b)), n_cells + len(numbers))
@@ -146,9 +147,11 @@ def _cell_tables(n_cells: int) -> tuple[int, ...]:
 @functools.lru_cache(maxsize=2**12)  # many weights give one filter
 def _pruned(operations: tuple[Operation, ...], n_cells: int) -> tuple[Operation, ...]:
     """Without each operation for which an earlier value would do, wherever it decides the result."""
-    tables, i = _tables(list(_cell_tables(n_cells)), operations), 0
+    tables = _tables(list(_cell_tables(n_cells)), operations)
+    i = 0
     while i < len(operations) - 1:
-        value, later = n_cells + i, operations[i + 1 :]
+        value = n_cells + i
+        later = operations[i + 1 :]
         decisive = tables[-1] ^ _tables([*tables[:value], tables[value] ^ (1 << 2**n_cells) - 1], later)[-1]
         wanted = tables[value] & decisive
         other = next(other for other, table in enumerate(tables) if table & decisive == wanted)

@@ -28,7 +28,8 @@ EXP2 = {
 
 class Vector(types.Type):
     def __init__(self, dtype: Any, lanes: int) -> None:
-        self.dtype, self.lanes = dtype, lanes
+        self.dtype = dtype
+        self.lanes = lanes
         super().__init__(f"Vector({dtype}, {lanes})")
 
 
@@ -165,7 +166,8 @@ def _exp2(builder: Any, vector: Vector, power: Any) -> Any:
     # Adding this rounds to a whole number, and leaves it in the low bits.
     rounder = constant(1.5 * 2**mantissa)
     rounded = builder.fadd(power, rounder)
-    fraction, result = builder.fsub(power, builder.fsub(rounded, rounder)), constant(terms[-1])
+    fraction = builder.fsub(power, builder.fsub(rounded, rounder))
+    result = constant(terms[-1])
     for term in reversed(terms[:-1]):
         result = _llvm("fmuladd")(builder, vector, result, fraction, constant(term))
     exponent = builder.shl(builder.bitcast(rounded, whole), constant(mantissa, whole))
@@ -258,7 +260,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = builder.bitcast(_address(context, builder, signature, values, array.dtype), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        to_read, every_level, data = _INDEX(0), _INDEX(3), _INDEX(1)
+        to_read = _INDEX(0)
+        every_level = _INDEX(3)
+        data = _INDEX(1)
         function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(function, [address, to_read, every_level, data])
 
@@ -321,7 +325,8 @@ def paired_squares(typing: Any, vector: Any) -> Any:
     target = Vector(wide.dtype, vector.lanes // 2)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, index = to_wider(context, builder, signature, values), ir.VectorType(_INDEX, target.lanes)
+        value = to_wider(context, builder, signature, values)
+        index = ir.VectorType(_INDEX, target.lanes)
         squares = _arithmetic("mul", "fmul")(builder, wide, value, value)
         picks = (ir.Constant(index, list(range(first, vector.lanes, 2))) for first in range(2))
         halves = (builder.shuffle_vector(squares, squares, pick) for pick in picks)
@@ -336,7 +341,8 @@ def total(typing: Any, vector: Any) -> Any:
     _, to_float = _conversion(vector, types.float64)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, lanes = to_float(context, builder, signature, values), vector.lanes
+        value = to_float(context, builder, signature, values)
+        lanes = vector.lanes
         while lanes > 1:
             lanes //= 2
             index = ir.VectorType(_INDEX, lanes)

@@ -24,7 +24,8 @@ def apply(
 ) -> None:
     """`model` is the window's spatial exponents and Gaussian-mean weights, two gains, and the threshold."""
     spatial, smoothing, similarity_gain, range_gain, threshold = model
-    lanes, squared = lanes_of(pixels), np.exp2(spatial + spatial)
+    lanes = lanes_of(pixels)
+    squared = np.exp2(spatial + spatial)
     for at in range(start, stop, lanes):
         centre = load(pixels, at, lanes)
         zero = similarity = full_like(centre, 0)
@@ -53,5 +54,6 @@ def apply(
         for i in range(window.size):
             step = load(pixels, at + window[i], lanes) - aim
             weight = exp2(maximum(fma(step * step, range_gain, spatial[i]), -1e30) - top)
-            weights, moves = weights + weight, fma(weight, load(mean, i * lanes, lanes), moves)
+            weights = weights + weight
+            moves = fma(weight, load(mean, i * lanes, lanes), moves)
         store(out, at, centre + moves / (weights * similarity))

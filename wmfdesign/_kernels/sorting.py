@@ -24,7 +24,9 @@ def comparators(size: int) -> Iterator[tuple[int, int]]:
     top = 1 << max(size - 1, 1).bit_length() - 1
     bit = top
     while bit:
-        limit, wanted, distance = top, 0, bit
+        limit = top
+        wanted = 0
+        distance = bit
         while distance:
             yield from ((i, i + distance) for i in range(size - distance) if i & bit == wanted)
             limit, wanted, distance = limit // 2, bit, limit - bit
@@ -34,7 +36,8 @@ def comparators(size: int) -> Iterator[tuple[int, int]]:
 @functools.cache
 def selection(size: int, rank: int) -> np.ndarray:
     """Those of the `comparators` that lead to that rank, one a row."""
-    needed, kept = {rank}, []
+    needed = {rank}
+    kept = []
     for pair in reversed(list(comparators(size))):
         if needed.intersection(pair):
             needed.update(pair)
@@ -62,7 +65,8 @@ def sorter(member: Any) -> Any:
             window = [call(builder, [context.get_constant(types.intp, i), *given]) for i in range(len(result))]
             for i, j in comparators(len(result)):
                 pair = builder, fetch.return_type, window[i], window[j]
-                window[i], window[j] = emit_minimum(*pair), emit_maximum(*pair)
+                window[i] = emit_minimum(*pair)
+                window[j] = emit_maximum(*pair)
             return context.make_tuple(builder, result, window)
 
         return result(size, arguments), lower

@@ -47,10 +47,13 @@ FAR = 1e4  # ratios are cut here, so that their powers fit float32
 def _off_line(pixels: Any, at: int, pairs: Any, least: float) -> Any:
     """1, falling to `least` where two opposite neighbours agree with the pixel far better than the rest."""
     value = load(pixels, at, lanes_of(pixels))
-    best, mean = full_like(value, np.inf), full_like(value, 1e-30)
+    best = full_like(value, np.inf)
+    mean = full_like(value, 1e-30)
     for i in range(4):
-        a, b = _distance(2 * i, pixels, at, pairs, value), _distance(2 * i + 1, pixels, at, pairs, value)
-        best, mean = minimum(best, maximum(a, b)), mean + (a + b) * 0.125
+        a = _distance(2 * i, pixels, at, pairs, value)
+        b = _distance(2 * i + 1, pixels, at, pairs, value)
+        best = minimum(best, maximum(a, b))
+        mean = mean + (a + b) * 0.125
     ratio = minimum(best * LINE / mean, 1)
     return maximum(ratio * ratio * ratio * ratio, least)
 
@@ -88,7 +91,8 @@ def _distance(i: int, image: Any, at: int, pairs: Any, centre: Any) -> Any:
     return absolute(_neighbour(i, image, at, pairs) - centre)
 
 
-_sorted_neighbours, _sorted_distances = sorter(_neighbour), sorter(_distance)
+_sorted_neighbours = sorter(_neighbour)
+_sorted_distances = sorter(_distance)
 
 
 @functools.cache
@@ -98,7 +102,8 @@ def medians(radius: int, rank: int) -> Any:
     A `rank` of -1 or 1 takes the lower or upper quartile, and the lower quartile of the distances.
     """
     size = (2 * radius + 1) ** 2 - 1
-    middle, near = size * (2 + rank) // 4, size * (2 - abs(rank)) // 4 - 1 + abs(rank)
+    middle = size * (2 + rank) // 4
+    near = size * (2 - abs(rank)) // 4 - 1 + abs(rank)
 
     @kernel
     def run(pixels: Any, start: int, stop: int, pairs: Any, guess: Any, spread: Any) -> None:
@@ -132,7 +137,8 @@ def modes(radius: int) -> Any:
             for i in range(size - apart):
                 share = (least + grey) / (ordered[i + apart] - ordered[i] + grey)
                 share = (share * share) * (share * share)
-                total, weight = fma(share, ordered[i] + ordered[i + apart], total), weight + share
+                total = fma(share, ordered[i] + ordered[i + apart], total)
+                weight = weight + share
             store(guess, at, total / (weight + weight))
             store(spread, at, least * 0.5)
 
@@ -142,7 +148,8 @@ def modes(radius: int) -> Any:
 @inline
 def _across(image: Any, at: int, step: int, gain: float) -> Any:
     """The sum of two opposite neighbours, and how much they disagree."""
-    a, b = load(image, at + step, lanes_of(image)), load(image, at - step, lanes_of(image))
+    a = load(image, at + step, lanes_of(image))
+    b = load(image, at - step, lanes_of(image))
     rough = minimum(fma(absolute(a - b), gain, 1), FAR)
     return a + b, rough * rough
 
@@ -151,12 +158,16 @@ def _across(image: Any, at: int, step: int, gain: float) -> Any:
 def _near(image: Any, at: int, pairs: Any, softness: float) -> Any:
     """The mean of the 8 neighbours, and a mean that favours directions in which they agree."""
     gain = 1 / softness
-    (sum0, rough0), (sum1, rough1) = _across(image, at, pairs[0], gain), _across(image, at, pairs[1], gain)
-    (sum2, rough2), (sum3, rough3) = _across(image, at, pairs[2], gain), _across(image, at, pairs[3], gain)
+    (sum0, rough0) = _across(image, at, pairs[0], gain)
+    (sum1, rough1) = _across(image, at, pairs[1], gain)
+    (sum2, rough2) = _across(image, at, pairs[2], gain)
+    (sum3, rough3) = _across(image, at, pairs[3], gain)
     # Each direction weighs 1 / rough, and a diagonal half that. Over a common denominator, one division does.
-    straight, diagonal = rough2 * rough3, rough0 * rough1 * 0.5
+    straight = rough2 * rough3
+    diagonal = rough0 * rough1 * 0.5
     half = 0.5 / fma(rough0 + rough1, straight, (rough2 + rough3) * diagonal)
-    straight, diagonal = straight * half, diagonal * half
+    straight = straight * half
+    diagonal = diagonal * half
     along = fma(rough1 * straight, sum0, rough0 * straight * sum1) + fma(
         rough3 * diagonal, sum2, rough2 * diagonal * sum3
     )
@@ -168,7 +179,8 @@ def _predict(image: Any, kept: Any, at: int, pairs: Any, terms: Any, softness: f
     """The prediction; the neighbours' mean distance from it; the mean residual two pixels away."""
     lanes = lanes_of(image)
     mean, along = _near(image, at, pairs, softness)
-    even, odd = (along - mean) * terms[N_TERMS - 1], full_like(mean, 0)
+    even = (along - mean) * terms[N_TERMS - 1]
+    odd = full_like(mean, 0)
     twice = mean + mean
     for i in range(N_INNER):
         even, odd = odd, fma(_across(image, at, pairs[i], 1)[0] - twice, terms[i], even)
@@ -186,7 +198,9 @@ def _predict(image: Any, kept: Any, at: int, pairs: Any, terms: Any, softness: f
 @inline
 def _trust(residual: Any, scale: Any, odds: Any, added: Any) -> Any:
     """The chance that a pixel is clean. `added` is the odds and size of added impulses, and the top scale."""
-    added_odds, added_size, scale = added[0], added[1], minimum(scale, added[2])
+    added_odds = added[0]
+    added_size = added[1]
+    scale = minimum(scale, added[2])
     if added_odds > 0:
         share = 1 / (maximum(residual, 0) * (1 / added_size) + 1)
         odds += (1 - share) * share * share * (2 * added_odds / added_size)
@@ -201,7 +215,8 @@ def begin(pixels: Any, odds: Any, start: int, stop: int, scale: Any, added: Any,
     lanes = lanes_of(pixels)
     for at in range(start, stop, lanes):
         guess = load(image, at, lanes)
-        residual, width = load(pixels, at, lanes) - guess, fma(load(kept, at, lanes), scale[1], scale[0])
+        residual = load(pixels, at, lanes) - guess
+        width = fma(load(kept, at, lanes), scale[1], scale[0])
         residual *= _trust(residual, width, load(odds, at, lanes), added)
         store(image, at, guess + residual)
         store(kept, at, absolute(residual))
@@ -255,12 +270,14 @@ def moments(image: Any, mean: Any, along: Any, pairs: Any, places: Any, targets:
     `out` is zeros of `MOMENTS_SHAPE`, whose last row is scratch space. A BLAS would do this too, but its sums can
     depend on its number of threads.
     """
-    sums, terms = out, out[N_TERMS]
+    sums = out
+    terms = out[N_TERMS]
     for n in range(places.size):
         at = places[n]
         for i in range(N_TERMS - 1):
             terms[i] = image[at + pairs[i]] + image[at - pairs[i]] - 2.0 * mean[at]
-        terms[N_TERMS - 1], terms[N_TERMS] = along[at] - mean[at], targets[n] - mean[at]
+        terms[N_TERMS - 1] = along[at] - mean[at]
+        terms[N_TERMS] = targets[n] - mean[at]
         row = load(terms, 0, 32) * weights[n]
         for i in range(N_TERMS):
             store(sums, 32 * i, fma(row, terms[i], load(sums, 32 * i, 32)))

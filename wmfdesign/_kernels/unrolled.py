@@ -47,7 +47,9 @@ def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         call = context.get_function(types.Dispatcher(_value), fetch)
-        (top, nodes), known, taps = json.loads(program.literal_value), list[Any](), itertools.count()
+        (top, nodes) = json.loads(program.literal_value)
+        known = list[Any]()
+        taps = itertools.count()
 
         def constant(value: int) -> Any:
             return ir.Constant(context.get_value_type(vector), [value] * vector.lanes)
@@ -68,7 +70,8 @@ def _run(typing: Any, program: Any, pixels: Any, at: Any, offsets: Any) -> Any:
 @inline
 def _copy_line(pixels: Any, row: int, width: int, column_of: Any, fill: Any, lines: Any, start: int) -> None:
     """One row and its border to `lines[start:]`. A row or a column of -1 shows `fill`."""
-    lanes, left = register_of(pixels), (column_of.size - width) // 2
+    lanes = register_of(pixels)
+    left = (column_of.size - width) // 2
     if row < 0:
         for x in range(column_of.size):
             lines[start + x] = fill
@@ -96,8 +99,10 @@ def _compiled(program: str) -> Any:
         offsets: Any,
         out: Any,
     ) -> None:
-        (height, width), lanes = out.shape, register_of(pixels)
-        n_lines, oldest = row_of.size - height + 1, 0
+        (height, width) = out.shape
+        lanes = register_of(pixels)
+        n_lines = row_of.size - height + 1
+        oldest = 0
         stride = lines.size // n_lines
         for y in range(first - n_lines + 1, last):
             _copy_line(pixels, row_of[y + n_lines - 1], width, column_of, fill, lines, oldest * stride)
@@ -106,7 +111,8 @@ def _compiled(program: str) -> Any:
                 for i in range(len(cells)):
                     line = oldest + cells[i, 0]
                     offsets[i] = (line if line < n_lines else line - n_lines) * stride + cells[i, 1]
-                held, coming = _held(program, offsets), (y + n_lines // 2 + 1) * width
+                held = _held(program, offsets)
+                coming = (y + n_lines // 2 + 1) * width
                 for x in range(0, width, lanes):
                     at = min(x, width - lanes)
                     prefetch(pixels, coming + at)

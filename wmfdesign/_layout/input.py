@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import marked
+from wmfdesign._arrays.series import Series
 from wmfdesign._core import arrays, axes
 from wmfdesign._core.advice import Advice
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._dct import MAX_DEPTH
 from wmfdesign.filters._frames import N_NEIGHBOURS
-from wmfdesign.filters._invalid import marked
 from wmfdesign.filters._layout import process_plain
-from wmfdesign.filters._series import Series
 from wmfdesign.filters._weighted_median import comparable
 
 LEAST_THICKNESS = 4
@@ -131,25 +131,25 @@ class Input:
         count = min(max(self._affordable(self.planes, len(frames[0])), 1), len(frames))
         return sorted(i for n in _spread_runs(len(frames), count) for i in frames[n])
 
-    def filtered(self, chosen: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
+    def filtered(self, filter_: Filter, *, every: bool = False) -> Iterator[tuple[int, np.ndarray]]:
         """The planes that are looked at, or `every` one: each one's number, and the plane under the filter."""
-        runs = self.runs() if every else self.series() if chosen.compares_frames else [self.looked_at()]
+        runs = self.runs() if every else self.series() if filter_.compares_frames else [self.looked_at()]
         wanted = {i for run in runs for i in run}
         series: list[list[tuple[int, ...]]] = [[(i,) for i in run] for run in runs]
-        if chosen.joins_channels:
+        if filter_.joins_channels:
             series = [[frame for frame in self.frames() if frame[0] in wanted]]
         for frames in series:
             images = Series(len(frames), functools.partial(self._frame, frames))
-            for frame, image in zip(frames, process_plain(chosen, images, 0), strict=True):
+            for frame, image in zip(frames, process_plain(filter_, images, 0), strict=True):
                 yield from zip(frame, image, strict=True)
 
     def _frame(self, frames: list[tuple[int, ...]], place: int) -> np.ndarray:
         planes = [self.planes[i] for i in frames[place]]
         return planes[0][None] if len(planes) == 1 else np.array(planes)
 
-    def after(self, chosen: Filter) -> "Input":
+    def after(self, filter_: Filter) -> "Input":
         """With the planes that are looked at under the filter."""
-        filtered = dict(self.filtered(chosen))
+        filtered = dict(self.filtered(filter_))
         return dataclasses.replace(self, planes=[filtered.get(i, plane) for i, plane in enumerate(self.planes)])
 
     def beside(self) -> list[list[np.ndarray]]:
@@ -209,7 +209,8 @@ def frames_of(image: Any, name: str) -> list[np.ndarray]:
 def _spread_runs(count: int, size: int) -> np.ndarray:
     """`size` of `count` frames, in evenly spaced runs of consecutive ones, whose differences show the grain."""
     n_runs = max(size // _RUN, min(size // 3, 2), 1)
-    runs, gaps = np.arange(size) * n_runs // size, count - size
+    runs = np.arange(size) * n_runs // size
+    gaps = count - size
     return np.asarray(np.arange(size) + (2 * runs + 1) * gaps // (2 * n_runs))
 
 
@@ -242,7 +243,8 @@ def input_of(
 
     def flatten(frames: list[np.ndarray]) -> Input:
         planes: list[np.ndarray] = []
-        channels, stacks = [], []
+        channels = []
+        stacks = []
         for array in frames:
             axis = arrays.check_channel_axis(array.shape, channel_axis)
             found = list(arrays.planes(array, axis, arrays.has_alpha(array.shape, axis, alpha)))

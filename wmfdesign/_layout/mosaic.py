@@ -37,7 +37,8 @@ def _is_bayer(planes: Sequence[np.ndarray], step: float) -> bool:
     blocks = blocks[np.ma.ptp(blocks, axis=(1, 2)).filled(0) > 0] if len(blocks) else blocks
     if len(blocks) < _LEAST_BLOCKS:
         return False
-    unit, taper = float(np.abs(blocks).max()), np.outer(*[np.hanning(_BLOCK + 1)[:-1]] * 2)
+    unit = float(np.abs(blocks).max())
+    taper = np.outer(*[np.hanning(_BLOCK + 1)[:-1]] * 2)
     blocks = blocks / unit
     power = np.abs(np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)).filled(0) * taper / taper.sum())) ** 2
     least = max(step / unit / 2, _LEAST_SHARE * float(np.ptp(np.quantile(blocks.compressed(), [0.01, 0.99])))) ** 2

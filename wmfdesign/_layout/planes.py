@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument, argument_of, is_none
+from wmfdesign._arrays.invalid import checked_nodata, invalid_in
 from wmfdesign._core import axes, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_MOSAIC
-from wmfdesign._layout.markers import find_markers
 from wmfdesign._layout.mosaic import mosaic_period
+from wmfdesign._layout.sentinels import find_sentinels
 from wmfdesign._layout.windows import Window
-from wmfdesign.filters._given import Given, given_of, is_none
-from wmfdesign.filters._invalid import checked_nodata, invalid_in
 
 LEAST_SIDE = 8
 _PROBE_SIDE = 512  # of the part in which a mosaic is looked for
@@ -25,12 +25,12 @@ _FILL_VALUE = 0.999  # of the largest float32 or float64: files mark missing pix
 class Plane:
     """One colour of one slice. `index` finds it in the array, with a range for the rows and one for the columns."""
 
-    source: Given
+    source: ImageArgument
     index: tuple[int | range, ...]
 
     @classmethod
     def of_array(cls, pixels: np.ndarray) -> "Plane":
-        source = Given(pixels, pixels, invalid=None, nodata=(), axis=None, alpha=False)
+        source = ImageArgument(pixels, pixels, invalid=None, nodata=(), axis=None, alpha=False)
         return cls(source, tuple(map(range, pixels.shape)))
 
     @property
@@ -64,16 +64,16 @@ class Plane:
             floats[np.abs(floats) > _FILL_VALUE * largest] = np.nan
         return floats
 
-    def of(self, other: Given) -> "Plane":
+    def of(self, other: ImageArgument) -> "Plane":
         """The same plane of another array of the same shape."""
         return Plane(other, self.index)
 
 
-def _side_axes(source: Given) -> list[int]:
+def _side_axes(source: ImageArgument) -> list[int]:
     return [axis for axis in range(source.pixels.ndim) if axis != source.axis][-2:]
 
 
-def _planes(source: Given, channel: int, corner: tuple[int, ...], period: int) -> Iterator[Plane]:
+def _planes(source: ImageArgument, channel: int, corner: tuple[int, ...], period: int) -> Iterator[Plane]:
     shape = source.pixels.shape
     for frame in np.ndindex(*(shape[axis] for axis in source.stacked)):
         index: dict[int | None, int | range] = dict(zip(source.stacked, frame, strict=True))
@@ -83,18 +83,18 @@ def _planes(source: Given, channel: int, corner: tuple[int, ...], period: int) -
         yield Plane(source, tuple(index[axis] for axis in range(len(shape))))
 
 
-def _n_channels(source: Given) -> int:
+def _n_channels(source: ImageArgument) -> int:
     return 1 if source.axis is None else source.pixels.shape[source.axis] - source.alpha
 
 
-def channels_of(source: Given, period: int) -> list[list[Plane]]:
+def channels_of(source: ImageArgument, period: int) -> list[list[Plane]]:
     """The slices of each channel but alpha, or of each colour of a mosaic."""
     corners = list(np.ndindex(period, period))
     channels = range(_n_channels(source))
     return [list(_planes(source, channel, corner, period)) for channel in channels for corner in corners]
 
 
-def _check_axes(source: Given, period: int) -> None:
+def _check_axes(source: ImageArgument, period: int) -> None:
     sides = [source.pixels.shape[axis] for axis in _side_axes(source)]
     if source.names and source.stacked and str(source.names[_side_axes(source)[-1]]).lower() in axes.TIMES:
         raise InputError(f"The axes are {source.names}, and the last two must be rows and columns. Put time first.")
@@ -106,7 +106,7 @@ def _check_axes(source: Given, period: int) -> None:
         raise InputError("The only channel is taken as alpha. Set `alpha` to False.")
 
 
-def _recognised_period(source: Given) -> int:
+def _recognised_period(source: ImageArgument) -> int:
     if _n_channels(source) > 1:
         return 1
     planes = list(_planes(source, 0, (0, 0), 1))
@@ -123,15 +123,15 @@ def read_layout(
     nodata: Any = None,
     invalid: Any = None,
     mosaic: int | None = None,
-) -> tuple[Given, int]:
+) -> tuple[ImageArgument, int]:
     """The array, with a detector's marks among its `nodata`, and its mosaic's period. The middle slice shows both."""
-    source = given_of(image, channel_axis, alpha, nodata, invalid)
+    source = argument_of(image, channel_axis, alpha, nodata, invalid)
     if mosaic is not None:
         mosaic = checks.integer("mosaic", mosaic, 1, MAX_MOSAIC)
     _check_axes(source, mosaic or 1)
     if not is_none(nodata):
         sizes = enumerate(source.pixels.shape)
         middle = source.read(tuple(size // 2 if axis in source.stacked else slice(None) for axis, size in sizes))
-        markers = find_markers([middle], source.nodata)
-        source = dataclasses.replace(source, nodata=checked_nodata(source.nodata, markers))
+        sentinels = find_sentinels([middle], source.nodata)
+        source = dataclasses.replace(source, nodata=checked_nodata(source.nodata, sentinels))
     return source, mosaic or _recognised_period(source)

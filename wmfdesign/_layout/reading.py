@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument, argument_of, is_none
+from wmfdesign._arrays.invalid import checked_nodata, marked, needs_marking
 from wmfdesign._core import checks
 from wmfdesign._core.advice import Advice, Topic
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._layout.input import Input, check_twins, input_of, is_several, picks
-from wmfdesign._layout.markers import about_markers, find_markers
 from wmfdesign._layout.mosaic import mosaic_period
-from wmfdesign.filters._given import Given, given_of, is_none
-from wmfdesign.filters._invalid import checked_nodata, marked, needs_marking
+from wmfdesign._layout.sentinels import about_sentinels, find_sentinels
 
 _ALPHA_LIKE_DATA = Advice(
     "The last channel is kept as it is, as alpha. If it is data, set alpha to False (--no-alpha).", Topic.ALPHA
@@ -23,11 +23,12 @@ _WINDOW = 840  # the side of the windows of a larger frame, which every mosaic's
 _N_WINDOWS = 3  # along each side
 
 
-def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple[slice, ...]]:
+def _places(image: ImageArgument, across_frames: bool, whole_frames: bool) -> list[tuple[slice, ...]]:
     """Some frames of a large array; or if one frame is too much, some windows of the middle one."""
     shape = image.pixels.shape
     *stacked, _, _ = axes = [-2, -1, *(i for i in range(len(shape)) if i != image.axis)]
-    stacked, sides = stacked[2:], [i for i in axes[-2:] if i >= 0]
+    stacked = stacked[2:]
+    sides = [i for i in axes[-2:] if i >= 0]
     sizes = tuple(shape[i] for i in stacked)
     n_bytes = math.prod(shape) // math.prod(sizes) * image.pixels.dtype.itemsize
     found = []
@@ -41,22 +42,25 @@ def _places(image: Given, across_frames: bool, whole_frames: bool) -> list[tuple
     return [tuple(at.get(i, slice(None)) for i in range(len(shape))) for at in found]
 
 
-def _notes(given: Input, markers: tuple[float, ...]) -> list[Advice]:
-    notes = [about_markers(markers)] if markers else []
-    if given.planes[0].dtype != given.dtype or given.nodata:
-        invalid = np.mean([np.mean(~np.isfinite(given.planes[i])) for i in given.looked_at()])
+def _notes(data: Input, sentinels: tuple[float, ...]) -> list[Advice]:
+    notes = [about_sentinels(sentinels)] if sentinels else []
+    if data.planes[0].dtype != data.dtype or data.nodata:
+        invalid = np.mean([np.mean(~np.isfinite(data.planes[i])) for i in data.looked_at()])
         if invalid:
             text = f"Invalid, and left as they are: {100 * invalid:.3g}% of the pixels."
             notes.append(Advice(text, Topic.INVALID_PIXELS))
     return notes
 
 
-def _on_its_lattice(given: Input, mosaic: int | None, grey: bool) -> Input:
+def _on_its_lattice(data: Input, mosaic: int | None, grey: bool) -> Input:
     found = mosaic is None and grey
-    period = mosaic_period(given.planes, given.step) if found else mosaic or 1
-    remedy = " If it is not one, set mosaic to 1 (--mosaic 1)." * found
-    note = Advice(f"The image is a {period}x{period} colour mosaic, filtered by colour.{remedy}", Topic.MOSAIC)
-    return dataclasses.replace(given.as_mosaic(period), notes=(*given.notes, *[note] * (period > 1)))
+    period = mosaic_period(data.planes, data.step) if found else mosaic or 1
+    if period == 1:
+        return data
+    note = f"The image is a {period}x{period} colour mosaic, filtered by colour."
+    if found:
+        note += " If it is not one, set mosaic to 1 (--mosaic 1)."
+    return dataclasses.replace(data.as_mosaic(period), notes=(*data.notes, Advice(note, Topic.MOSAIC)))
 
 
 def read_input(
@@ -74,11 +78,12 @@ def read_input(
     """The arguments are those of `design`. Of a large array that is not in memory, only some frames are fetched."""
     if mosaic is not None:
         checks.integer("mosaic", mosaic, 1, MAX_MOSAIC)
-    images = [given_of(one, channel_axis, alpha, nodata, mask) for one, mask in frames_with_masks(image, invalid)]
-    first, axis = images[0], channel_axis if isinstance(channel_axis, int) else images[0].axis
+    images = [argument_of(one, channel_axis, alpha, nodata, mask) for one, mask in frames_with_masks(image, invalid)]
+    first = images[0]
+    axis = channel_axis if isinstance(channel_axis, int) else images[0].axis
     twins = [] if reference is None else reference if is_several(reference) else [reference]
     twins = [
-        given_of(
+        argument_of(
             twin, axis if getattr(twin, "ndim", 0) == first.pixels.ndim else None, name="reference", names=first.names
         )
         for twin in twins
@@ -105,14 +110,14 @@ def read_input(
     noisy, clean = fetched(not in_memory)
     values = checked_nodata(*(one.nodata for one in images))
     raw = flattened([np.ma.getdata(frame) for frame in noisy], None)
-    markers = () if is_none(nodata) else find_markers([raw.planes[i] for i in raw.looked_at()], values)
-    values = checked_nodata(values, markers)
+    sentinels = () if is_none(nodata) else find_sentinels([raw.planes[i] for i in raw.looked_at()], values)
+    values = checked_nodata(values, sentinels)
     if any(needs_marking(frame, values) for frame in noisy):
         noisy, clean = fetched(clean is None) if in_memory else (noisy, clean)
         noisy = [marked(frame, values) for frame in noisy]
     given = dataclasses.replace(flattened(noisy, clean), dtype=raw.dtype, nodata=values, consecutive=across_frames)
     unfiltered = [_ALPHA_LIKE_DATA] if first.alpha and _is_like_data(np.take(noisy[0], -1, first.axis)) else []
-    given = dataclasses.replace(given, notes=(*_notes(given, markers), *unfiltered))
+    given = dataclasses.replace(given, notes=(*_notes(given, sentinels), *unfiltered))
     return _on_its_lattice(given, mosaic, first.axis is None)
 
 

@@ -13,7 +13,7 @@ from wmfdesign._core.limits import MIN_DESIGN_PIXELS
 from wmfdesign._layout.input import Input, input_of
 from wmfdesign._layout.sheet import Sheet, without_gaps
 from wmfdesign._layout.windows import Window
-from wmfdesign.filters._borders import MODES
+from wmfdesign._tiling.borders import MODES
 
 DEFAULT_SIZE = 2**16
 _LEAST_SIDE = 32  # of a tile

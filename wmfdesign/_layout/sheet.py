@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmfdesign._layout.windows import Window
-from wmfdesign.filters._borders import fill_missing, source_indices
+from wmfdesign._tiling.borders import fill_missing, source_indices
 from wmfdesign.filters._weighted_median import comparable
 
 _GAP_REACH = 32  # pixels: how far an invalid pixel looks for a valid one to show in its place

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wmfdesign._kernels.fill import FILL_RADIUS
-from wmfdesign.filters._borders import all_finite, fill_missing
+from wmfdesign._tiling.borders import all_finite, fill_missing
 
 WINDOW_SIDE = 128  # of a sample's windows: twice the longest track
 
@@ -25,21 +25,25 @@ class Window:
         return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
 
     def widened(self, by: int, shape: tuple[int, ...]) -> "Window":
-        top, left = max(self.top - by, 0), max(self.left - by, 0)
-        bottom, right = min(self.top + self.height + by, shape[0]), min(self.left + self.width + by, shape[1])
+        top = max(self.top - by, 0)
+        left = max(self.left - by, 0)
+        bottom = min(self.top + self.height + by, shape[0])
+        right = min(self.left + self.width + by, shape[1])
         return Window(top, left, bottom - top, right - left)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
         return Window(self.top - outer.top, self.left - outer.left, self.height, self.width).slices
 
     def holds(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        down, right = rows - self.top, columns - self.left
+        down = rows - self.top
+        right = columns - self.left
         return (down >= 0) & (down < self.height) & (right >= 0) & (right < self.width)
 
     @classmethod
     def about(cls, row: int, column: int, side: int, shape: tuple[int, ...]) -> "Window":
         """The square of that side with the place as near its middle as the image allows."""
-        height, width = min(side, shape[0]), min(side, shape[1])
+        height = min(side, shape[0])
+        width = min(side, shape[1])
         top, left = np.clip([row - height // 2, column - width // 2], 0, [shape[0] - height, shape[1] - width])
         return cls(int(top), int(left), height, width)
 

@@ -56,8 +56,12 @@ class _Crew:
 
     def __init__(self, client: Any, report: Report, code: dict[str, str]) -> None:
         self._code = code
-        self._client, self._report, self._verdicts = client, report, dict[str, str]()
-        self._looked, self._last_seen, self._said = 0.0, time.monotonic(), False
+        self._client = client
+        self._report = report
+        self._verdicts = dict[str, str]()
+        self._looked = 0.0
+        self._last_seen = time.monotonic()
+        self._said = False
         self.fit: dict[str, int] = {}
         self.unfit: dict[str, str] = {}
 
@@ -76,21 +80,24 @@ class _Crew:
         self._looked = time.monotonic()
         self.fit = {address: count for address, count in threads.items() if self._verdicts.get(address) == ""}
         self.unfit = {address: fault for address in threads if (fault := self._verdicts.get(address))}
-        modules = " and the same modules" * bool(self._code)
+        modules = " and the same modules" if self._code else ""
         remedy = f"Install wmfdesign {RELEASE}{modules} there, and restart it."
         if self.unfit and not (self.fit or has_worked):
             address, fault = next(iter(self.unfit.items()))
-            others = f", and none of the {len(self.unfit) - 1} others can run a trial" * (len(self.unfit) > 1)
-            raise InputError(f"The worker {address} {fault}{others}. {remedy}")
+            if len(self.unfit) > 1:
+                fault += f", and none of the {len(self.unfit) - 1} others can run a trial"
+            raise InputError(f"The worker {address} {fault}. {remedy}")
         for address in found.keys() & self.unfit.keys():
             warnings.warn(f"The worker {address} {self.unfit[address]}, and gets no trials. {remedy}", DataWarning, 2)
         self._mind_the_wait()
 
     def _mind_the_wait(self) -> None:
         if self.fit:
-            self._last_seen, self._said = time.monotonic(), False
+            self._last_seen = time.monotonic()
+            self._said = False
         elif time.monotonic() > self._last_seen + _PATIENCE and not self._said:
-            self._said, address = True, self._client.scheduler.address
+            self._said = True
+            address = self._client.scheduler.address
             self._report("waiting for a worker", None)
             warnings.warn(f"Waiting for a worker to join. Start one with `dask worker {address}`.", DataWarning, 2)
 
@@ -110,15 +117,19 @@ def _outcomes(tasks: Iterable[Trial], client: Any, report: Report, code: dict[st
     """The scheduler itself gives a dead worker's trials to another, unless they were bound to the fit ones."""
     from distributed import wait
 
-    remaining, crew, run = iter(tasks), _Crew(client, report, code), _guarded()
-    waiting, flying = list(itertools.islice(remaining, 1)), dict[Any, tuple[Trial, set[str]]]()
+    remaining = iter(tasks)
+    crew = _Crew(client, report, code)
+    run = _guarded()
+    waiting = list(itertools.islice(remaining, 1))
+    flying = dict[Any, tuple[Trial, set[str]]]()
     bounced = has_worked = False
     while waiting or flying:
         crew.look(now=bounced, has_worked=has_worked)
         for future in [future for future, (_, bound) in flying.items() if bound and not bound & crew.fit.keys()]:
             waiting.append(flying.pop(future)[0])
             future.cancel()
-        bounced, bound = False, set(crew.fit if crew.unfit else ())
+        bounced = False
+        bound = set(crew.fit if crew.unfit else ())
         while waiting and len(flying) < 3 * sum(crew.fit.values()):
             task = waiting.pop()
             future = client.submit(
@@ -129,7 +140,8 @@ def _outcomes(tasks: Iterable[Trial], client: Any, report: Report, code: dict[st
         with contextlib.suppress(TimeoutError, CancelledError), client.as_current():
             wait(list(flying), _POLL, "FIRST_COMPLETED") if flying else time.sleep(_POLL)
         for future in [future for future in flying if future.done()]:
-            task, (fault, outcome) = flying.pop(future)[0], _outcome(future)
+            task = flying.pop(future)[0]
+            (fault, outcome) = _outcome(future)
             if fault:
                 waiting.append(task)
                 bounced = True

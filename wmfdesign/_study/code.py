@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import outside
+from wmfdesign._core import plugins
 from wmfdesign._core.version import IMPORTED_AT
 
 _digests: dict[str, str] = {}  # of each package, when this process last imported it
@@ -60,7 +60,7 @@ def _was_edited(package: str, files: Mapping[str, Path]) -> bool:
 
 def _forget(package: str, files: Mapping[str, Path]) -> None:
     for name in list(sys.modules):
-        if outside.is_within(name, [package]):
+        if plugins.is_within(name, [package]):
             del sys.modules[name]
     for path in files.values():  # Python tells compiled code from its source only by the second and the size
         Path(importlib.util.cache_from_source(str(path))).unlink(missing_ok=True)
@@ -73,7 +73,7 @@ def load(*names: str) -> dict[str, str]:
     """
     with _lock:
         importlib.invalidate_caches()
-        imported = {name: sys.modules[name] for name in names if name in sys.modules and name != outside.SCRIPT}
+        imported = {name: sys.modules[name] for name in names if name in sys.modules and name != plugins.SCRIPT}
         editable = {name: module for name, module in imported.items() if not _is_installed(module)}
         packages = {name.partition(".")[0]: _source_files(module) for name, module in editable.items()}
         if any(_was_edited(package, files) for package, files in packages.items()):
@@ -84,7 +84,7 @@ def load(*names: str) -> dict[str, str]:
 
 
 def _import(name: str) -> str:
-    module = outside.load(name)
+    module = plugins.load(name)
     if _is_installed(module):
         return _digest_of_installed(module)
     digest = _digest(_source_files(module))
@@ -123,14 +123,14 @@ def described(value: Any, seen: frozenset[int] = frozenset()) -> Any:
     if inspect.iscode(value):
         return value.co_code, value.co_names, describe(value.co_consts)
     if inspect.isfunction(value):
-        return outside.name_of(value), describe(_parts_of_function(value))
+        return plugins.name_of(value), describe(_parts_of_function(value))
     if inspect.isclass(value):
-        return outside.name_of(value), describe(_parts_of_class(value))
+        return plugins.name_of(value), describe(_parts_of_class(value))
     return re.sub(r" at 0x\w+", "", repr(value))
 
 
 def _is_in_a_notebook(code: Any) -> bool:
-    module = sys.modules.get(outside.home_of(code))
+    module = sys.modules.get(plugins.home_of(code))
     return module is not None and not hasattr(module, "__path__") and not _source_files(module)
 
 

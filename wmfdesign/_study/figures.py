@@ -140,7 +140,8 @@ def _pairs(study: Study, rows: pd.DataFrame) -> Any:
     kinds: dict[Any, list[tuple[str, str, str, np.ndarray]]] = {}
     for label, colour, marker, part in _methods(rows):
         if runs := list(indicators.runs_of(study, part)):
-            names, front = tuple(runs[0][1]["objectives"]), indicators.pooled(front for *_, front in runs)
+            names = tuple(runs[0][1]["objectives"])
+            front = indicators.pooled(front for *_, front in runs)
             for x, y in itertools.combinations(range(len(names)), 2):
                 kinds.setdefault((names[x], names[y], names), []).append((label, colour, marker, front[:, [x, y]]))
     if not kinds:
@@ -175,7 +176,8 @@ def _draw_progress(ax: Any, study: Study, rows: pd.DataFrame, every: pd.DataFram
     curves: dict[str, list[tuple[Any, np.ndarray, np.ndarray]]] = {}
     tops: dict[Any, float] = {}
     for row, run, _ in indicators.runs_of(study, rows):
-        key, history = (row.image, row.noise, row.draw, indicators.kind_of(run)), run["history"]
+        key = (row.image, row.noise, row.draw, indicators.kind_of(run))
+        history = run["history"]
         curves.setdefault(row.method, []).append(
             (key, np.array(history["evaluations"]), np.array(history["hypervolume"]))
         )
@@ -207,7 +209,8 @@ def _stem(*parts: Any) -> str:
 
 
 def write(study: Study) -> None:
-    settings, folder = study.settings["study"], study.folder / "figures"
+    settings = study.settings["study"]
+    folder = study.folder / "figures"
     written: list[Path] = []
     groups = study.results.groupby(["image", "noise"], sort=False)
     if "anytime" in settings["figures"] and (figure := _hypervolume(study, study.results)):

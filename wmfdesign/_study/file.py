@@ -11,14 +11,15 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 from pymoo.core.operator import Operator
 
-from wmfdesign._core import outside, storage
+from wmfdesign._core import plugins, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_MASK_SIDE, MAX_TRIALS
 from wmfdesign._families.function import Family
 from wmfdesign.optimizers import Optimizer
 from wmfdesign.optimizers._settings import CLASS, UNRECORDED, instance_of, record_of
 
-FORMAT, VERSION = "wmfdesign-study-file", 1
+FORMAT = "wmfdesign-study-file"
+VERSION = 1
 
 Count = Annotated[int, Field(ge=1, le=MAX_TRIALS)]
 Values = Annotated[list[Any], Field(min_length=1)]
@@ -92,10 +93,11 @@ def from_mapping(given: Mapping[str, Any], source: str) -> tuple[StudyFile, list
             raise InputError(
                 f"{source}: a partial cannot be stored. Give its function, and its arguments as `options`."
             )
-        module, _, name = (text := outside.name_of(code)).partition(":")
+        module, _, name = (text := plugins.name_of(code)).partition(":")
         if not hasattr(code, "__qualname__") or not name.isidentifier() or not hasattr(sys.modules.get(module), name):
             raise InputError(f"{source}: a worker cannot import {text!r}. Define it at the top level of a module.")
-        modules.extend([module] * (not outside.is_within(module, [outside.OUR_OPERATORS])))
+        if not plugins.is_within(module, [plugins.OUR_OPERATORS]):
+            modules.append(module)
         return text
 
     def plain(value: Any) -> Any:
@@ -104,7 +106,8 @@ def from_mapping(given: Mapping[str, Any], source: str) -> tuple[StudyFile, list
                 raise InputError(f"{source}: {named(type(value))!r} must keep `{lost[0]}` as plain data, by that name.")
             for part in (value, *(one for one in vars(value).values() if isinstance(one, Operator))):
                 named(type(part))
-            kind, record = Operator if isinstance(value, Operator) else Optimizer, record_of(value)
+            kind = Operator if isinstance(value, Operator) else Optimizer
+            record = record_of(value)
             if record_of(instance_of("operator", record, kind, modules)) != record:
                 raise InputError(
                     f"{source}: {record[CLASS]!r} changes an argument before it keeps it. Keep it as given."

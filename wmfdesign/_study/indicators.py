@@ -45,7 +45,8 @@ def pooled(fronts: Iterable[np.ndarray]) -> np.ndarray:
 
 def against(front: np.ndarray, best: np.ndarray) -> dict[str, float]:
     """Its share of the hypervolume of `best`, and its IGD+. Each objective runs from 0 to 1 over `best`."""
-    low, span = best.min(axis=0), np.ptp(best, axis=0)
+    low = best.min(axis=0)
+    span = np.ptp(best, axis=0)
     ours, theirs = ((points - low) / np.where(span > 0, span, np.abs(low) + (low == 0)) for points in (front, best))
     volumes = [moocore.hypervolume(points, ref=np.full(len(low), _CORNER)) for points in (ours, theirs)]
     return {"hypervolume": float(volumes[0] / volumes[1]), "igd_plus": float(moocore.igd_plus(ours, ref=theirs))}

@@ -6,10 +6,17 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 # Lengths in points. A digit in \footnotesize is 4.25 wide, and a capital nearer 6.
-_NARROW, _WIDE, _WIDEST = 4.4, 7.0, 9.0
-_LINE, _BETWEEN, _LONGEST = 340, 8, 140  # the page's width, the gap between columns, and a label's line
-_NAME_LETTERS, _HEAD_LETTERS = 24, 12  # longer ones are wrapped
-_MOST_LINES, _CELL_LINES = 40, 10  # of a float, and of a label
+_NARROW = 4.4
+_WIDE = 7.0
+_WIDEST = 9.0
+_LINE = 340  # the page's width
+_BETWEEN = 8  # columns
+_LONGEST = 140  # line of a label
+# Longer names and heads are wrapped.
+_NAME_LETTERS = 24
+_HEAD_LETTERS = 12
+_MOST_LINES = 40  # of a float
+_CELL_LINES = 10  # of a label
 _MOST_FLOATS = 12  # LaTeX holds back 18 at most
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _SIGNS = {
@@ -83,11 +90,13 @@ def _cell(lines: list[str], side: str) -> str:
 
 def _runs(sizes: Sequence[float], room: float) -> Iterator[range]:
     """Consecutive items, numbered from 1, of which each run fits the room or is one item."""
-    start, used = 0, 0.0
+    start = 0
+    used = 0.0
     for i, size in enumerate(sizes):
         if used + size > room and i > start:
             yield range(start + 1, i + 1)
-            start, used = i, 0.0
+            start = i
+            used = 0.0
         used += size
     yield range(start + 1, len(sizes) + 1)
 
@@ -97,7 +106,8 @@ def _floats(title: str, rows: Sequence[Sequence[str]]) -> Iterator[list[str]]:
     head = [_lines(text, _HEAD_LETTERS) for text in rows[0]]
     cells = [head, *([_lines(name, _NAME_LETTERS), *([text] for text in values)] for name, *values in rows[1:])]
     widths = [_BETWEEN + max(_length(line) for cell in column for line in cell) for column in zip(*cells, strict=True)]
-    heights, panels = [max(map(len, row)) for row in cells], []
+    heights = [max(map(len, row)) for row in cells]
+    panels = []
     for part, columns in itertools.product(
         _runs(heights[1:], _MOST_LINES - heights[0]), _runs(widths[1:], _LINE - widths[0])
     ):
@@ -108,7 +118,7 @@ def _floats(title: str, rows: Sequence[Sequence[str]]) -> Iterator[list[str]]:
         lines = [rf"\begin{{tabular}}{{l{'r' * len(columns)}}}", r"\toprule", first, r"\midrule", *others]
         panels.append(([*lines, r"\bottomrule", r"\end{tabular}\par\medskip"], 2 + sum(heights[i] for i in (0, *part))))
     for number, chosen in enumerate(_runs([height for _, height in panels], _MOST_LINES + 2)):
-        caption = rf"\caption{{\sloppy {escaped(title)}{' (continued)' * bool(number)}}}"
+        caption = rf"\caption{{\sloppy {escaped(title)}{' (continued)' if number else ''}}}"
         start = ["", r"\begin{table}", r"\centering", caption, r"\footnotesize\setlength{\tabcolsep}{4pt}"]
         yield [*start, *(line for i in chosen for line in panels[i - 1][0]), r"\end{table}"]
 
@@ -117,5 +127,7 @@ def document(note: str, tables: Sequence[tuple[str, Sequence[Sequence[str]]]]) -
     """Each table is its title and its rows, of which the first is the head."""
     lines = [*PREAMBLE, rf"{{\sloppy {escaped(note)}\par}}"]
     for number, one in enumerate((one for title, rows in tables for one in _floats(title, rows)), 1):
-        lines += one + [r"\clearpage"] * (number % _MOST_FLOATS == 0)
+        lines += one
+        if number % _MOST_FLOATS == 0:
+            lines.append(r"\clearpage")
     return "\n".join(lines) + "\n"

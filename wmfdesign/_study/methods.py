@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from wmfdesign._core import checks, outputs, outside, storage
+from wmfdesign._core import checks, outputs, plugins, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.loading import load_result
 from wmfdesign._design.settings import make_settings
-from wmfdesign._families import FAMILIES, SIGHTED, look_for, stored, to_design
+from wmfdesign._families import FAMILIES, SUPERVISED, look_for, stored, to_design
 from wmfdesign._study import code, file
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import from_document
-from wmfdesign.filters._function import OutsideFilter, check_output, check_registered, outside_families
+from wmfdesign.filters._function import PluginFilter, check_output, check_registered, plugin_families
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.optimizers._settings import CLASS, KINDS
 
@@ -42,7 +42,7 @@ class Rival:
     options: dict[str, Any]
 
     def apply(self, noisy: np.ndarray, **_: Any) -> np.ndarray:
-        with outside.blamed(f"The function {self.name!r}"):
+        with plugins.blamed(f"The function {self.name!r}"):
             output = np.asarray(self.function(noisy.copy(), **self.options))
         check_output(output, noisy, "Wrap it in one that scales it back")
         if output.dtype.kind not in "buif" or not np.isfinite(output[np.isfinite(noisy)]).all():
@@ -75,14 +75,14 @@ class Method:
         return not (self.filter or self.function or self.saved)
 
     @property
-    def sighted(self) -> bool:
-        return self.designs and _is_sighted(self.options.get("objective"))
+    def supervised(self) -> bool:
+        return self.designs and _is_supervised(self.options.get("objective"))
 
     @property
     def blind(self) -> bool:
         """Our own families mean the noise by `rate` and `sigma`. Outside code may mean anything."""
         told = {"rate", "sigma"} & self.options.keys() and (self.designs or not self.code)
-        return not (self.told or told or self.sighted or self.best_of or self.filter == "rold-epr")
+        return not (self.told or told or self.supervised or self.best_of or self.filter == "rold-epr")
 
     @property
     def content(self) -> tuple[Any, ...]:
@@ -92,7 +92,8 @@ class Method:
 
     def candidates(self, rate: float) -> list[tuple[dict[str, Any], Filter | Rival]]:
         """The fixed filter at each setting of `best_of`. ROLD-EPR is told the true rate, as in the paper."""
-        make, known = self._maker(), {"rate": rate} if self.filter == "rold-epr" else {}
+        make = self._maker()
+        known = {"rate": rate} if self.filter == "rold-epr" else {}
         settings = [
             dict(zip(self.best_of, values, strict=True)) for values in itertools.product(*self.best_of.values())
         ]
@@ -103,11 +104,11 @@ class Method:
         if self.saved:
             return lambda: from_document(self.saved, "the filter file")
         if text := self.function:
-            function = _taking(given, text, outside.function_of("function", text, self.modules))
+            function = _taking(given, text, plugins.function_of("function", text, self.modules))
             return lambda **options: Rival(text, function, options)
-        if self.filter not in _MEDIANS and (record := look_for(self.filter)) and record.function:
-            _taking(given, record.name, record.function)
-            return lambda **options: OutsideFilter(record.name, options)
+        if self.filter not in _MEDIANS and (spec := look_for(self.filter)) and spec.function:
+            _taking(given, spec.name, spec.function)
+            return lambda **options: PluginFilter(spec.name, options)
         name = checks.choice("filter", self.filter, [*_MEDIANS, *stored()])
         kind = None if name in _MEDIANS else FAMILIES[name].filter_class
         fields = (kind or Filter).parameter_fields()
@@ -144,7 +145,7 @@ def _with(options: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A key with a dot is a setting of an operator."""
     name, dot, rest = key.partition(".")
     inner = options.get(name, {})
-    if dot and not (outside.is_name(inner) or isinstance(inner, Mapping)):
+    if dot and not (plugins.is_name(inner) or isinstance(inner, Mapping)):
         raise InputError(f"`{key}` sweeps a setting of `{name}`, which has none. Name it as 'module:Class'.")
     return {**options, name: _with({CLASS: inner} if isinstance(inner, str) else inner, rest, value) if dot else value}
 
@@ -165,7 +166,7 @@ def _names_of_code(value: Any) -> Iterator[str]:
     if isinstance(value, list):
         for item in value:
             yield from _names_of_code(item)
-    elif outside.is_name(value):
+    elif plugins.is_name(value):
         yield value
 
 
@@ -173,21 +174,21 @@ def _with_code(method: Method) -> Method:
     """The method has been checked, so every module that it names is allowed."""
     options = method.options if method.designs else {}
     texts = list(_names_of_code([method.function, *(options.get(name) for name in _NAMING_CODE)]))
-    parts = [outside.find(text, method.modules) for text in texts]
+    parts = [plugins.find(text, method.modules) for text in texts]
     modules = [text.partition(":")[0] for text in texts]
-    modules += [outside.home_of(part) for part in parts if hasattr(part, "__qualname__")]
-    for name in (options.get("family"), method.filter, *outside_families(method.saved)):
-        if (record := FAMILIES.get(name or "")) and record.function:
-            modules += [record.module, outside.home_of(record.function)]
-            parts += record.made_of
-    modules = [module for module in modules if module and not outside.is_within(module, ["wmfdesign"])]
+    modules += [plugins.home_of(part) for part in parts if hasattr(part, "__qualname__")]
+    for name in (options.get("family"), method.filter, *plugin_families(method.saved)):
+        if (spec := FAMILIES.get(name or "")) and spec.function:
+            modules += [spec.module, plugins.home_of(spec.function)]
+            parts += spec.made_of
+    modules = [module for module in modules if module and not plugins.is_within(module, ["wmfdesign"])]
     if not modules:
         return method
     return dataclasses.replace(
         method,
         code=code.load(*modules, *method.modules),
         state=outputs.digest(code.described(parts)),
-        in_script=tuple(text.partition(":")[2] for text in texts if text.startswith(f"{outside.SCRIPT}:")),
+        in_script=tuple(text.partition(":")[2] for text in texts if text.startswith(f"{plugins.SCRIPT}:")),
     )
 
 
@@ -197,11 +198,11 @@ def _saved(name: str, folders: list[Path]) -> tuple[Any, bool]:
     objective = load_result(path).settings.get("objective") if path.is_dir() else None
     path = path / "filter.json" if path.is_dir() else path
     check_registered(from_document(document := storage.read_json(path), path))
-    return document, _is_sighted(objective)
+    return document, _is_supervised(objective)
 
 
-def _is_sighted(objective: Any) -> bool:
-    return any(one in SIGHTED for one in (objective if isinstance(objective, list) else [objective]))
+def _is_supervised(objective: Any) -> bool:
+    return any(one in SUPERVISED for one in (objective if isinstance(objective, list) else [objective]))
 
 
 def methods_of(entry: file.MethodEntry, trials: int, modules: tuple[str, ...], folders: list[Path]) -> Iterator[Method]:
@@ -218,20 +219,20 @@ def methods_of(entry: file.MethodEntry, trials: int, modules: tuple[str, ...], f
     sweep = dict(_flattened(entry.sweep))
     if math.prod(map(len, [*sweep.values(), *entry.best_of.values()])) > _MOST_SETTINGS:
         raise InputError(f"`sweep` and `best_of` make over {_MOST_SETTINGS:,} settings. List fewer values.")
-    group, (saved, sighted) = entry.name or kinds[0], _saved(entry.file, folders) if entry.file else (None, False)
+    group = entry.name or kinds[0]
+    (saved, supervised) = _saved(entry.file, folders) if entry.file else (None, False)
     count = entry.trials or trials if entry.family else entry.trials or 1 if entry.function else 1
     for values in itertools.product(*sweep.values()):
-        swept, options = dict(zip(sweep, values, strict=True)), entry.options
+        swept = dict(zip(sweep, values, strict=True))
+        options = entry.options
         for key in sorted(swept, key=lambda key: key.count(".")):
             options = _with(options, key, swept[key])
         swept = {key: _label(value) for key, value in swept.items()}
-        name, train = (
-            " ".join([group, *(f"{k}={v}" for k, v in swept.items())]),
-            tuple(dict.fromkeys(entry.train or ())),
-        )
+        name = " ".join([group, *(f"{k}={v}" for k, v in swept.items())])
+        train = tuple(dict.fromkeys(entry.train or ()))
         own = {"family": entry.family, **options} if entry.family else options
         method = Method(name, group, swept, entry.filter, own, entry.best_of, count, entry.function, saved, train)
-        method = dataclasses.replace(method, told=sighted or not entry.blind, modules=modules)
+        method = dataclasses.replace(method, told=supervised or not entry.blind, modules=modules)
         if entry.family:
             make_settings(to_design(entry.family), options, modules)
         else:

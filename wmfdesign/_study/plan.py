@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._core import arrays, checks, outside, pictures
+from wmfdesign._core import arrays, checks, pictures, plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import FIGURE_FORMATS, MAX_TRIALS
 from wmfdesign._families import FAMILIES
@@ -44,7 +44,9 @@ class Plan:
     def cases(self) -> list[tuple[Picture, Noise, int]]:
         """Each picture under each noise, and the number of draws. A real pair has its own noise, once."""
         added = [(noise, self.file.draws) for noise in self.noises]
-        return [(one, *case) for one in self.pictures for case in (added if one.noisy is None else [(REAL, 1)])]
+        return [
+            (picture, *case) for picture in self.pictures for case in (added if picture.noisy is None else [(REAL, 1)])
+        ]
 
     def trials_on(self, picture: Picture, noise: Noise, draws: int) -> Iterator[Trial]:
         for method in self.methods:
@@ -71,8 +73,8 @@ def _check_training(names: Iterable[str], every: list[Picture]) -> None:
 def make_plan(given: Path | Mapping[str, Any], data: Path | None, modules: Any = ()) -> Plan:
     path, home = ("The study", Path()) if isinstance(given, Mapping) else (str(given), given.parent)
     study, more = file.from_mapping(given, path) if isinstance(given, Mapping) else (file.read(given), [])
-    modules = outside.module_names([*outside.module_names(modules), *more])
-    code.load(*modules, *(record.module for record in FAMILIES.values() if record.module in sys.modules))
+    modules = plugins.module_names([*plugins.module_names(modules), *more])
+    code.load(*modules, *(spec.module for spec in FAMILIES.values() if spec.module in sys.modules))
 
     @contextlib.contextmanager
     def under(key: str) -> Iterator[None]:
@@ -117,8 +119,9 @@ def _noises(entry: file.NoiseEntry) -> Iterator[Noise]:
     kind = checks.choice("kind", entry.kind, IMPULSES)
     rates, sigmas = (value if isinstance(value, list) and value else [value] for value in (entry.rate, entry.sigma))
     for sigma, rate in itertools.product(sigmas, rates):
-        rate, sigma = checks.number("rate", rate, 0, 1), checks.number("sigma", sigma, 0, 1e30)
-        name = " + ".join([f"Gaussian {sigma:g}"] * (sigma > 0) + [f"{kind} {rate:g}"] * (rate > 0))
+        rate = checks.number("rate", rate, 0, 1)
+        sigma = checks.number("sigma", sigma, 0, 1e30)
+        name = " + ".join(f"{part} {amount:g}" for part, amount in (("Gaussian", sigma), (kind, rate)) if amount)
         yield Noise(name or "none", {"kind": kind, "rate": rate, "sigma": sigma})
 
 
@@ -160,7 +163,8 @@ def _pictures_of(entry: file.ImageEntry, root: Path, earlier: dict[str, Picture]
             clean, axis = _joined(entry.join, earlier)
         else:
             clean, axis = _read(root / match) if entry.path else (pictures.picture(match), None)
-        stem, noisy = Path(match).stem, _read(root / twin)[0] if twin else None
+        stem = Path(match).stem
+        noisy = _read(root / twin)[0] if twin else None
         name = f"{entry.name} {stem}" if entry.name and len(matches) > 1 else entry.name or stem
         if noisy is not None and noisy.shape != clean.shape:
             raise InputError(f"{twin} has shape {noisy.shape}, and {match} {clean.shape}. A pair must match.")

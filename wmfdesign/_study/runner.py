@@ -64,11 +64,13 @@ def run_study(
         raise InputError("--workers counts local processes, and --scheduler uses a cluster's. Give one of them.")
     n_workers = threads.n_cores() if workers is None else checks.integer("workers", workers, 1, 1024)
     given = path if isinstance(path, Mapping) else Path(path)
-    folder, plan = Path(folder), make_plan(given, None if data is None else Path(data), modules)
+    folder = Path(folder)
+    plan = make_plan(given, None if data is None else Path(data), modules)
     report = progress or (lambda *_: None)
     known = (folder / store.FILE).exists()
     _check_folder(folder, known)
-    counts, failures = {"ran": 0, "reused": 0}, []
+    counts = {"ran": 0, "reused": 0}
+    failures = []
 
     def missing() -> Iterator[Trial]:
         for trial in plan:
@@ -167,7 +169,7 @@ def _write_results(folder: Path, plan: Plan) -> None:
     """Write the rows in the plan's order, a batch at a time. Times go apart, since only they vary."""
     swept = list(dict.fromkeys(f"sweep_{name}" for method in plan.methods for name in method.swept))
     head = ["image", "noise", "method", "draw", "trial"]
-    trained = ["trained"] * any(method.train for method in plan.methods)
+    trained = ["trained"] if any(method.train for method in plan.methods) else []
     columns = [*head, *_COLUMNS, "blind", *trained, "group", *swept, "kind", "rate", "sigma", "id"]
 
     def rows() -> Iterator[dict[str, Any]]:
@@ -185,7 +187,8 @@ def _write_results(folder: Path, plan: Plan) -> None:
                 "seconds": stored["seconds"],
             }
 
-    remaining, every = rows(), [*columns, "seconds"]
+    remaining = rows()
+    every = [*columns, "seconds"]
     with (
         outputs.atomic(folder / "results.csv", overwrite=True) as results,
         outputs.atomic(folder / store.TABLE, overwrite=True) as copy,

@@ -49,6 +49,7 @@ def aligned_rank_test(blocks: Sequence[Block]) -> Test:
 
 def holm(p_values: Sequence[float]) -> np.ndarray:
     """Corrected for their number (Holm 1979)."""
-    order, corrected = np.argsort(p_values), np.empty(len(p_values))
+    order = np.argsort(p_values)
+    corrected = np.empty(len(p_values))
     corrected[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
     return np.minimum(corrected, 1)

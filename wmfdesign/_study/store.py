@@ -16,7 +16,8 @@ from wmfdesign._study import trial
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._file import from_document
 
-FORMAT, VERSION = "wmfdesign-study", 1
+FORMAT = "wmfdesign-study"
+VERSION = 1
 FILE = "study.json"
 TABLE = "trials/results.txt"  # what `load_study` reads. Its copy, results.csv, is for spreadsheets.
 _NEEDED = ("image", "method", "id")

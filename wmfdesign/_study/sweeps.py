@@ -19,8 +19,10 @@ def _is_set(values: pd.Series) -> pd.Series:
 
 
 def _draw(ax: Any, rows: pd.DataFrame, column: str, metric: str) -> None:
-    swept, others = rows[_is_set(rows[column])], [name for name in rows if name.startswith(_PREFIX) and name != column]
-    numeric, values = pd.api.types.is_numeric_dtype(swept[column]), list(dict.fromkeys(swept[column]))
+    swept = rows[_is_set(rows[column])]
+    others = [name for name in rows if name.startswith(_PREFIX) and name != column]
+    numeric = pd.api.types.is_numeric_dtype(swept[column])
+    values = list(dict.fromkeys(swept[column]))
     labels = [
         " ".join([row["group"], *(f"{name[len(_PREFIX) :]}={row[name]}" for name in others if _is_set(row)[name])])
         for _, row in swept.iterrows()
@@ -29,7 +31,8 @@ def _draw(ax: Any, rows: pd.DataFrame, column: str, metric: str) -> None:
         # Images differ far more than trials do, so the bars show the spread of the mean over the images.
         means = part.groupby([column, "draw", "trial"], sort=numeric)[metric].mean().groupby(column, sort=False)
         places = means.mean().index if numeric else [values.index(value) for value in means.mean().index]
-        spread, style = means.std().fillna(0), "o-" if numeric else "o"
+        spread = means.std().fillna(0)
+        style = "o-" if numeric else "o"
         ax.errorbar(places, means.mean(), spread, fmt=style, capsize=3, markersize=4, label=_style.literal(str(label)))
     unswept = rows[~rows.filter(like=_PREFIX).apply(_is_set).any(axis=1)]
     for i, (name, part) in enumerate(unswept.groupby("method", sort=False), len(set(labels))):

@@ -68,7 +68,8 @@ def _p_values(rows: pd.DataFrame, metric: str, baseline: str) -> dict[str, str]:
     scores: dict[str, dict[Any, np.ndarray]] = {}
     for (method, *block), values in rows[np.isfinite(rows[metric])].groupby(["method", "image", "draw"])[metric]:
         scores.setdefault(str(method), {})[tuple(block)] = values.to_numpy(float)
-    theirs, tests = scores.pop(baseline, {}), {}
+    theirs = scores.pop(baseline, {})
+    tests = {}
     for method, ours in scores.items():
         if blocks := [(values, theirs[block]) for block, values in ours.items() if block in theirs]:
             tests[method] = significance.aligned_rank_test(blocks)
@@ -85,7 +86,8 @@ def _by_method(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _metric_table(rows: pd.DataFrame, metric: str, baseline: str) -> dict[str, dict[str, str]]:
-    rows, table = rows.dropna(subset=metric), {}
+    rows = rows.dropna(subset=metric)
+    table = {}
     if len(rows) and baseline not in set(rows["method"]):  # as a fixed filter has no front
         baseline = rows["method"].iloc[0]
     p_values = _p_values(rows, metric, baseline) if len(rows) else {}
@@ -93,7 +95,8 @@ def _metric_table(rows: pd.DataFrame, metric: str, baseline: str) -> dict[str, d
         images = part.groupby("image", sort=False)[metric]
         table[name] = {str(image): _spread(values) for image, values in images}
         table[name][" All"] = _overall(images.mean().tolist(), "mse" in metric)
-        table[name][" p"] = p_values.get(method := part["method"].iloc[0], "baseline" * (method == baseline))
+        method = part["method"].iloc[0]
+        table[name][" p"] = "baseline" if method == baseline else p_values.get(method, "")
     return table
 
 
@@ -157,7 +160,10 @@ def by_noise(results: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     trained = results["image"][results["trained"]] if "trained" in results else []
     for noise, rows in results.groupby("noise", sort=False):
         for seen, part in rows.groupby(rows["image"].isin(trained)):
-            yield f"{noise}{('; training images' if seen else '; test images') * bool(len(trained))}", part
+            if len(trained):
+                yield f"{noise}; {'training' if seen else 'test'} images", part
+            else:
+                yield str(noise), part
 
 
 def _tables(study: Study, baseline: str) -> Iterator[tuple[str, dict[str, dict[str, str]]]]:
@@ -195,7 +201,9 @@ def write(study: Study) -> None:
     settings = study.settings["study"]
     baseline = settings["baseline"] or next(iter(study.results["method"]), "")
     found = [(title, table) for title, table in _tables(study, baseline) if table]
-    note = _NOTE + _TOO_FEW_NOTE * any(row.get(" p") == _TOO_FEW for _, table in found for row in table.values())
+    note = _NOTE
+    if any(row.get(" p") == _TOO_FEW for _, table in found for row in table.values()):
+        note += _TOO_FEW_NOTE
     if study.failures:
         note += f" {len(study.failures):,} trials failed and are left out; study.json lists them."
     markdown = [f"# {_markdown(settings['title'] or 'Study')}", "", _markdown(note)]

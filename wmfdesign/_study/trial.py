@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wmfdesign import metrics
-from wmfdesign._core import outside, threads
+from wmfdesign._core import plugins, threads
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.version import VERSION as RELEASE
 from wmfdesign._design import crops
@@ -29,7 +29,8 @@ from wmfdesign.filters._detector import Detector
 from wmfdesign.filters._windowed import Windowed
 from wmfdesign.noise import add_noise
 
-FORMAT, VERSION = "wmfdesign-trial", 1
+FORMAT = "wmfdesign-trial"
+VERSION = 1
 _PREVIEW_SIDE = 64
 _MOST_KEPT = 256  # designs from training images that a process remembers
 
@@ -70,8 +71,8 @@ class Trial:
 
     def _seed(self, pictures: Sequence[Picture], *more: int) -> int:
         """Seeds follow content, not position, so that a study can grow and two studies share their noise."""
-        noise = self.noise.settings if any(one.noisy is None for one in pictures) else {}
-        content = self.study_seed, *(one.digest for one in pictures), noise, self.draw
+        noise = self.noise.settings if any(picture.noisy is None for picture in pictures) else {}
+        content = self.study_seed, *(picture.digest for picture in pictures), noise, self.draw
         return int(digest(*content, *more)[:8], 16)
 
     @property
@@ -85,7 +86,7 @@ class Trial:
 
     def _digest(self, *pictures: Picture) -> str:
         head = self.release, self.model, self.study_seed, self.draw, self.number
-        return digest(*head, *(one.digest for one in pictures), self.noise.settings, *self.method.content)
+        return digest(*head, *(picture.digest for picture in pictures), self.noise.settings, *self.method.content)
 
     @property
     def id(self) -> str:
@@ -118,12 +119,13 @@ def run(trial: Trial) -> Stored:
         raise InputError(f"This worker has wmfdesign {RELEASE} and the study {trial.release}. Install the same.")
     if trial.model != weights_id():
         raise InputError(f"This worker has the model {weights_id()} and the study {trial.model}. Install the same.")
-    imported = {module: found for module, found in trial.method.code.items() if module != outside.SCRIPT}
+    imported = {module: found for module, found in trial.method.code.items() if module != plugins.SCRIPT}
     if fault := code.fault_in(imported):
         raise InputError(f"Its worker {fault}. Leave the code as it is while a study runs.")
     if (family := trial.method.options.get("family")) and trial.method.designs and not look_for(family):
         raise InputError(f"Its worker has no family {family!r}. Register that at the top level of its module.")
-    picture, noisy = trial.picture, trial.noisy(trial.picture)
+    picture = trial.picture
+    noisy = trial.noisy(trial.picture)
     with threads.serial():
         made = _trained.get(key := trial._digest(*trial.train)) or _made(trial)  # without training, none is kept
         if trial.train and len(_trained) < _MOST_KEPT:
@@ -150,12 +152,15 @@ def run(trial: Trial) -> Stored:
 
 
 def _seeded(trial: Trial) -> contextlib.AbstractContextManager[None]:
-    return outside.seeded(trial.seed) if trial.method.code else contextlib.nullcontext()
+    return plugins.seeded(trial.seed) if trial.method.code else contextlib.nullcontext()
 
 
 def _made(trial: Trial) -> _Made:
-    method, pictures = trial.method, trial.train or (trial.picture,)
-    noisy, clean, axis = list(map(trial.noisy, pictures)), [one.pixels for one in pictures], pictures[0].channel_axis
+    method = trial.method
+    pictures = trial.train or (trial.picture,)
+    noisy = list(map(trial.noisy, pictures))
+    clean = [picture.pixels for picture in pictures]
+    axis = pictures[0].channel_axis
     started = time.perf_counter()
     if not method.designs:
 
@@ -171,8 +176,8 @@ def _made(trial: Trial) -> _Made:
     # A study's pictures are plain, and its methods are compared on one front.
     options: dict[str, Any] = {"channel_axis": axis, "alpha": False, "nodata": [], "mosaic": 1, "per_channel": False}
     options |= method.options
-    if outside.is_name(options.get("pick")) and not method.sighted:
-        options["pick"] = _blinded(outside.function_of("pick", options["pick"], method.modules))
+    if plugins.is_name(options.get("pick")) and not method.supervised:
+        options["pick"] = _blinded(plugins.function_of("pick", options["pick"], method.modules))
     image, reference = (noisy[0], clean[0]) if len(pictures) == 1 else (noisy, clean)
     result = design(image, reference=reference, seed=trial.seed, modules=list(method.code), **options)
     scores = {"seed": trial.seed} | _design_scores(result)

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import loky
 
-from wmfdesign._core import outside
+from wmfdesign._core import plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign._families import FAMILIES
 from wmfdesign._study.trial import Stored, Trial, run
@@ -40,8 +40,8 @@ def in_this_process(trials: Iterable[Trial]) -> Generator[Outcome, None, None]:
 
 def packed_script(names: Iterable[str]) -> bytes:
     """Those members of the caller's script or notebook, and its families. A worker cannot import them."""
-    members = {name: getattr(sys.modules[outside.SCRIPT], name) for name in names}
-    families = {name: family for name, family in FAMILIES.items() if family.module == outside.SCRIPT}
+    members = {name: getattr(sys.modules[plugins.SCRIPT], name) for name in names}
+    families = {name: family for name, family in FAMILIES.items() if family.module == plugins.SCRIPT}
     try:
         return bytes(cloudpickle.dumps((members, families)))
     except Exception as error:
@@ -58,7 +58,7 @@ def _start_worker(script: bytes, lifeline: Connection) -> None:
     threading.Thread(target=_end_with_the_study, args=(lifeline,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study itself answers Ctrl-C
     members, families = cloudpickle.loads(script)
-    vars(sys.modules[outside.SCRIPT]).update(members)
+    vars(sys.modules[plugins.SCRIPT]).update(members)
     FAMILIES.update(families)
 
 

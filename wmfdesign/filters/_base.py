@@ -11,6 +11,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator
 
+from wmfdesign._arrays.argument import argument_of, is_none
+from wmfdesign._arrays.invalid import checked_nodata
+from wmfdesign._arrays.series import Series
 from wmfdesign._core import arrays, checks, outputs, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import (
@@ -24,15 +27,13 @@ from wmfdesign._core.declared import (
 from wmfdesign._core.limits import MAX_MOSAIC
 from wmfdesign._kernels import bilateral, buffers
 from wmfdesign._kernels.dataflow import Graph
-from wmfdesign.filters._borders import MODES, all_finite, fill_missing
-from wmfdesign.filters._given import given_of, is_none
-from wmfdesign.filters._invalid import checked_nodata
+from wmfdesign._tiling.borders import MODES, all_finite, fill_missing
+from wmfdesign._tiling.tiles import Tile, run_tiled
 from wmfdesign.filters._layout import LAYOUT, layout_of, process, with_nodata
 from wmfdesign.filters._lazy import apply_to
-from wmfdesign.filters._series import Series
-from wmfdesign.filters._tiles import Tile, run_tiled
 
-FORMAT, VERSION = "wmfdesign-filter", 4
+FORMAT = "wmfdesign-filter"
+VERSION = 4
 EVERYWHERE = 2**30  # the reach of a filter that looks at the whole plane
 NOTES = ("designed_for", "designed_range", "designed_noise")
 
@@ -177,7 +178,7 @@ class Filter(Declared):
         as_it_is = type(image) is np.ndarray and image.ndim == 2 and channel_axis is nodata is invalid is None
         if as_it_is and not self.compares_frames:  # the steps below take a fifth of the time of a video frame
             return process(self, arrays.as_image(image), None, False, False)
-        given = given_of(image, channel_axis, alpha, nodata, invalid)
+        given = argument_of(image, channel_axis, alpha, nodata, invalid)
         given = given.in_series() if self.compares_frames else given
         return apply_to(with_nodata(self, given.nodata, only=is_none(nodata)), given)
 
@@ -217,7 +218,9 @@ class Filter(Declared):
         """The frames of a series under the filter, or with `mask` the pixels that it flags."""
         if mask or not self.frame_reach:
             return self._each_alone(frames, axis, alpha, mask)
-        return by_plane(self, frames, axis, alpha, lambda channels: [self._filter_series(one) for one in channels])
+        return by_plane(
+            self, frames, axis, alpha, lambda channels: [self._filter_series(channel) for channel in channels]
+        )
 
     def _each_alone(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
         return frames.map(lambda frame: (self._detect if mask else self._apply)(frame, axis, alpha))
@@ -335,19 +338,19 @@ class Filter(Declared):
 
 
 def by_plane(
-    chosen: Filter, frames: Series, axis: int | None, alpha: bool, work: Callable[[list[Series]], list[Series]]
+    filter_: Filter, frames: Series, axis: int | None, alpha: bool, work: Callable[[list[Series]], list[Series]]
 ) -> Series:
     """`work` takes and gives a series for each channel but alpha. Missing pixels stay. It sees in their place the
     frame before or after, or else the nearest pixel.
     """
-    frames = frames.kept(chosen.frame_reach)
+    frames = frames.kept(filter_.frame_reach)
 
     def filled(planes: Series, i: int) -> np.ndarray:
         plane = planes[i]
         for other in (i - 1, i + 1):
             if plane.dtype.kind == "f" and 0 <= other < len(planes) and not all_finite(plane):
                 plane = np.where(np.isfinite(plane), plane, planes[other])
-        return chosen._finite(plane)
+        return filter_._finite(plane)
 
     @functools.cache
     def channels(count: int) -> list[Series]:

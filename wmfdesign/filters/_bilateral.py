@@ -15,8 +15,8 @@ from wmfdesign._core.declared import (
 )
 from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign._kernels import bilateral, buffers
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._tiles import Tile
 
 LOG2_E = math.log2(math.e)
 Radius = Annotated[Integer, Field(ge=1, le=MAX_RADIUS)]
@@ -77,9 +77,11 @@ class Bilateral(Filter):
         radius = self.reach
 
         def compute(tile: Tile) -> np.ndarray:
-            dtype, result = tile.pixels.dtype, tile.blank(zeroed=False)
-            (spatial, gain), room = self._exponents(dtype), buffers.rows(4 * radius + 3, tile.stride, dtype)
-            bilateral.apply(tile.pixels, tile.n_rows - 1, tile.stride, spatial[radius:], gain, room, result)
+            dtype = tile.pixels.dtype
+            result = tile.blank(zeroed=False)
+            (spatial, gain) = self._exponents(dtype)
+            workspace = buffers.rows(4 * radius + 3, tile.stride, dtype)
+            bilateral.apply(tile.pixels, tile.n_rows - 1, tile.stride, spatial[radius:], gain, workspace, result)
             return result
 
         self._run(plane, out, compute, cost=5 * (2 * radius + 1) ** 2, reach=(radius + 1, radius))

@@ -8,15 +8,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from wmfdesign._arrays.invalid import checked_nodata
+from wmfdesign._arrays.series import Series
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import (
     declared,
 )
 from wmfdesign.filters._base import EVERYWHERE, Filter, Members
 from wmfdesign.filters._detector import Detector
-from wmfdesign.filters._invalid import checked_nodata
 from wmfdesign.filters._layout import SWITCHES, bare
-from wmfdesign.filters._series import Series
 
 _MOST_STAGES = 8
 
@@ -112,17 +112,17 @@ class Chain(Filter):
         return "\n".join(blocks)
 
 
-def stages_of(chosen: Filter) -> list[Filter]:
+def stages_of(filter_: Filter) -> list[Filter]:
     """A chain's, or the filter itself."""
-    return list(chosen.stages) if isinstance(chosen, Chain) else [chosen]
+    return list(filter_.stages) if isinstance(filter_, Chain) else [filter_]
 
 
-def after_detector(chosen: Filter, image: np.ndarray) -> np.ndarray:
+def after_detector(filter_: Filter, image: np.ndarray) -> np.ndarray:
     """The filter's output, from that of its first stage on a grey image."""
-    return chosen._after_first(image, None, False) if isinstance(chosen, Chain) else image
+    return filter_._after_first(image, None, False) if isinstance(filter_, Chain) else image
 
 
-def detector_of(chosen: Filter) -> Detector | None:
+def detector_of(filter_: Filter) -> Detector | None:
     """The filter itself, or a chain's first stage, if that flags pixels."""
-    first = stages_of(chosen)[0]
+    first = stages_of(filter_)[0]
     return first if isinstance(first, Detector) else None

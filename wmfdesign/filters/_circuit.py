@@ -17,14 +17,15 @@ from wmfdesign._core.declared import (
 )
 from wmfdesign._kernels import interpreter
 from wmfdesign._kernels.dataflow import Graph
+from wmfdesign._tiling.compiled import Compiled, Use
+from wmfdesign._tiling.tiles import Tile, run_tiled
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._compiled import Compiled, Use
 from wmfdesign.filters._formulas import names_of, parse
 from wmfdesign.filters._layout import layout_of
-from wmfdesign.filters._tiles import Tile, run_tiled
 from wmfdesign.filters._windowed import Windowed
 
-LEAST_BITS, MOST_BITS = 8, 16
+LEAST_BITS = 8
+MOST_BITS = 16
 _HIGHEST = 2**MOST_BITS - 1
 _GLANCE = 8  # rows and columns that are looked at to tell whether an image is on a circuit's scale
 
@@ -129,20 +130,24 @@ class Circuit(Windowed):
         if self.scale.takes(plane.dtype):
             self._on_levels(plane, out, fill)
             return
-        levels, found = self.scale.levels(plane), np.empty(plane.shape, np.uint16)
+        levels = self.scale.levels(plane)
+        found = np.empty(plane.shape, np.uint16)
         self._on_levels(levels, found, np.uint16(self.scale.levels(fill)))
-        out[:], changed = plane, found != levels
+        out[:] = plane
+        changed = found != levels
         out[changed] = arrays.cast(self.zero + self.step * found[changed], out.dtype)
 
     def _on_levels(self, plane: np.ndarray, out: np.ndarray, fill: np.generic) -> None:
-        graph, reach = self.graph, self.reach
+        graph = self.graph
+        reach = self.reach
         if self._compiles and _use(graph).is_worth_compiling(plane.shape, plane.dtype):
             _compiled(graph).run(plane, out, self.mode, fill)
             return
         nodes = graph.as_array(reach)
 
         def compute(tile: Tile) -> np.ndarray:
-            result, values = tile.blank(zeroed=False), interpreter.new_values(len(nodes), plane.dtype)
+            result = tile.blank(zeroed=False)
+            values = interpreter.new_values(len(nodes), plane.dtype)
             interpreter.apply(nodes, graph.top, tile.pixels, *tile.span(reach), tile.stride, values, result)
             return result
 

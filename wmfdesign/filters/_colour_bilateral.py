@@ -10,7 +10,7 @@ from wmfdesign._core.declared import Number, Positive, declared
 from wmfdesign._core.limits import MAX_RADIUS
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Bilateral
-from wmfdesign.filters._opponents import apply_to_opponents, check_no_channels
+from wmfdesign.filters._luma_chroma import apply_to_luma_chroma, check_no_channels
 
 _Width = Annotated[Number, Field(ge=1e-3, le=MAX_RADIUS / 3)]
 
@@ -56,4 +56,4 @@ class ColourBilateral(Filter):
         self.parts[0]._filter(plane, out)
 
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
-        return apply_to_opponents(self, *self.parts, image, axis, alpha)
+        return apply_to_luma_chroma(self, *self.parts, image, axis, alpha)

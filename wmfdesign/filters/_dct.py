@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field, field_validator
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import (
     Flag,
@@ -18,13 +19,12 @@ from wmfdesign._core.declared import (
 )
 from wmfdesign._kernels import buffers, dct
 from wmfdesign._kernels.dct import SIDE
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters import _dct_spread
 from wmfdesign.filters._base import Filter, by_plane
 from wmfdesign.filters._dct_series import APART, MEAN_REACH, REFIT_BLURS, blurred, shrink_series
 from wmfdesign.filters._layout import bare
-from wmfdesign.filters._opponents import along_opponents, apply_to_opponents, check_no_channels
-from wmfdesign.filters._series import Series
-from wmfdesign.filters._tiles import Tile
+from wmfdesign.filters._luma_chroma import along_luma_chroma, apply_to_luma_chroma, check_no_channels
 
 _SPAN = 2 * (SIDE - 1)  # of the two stages together
 _WIDE_REACH = 2 * _SPAN + 3  # at every other pixel, with one blur before and two after
@@ -36,7 +36,7 @@ _Spectrum = Annotated[Any, numbers(0, 1e6)]
 _Spread = Annotated[Integer, Field(ge=0, le=_dct_spread.MAX_SPREAD)]
 
 
-class Plan(NamedTuple):
+class Shrinkage(NamedTuple):
     """As the kernels take them: the variance's curve; and for each size of block, the scales of its two stages.
 
     `sigma` is the largest, at which the curve is 1.
@@ -155,15 +155,16 @@ class DctShrinkage(Filter):
         return self.colour is not None
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> Shrinkage:
         most = float(self.variances.max()) or 1.0
-        ways, rises = np.diff(self.levels), np.diff(self.variances) / most
+        ways = np.diff(self.levels)
+        rises = np.diff(self.variances) / most
         curve = np.vstack([np.column_stack([self.levels[:-1], ways, rises / ways]), [self.variances[0] / most, 0, 0]])
         spectra = [self.spectrum if len(self.spectrum) else np.ones(SIDE**2), self.wide_spectrum]
         sigmas = [self.sigma * np.sqrt(most * spectrum.reshape(SIDE, SIDE)) for spectrum in spectra if len(spectrum)]
         strengths = np.reshape([self.threshold, self.wiener], (2, 1, 1))
-        scales = [1 / np.maximum(strengths * one, _LEAST_SIGMA) for one in sigmas]
-        return Plan(curve.clip(-1e37, 1e37), scales, self.sigma * most**0.5)
+        scales = [1 / np.maximum(strengths * sigma, _LEAST_SIGMA) for sigma in sigmas]
+        return Shrinkage(curve.clip(-1e37, 1e37), scales, self.sigma * most**0.5)
 
     def _both_stages(
         self,
@@ -175,7 +176,9 @@ class DctShrinkage(Filter):
         n_stages: int = 2,
     ) -> np.ndarray:
         """`pixels` hold that share of the grain's variance. In a change at other `levels`, means shrink too."""
-        dtype, guide, inverse = pixels.dtype, pixels, tile.blank()
+        dtype = pixels.dtype
+        guide = pixels
+        inverse = tile.blank()
         stop = tile.n_rows * tile.stride - (SIDE - 1) * step * (tile.stride + 1)
         dct.inverse_sigmas(
             pixels if levels is None else levels, stop, tile.stride, step, self.plan.curve.astype(dtype), inverse
@@ -184,8 +187,9 @@ class DctShrinkage(Filter):
             (self.plan.scales[step - 1] / share**0.5).astype(dtype), (True, False)[:n_stages], strict=False
         ):
             scales[0, 0] *= -1 if levels is None else 1
-            out, room = tile.blank(), buffers.rows(dct.N_ROOM_ROWS, tile.stride, dtype)
-            dct.shrink((pixels, guide, inverse), tile.n_rows, tile.stride, step, scales, sharp, room, out)
+            out = tile.blank()
+            workspace = buffers.rows(dct.N_WORKSPACE_ROWS, tile.stride, dtype)
+            dct.shrink((pixels, guide, inverse), tile.n_rows, tile.stride, step, scales, sharp, workspace, out)
             guide = out
         return guide
 
@@ -216,7 +220,7 @@ class DctShrinkage(Filter):
     def _apply(self, image: np.ndarray, axis: int | None, alpha: bool) -> np.ndarray:
         if self.colour is None:
             return super()._apply(image, axis, alpha)
-        return apply_to_opponents(self, grey_part(self), self.colour, image, axis, alpha)
+        return apply_to_luma_chroma(self, grey_part(self), self.colour, image, axis, alpha)
 
     def _filter_series(self, planes: Series) -> Series:
         return shrink_series(self, planes)
@@ -224,7 +228,7 @@ class DctShrinkage(Filter):
     def _along(self, frames: Series, axis: int | None, alpha: bool, mask: bool) -> Series:
         if mask or not self.frame_reach or (colour := self.colour) is None:
             return super()._along(frames, axis, alpha, mask)
-        return by_plane(self, frames, axis, alpha, lambda channels: along_opponents(self, colour, channels))
+        return by_plane(self, frames, axis, alpha, lambda channels: along_luma_chroma(self, colour, channels))
 
     def _summary(self) -> str:
         blocks = "8x8 and 16x16" if len(self.wide_spectrum) else "8x8"
@@ -242,18 +246,18 @@ class DctShrinkage(Filter):
         return "\n".join(lines)
 
 
-def block_reach(chosen: DctShrinkage) -> int:
-    return _WIDE_REACH if len(chosen.wide_spectrum) else _SPAN
+def block_reach(filter_: DctShrinkage) -> int:
+    return _WIDE_REACH if len(filter_.wide_spectrum) else _SPAN
 
 
-def with_spread(chosen: DctShrinkage, noisy: np.ndarray, shrunk: np.ndarray) -> np.ndarray:
+def with_spread(filter_: DctShrinkage, noisy: np.ndarray, shrunk: np.ndarray) -> np.ndarray:
     """Its output for a plane of floats, from that of the same filter without a spread."""
     out = np.empty_like(noisy)
-    rows, columns = _dct_spread.reaches(chosen.spread)
-    chosen._run(
+    rows, columns = _dct_spread.reaches(filter_.spread)
+    filter_._run(
         noisy,
         out,
-        lambda tile: chosen._spread_out(tile, tile.beside[0]),
+        lambda tile: filter_._spread_out(tile, tile.beside[0]),
         cost=20,
         reach=(rows, columns),
         beside=[shrunk],
@@ -261,6 +265,6 @@ def with_spread(chosen: DctShrinkage, noisy: np.ndarray, shrunk: np.ndarray) -> 
     return out
 
 
-def grey_part(chosen: DctShrinkage) -> DctShrinkage:
+def grey_part(filter_: DctShrinkage) -> DctShrinkage:
     """The filter for a grey image, and for the mean of three colours."""
-    return dataclasses.replace(chosen, colour=None)
+    return dataclasses.replace(filter_, colour=None)

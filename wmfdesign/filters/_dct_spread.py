@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wmfdesign._kernels import dct
-from wmfdesign.filters._tiles import Tile
+from wmfdesign._tiling.tiles import Tile
 
 MAX_SPREAD = 6
 _LEAST_FOR_DETAIL = 2  # the n of the mean that measures the detail, which is otherwise half as wide

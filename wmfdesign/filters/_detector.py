@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.argument import argument_of, is_none
 from wmfdesign._core import arrays
+from wmfdesign._tiling.tiles import Tile, run_tiled
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._given import given_of, is_none
 from wmfdesign.filters._layout import process, with_nodata
-from wmfdesign.filters._tiles import Tile, run_tiled
 
 Places = tuple[np.ndarray, np.ndarray]  # rows and columns
 Deliver = Callable[[Places, np.ndarray], Any]
@@ -30,7 +30,8 @@ def delivering(target: np.ndarray, plane: np.ndarray, *, mask: bool) -> Deliver:
     def deliver(places: Places, new: np.ndarray) -> None:
         if plane.dtype.kind == "f":
             valid = np.isfinite(plane[places])
-            places, new = (places[0][valid], places[1][valid]), new[valid]
+            places = (places[0][valid], places[1][valid])
+            new = new[valid]
         target[places] = True if mask else arrays.cast(new, target.dtype)
 
     return deliver
@@ -64,7 +65,7 @@ class Detector(Filter):
         flagged : ndarray of bool
             In the shape of `image`.
         """
-        given = given_of(image, channel_axis, alpha, nodata, invalid)
+        given = argument_of(image, channel_axis, alpha, nodata, invalid)
         chosen = with_nodata(self, given.nodata, only=is_none(nodata))
         given = given.in_series() if self.compares_frames else given
         return np.asarray(given.laid_back(process(chosen, given.read(), given.axis, given.alpha, True, given.along)))

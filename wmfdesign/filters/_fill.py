@@ -14,7 +14,7 @@ from wmfdesign._core.declared import (
 )
 from wmfdesign._core.threads import share
 from wmfdesign._kernels import fill
-from wmfdesign.filters._canvas import Canvas
+from wmfdesign._tiling.canvas import Canvas
 
 _WORTH_SHARING = 2**11  # pixels: about a tenth of a millisecond
 
@@ -42,8 +42,10 @@ class Fill(Declared):
 
         def work(batches: Sequence[int]) -> None:
             own = ends[batches[0] : batches[-1] + 2]
-            room = tuple(np.empty((4, np.diff(own).max())))
-            fill.settle((canvas.pixels, canvas.states, canvas.stride), listed, own, self.weights, self.passes, room)
+            workspace = tuple(np.empty((4, np.diff(own).max())))
+            fill.settle(
+                (canvas.pixels, canvas.states, canvas.stride), listed, own, self.weights, self.passes, workspace
+            )
 
         if count:
             share(work, range(count), worthwhile=ends[count] >= _WORTH_SHARING)

@@ -28,7 +28,9 @@ def formula(node: Node, operands: Sequence[str]) -> str:
 def names_of(graph: Graph) -> tuple[list[str], dict[int, str]]:
     """The lines, and the name of each node that has one: the output, what is read twice, and what is long."""
     readers = Counter(i for node in graph.nodes for i in node.operands)
-    texts, lines, names = list[str](), list[str](), dict[int, str]()
+    texts = list[str]()
+    lines = list[str]()
+    names = dict[int, str]()
     for i, node in enumerate(graph.nodes):
         text = formula(node, [texts[j] for j in node.operands])
         if not readers[i] or (node.operands and (readers[i] > 1 or len(text) > _LONGEST_PART)):
@@ -62,7 +64,8 @@ def _number_of(term: ast.expr, builder: Builder, known: dict[str, int], top: int
         case ast.Name(name) if name in known:
             return known[name]
         case ast.Subscript(ast.Name("p"), ast.Tuple([first, second])):
-            row, column = _whole(first), _whole(second)
+            row = _whole(first)
+            column = _whole(second)
             if row is None or column is None or max(abs(row), abs(column)) > MAX_MASK_SIDE // 2:
                 raise InputError(f"a tap needs two whole numbers, up to {MAX_MASK_SIDE // 2} from the centre")
             return builder.add(Node(Op.TAP, row, column))
@@ -82,7 +85,9 @@ def parse(formulas: Any, top: int) -> Graph:
         raise InputError("`formulas` must be text or a list of lines, such as 'out = min(p[0,0], p[0,1])'.")
     if sum(map(len, lines)) > _MOST_CHARACTERS:
         raise InputError(f"`formulas` has over {_MOST_CHARACTERS:,} characters. Chain several circuits instead.")
-    builder, known, output = Builder(), dict[str, int](), None
+    builder = Builder()
+    known = dict[str, int]()
+    output = None
     for number, line in enumerate(lines, 1):
         try:
             match ast.parse(line.strip()).body:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wmfdesign.filters._canvas import Canvas
+from wmfdesign._arrays.series import Series
+from wmfdesign._tiling.canvas import Canvas
 from wmfdesign.filters._fill import PLAIN_FILL
-from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import SpotRule
 
 N_NEIGHBOURS = 4  # the fewest whose lower median survives two spots at one pixel
@@ -29,7 +29,8 @@ def nearest(place: int, size: int, count: int) -> list[int]:
 
 def expected_from(others: Sequence[np.ndarray]) -> np.ndarray:
     """The other frames' lower median, pixel by pixel."""
-    least, second = others[0], np.full_like(others[0], np.inf)
+    least = others[0]
+    second = np.full_like(others[0], np.inf)
     for other in others[1:]:
         least, second = np.minimum(least, other), np.minimum(second, np.maximum(least, other))
     return second if len(others) > 2 else least
@@ -45,20 +46,23 @@ def _with_skirts(mask: np.ndarray, raised: Callable[[], np.ndarray]) -> np.ndarr
     """A spot that holds a 3x3 block lifts its own background. It grows over the `raised` pixels, and one ring more."""
     if not (large := _among_nine(np.minimum, mask)).any():
         return mask
-    room = mask | raised()
+    workspace = mask | raised()
     for _ in range(SKIRT_STEPS):
-        large = _among_nine(np.maximum, large) & room
+        large = _among_nine(np.maximum, large) & workspace
     return mask | _among_nine(np.maximum, large)
 
 
 def _highest_explained(other: np.ndarray) -> np.ndarray:
     """How bright each pixel may be if the scene has moved by a pixel since this frame, and flickered."""
-    highest, lowest = _among_nine(np.maximum, other), _among_nine(np.minimum, other)
+    highest = _among_nine(np.maximum, other)
+    lowest = _among_nine(np.minimum, other)
     return highest + FLICKER * (highest - lowest)
 
 
 def _around(image: np.ndarray) -> np.ndarray:
-    wide, inner, far = np.pad(image, AROUND, "edge"), slice(AROUND, -AROUND), 2 * AROUND
+    wide = np.pad(image, AROUND, "edge")
+    inner = slice(AROUND, -AROUND)
+    far = 2 * AROUND
     return np.asarray((wide[:-far, inner] + wide[far:, inner] + wide[inner, :-far] + wide[inner, far:]) / 4)
 
 
@@ -75,7 +79,8 @@ def without_passing(
     ceilings = planes.map(_highest_explained, N_NEIGHBOURS)
 
     def one(place: int) -> tuple[np.ndarray, np.ndarray]:
-        image, others = planes[place], nearest(place, len(planes), N_NEIGHBOURS)
+        image = planes[place]
+        others = nearest(place, len(planes), N_NEIGHBOURS)
         expected = expected_from([planes[i] for i in others])
         asked, least = (others, image - FADING * (image - expected)) if keeps_lasting else (others[:2], image)
         unexplained = sum((least > ceilings[i]).view(np.uint8) for i in asked)
@@ -90,11 +95,13 @@ def without_passing(
 def _remove_passing(
     rule: SpotRule, image: np.ndarray, expected: np.ndarray, allowed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    canvas, flagged = Canvas(image - expected), np.zeros(image.shape, bool)
+    canvas = Canvas(image - expected)
+    flagged = np.zeros(image.shape, bool)
 
     @functools.cache
     def raised() -> np.ndarray:
-        difference, middle = image - expected, image.size // 2
+        difference = image - expected
+        middle = image.size // 2
         level = np.partition(difference, middle, axis=None)[middle]
         return np.asarray(difference > level + rule.halo * rule.scale_at(expected))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wmfdesign import _families
-from wmfdesign._core import arrays, outside
+from wmfdesign._core import arrays, plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import (
     declared,
@@ -33,9 +33,9 @@ def check_output(values: np.ndarray, given: np.ndarray, remedy: str = "Give it a
         raise InputError(f"The function rescales its output to 0..1. {remedy}.")
 
 
-def like_the_image(chosen: Filter, clean: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def like_the_image(filter_: Filter, clean: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """A clean image to filter. A user's function may take only the noisy image's type, and ours get floats."""
-    if isinstance(chosen, FunctionFilter | OutsideFilter):
+    if isinstance(filter_, FunctionFilter | PluginFilter):
         return arrays.cast(clean, dtype)
     return clean.astype(np.promote_types(dtype, np.float32))
 
@@ -76,7 +76,7 @@ class FunctionFilter(Filter):
 
 
 @declared
-class OutsideFilter(Filter):
+class PluginFilter(Filter):
     """The `parameters` for a registered family. It is opened without that family's code, and applied with it."""
 
     family = "outside"
@@ -93,23 +93,23 @@ class OutsideFilter(Filter):
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
         function = _families.function_of(self.name)
-        with outside.blamed(f"The family {self.name!r}"):
+        with plugins.blamed(f"The family {self.name!r}"):
             _call(function, self.parameters, plane, out)
 
     def _summary(self) -> str:
         return _listed(self.parameters)
 
 
-def outside_families(document: Any) -> Iterator[str]:
+def plugin_families(document: Any) -> Iterator[str]:
     """The names of those in a filter file's content, at any depth."""
-    if isinstance(document, dict) and document.get("family") == OutsideFilter.family:
+    if isinstance(document, dict) and document.get("family") == PluginFilter.family:
         yield document["parameters"]["name"]
     elif isinstance(document, dict | list):
         for item in document.values() if isinstance(document, dict) else document:
-            yield from outside_families(item)
+            yield from plugin_families(item)
 
 
-def check_registered(chosen: Filter) -> None:
+def check_registered(filter_: Filter) -> None:
     """So that a lack of code is said once, before any work."""
-    for name in outside_families(chosen.document()):
+    for name in plugin_families(filter_.document()):
         _families.function_of(name)

@@ -4,9 +4,9 @@ import numpy as np
 
 from wmfdesign._core.declared import Positive, Probability, declared
 from wmfdesign._kernels import buffers, graph
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._bilateral import exponent
 from wmfdesign.filters._detector import TiledDetector
-from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import plain_median
 
 _CELLS = np.indices((3, 3)).reshape(2, -1)
@@ -47,15 +47,17 @@ class GraphSwitchingMedian(TiledDetector):
         return np.where(scores_of(self, tile) > self.threshold, plain_median(tile, 1), np.nan)
 
 
-def scores_of(chosen: GraphSwitchingMedian, tile: Tile) -> np.ndarray:
+def scores_of(filter_: GraphSwitchingMedian, tile: Tile) -> np.ndarray:
     """What its threshold is compared with."""
-    pixels, window = tile.pixels, tile.offsets(np.ones((3, 3)))
+    pixels = tile.pixels
+    window = tile.offsets(np.ones((3, 3)))
     vertices = np.zeros((9, pixels.size), pixels.dtype)
-    spatial = (_DISTANCES * exponent(0.5 / chosen.sigma_spatial**2)).astype(pixels.dtype)
+    spatial = (_DISTANCES * exponent(0.5 / filter_.sigma_spatial**2)).astype(pixels.dtype)
     cells = buffers.flat(graph.SCRATCH_VECTORS * buffers.VECTOR_BYTES // pixels.itemsize, pixels.dtype)
-    model = spatial, exponent(0.5 / chosen.sigma_range**2), chosen.self_weight - 1
+    model = spatial, exponent(0.5 / filter_.sigma_range**2), filter_.self_weight - 1
     graph.scores(pixels, *tile.span(1), window, model, cells, vertices)
-    scores, (start, stop) = tile.blank(), tile.span(2)
+    scores = tile.blank()
+    (start, stop) = tile.span(2)
     for vertex, offset in zip(vertices, window, strict=True):
         scores[start:stop] += vertex[start - offset : stop - offset]
     return scores / 9

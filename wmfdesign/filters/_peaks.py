@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from wmfdesign._kernels import buffers, spots, summits
+from wmfdesign._kernels import buffers, maxima, spots
 from wmfdesign._kernels.sorting import selection
-from wmfdesign.filters._canvas import Canvas
+from wmfdesign._tiling.canvas import Canvas
 
 _SHORT = 1 - 2**-16  # keeps a bound on the safe side when it is rounded to float32
 # Which peaks to measure, from their rows, columns, values and backgrounds.
@@ -83,7 +83,7 @@ _NO_PEAKS = Peaks(
 
 
 @dataclass(frozen=True)
-class Search:
+class PeakSearch:
     """Which peaks to look for; or with a `side` of -1, which pits.
 
     One must rise above its background by the height for that brightness, which is linear between the `levels`. It must
@@ -97,8 +97,9 @@ class Search:
     ceiling: float = np.inf
 
     def limits(self) -> list[float]:
-        """As `summits.find` takes them: a ramp that is nowhere above the heights."""
-        levels, heights = self.side * self.levels[:: self.side], self.heights[:: self.side] * _SHORT
+        """As `maxima.find` takes them: a ramp that is nowhere above the heights."""
+        levels = self.side * self.levels[:: self.side]
+        heights = self.heights[:: self.side] * _SHORT
         slope = np.min((heights[1:] - heights.min()) / (levels[1:] - levels[0]), initial=1)
         return [
             heights.min(),
@@ -110,17 +111,20 @@ class Search:
         ]
 
 
-def find_summits(canvas: Canvas, searches: Sequence[Search], band: slice = slice(None)) -> list[np.ndarray]:
+def find_maxima(canvas: Canvas, searches: Sequence[PeakSearch], band: slice = slice(None)) -> list[np.ndarray]:
     """For each search, the places in that band of rows that may be its peaks. One pass serves a search a side."""
-    (first, last, _), stride, dtype = band.indices(len(canvas.image)), canvas.stride, canvas.pixels.dtype
-    limits, counts = np.full((2, 6), np.inf), np.zeros(2, np.int64)
+    (first, last, _) = band.indices(len(canvas.image))
+    stride = canvas.stride
+    dtype = canvas.pixels.dtype
+    limits = np.full((2, 6), np.inf)
+    counts = np.zeros(2, np.int64)
     rows = [int(search.side < 0) for search in searches]
     limits[rows] = [search.limits() for search in searches]
     # Only on the first row and column are two of them neighbours.
     places = np.empty((2, (last - first + 1) * (stride + 4) // 4 + stride), np.int64)
-    room = tuple(buffers.rows(2, stride, dtype).ravel() for _ in range(2))
+    workspace = tuple(buffers.rows(2, stride, dtype).ravel() for _ in range(2))
     with np.errstate(over="ignore"):
-        summits.find(canvas.pixels, stride, first, last, limits.astype(dtype), room, places, counts)
+        maxima.find(canvas.pixels, stride, first, last, limits.astype(dtype), workspace, places, counts)
     return [places[row, : counts[row]].copy() for row in rows]
 
 
@@ -128,26 +132,28 @@ def _vectors(count: int, dtype: DTypeLike) -> np.ndarray:
     return buffers.flat(count * buffers.BLOCK_BYTES // np.dtype(dtype).itemsize, dtype)
 
 
-def _of_windows(kernel: Any, count: int, canvas: Canvas, places: np.ndarray, *room: np.ndarray) -> np.ndarray:
+def _of_windows(kernel: Any, count: int, canvas: Canvas, places: np.ndarray, *workspace: np.ndarray) -> np.ndarray:
     """What a kernel gives for each place, as the upper median of `count` values."""
     out = np.empty(len(places) + buffers.BLOCK_BYTES)
-    kernel(canvas.pixels, canvas.stride, places, selection(count, count // 2), *room, out)
+    kernel(canvas.pixels, canvas.stride, places, selection(count, count // 2), *workspace, out)
     return out[: len(places)]
 
 
-def peaks_at(canvas: Canvas, search: Search, places: np.ndarray, wanted: Wanted) -> Peaks:
-    """The `wanted` ones among a search's summits, as if on smooth ground. `with_roughness` completes them."""
-    side, ceiling = search.side, search.ceiling
+def peaks_at(canvas: Canvas, search: PeakSearch, places: np.ndarray, wanted: Wanted) -> Peaks:
+    """The `wanted` ones among a search's maxima, as if on smooth ground. `with_roughness` completes them."""
+    side = search.side
+    ceiling = search.ceiling
     if not len(places):
         return _NO_PEAKS
-    cells = _vectors(summits.N_CELLS, canvas.pixels.dtype)
-    bases = side * _of_windows(summits.medians, summits.N_CELLS, canvas, places, cells)
+    cells = _vectors(maxima.N_CELLS, canvas.pixels.dtype)
+    bases = side * _of_windows(maxima.medians, maxima.N_CELLS, canvas, places, cells)
     found = (*canvas.rows_and_columns(places), side * canvas.pixels[places].astype(float), bases)
     chosen = np.flatnonzero(wanted(*found))
     places, rows, columns, values, bases = (column[chosen] for column in (places, *found))
     levels = np.maximum((values + bases) / 2, np.where(values > ceiling, ceiling, -np.inf))
-    shapes, roughness = np.empty((len(spots.MEASURES), len(places))), np.zeros(len(places))
-    spots.measure(canvas.seen_from(side), places, levels, bases, spots.new_room(), shapes)
+    shapes = np.empty((len(spots.MEASURES), len(places)))
+    roughness = np.zeros(len(places))
+    spots.measure(canvas.seen_from(side), places, levels, bases, spots.new_workspace(), shapes)
     return Peaks(
         rows, columns, values, bases, roughness, levels=levels, **dict(zip(spots.MEASURES, shapes, strict=True))
     )
@@ -158,8 +164,8 @@ def with_roughness(canvas: Canvas, peaks: Peaks) -> Peaks:
     if not len(peaks):
         return peaks
     places = canvas.places(peaks.rows, peaks.columns)
-    room = _vectors(summits.N_CELLS, float), _vectors(summits.N_STEPS, float)
-    steps = _of_windows(summits.median_steps, summits.N_STEPS, canvas, places, *room)
+    workspace = _vectors(maxima.N_CELLS, float), _vectors(maxima.N_STEPS, float)
+    steps = _of_windows(maxima.median_steps, maxima.N_STEPS, canvas, places, *workspace)
     return dataclasses.replace(peaks, roughness=spots.GAP_TO_SIGMA * steps)
 
 
@@ -170,5 +176,5 @@ def peaks_over(plane: np.ndarray, side: int, levels: np.ndarray, heights: np.nda
         return np.asarray(allowed[rows, columns] & (values - bases > np.interp(side * bases, levels, heights)))
 
     canvas = Canvas(plane)
-    search = Search(side, levels, heights)
-    return with_roughness(canvas, peaks_at(canvas, search, find_summits(canvas, [search])[0], wanted))
+    search = PeakSearch(side, levels, heights)
+    return with_roughness(canvas, peaks_at(canvas, search, find_maxima(canvas, [search])[0], wanted))

@@ -41,7 +41,8 @@ def _smoothed(values: np.ndarray, radius: int) -> np.ndarray:
 
 def activity(plane: np.ndarray) -> np.ndarray:
     """For each of the `STEPS`, the mean absolute difference between neighbours about each pixel."""
-    wide, (height, width) = np.pad(plane.astype(float), 1, "reflect"), plane.shape
+    wide = np.pad(plane.astype(float), 1, "reflect")
+    (height, width) = plane.shape
 
     def towards(down: int, across: int) -> np.ndarray:
         return np.abs(wide[1 + down :, 1 + across :][:height, :width] - wide[1:-1, 1:-1])
@@ -171,7 +172,8 @@ class Regional(Filter):
 
     def _bands(self, source: np.ndarray) -> Any:
         """Some rows at a time, with each region's share of them. `source` is the guide's output, or the labels."""
-        margin, height = 1 + 2 * TEXTURE_RADIUS, max(_BAND // source.shape[1], 8 * TEXTURE_RADIUS)
+        margin = 1 + 2 * TEXTURE_RADIUS
+        height = max(_BAND // source.shape[1], 8 * TEXTURE_RADIUS)
         for top in range(0, len(source), height):
             wide = source[max(top - margin, 0) : top + height + margin]
             if self.textures:

@@ -13,10 +13,10 @@ from wmfdesign._core.declared import (
     Probability,
     declared,
 )
+from wmfdesign._tiling.borders import pad
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import EVERYWHERE
-from wmfdesign.filters._borders import pad
 from wmfdesign.filters._detector import Deliver, Detector, TiledDetector, deliver_flagged
-from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import plain_median
 
 
@@ -78,11 +78,13 @@ class ProgressiveSwitchingMedian(_Iterative):
     threshold: Positive = 40.0
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        working, flagged = plane.astype(float), np.zeros(plane.shape, bool)
+        working = plane.astype(float)
+        flagged = np.zeros(plane.shape, bool)
         for _ in range(3):
             medians = np.median(self._windows(working, self.cval), axis=-1)
             new = ~flagged & (np.abs(working - medians) >= self.threshold)
-            working[new], flagged[new] = medians[new], True
+            working[new] = medians[new]
+            flagged[new] = True
         restored = np.where(flagged, np.nan, plane.astype(float))
         while True:
             windows = self._windows(restored, self.cval)
@@ -116,15 +118,19 @@ class RoldEpr(_Iterative):
 
     def _restore(self, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         span = np.ptp(arrays.value_range(plane)) or 1.0
-        image, flagged, threshold = plane.astype(float) / span, np.zeros(plane.shape, bool), None
+        image = plane.astype(float) / span
+        flagged = np.zeros(plane.shape, bool)
+        threshold = None
         for _ in range(self.rounds):
             gaps = np.sort(np.abs(self._windows(image, self.cval / span) - image[..., None]), axis=-1)[..., 1:5]
             rold = np.sum(1 + np.log2(np.maximum(gaps, 1 / 32)) / 5, axis=-1)
             if threshold is None:
                 threshold = np.sort(rold, axis=None)[-max(round(self.rate * rold.size), 1) :].mean()
             new = (rold >= threshold) & (rold > 0)
-            image[new], flagged[new] = np.median(self._windows(image, self.cval / span)[new], axis=-1), True
-            image, threshold = _smooth(image, flagged), 0.9 * threshold
+            image[new] = np.median(self._windows(image, self.cval / span)[new], axis=-1)
+            flagged[new] = True
+            image = _smooth(image, flagged)
+            threshold = 0.9 * threshold
         return image * span, flagged
 
 
@@ -132,7 +138,8 @@ def _smooth(image: np.ndarray, free: np.ndarray, n_steps: int = 60) -> np.ndarra
     """Barzilai-Borwein descent on the free pixels. It does not fall at every step, so the best is kept."""
 
     def energy_and_slope(x: np.ndarray) -> tuple[float, np.ndarray]:
-        energy, slope = 0.0, np.zeros_like(x)
+        energy = 0.0
+        slope = np.zeros_like(x)
         for values, target in ((x, slope), (x.T, slope.T)):
             step = values[1:] - values[:-1]
             pull = np.copysign(np.abs(step) ** 0.3, step)
@@ -142,15 +149,18 @@ def _smooth(image: np.ndarray, free: np.ndarray, n_steps: int = 60) -> np.ndarra
         return energy, slope * free
 
     least, slope = energy_and_slope(image)
-    best, length = image, 0.005
+    best = image
+    length = 0.005
     for _ in range(n_steps):
         move = -length * slope
         image = image + move
         energy, new_slope = energy_and_slope(image)
         if energy < least:
-            least, best = energy, image
+            least = energy
+            best = image
         curvature = float(np.sum(move * (new_slope - slope)))
         if curvature <= 0:
             break
-        slope, length = new_slope, float(np.sum(move * move)) / curvature
+        slope = new_slope
+        length = float(np.sum(move * move)) / curvature
     return best

@@ -14,9 +14,9 @@ from wmfdesign._core.declared import (
     declared,
 )
 from wmfdesign._kernels import bilateral
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._bilateral import Radius, exponent, squared_distances
-from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._weighted_median import plain_median
 
 _LEAST_TRUST = 1e-18
@@ -63,11 +63,14 @@ class RobustBilateral(Filter):
         return self.radius + self.trust_radius
 
     def _filter(self, plane: np.ndarray, out: np.ndarray) -> None:
-        near, wide = squared_distances(self.trust_radius), squared_distances(self.radius)
+        near = squared_distances(self.trust_radius)
+        wide = squared_distances(self.radius)
         floor = math.log2(self.epsilon) if self.epsilon else -math.inf
 
         def compute(tile: Tile) -> np.ndarray:
-            pixels, trust, result = tile.pixels, tile.blank(), tile.blank(zeroed=False)
+            pixels = tile.pixels
+            trust = tile.blank()
+            result = tile.blank(zeroed=False)
             spatial = (near[near > 0] * exponent(self.trust_alpha)).astype(pixels.dtype)
             window = tile.offsets(near > 0), spatial, exponent(self.trust_beta)
             bilateral.trust(pixels, *tile.span(self.trust_radius), *window, _LEAST_TRUST, trust)
@@ -111,10 +114,13 @@ class RobustSelfCrossBilateral(Filter):
         distances = np.sqrt(squared_distances(4))
 
         def compute(tile: Tile) -> np.ndarray:
-            pixels, trust, result = tile.pixels, tile.blank(), tile.blank()
+            pixels = tile.pixels
+            trust = tile.blank()
+            result = tile.blank()
             spatial = 2 * np.log2(1 - distances[distances < 5] / 5).astype(pixels.dtype)
             window = tile.offsets(distances < 5), spatial, exponent(self.beta), -math.inf
-            modes, trust[:] = plain_median(tile, 5), 1
+            modes = plain_median(tile, 5)
+            trust[:] = 1
             for _ in range(self.mode_rounds):
                 bilateral.guided((pixels, pixels, modes, trust), *tile.span(5), *window, modes)
             for i in range(1, self.rounds + 1):

@@ -10,9 +10,9 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import Integer, Positive, declared
 from wmfdesign._core.limits import MAX_RADIUS, MAX_SEARCH_PIXELS
 from wmfdesign._kernels import buffers, similar
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import EVERYWHERE, Filter
 from wmfdesign.filters._bilateral import Width, exponent, squared_distances
-from wmfdesign.filters._tiles import Tile
 
 _SMALL = 10_000  # the paper's largest image
 
@@ -71,7 +71,8 @@ class SimilarBilateral(Filter):
         search = default_search_radius(plane.shape) if self.search_radius is None else self.search_radius
         if not search:
             check_search_size(plane.size)
-        flat, dtype = len(plane) == 1, np.promote_types(plane.dtype, np.float32)
+        flat = len(plane) == 1
+        dtype = np.promote_types(plane.dtype, np.float32)
         distances = squared_distances(self.radius)[self.radius][None] if flat else squared_distances(self.radius)
         smoothing = np.exp(-0.5 * distances.ravel() / self.sigma_mean**2)
         model = (
@@ -88,7 +89,8 @@ class SimilarBilateral(Filter):
                 regions = tile.offsets(np.ones((1 if flat else 2 * search + 1, 2 * search + 1)))
             else:
                 regions = tile.inside(np.arange(tile.pixels.size), *reach).ravel()
-            window, result = tile.offsets(distances >= 0), tile.blank(zeroed=False)
+            window = tile.offsets(distances >= 0)
+            result = tile.blank(zeroed=False)
             mean = buffers.flat(window.size * buffers.VECTOR_BYTES, dtype)
             similar.apply(tile.pixels, *tile.span(*reach), window, regions, not search, model, mean, result)
             return result

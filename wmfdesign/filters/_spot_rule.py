@@ -12,9 +12,9 @@ from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import Declared, Integer, Number, Probability, declared, numbers
 from wmfdesign._kernels import spots
 from wmfdesign._kernels.canvas import CLEAN, MARGIN, NEW
-from wmfdesign.filters._canvas import Canvas
+from wmfdesign._tiling.canvas import Canvas
 from wmfdesign.filters._fill import Fill
-from wmfdesign.filters._peaks import Peaks, Search, find_summits, peaks_at, with_roughness
+from wmfdesign.filters._peaks import Peaks, PeakSearch, find_maxima, peaks_at, with_roughness
 
 SIDES = (1, -1)  # bright defects, then dark ones
 SMALL = 2  # pixels: a hot pixel or a pair
@@ -119,13 +119,15 @@ class SpotRule(Declared):
             (SIDES, self.scales) if brightness is None else ((1,), np.full_like(self.scales, self.scales.min()))
         )
         searches = [
-            Search(side, self.levels, self.threshold * scales, self.floors_of(side).min(), self.ceiling(side))
+            PeakSearch(side, self.levels, self.threshold * scales, self.floors_of(side).min(), self.ceiling(side))
             for side in sides
         ]
-        for search, places in zip(searches, find_summits(canvas, searches, band), strict=True):
+        for search, places in zip(searches, find_maxima(canvas, searches, band), strict=True):
             self._flag_among(canvas, search, places, brightness, allowed)
 
-    def _flag_among(self, canvas: Canvas, search: Search, places: np.ndarray, brightness: Any, allowed: Any) -> None:
+    def _flag_among(
+        self, canvas: Canvas, search: PeakSearch, places: np.ndarray, brightness: Any, allowed: Any
+    ) -> None:
         side = search.side
 
         def grain_at(rows: np.ndarray, columns: np.ndarray, bases: np.ndarray) -> np.ndarray:
@@ -143,14 +145,16 @@ class SpotRule(Declared):
         grain = grain_at(peaks.rows, peaks.columns, peaks.bases)
         sharp = self.is_sharp(peaks, side, grain) & self.stands_out(peaks, side, grain)
         suspects = np.flatnonzero(sharp | self.is_spike(peaks, side, grain))
-        peaks, grain, sharp = with_roughness(canvas, peaks[suspects]), grain[suspects], sharp[suspects]
+        peaks = with_roughness(canvas, peaks[suspects])
+        grain = grain[suspects]
+        sharp = sharp[suspects]
         places = canvas.places(peaks.rows, peaks.columns)
         spikes = places[self.is_spike(peaks, side, grain)]
         canvas.states[spikes[canvas.states[spikes] == CLEAN]] = NEW
         chosen = np.flatnonzero(sharp & self.stands_out(peaks, side, grain))
         lowest = (self.halo if self.halo < NO_HALO else np.inf) * np.maximum(grain, peaks.roughness)
         columns = (column[chosen] for column in (places, peaks.levels, peaks.bases, lowest))
-        spots.mark(canvas.seen_from(side), *columns, self.fall, spots.new_room())
+        spots.mark(canvas.seen_from(side), *columns, self.fall, spots.new_workspace())
 
     def remove(self, canvas: Canvas, fill: Fill) -> None:
         """Flag and fill the spots of a canvas that has no flags yet."""

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import (
@@ -22,15 +23,14 @@ from wmfdesign._core.declared import (
 from wmfdesign._kernels import switching
 from wmfdesign._kernels.canvas import MARGIN
 from wmfdesign._kernels.fill import FILL_RADIUS
+from wmfdesign._tiling.canvas import Canvas
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import EVERYWHERE, Filter
-from wmfdesign.filters._canvas import Canvas
 from wmfdesign.filters._detector import Deliver, Places, TiledDetector, deliver_flagged, delivering
 from wmfdesign.filters._fill import PLAIN_FILL, Fill
 from wmfdesign.filters._frames import N_NEIGHBOURS, without_passing
 from wmfdesign.filters._known import KnownDefects
-from wmfdesign.filters._series import Series
 from wmfdesign.filters._spot_rule import SpotRule
-from wmfdesign.filters._tiles import Tile
 
 MAX_PASSES = 16
 
@@ -162,7 +162,8 @@ class Switching(TiledDetector):
             masks.append(hit := np.zeros(plane.shape, bool))
 
             def take(places: Places, new: np.ndarray) -> None:
-                canvas.image[places], hit[places] = new, True
+                canvas.image[places] = new
+                hit[places] = True
 
             super()._scan(canvas.image.copy(), take)
             canvas.mirror()
@@ -202,9 +203,11 @@ class Switching(TiledDetector):
         return np.array([low, high, len(self.value_odds) / (high - low), *self.end_odds, self.line_odds])
 
     def _replacements(self, tile: Tile) -> np.ndarray:
-        pixels, dtype = tile.pixels, tile.pixels.dtype
+        pixels = tile.pixels
+        dtype = tile.pixels.dtype
         pairs = switching.PAIRS[:, 0] * tile.stride + switching.PAIRS[:, 1]
-        odds, added = tile.blank(zeroed=False), np.array([*self.added, self.max_scale], dtype)
+        odds = tile.blank(zeroed=False)
+        added = np.array([*self.added, self.max_scale], dtype)
         span = tile.span(self.start_radius)
         switching.prior(pixels, *span, pairs, self.limits.astype(dtype), self.value_odds.astype(dtype), odds)
         before, after = ((tile.blank(zeroed=False), tile.blank(zeroed=False)) for _ in range(2))
@@ -236,7 +239,8 @@ class Switching(TiledDetector):
         if self.known:
             lines.append(str(self.known))
         if len(self.predictors):
-            side, start = 2 * self.start_radius + 1, "mode" if self.mode_start else "median"
+            side = 2 * self.start_radius + 1
+            start = "mode" if self.mode_start else "median"
             lines.append(
                 f"a {side}x{side} {start} start, then {len(self.predictors)} passes of a fitted 7x7 predictor;"
             )

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, model_validator
 from pydantic_core import ArgsKwargs
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.declared import (
     declared,
@@ -16,12 +17,11 @@ from wmfdesign._core.limits import MAX_MASK_SIDE, MAX_TOTAL_WEIGHT
 from wmfdesign._kernels import buffers, median
 from wmfdesign._kernels.dataflow import Graph
 from wmfdesign._kernels.program import graph_of_weights, length_of
+from wmfdesign._tiling.borders import source_indices
+from wmfdesign._tiling.compiled import Compiled, Use
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._borders import source_indices
-from wmfdesign.filters._compiled import Compiled, Use
 from wmfdesign.filters._layout import layout_of
-from wmfdesign.filters._series import Series
-from wmfdesign.filters._tiles import Tile
 from wmfdesign.filters._windowed import Windowed
 
 N_LAYERS = 3  # of a window that reaches into other slices
@@ -105,15 +105,20 @@ class WeightedMedian(Windowed):
         """The weights without their empty outer rings."""
         up, left = (size // 2 for size in self.weights.shape[-2:])
         *_, rows, columns = np.nonzero(self.weights)
-        down, right = np.abs(rows - up).max(), np.abs(columns - left).max()
+        down = np.abs(rows - up).max()
+        right = np.abs(columns - left).max()
         return self.weights[..., up - down : up + down + 1, left - right : left + right + 1]
 
     def _filter_layers(self, before: np.ndarray, plane: np.ndarray, after: np.ndarray) -> np.ndarray:
-        weights, dtype, out = self._cropped, comparable(plane.dtype), np.empty(plane.shape, plane.dtype)
-        steps, reach = _plan(weights.tobytes(), weights.shape).steps, (weights.shape[1] // 2, weights.shape[2] // 2)
+        weights = self._cropped
+        dtype = comparable(plane.dtype)
+        out = np.empty(plane.shape, plane.dtype)
+        steps = _plan(weights.tobytes(), weights.shape).steps
+        reach = (weights.shape[1] // 2, weights.shape[2] // 2)
 
         def compute(tile: Tile) -> np.ndarray:
-            pitch, result = len(tile.pixels), tile.blank(zeroed=False)
+            pitch = len(tile.pixels)
+            result = tile.blank(zeroed=False)
             layers = buffers.flat(N_LAYERS * pitch, dtype, zeroed=False)
             np.concatenate([tile.beside[0], tile.pixels, tile.beside[1]], out=layers[: N_LAYERS * pitch])
             offsets = np.add.outer(pitch * np.arange(N_LAYERS), tile.offsets(np.ones(weights.shape[1:], bool)))
@@ -134,7 +139,8 @@ class WeightedMedian(Windowed):
         if self.frame_reach:
             out[:] = self._filter_layers(plane, plane, plane)
             return
-        weights, dtype = self._cropped, comparable(plane.dtype)
+        weights = self._cropped
+        dtype = comparable(plane.dtype)
         plan = _plan(weights.tobytes(), weights.shape)
         if (
             self._compiles
@@ -146,7 +152,8 @@ class WeightedMedian(Windowed):
             return
 
         def compute(tile: Tile) -> np.ndarray:
-            result, offsets = tile.blank(zeroed=False), tile.offsets(np.ones(weights.shape, bool))
+            result = tile.blank(zeroed=False)
+            offsets = tile.offsets(np.ones(weights.shape, bool))
             slots = median.new_slots(dtype, int(weights.sum()))
             median.apply(tile.pixels, *tile.span(*plan.reach), plan.steps, offsets, slots, result)
             return result
@@ -160,7 +167,7 @@ class WeightedMedian(Windowed):
         weights = self._cropped
         width = len(str(weights.max()))
         layers = np.reshape(weights, (-1, *weights.shape[-2:]))
-        rows = ([" ".join(str(weight or ".").rjust(width) for weight in row) for row in one] for one in layers)
+        rows = ([" ".join(str(weight or ".").rjust(width) for weight in row) for row in layer] for layer in layers)
         lines = ["  |  ".join(parts) for parts in zip(*rows, strict=True)]
         if len(layers) > 1:
             lines.insert(0, "the slice before, this one, and the slice after:")
@@ -184,7 +191,8 @@ class _Plan:
     """What is worked out once for a window, and how much use it has had."""
 
     def __init__(self, weights: np.ndarray) -> None:
-        self.weights, self.steps = weights, median.steps_of(weights.flatten())
+        self.weights = weights
+        self.steps = median.steps_of(weights.flatten())
         self.reach = weights.shape[0] // 2, weights.shape[1] // 2
         self.use = Use()
 
@@ -200,8 +208,10 @@ def _plan(weights: bytes, shape: tuple[int, ...]) -> _Plan:
 
 def plain_median(tile: Tile, radius: int) -> np.ndarray:
     """The unweighted median of a square window, for other filters to build on."""
-    square, out = np.ones((2 * radius + 1,) * 2, np.int64), tile.blank()
-    slots, steps = median.new_slots(out.dtype, square.size), _plan(square.tobytes(), square.shape).steps
+    square = np.ones((2 * radius + 1,) * 2, np.int64)
+    out = tile.blank()
+    slots = median.new_slots(out.dtype, square.size)
+    steps = _plan(square.tobytes(), square.shape).steps
     median.apply(tile.pixels, *tile.span(radius), steps, tile.offsets(square), slots, out)
     return out
 

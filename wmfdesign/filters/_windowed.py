@@ -33,7 +33,7 @@ class Windowed(Filter):
         >>> WeightedMedian([[1] * 3] * 3).operations, WeightedMedian([[0, 1, 0], [1, 3, 1], [0, 1, 0]]).operations
         (30, 8)
         """
-        return max(one._own_operations for one in (self, *self.channels) if isinstance(one, Windowed))
+        return max(channel._own_operations for channel in (self, *self.channels) if isinstance(channel, Windowed))
 
     @property
     def luts(self) -> int:
@@ -45,21 +45,24 @@ class Windowed(Filter):
         return int(logic.priced(logic_of(self)).max())
 
 
-def logic_of(chosen: Windowed) -> np.ndarray:
+def logic_of(filter_: Windowed) -> np.ndarray:
     """A row of `logic.PRICES`' parts for each stream that it filters."""
-    size, hardware = chosen.mosaic**2, logic.Hardware(chosen.mosaic, pixel_bits(chosen, None))
-    groups = [chosen.channels[i : i + size] for i in range(0, len(chosen.channels), size)] or [[chosen]]
+    size = filter_.mosaic**2
+    hardware = logic.Hardware(filter_.mosaic, pixel_bits(filter_, None))
+    groups = [filter_.channels[i : i + size] for i in range(0, len(filter_.channels), size)] or [[filter_]]
     return np.array([logic.parts(streamed(group, 1), hardware) for group in groups])
 
 
-def pixel_bits(chosen: Windowed, designed_range: tuple[float, float] | None) -> int:
+def pixel_bits(filter_: Windowed, designed_range: tuple[float, float] | None) -> int:
     """The range is that of a chain that it is a part of, if it has none itself."""
-    return chosen._pixel_bits((chosen.designed_range or designed_range or (0, 0))[1])
+    return filter_._pixel_bits((filter_.designed_range or designed_range or (0, 0))[1])
 
 
 def streamed(members: Sequence[Filter], mosaic: int) -> Graph:
     """One graph for a stream of all a mosaic's colours, from one filter or from one for each colour."""
-    builder, outputs, top = Builder(), [], 0
+    builder = Builder()
+    outputs = []
+    top = 0
     for graph in (member.graph for member in members):
         if graph is None:
             raise InputError("This filter's window is too large for logic, or has three slices. Use a smaller window.")

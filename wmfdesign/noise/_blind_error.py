@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument, argument_of
 from wmfdesign._core import arrays, checks
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._function import check_output
-from wmfdesign.filters._given import Given, given_of
 from wmfdesign.noise import _estimation
 from wmfdesign.noise._estimation import Estimate
 from wmfdesign.noise._totals import Totals
@@ -29,7 +29,7 @@ def _check_filter(chosen: Any) -> None:
 
 
 def _check_same_image(noisy: Any, estimate: Estimate) -> None:
-    source = given_of(noisy, estimate._source.axis, name="noisy")
+    source = argument_of(noisy, estimate._source.axis, name="noisy")
     shape = source.pixels.shape
     expected = estimate._source.pixels.shape
     if shape != expected:
@@ -54,7 +54,7 @@ def _estimate_for(noisy: Any, estimate: Any, options: dict[str, Any]) -> Estimat
     return estimate
 
 
-def _filtered(chosen: Filter | Callable[[Any], Any], noisy: Any, source: Given) -> np.ndarray:
+def _filtered(chosen: Filter | Callable[[Any], Any], noisy: Any, source: ImageArgument) -> np.ndarray:
     if isinstance(chosen, Filter):
         layout = {"channel_axis": source.axis, "alpha": source.alpha, "invalid": source.invalid}
         return np.asarray(chosen.apply(noisy, nodata=source.nodata or None, **layout))
@@ -70,7 +70,7 @@ def _filtered(chosen: Filter | Callable[[Any], Any], noisy: Any, source: Given) 
     return values
 
 
-def _totals_for(output: Given, estimate: Estimate) -> Totals:
+def _totals_for(output: ImageArgument, estimate: Estimate) -> Totals:
     """The estimate's own, which have already summed the model's error, unless the output needs other tiles."""
     samples = [channel.sample_for(output) for channel in estimate._channels]
     if all(sample is channel.sample for sample, channel in zip(samples, estimate._channels, strict=True)):

@@ -97,8 +97,8 @@ def about_other_noise(designed: Brief, found: Brief, is_smoother: bool) -> Advic
     )
 
 
-def smooths(chosen: Filter) -> bool:
-    if isinstance(chosen, Regional):
-        return any(smooths(member) for member in (*chosen.members, *chosen.channels))
-    stages = [stage for member in (chosen, *chosen.channels) for stage in stages_of(member)]
+def smooths(filter_: Filter) -> bool:
+    if isinstance(filter_, Regional):
+        return any(smooths(member) for member in (*filter_.members, *filter_.channels))
+    stages = [stage for member in (filter_, *filter_.channels) for stage in stages_of(member)]
     return not all(isinstance(stage, Detector | Windowed) for stage in stages)

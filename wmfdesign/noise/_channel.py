@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument
 from wmfdesign._layout.planes import Plane
 from wmfdesign._layout.windows import Window, tiles
 from wmfdesign._model.features import Hints, Patch, units_of
 from wmfdesign._model.inference import PlaneModel, Prediction
 from wmfdesign._model.weights import Weights
-from wmfdesign.filters._given import Given
 from wmfdesign.noise._gaussian import GaussianNoise, white_grain
 from wmfdesign.noise._stack import StackNoise, noise_of_stack
-from wmfdesign.noise._tiling import Tile, choose_tiles, tiles_for_output
+from wmfdesign.noise._tiles import SampleTile, choose_tiles, tiles_for_output
 
 SAMPLE_PIXELS = 300_000
 _PART_SIDE = 448  # of the parts in which a large slice is predicted
@@ -29,7 +29,7 @@ class Sampled(NamedTuple):
     """The core of a tile, with the model's view of it and of its slice."""
 
     plane: Plane
-    tile: Tile
+    tile: SampleTile
     noisy: np.ndarray
     prediction: Prediction
     noise_probability: float
@@ -94,7 +94,7 @@ class Channel:
             return self.stack_noise.noise
         return None
 
-    def _model(self, chosen: Sequence[Tile]) -> tuple[PlaneModel, GaussianNoise | None]:
+    def _model(self, chosen: Sequence[SampleTile]) -> tuple[PlaneModel, GaussianNoise | None]:
         """The model from these tiles, which hold a valid pixel; and the noise that it was told of."""
         patches = [self._patch(tile.frame, tile.window) for tile in chosen]
         noise = self._known_noise(patches, len({tile.frame for tile in chosen}))
@@ -105,7 +105,7 @@ class Channel:
         typical = [not tile.is_peak for tile in chosen]
         return PlaneModel(self.weights, patches, Hints(sigma, self.points), self.shift, typical), noise
 
-    def sample_as_one(self, chosen: Sequence[Tile]) -> list[Sampled]:
+    def sample_as_one(self, chosen: Sequence[SampleTile]) -> list[Sampled]:
         """The model takes these tiles to have the same noise, whichever slices they are from."""
         model, noise = self._model(chosen)
         spectrum = model.spectrum
@@ -118,7 +118,7 @@ class Channel:
             sample.append(Sampled(plane, tile, plane.read(tile.core), part, model.noise_probability, spectrum))
         return sample
 
-    def _sample_at(self, chosen: Sequence[Tile]) -> list[Sampled]:
+    def _sample_at(self, chosen: Sequence[SampleTile]) -> list[Sampled]:
         by_frame = itertools.groupby(sorted(chosen, key=lambda tile: tile.frame), lambda tile: tile.frame)
         return [part for _, group in by_frame for part in self.sample_as_one(list(group))]
 
@@ -126,7 +126,7 @@ class Channel:
     def sample(self) -> list[Sampled]:
         return self._sample_at(choose_tiles(self.frames, self.n_pixels))
 
-    def sample_for(self, output: Given) -> list[Sampled]:
+    def sample_for(self, output: ImageArgument) -> list[Sampled]:
         """The sample on which to score a filter's output."""
         sampled = [part.tile for part in self.sample]
         wanted = tiles_for_output(self.frames, output, sampled)

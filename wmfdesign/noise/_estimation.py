@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument
 from wmfdesign._core import checks
 from wmfdesign._core.limits import MAX_RATE
 from wmfdesign._layout.planes import channels_of, read_layout
 from wmfdesign._model.inference import LARGEST_VALUE
 from wmfdesign._model.weights import Weights, load_weights
-from wmfdesign.filters._given import Given
 from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel, companions_of
 from wmfdesign.noise._hints import bad_pixel_maps, shift_for
 from wmfdesign.noise._impulses import ImpulseNoise
@@ -57,7 +57,7 @@ class Estimate:
     spectrum: np.ndarray = field(repr=False)
     impulses: ImpulseNoise = field(repr=False)
     model: str
-    _source: Given = field(repr=False)
+    _source: ImageArgument = field(repr=False)
     _channels: Sequence[Channel] = field(repr=False)
     _totals: Totals = field(repr=False)
 
@@ -106,7 +106,7 @@ class Estimate:
         return f"Noise: {noise}.\nDefects: {defects}.\nEstimated MSE of the image: {self.mse:.4g}."
 
 
-def _from_channels(source: Given, channels: Sequence[Channel]) -> Estimate:
+def _from_channels(source: ImageArgument, channels: Sequence[Channel]) -> Estimate:
     totals = Totals([part for channel in channels for part in channel.sample])
     return Estimate(
         mean_sigma=math.sqrt(totals.mean(lambda part: part.prediction.sigma**2)),
@@ -124,7 +124,7 @@ def _from_channels(source: Given, channels: Sequence[Channel]) -> Estimate:
 
 def estimate_with(
     weights: Weights,
-    source: Given,
+    source: ImageArgument,
     period: int,
     sigma: float | None = None,
     rate: float | None = None,

@@ -61,7 +61,9 @@ class GaussianNoise:
             grows = np.mean(self.variances[-half:]) > _GROWS * np.mean(self.variances[:half])
             how = "grows with brightness like shot noise" if grows else "varies with brightness"
             kind = f"noise that {how}, of mean sigma {self.sigma:.3g}"
-        return kind + f", correlated by {self._beside:.2f} between neighbouring pixels" * self.correlated
+        if self.correlated:
+            kind += f", correlated by {self._beside:.2f} between neighbouring pixels"
+        return kind
 
     def variance_at(self, brightness: np.ndarray) -> np.ndarray:
         """Give the variance of the grain on pixels of some brightness.

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from wmfdesign._arrays.argument import ImageArgument
+from wmfdesign._arrays.invalid import marked
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
 from wmfdesign._layout.planes import Plane, channels_of, read_layout
 from wmfdesign._model.weights import Weights
-from wmfdesign.filters._given import Given
-from wmfdesign.filters._invalid import marked
 from wmfdesign.noise._channel import Channel, Sampled
 from wmfdesign.noise._totals import Totals
 
 _LARGEST_SHIFT = 200.0  # of the log odds of a defect, which decides any pixel
 
 
-def bad_pixel_maps(dark: Any, source: Given, period: int, weights: Weights) -> list[np.ndarray]:
+def bad_pixel_maps(dark: Any, source: ImageArgument, period: int, weights: Weights) -> list[np.ndarray]:
     """For each channel, the defects in the median of the dark frames. Hits by particles are gone from that."""
     shape = tuple(size for axis, size in enumerate(source.pixels.shape) if axis not in source.stacked)
     frames = dark if np.ma.isMaskedArray(dark) else arrays.as_image(dark, "dark")

@@ -50,14 +50,16 @@ def add_noise(
     [0, 100, 255]
     """
     image = arrays.as_image(image)
-    rate, sigma = checks.number("rate", rate, 0, 1), checks.number("sigma", sigma, 0, 1e30)
+    rate = checks.number("rate", rate, 0, 1)
+    sigma = checks.number("sigma", sigma, 0, 1e30)
     checks.choice("kind", kind, IMPULSES)
     low, high = arrays.value_range(image)
     if max_value is not None:
         if checks.positive("max_value", max_value) < np.nanmax(image, initial=0, where=np.isfinite(image)):
             raise InputError(f"The image has values above `max_value` = {max_value:g}. Raise it, or leave it out.")
         high = max_value
-    rng, whole = np.random.default_rng(checks.seed(seed)), image.dtype.kind != "f"
+    rng = np.random.default_rng(checks.seed(seed))
+    whole = image.dtype.kind != "f"
 
     def stored(values: np.ndarray) -> np.ndarray:
         return arrays.cast(values.clip(low, high) if whole else values, image.dtype)

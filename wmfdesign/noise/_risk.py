@@ -11,7 +11,7 @@ from wmfdesign._core import arrays
 from wmfdesign._model.inference import Prediction
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._function import like_the_image
-from wmfdesign.filters._opponents import OPPONENTS
+from wmfdesign.filters._luma_chroma import LUMA_CHROMA
 from wmfdesign.noise._gaussian import GaussianNoise, fitted_noise
 from wmfdesign.noise._impulses import ImpulseNoise, fitted_impulses
 
@@ -216,8 +216,8 @@ class Risk:
             return array.reshape(3, -1, array.shape[1])
 
         floats = np.promote_types(self.pixels.dtype, np.float32)
-        pixels = arrays.cast(np.einsum("oc,cyx->oyx", OPPONENTS, layers(self.pixels)), floats)
-        clean = np.einsum("oc,cyx->oyx", OPPONENTS, layers(self.clean))
+        pixels = arrays.cast(np.einsum("oc,cyx->oyx", LUMA_CHROMA, layers(self.pixels)), floats)
+        clean = np.einsum("oc,cyx->oyx", LUMA_CHROMA, layers(self.clean))
         weights = layers(self.weights).min(axis=0)
         powers = np.einsum("oyx,yx->o", np.square(pixels - clean), weights)
         variances = layers(self.prediction.sigma**2).mean(axis=0) * (powers / (powers.sum() or 1))[:, None, None]

@@ -122,15 +122,15 @@ class SampledEstimate:
         whole = all(window == Window(0, 0, *self.data.planes[number].shape) for number, window in places)
         return Sheet(places, 0 if whole and len(places) == self.n_layers else _MARGIN, mode, self.n_layers)
 
-    def risk(self, mode: str, *, sighted: bool = False) -> Risk:
-        """With `sighted` it is the true error, against the input's clean twin."""
-        return self._risks(mode, sighted)
+    def risk(self, mode: str, *, supervised: bool = False) -> Risk:
+        """With `supervised` it is the true error, against the input's clean twin."""
+        return self._risks(mode, supervised)
 
     @cached_property
     def _risks(self) -> Callable[[str, bool], Risk]:
         return cache(self._risk)
 
-    def _risk(self, mode: str, sighted: bool) -> Risk:
+    def _risk(self, mode: str, supervised: bool) -> Risk:
         sheet = self.sheet(mode)
         weights = sheet.lay([part.tile.weight * ~np.isnan(part.noisy) for part in self.parts]).astype(float)
         arrays = zip(*(part.prediction for part in self.parts), strict=True)
@@ -140,6 +140,6 @@ class SampledEstimate:
         risk = Risk(
             pixels, pixels, weights / weights.sum(), prediction, self.totals.spectrum(), mode, self.n_layers, beside
         )
-        if sighted and self.data.clean:
+        if supervised and self.data.clean:
             return risk.against(without_gaps(sheet.cut(self.data.clean)))
         return risk

@@ -15,11 +15,11 @@ from wmfdesign._layout.sample import DEFAULT_SIZE, draw
 from wmfdesign._layout.windows import Window
 from wmfdesign._model.features import FOLD
 from wmfdesign._model.weights import load_weights
-from wmfdesign.filters._opponents import OPPONENTS
+from wmfdesign.filters._luma_chroma import LUMA_CHROMA
 from wmfdesign.noise._channel import SAMPLE_PIXELS, Channel, Sampled, companions_of
 from wmfdesign.noise._hints import shift_for
 from wmfdesign.noise._sampled import SampledEstimate
-from wmfdesign.noise._tiling import choose_tiles
+from wmfdesign.noise._tiles import choose_tiles
 from wmfdesign.noise._totals import Totals
 
 _MOST_SAMPLES = 1.5  # whole samples, which several channels share
@@ -30,7 +30,7 @@ _FEW_DEFECTS = 0.002  # of the pixels: rates under this are alike
 _SHARED = 0.6  # the fraction of the detail in the channels' mean: over 0.8 in photographs, a third for unrelated stains
 
 
-class Known(NamedTuple):
+class NoiseHints(NamedTuple):
     """What the user says of the noise."""
 
     sigma: float | None = None
@@ -65,7 +65,7 @@ def _in_its_plane(part: Sampled, number: int, shape: tuple[int, ...]) -> Sampled
 
 
 def _channel_estimate(
-    data: Input, runs: list[list[int]], own: int, known: Known, size: int, shift: float
+    data: Input, runs: list[list[int]], own: int, known: NoiseHints, size: int, shift: float
 ) -> SampledEstimate:
     """Frames of one size go through the model together, since they are to share one filter."""
     nearest = []
@@ -94,7 +94,7 @@ def _channel_estimate(
     return SampledEstimate(data, parts, lingering=lingering)
 
 
-def estimate_channels(data: Input, known: Known, size: int = SAMPLE_PIXELS) -> list[SampledEstimate]:
+def estimate_channels(data: Input, known: NoiseHints, size: int = SAMPLE_PIXELS) -> list[SampledEstimate]:
     """One for each channel, or colour of a mosaic."""
     draw(data, DEFAULT_SIZE, "mirror")  # which refuses an input with too few valid pixels, or huge ones
     looked_at = set(data.looked_at())
@@ -118,7 +118,7 @@ def pooled(channels: Sequence[SampledEstimate], n_layers: int = 1) -> SampledEst
 
 
 def estimate_array(
-    image: Any, known: Known, channel_axis: int | None = None, consecutive: bool = False, for_defects: bool = False
+    image: Any, known: NoiseHints, channel_axis: int | None = None, consecutive: bool = False, for_defects: bool = False
 ) -> SampledEstimate:
     """All channels together."""
     data = input_of(image, None, channel_axis, consecutive=consecutive)
@@ -165,8 +165,8 @@ def is_photograph(channels: Sequence[SampledEstimate]) -> bool:
         images = np.array(
             [[part.prediction.clean for part in parts], [part.noisy - part.prediction.clean for part in parts]]
         )
-        opponents = np.einsum("oc,icyx->ioyx", OPPONENTS, images)
-        energies += np.nansum(np.square(opponents[..., 2:] - opponents[..., :-2]), axis=(2, 3))
+        luma_chroma = np.einsum("oc,icyx->ioyx", LUMA_CHROMA, images)
+        energies += np.nansum(np.square(luma_chroma[..., 2:] - luma_chroma[..., :-2]), axis=(2, 3))
     if not np.any(energies[:, 0] > _SHARED * energies.sum(axis=1)):
         return False
     return _are_alike([_profile(channel.totals) for channel in channels], _ALIKE_IN_A_PHOTOGRAPH)

@@ -11,7 +11,7 @@ from wmfdesign._layout.planes import Plane
 from wmfdesign._model.features import Patch
 from wmfdesign._model.inference import PlaneModel
 from wmfdesign.noise._gaussian import GaussianNoise, fitted_noise
-from wmfdesign.noise._tiling import choose_tiles
+from wmfdesign.noise._tiles import choose_tiles
 
 _FEWEST_SLICES = 7
 _MOST_SLICES = 32

@@ -4,7 +4,7 @@ from typing import Any
 
 from wmfdesign.noise._gaussian import GaussianNoise
 from wmfdesign.noise._impulses import ImpulseNoise
-from wmfdesign.noise._sampling import Known, estimate_array
+from wmfdesign.noise._sampling import NoiseHints, estimate_array
 
 
 def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> GaussianNoise:
@@ -25,7 +25,7 @@ def estimate_gaussian(image: Any, *, channel_axis: int | None = None) -> Gaussia
     noise : GaussianNoise
         Its `sigma` is 0 if no grain was found.
     """
-    return estimate_array(image, Known(), channel_axis).totals.noise()
+    return estimate_array(image, NoiseHints(), channel_axis).totals.noise()
 
 
 def estimate_impulses(image: Any, *, rate: float | None = None, channel_axis: int | None = None) -> ImpulseNoise:
@@ -46,7 +46,7 @@ def estimate_impulses(image: Any, *, rate: float | None = None, channel_axis: in
     noise : ImpulseNoise
         Its `rate` is 0 if no impulses were found.
     """
-    estimate = estimate_array(image, Known(rate=rate), channel_axis, for_defects=True)
+    estimate = estimate_array(image, NoiseHints(rate=rate), channel_axis, for_defects=True)
     impulses = estimate.totals.impulses()
     if rate or estimate.has_defects:
         return impulses

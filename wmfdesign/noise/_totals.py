@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MIN_DESIGN_PIXELS
-from wmfdesign.filters._given import Given
 from wmfdesign.noise._channel import Sampled
 from wmfdesign.noise._gaussian import GaussianNoise, fitted_noise
 from wmfdesign.noise._impulses import ImpulseNoise, fitted_impulses
@@ -43,7 +43,7 @@ class Totals:
     def _model_error(self) -> float:
         return self.mean(lambda part: part.prediction.uncertainty**2)
 
-    def mse(self, image: Given) -> float:
+    def mse(self, image: ImageArgument) -> float:
         """The expected squared error of that image or output. It is exact if the model's mean and variance are."""
 
         def squared_distance(part: Sampled) -> np.ndarray:

@@ -17,7 +17,8 @@ from wmfdesign.problems._circuit import Walk, advance
 _N_ROUNDS = 20
 _COOLING = 0.1  # the last round's temperature, as a share of the first's
 # In temperatures: the price of as many operations as a chain may have, and how far it may lag before it starts again.
-_PRICE, _LEFT_BEHIND = 4, 12
+_PRICE = 4
+_LEFT_BEHIND = 12
 _LEAST = 0.13  # of the bound on operations: that of the smallest chain. Below it, the seeds are seldom beaten
 
 
@@ -52,8 +53,9 @@ class Annealing(Evolution):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.positive("temperature", self.temperature)
-        for name in (*self._given, *["mutation_rate"] * (self.mutation_rate is not None)):
-            raise InputError(f"`{name}` does not apply to the optimizer 'anneal'. Leave it out, or use 'nsga2'.")
+        for name in (*self._given, "mutation_rate"):
+            if getattr(self, name) is not None:
+                raise InputError(f"`{name}` does not apply to the optimizer 'anneal'. Leave it out, or use 'nsga2'.")
 
     def operators(self, problem: FilterProblem) -> dict[str, Any]:
         return {}
@@ -64,7 +66,8 @@ class Annealing(Evolution):
         if not isinstance(problem, CircuitProblem):
             raise InputError("The optimizer 'anneal' is for circuits, under their own objectives. Use 'nsga2'.")
         counter: Any = evaluate
-        space, total = problem.space, min(self.n_evaluations(problem), counter.budget)
+        space = problem.space
+        total = min(self.n_evaluations(problem), counter.budget)
         genomes, scores = _front(space.seeds[:total], evaluate(space.seeds[:total]))
         yield genomes, scores
         bounds = np.ceil(space.max_operations * _LEAST ** np.linspace(0, 1, self.population) ** 1.5).astype(int)

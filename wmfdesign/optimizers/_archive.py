@@ -26,7 +26,11 @@ class _Memory:
     """What has been scored, by its fingerprint."""
 
     def __init__(self, problem: FilterProblem, room: int, batch: int, rng: np.random.Generator) -> None:
-        self._problem, self._batch, self._rng, self._seen, self.room = problem, batch, rng, set[int](), room
+        self._problem = problem
+        self._batch = batch
+        self._rng = rng
+        self._seen = set[int]()
+        self.room = room
 
     def take(self, genomes: np.ndarray, most: int) -> np.ndarray:
         """Those that are new, which from now on are not."""
@@ -83,14 +87,16 @@ class ArchiveSearch(Evolution):
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
-        planned, breeder = self.n_evaluations(problem), self._breeder(problem, rng)
+        planned = self.n_evaluations(problem)
+        breeder = self._breeder(problem, rng)
         total = min(planned, getattr(evaluate, "budget", planned))
         size = int(np.clip(total // _N_BATCHES, self.population, _LARGEST_BATCH))
         memory = _Memory(problem, total, size, rng)
         genomes = memory.take(breeder.sample(self.population), self.population)
         genomes, scores = _front(genomes, evaluate(genomes))
         yield genomes, scores
-        n_steps, n_in_vain = _STEPS[0], 0
+        n_steps = _STEPS[0]
+        n_in_vain = 0
         while memory.room:
             if isinstance(problem.space, FreeWindowSpace) and n_steps == problem.space.far_enough:
                 return
@@ -105,7 +111,8 @@ class ArchiveSearch(Evolution):
             children = memory.take(np.vstack([crossed, moved]), size)
             n_steps = int(np.clip(n_steps + (1 if len(children) < _PICKED_OVER * size else -1), *_STEPS))
             if not len(children) and memory.listing:
-                n_in_vain, children = _PATIENCE, next(memory.listing, children)
+                n_in_vain = _PATIENCE
+                children = next(memory.listing, children)
             if len(children):
                 n_in_vain = 0
                 genomes, scores = _front(np.vstack([genomes, children]), np.vstack([scores, evaluate(children)]))

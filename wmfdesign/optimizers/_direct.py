@@ -35,7 +35,8 @@ class LocalSearch(Optimizer):
             best = int(costs[:, 0].argmin())
             if costs[best, 0] >= cost[0, 0]:
                 return
-            here, cost = rows[[best]], costs[[best]]
+            here = rows[[best]]
+            cost = costs[[best]]
 
 
 class GridSearch(Optimizer):

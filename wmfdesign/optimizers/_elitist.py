@@ -35,8 +35,10 @@ class ElitistRecombination(Evolution):
     def steps(
         self, problem: FilterProblem, evaluate: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator
     ) -> Iterator[Population]:
-        toolbox, n_pairs = Toolbox(problem, seed=rng, **self._given), self.population // 2
-        toolbox._evaluate.score, chance = evaluate, get(self.operators(problem)["mutation"].prob)
+        toolbox = Toolbox(problem, seed=rng, **self._given)
+        n_pairs = self.population // 2
+        toolbox._evaluate.score = evaluate
+        chance = get(self.operators(problem)["mutation"].prob)
         toolbox.register("select", tools.selBest)
 
         def scored(individuals: list[Any]) -> list[Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from pymoo.core.population import Population
 from pymoo.core.variable import get
 
-from wmfdesign._core import checks, outside
+from wmfdesign._core import checks, plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign._core.limits import MAX_GENERATIONS, MAX_POPULATION
 from wmfdesign.operators._window import with_chance
@@ -70,7 +70,8 @@ class Breeder:
         rng: np.random.Generator,
         given: dict[str, Any] | None = None,
     ) -> None:
-        self._problem, self._rng = problem, rng
+        self._problem = problem
+        self._rng = rng
         operators = operators_for(problem, population, mutation_rate, given or {})
         self.sampling, self.crossover, self.mutation = operators.values()
         self._doubted = {id(operators[name]): f"The {name} {type(operators[name]).__name__}" for name in given or ()}
@@ -78,7 +79,7 @@ class Breeder:
     def _done(self, operator: Any, given: Any, *shape: int) -> np.ndarray:
         if not (who := self._doubted.get(id(operator))):
             return np.asarray(operator._do(self._problem, given, random_state=self._rng))
-        with outside.blamed(who):
+        with plugins.blamed(who):
             made = np.asarray(operator._do(self._problem, np.copy(given)[()], random_state=self._rng), float)
         if made.shape != (wanted := (*shape, self._problem.n_var)) or not np.isfinite(made).all():
             raise InputError(f"{who} gave shape {made.shape}. Its `_do` must return finite genomes, in shape {wanted}.")
@@ -102,7 +103,9 @@ class Breeder:
 
     def _two_children(self, parents: np.ndarray) -> np.ndarray:
         """A crossover of more than two parents gets the others from the other pairs. One of one child runs twice."""
-        crossover, n_pairs, pool = self.crossover, parents.shape[1], parents.reshape(-1, parents.shape[2])
+        crossover = self.crossover
+        n_pairs = parents.shape[1]
+        pool = parents.reshape(-1, parents.shape[2])
         made = []
         for pair in (parents, parents[::-1])[: 1 + (crossover.n_offsprings < 2)]:
             if crossover.n_parents > 2:
@@ -114,7 +117,8 @@ class Breeder:
         """From parents of shape (2, pairs, genes), every pair's first child and then every second."""
         if not parents.size:
             return parents[0]
-        children, chance = self._two_children(parents), get(self.crossover.prob)
+        children = self._two_children(parents)
+        chance = get(self.crossover.prob)
         if chance < 1:
             children = np.where(self._rng.random((parents.shape[1], 1)) < chance, children, parents)
         return self._repaired(self.crossover, children.reshape(-1, parents.shape[2]))

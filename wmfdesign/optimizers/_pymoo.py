@@ -29,7 +29,10 @@ class _Counted(Problem):
 
     def __init__(self, problem: FilterProblem, evaluate: Evaluate, scale: np.ndarray | float) -> None:
         super().__init__(n_var=problem.n_var, n_obj=problem.n_obj, xl=problem.xl, xu=problem.xu, vtype=int)
-        self.space, self._score, self._scale, self.spent = problem.space, evaluate, scale, 0
+        self.space = problem.space
+        self._score = evaluate
+        self._scale = scale
+        self.spent = 0
 
     def __deepcopy__(self, memo: Any) -> "_Counted":
         return self  # an algorithm that keeps its history copies itself in each generation
@@ -40,7 +43,8 @@ class _Counted(Problem):
     def _evaluate(self, x: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         self.space.check(genomes := self.genomes(x))
         out["scores"] = self._score(genomes)
-        out["F"], self.spent = out["scores"] / self._scale, self.spent + len(x)
+        out["F"] = out["scores"] / self._scale
+        self.spent = self.spent + len(x)
 
 
 def _fill_in(algorithm: Any, operators: dict[str, Any]) -> Any:
@@ -74,12 +78,14 @@ def _generations(algorithm: Any, problem: _Counted, total: int, rng: np.random.G
             "Give others, or another algorithm."
         )
     algorithm.setup(problem, termination=("n_eval", total), seed=int(rng.integers(1, 2**31)))
-    last, reported = 0, 0
+    last = 0
+    reported = 0
     while problem.spent + last <= total and algorithm.has_next():
         number = algorithm.n_iter
         algorithm.next()
         if algorithm.n_iter != number:  # some take one child at a time
-            last, reported = problem.spent - reported, problem.spent
+            last = problem.spent - reported
+            reported = problem.spent
             genomes, scores = algorithm.pop.get("X", "scores")
             yield problem.genomes(genomes), np.reshape(scores, (len(genomes), problem.n_obj))
             if not last:

@@ -15,7 +15,7 @@ from pymoo.core.operator import Operator
 from pymoo.core.sampling import Sampling
 from pymoo.core.variable import Real, Variable
 
-from wmfdesign._core import checks, outside
+from wmfdesign._core import checks, plugins
 from wmfdesign._core.checks import InputError
 from wmfdesign.operators._window import with_chance
 
@@ -33,7 +33,11 @@ _OF_AN_ALGORITHM = {
 
 def _arguments(kind: type) -> list[str]:
     parameters = inspect.signature(kind).parameters.values()
-    return [one.name for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
+    return [
+        parameter.name
+        for parameter in parameters
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    ]
 
 
 def _plain(value: Any) -> Any:
@@ -50,19 +54,20 @@ def _plain(value: Any) -> Any:
 
 def record_of(operator: Any) -> dict[str, Any]:
     """Its class, the arguments that it keeps under their names, and its other attributes that are plain data."""
-    own, arguments = vars(operator), _arguments(type(operator))
+    own = vars(operator)
+    arguments = _arguments(type(operator))
     record = {name: _plain(own.get(name, own.get(f"_{name}", UNRECORDED))) for name in arguments}
     for name in own.keys() - record.keys() - {"name"}:
         if name[0] != "_" and (value := _plain(own[name])) not in (None, UNRECORDED, _USUAL.get(name)):
             record[name] = value
     if getattr(operator, "_follows_population", False):
         record.pop("prob")
-    return {CLASS: outside.name_of(type(operator))} | {k: v for k, v in sorted(record.items()) if v is not None}
+    return {CLASS: plugins.name_of(type(operator))} | {k: v for k, v in sorted(record.items()) if v is not None}
 
 
 def record_of_algorithm(algorithm: Any) -> dict[str, Any]:
     """A pymoo algorithm's class, its numbers and its operators."""
-    record: dict[str, Any] = {CLASS: outside.name_of(type(algorithm))}
+    record: dict[str, Any] = {CLASS: plugins.name_of(type(algorithm))}
     for name in (*_arguments(type(algorithm)), "pop_size", "n_offsprings"):
         if (value := _plain(getattr(algorithm, name, None))) not in (None, UNRECORDED):
             record[name] = value
@@ -99,11 +104,12 @@ def instance_of(what: str, given: Any, kind: type, modules: Iterable[str]) -> An
     record = {CLASS: given} if isinstance(given, str) else given
     if not isinstance(record, Mapping) or not isinstance(record.get(CLASS), str):
         raise InputError(f"`{what}` must be a pymoo {kind.__name__}, or name one as 'module:Class'; got {given!r}.")
-    made, settings = outside.find(record[CLASS], modules), _resolved(record, modules)
+    made = plugins.find(record[CLASS], modules)
+    settings = _resolved(record, modules)
     if isinstance(made, kind):
         made = copy.copy(made)
     elif isinstance(made, type) and issubclass(made, kind):
-        with outside.blamed(f"Making {record[CLASS]!r}"):
+        with plugins.blamed(f"Making {record[CLASS]!r}"):
             made = made(**{name: settings.pop(name) for name in _arguments(made) if name in settings})
     else:
         raise InputError(f"`{what}` must be a pymoo {kind.__name__}, and {record[CLASS]!r} is none.")

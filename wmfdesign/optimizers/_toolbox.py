@@ -38,7 +38,10 @@ class _Individual(array.array):
 
 
 def genomes_of(individuals: Sequence[Any]) -> np.ndarray:
-    packed = [one if isinstance(one, _Individual) else array.array("q", one) for one in individuals]
+    packed = [
+        individual if isinstance(individual, _Individual) else array.array("q", individual)
+        for individual in individuals
+    ]
     return np.frombuffer(bytearray().join(packed), np.int64).reshape(len(packed), -1)
 
 
@@ -92,7 +95,8 @@ class Toolbox(base.Toolbox):
         rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.seed(seed))
         given = {"sampling": sampling, "crossover": crossover, "mutation": mutation}
         given = {name: operator_of(name, operator) for name, operator in given.items() if operator is not None}
-        self._problem, self._breeder = problem, Breeder(problem, 1, None, rng, given)
+        self._problem = problem
+        self._breeder = Breeder(problem, 1, None, rng, given)
         self._evaluate = _Evaluation(problem)
         for name in ("individual", "population", "evaluate", "mate", "mutate", "breed", "decode", "map"):
             self.register(name, getattr(self, f"_{name}"))

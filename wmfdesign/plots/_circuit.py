@@ -14,8 +14,11 @@ from wmfdesign.filters._circuit import Circuit
 from wmfdesign.plots import _style
 from wmfdesign.plots._diagram import Diagram, diagram_of
 
-_CELL, _MARGIN = 5.0, 3.0  # of the window, in widths of a character
-_INCHES, _MOST_INCHES = 0.075, 24  # a character; a side of the figure
+# Of the window, in widths of a character.
+_CELL = 5.0
+_MARGIN = 3.0
+_INCHES = 0.075  # of a character
+_MOST_INCHES = 24  # of a side of the figure
 _FONT = FontProperties(family="DejaVu Sans Mono", size=1 / 0.602)  # so that a character is 1 wide
 
 
@@ -60,7 +63,8 @@ def plot_circuit(result: Result | Circuit, ax: Axes | None = None) -> Axes:
     if not isinstance(chosen, Circuit):
         raise InputError("Only a circuit has a graph to draw. Design with the family 'circuit'.")
     diagram = diagram_of(chosen)
-    ax, side = _style.axes(ax, _size(diagram)), len(diagram.window)
+    ax = _style.axes(ax, _size(diagram))
+    side = len(diagram.window)
     left = -_MARGIN - _CELL * side
     for (row, column), name in np.ndenumerate(np.array(diagram.window)):
         _box(ax, str(name), left + _CELL * (column + 0.5), _MARGIN / 2 + _CELL * (row + 0.5), _CELL, _CELL, "0.7")

@@ -10,7 +10,9 @@ from wmfdesign.filters._circuit import Circuit
 from wmfdesign.filters._formulas import formula, names_of
 
 _PORT = "•"  # an operand that comes by a wire
-_PITCH, _HEIGHT, _GAP = 6.0, 2.6, 1.2  # from a row to the next; of a box; between boxes
+_PITCH = 6.0  # from a row to the next
+_HEIGHT = 2.6  # of a box
+_GAP = 1.2  # between boxes
 Point = tuple[float, float]
 
 
@@ -33,7 +35,8 @@ def _leaf(node: Node) -> str:
 
 def _texts(graph: Graph) -> dict[int, str]:
     """Of each node that has a box. Taps and constants are written where they are read."""
-    names, texts = names_of(graph)[1], {}
+    names = names_of(graph)[1]
+    texts = {}
     for i, node in enumerate(graph.nodes):
         operands = [_PORT if graph.nodes[j].operands else _leaf(graph.nodes[j]) for j in node.operands]
         if operands or i in names:
@@ -48,19 +51,25 @@ def _apart(wanted: list[float], widths: list[float]) -> np.ndarray:
     return np.asarray(packed + (np.maximum.accumulate(shifts) + np.minimum.accumulate(shifts[::-1])[::-1]) / 2)
 
 
-def diagram_of(chosen: Circuit) -> Diagram:
+def diagram_of(filter_: Circuit) -> Diagram:
     """It is laid from the output upwards, with each box just above its first reader. Wires pass between the boxes."""
-    graph = chosen.graph
+    graph = filter_.graph
     assert graph is not None
-    texts, levels = _texts(graph), defaultdict[int, int](int)
+    texts = _texts(graph)
+    levels = defaultdict[int, int](int)
     for i in reversed(texts):
         for j in graph.nodes[i].operands:
             levels[j] = max(levels[j], levels[i] + 1)
-    boxes, wires, n_rows = [], [], max(levels[i] for i in texts) + 1
+    boxes = []
+    wires = []
+    n_rows = max(levels[i] for i in texts) + 1
     ends: dict[int, list[Point]] = {len(graph.nodes) - 1: []}  # where each value is wanted, in the row below
     for level in range(n_rows):
-        y, wanted = _PITCH * (n_rows - level - 0.5), {i: float(np.mean([x for x, _ in ends[i]] or 0)) for i in ends}
-        row, below, ends = sorted(ends, key=wanted.__getitem__), ends, defaultdict(list)
+        y = _PITCH * (n_rows - level - 0.5)
+        wanted = {i: float(np.mean([x for x, _ in ends[i]] or 0)) for i in ends}
+        row = sorted(ends, key=wanted.__getitem__)
+        below = ends
+        ends = defaultdict(list)
         widths = [(len(texts[i]) + 1.0) * (levels[i] == level) for i in row]
         for i, x, width in zip(row, _apart([wanted[i] for i in row], widths).tolist(), widths, strict=True):
             wires += [[(x, y - _HEIGHT / 2), (x, y + _HEIGHT / 2), end] for end in below[i]]
@@ -72,7 +81,8 @@ def diagram_of(chosen: Circuit) -> Diagram:
             for j, port in zip((j for j in graph.nodes[i].operands if j in texts), ports, strict=True):
                 ends[j].append((port, y - _HEIGHT / 2))
     across = [x + side * width / 2 for _, x, _, width, _ in boxes for side in (-1, 1)] + [w[0][0] for w in wires]
-    left, reach = min(across) - _GAP, range(-max(*graph.reach, 1), max(*graph.reach, 1) + 1)
+    left = min(across) - _GAP
+    reach = range(-max(*graph.reach, 1), max(*graph.reach, 1) + 1)
     return Diagram(
         [[_leaf(Node(Op.TAP, a, b)) * ((a, b) in graph.taps) for b in reach] for a in reach],
         [(text, round(x - left, 2), *rest) for text, x, *rest in boxes],  # type: ignore[misc]

@@ -97,9 +97,12 @@ def plot_masks(result: Result, ax: Axes | None = None, *, count: int = 5) -> Axe
     rows = _shown_rows(result, checks.integer("count", count, 1, 20))
     costs = {row: f", {result.front[COST][row]} operations" if COST in result.front else "" for row in rows}
     shown = [(f"row {row}{costs[row]}", result.filters[row], result.front["estimated_mse"][row]) for row in rows]
-    own = f": row {result.best_row}" * (result.best == result.filters[result.best_row])
-    cost = f", {result.best.operations} operations" * (COST in result.front)
-    shown.append((f"chosen{own}{cost}", result.best, result.estimated_mse["best"]))
+    title = "chosen"
+    if result.best == result.filters[result.best_row]:
+        title += f": row {result.best_row}"
+    if COST in result.front:
+        title += f", {result.best.operations} operations"
+    shown.append((title, result.best, result.estimated_mse["best"]))
     return _draw_filters(result, shown, ax)
 
 
@@ -143,7 +146,8 @@ def _size(result: Result, n_filters: int) -> tuple[float, float]:
 def _draw_filters(result: Result, shown: list[tuple[str, Filter, float]], ax: Axes | None) -> Axes:
     ax = _style.axes(ax, _size(result, len(shown)))
     ax.set_axis_off()
-    width, limits = 1 / (len(shown) + 1), _style.grey_limits(previewed(result, result.best))
+    width = 1 / (len(shown) + 1)
+    limits = _style.grey_limits(previewed(result, result.best))
 
     def panel(column: int, bottom: float, name: str = "", error: float = 0) -> Axes:
         title = name and f"{name}\nest. MSE {error:.4g}"

@@ -65,14 +65,16 @@ def plot_front(
     if objectives is not None and (isinstance(objectives, str) or len(objectives) != 2):
         raise InputError(f"`objectives` must name two of {', '.join(found.names)}; got {objectives!r}.")
     names = [checks.choice("objective", name, found.names) for name in objectives or found.names[:2]]
-    ax, pair = _style.axes(ax), list(map(found.names.index, names))
+    ax = _style.axes(ax)
+    pair = list(map(found.names.index, names))
     if not isinstance(result, Result):
         return _plot_plain(found, pair, ax, label) if len(pair) > 1 else _plot_best(result, found, ax, label)
     if len(result.objectives) == 1:
         return _plot_gain(result, ax, label)
     if objectives is None and is_front_of_costs(result):
         return _plot_costs(result, ax, label)
-    front, (x, y) = result.front, found.scores[:, pair].T
+    front = result.front
+    (x, y) = found.scores[:, pair].T
     if label is None:
         errors = front["estimated_mse"]
         points = ax.scatter(x, y, c=errors, s=26, cmap="viridis_r", vmax=min(errors.max(), 4 * errors.min()))
@@ -98,7 +100,8 @@ def _plot_best(result: AnyResult, front: Front, ax: Axes, label: str | None) -> 
 
 
 def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
-    front, medians = result.front, result.evidence.details.medians
+    front = result.front
+    medians = result.evidence.details.medians
     kinds = {"mse": "true", "estimated_mse": "estimated"} if "mse" in front else {"estimated_mse": "estimated"}
     for i, column in enumerate(list(kinds)[: 1 if label else None]):
         look: dict[str, Any] = {"markerfacecolor": "white", "alpha": 0.6, "zorder": 1.9} if i else {}
@@ -109,7 +112,8 @@ def _plot_costs(result: Result, ax: Axes, label: str | None) -> Axes:
             named = not i and name not in ax.get_legend_handles_labels()[1]
             ax.plot(median[COST], median[column], marker, color="0.3", label=name if named else None, **look)
     shown = next(iter(kinds))
-    x, y = front[COST].to_numpy(), front[shown].to_numpy()
+    x = front[COST].to_numpy()
+    y = front[shown].to_numpy()
     _mark_choice(result, ax, x, y, named=label is None)
     if label is None:
         _number(result, ax, x, y)
@@ -145,10 +149,12 @@ def plot_tradeoff(result: Result, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    table, names = result.tradeoff, ESTIMATES[:2]
+    table = result.tradeoff
+    names = ESTIMATES[:2]
     if table[names].isna().any(axis=None):
         raise InputError("This run has no alternatives. Design without `regions` and with one objective.")
-    ax, points = _style.axes(ax), table[names].to_numpy()
+    ax = _style.axes(ax)
+    points = table[names].to_numpy()
     ax.plot(*points.T, "o-", color="#0072B2", markersize=5, linewidth=0.8, label="alternatives")
     for number, point in enumerate(points):
         ax.annotate(str(number), point, xytext=(5, 5), textcoords="offset points", fontsize="small")
@@ -194,8 +200,10 @@ def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax, front = _style.axes(ax), result.front
-    rows, estimates = np.arange(len(front)), front["estimated_mse"].to_numpy()
+    ax = _style.axes(ax)
+    front = result.front
+    rows = np.arange(len(front))
+    estimates = front["estimated_mse"].to_numpy()
     ax.plot(rows, estimates, "o-", markersize=3, linewidth=0.8, label="estimated")
     if "mse" in front:
         ax.plot(rows, front["mse"], "x", markersize=4, color="black", label="true")
@@ -206,8 +214,10 @@ def plot_estimate(result: Result, ax: Axes | None = None) -> Axes:
     _mark_choice(result, ax, rows, estimates, named=False)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ours = result.objectives in (("f1", "f2"), tuple(ESTIMATES[:2]), ("mse_clean", "mse_noisy"))
-    return _style.finish(ax, "row of the front" + ": detail kept (left) to noise removed (right)" * ours, "mse")
+    label = "row of the front"
+    if result.objectives in (("f1", "f2"), tuple(ESTIMATES[:2]), ("mse_clean", "mse_noisy")):
+        label += ": detail kept (left) to noise removed (right)"
+    return _style.finish(ax, label, "mse")
 
 
 def plot_errors(result: Result, ax: Axes | None = None) -> Axes:
@@ -228,7 +238,8 @@ def plot_errors(result: Result, ax: Axes | None = None) -> Axes:
     if "mse" not in result.front:
         raise InputError("This run has no true errors. Design with a clean image as `reference`.")
     ax = _style.axes(ax)
-    x, y = result.front["mse_clean"].to_numpy(), result.front["mse_noisy"].to_numpy()
+    x = result.front["mse_clean"].to_numpy()
+    y = result.front["mse_noisy"].to_numpy()
     ax.scatter(x, y, s=26, color="#0072B2")
     _number(result, ax, x, y)
     _mark_choice(result, ax, x, y)
@@ -240,7 +251,8 @@ def _history_of(search: Search) -> pd.DataFrame:
     if len(names) == 1:
         return pd.DataFrame({"evaluations": spent, names[0]: [F.min() for F in scores]})
     every = np.vstack(scores)
-    low, span = every.min(axis=0), np.ptp(every, axis=0)
+    low = every.min(axis=0)
+    span = np.ptp(every, axis=0)
     volumes = [moocore.hypervolume((F - low) / np.where(span > 0, span, 1), ref=np.full(len(low), 1.1)) for F in scores]
     return pd.DataFrame({"evaluations": spent, "hypervolume": volumes})
 
@@ -265,7 +277,8 @@ def plot_convergence(result: Result | Search, ax: Axes | None = None, *, label: 
     """
     if not isinstance(result, Result | Search):
         raise InputError(f"This {type(result).__name__} has no history. Give what `design` or our `minimize` returns.")
-    ax, history = _style.axes(ax), result.history if isinstance(result, Result) else _history_of(result)
+    ax = _style.axes(ax)
+    history = result.history if isinstance(result, Result) else _history_of(result)
     x, y = history.columns
     ax.plot(history[x], history[y], ".-", markersize=4, label=label and _style.literal(label))
     if history[x].iloc[-1] > 50 * history[x].iloc[0]:

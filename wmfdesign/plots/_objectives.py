@@ -63,7 +63,8 @@ def plot_pairs(result: AnyResult, ax: Axes | None = None) -> Axes:
         The axes that hold the panels as insets.
     """
     names, scores, chosen = _several(result)
-    ax, side = _style.axes(ax, pairs_size(len(names))), len(names) - 1
+    ax = _style.axes(ax, pairs_size(len(names)))
+    side = len(names) - 1
     ax.set_axis_off()
     for x, y in itertools.combinations(range(len(names)), 2):
         panel = ax.inset_axes((x / side, 1 - y / side, 0.92 / side, 0.92 / side))
@@ -105,8 +106,10 @@ def plot_parallel(result: AnyResult, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     names, scores, chosen = _several(result)
-    ax, places = _style.axes(ax, parallel_size(len(names))), np.arange(len(names))
-    low, high = scores.min(axis=0), scores.max(axis=0)
+    ax = _style.axes(ax, parallel_size(len(names)))
+    places = np.arange(len(names))
+    low = scores.min(axis=0)
+    high = scores.max(axis=0)
     heights = np.divide(scores - low, high - low, out=np.full(scores.shape, 0.5), where=high > low)
     lines: Any = [np.column_stack([places, line]) for line in heights]
     ax.add_collection(LineCollection(lines, array=heights[:, 0], cmap="viridis_r", linewidths=0.9, alpha=0.6))

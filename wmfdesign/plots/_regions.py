@@ -13,7 +13,8 @@ from wmfdesign.plots._filters import draw_mask, inset
 
 _COLOURS = np.array([colormaps["tab20"](i)[:3] for i in (*range(0, 20, 2), *range(1, 20, 2))])
 _TINT = 0.45
-_MAP, _PANEL = 4.2, 2.0  # inches
+_MAP = 4.2  # inches
+_PANEL = 2.0  # inches
 
 
 def _grid(count: int) -> tuple[int, int]:
@@ -45,8 +46,10 @@ def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
         raise InputError("This run has one filter for the whole image. Design with `regions`.")
     if (overview := result.evidence.details.overview) is None:
         raise InputError(NO_CROPS)
-    size, (rows, columns) = _size(len(best.members)), _grid(len(best.members))
-    ax, left = _style.axes(ax, size), _MAP / size[0]
+    size = _size(len(best.members))
+    (rows, columns) = _grid(len(best.members))
+    ax = _style.axes(ax, size)
+    left = _MAP / size[0]
     ax.set_axis_off()
     picture = inset(ax, (0, 0, 0.96 * left, 0.93), "regions")
     colours = _COLOURS[overview.regions % len(_COLOURS)]
@@ -57,7 +60,9 @@ def plot_regions(result: Result, ax: Axes | None = None) -> Axes:
     for number, member in enumerate(best.members):
         row, column = divmod(number, columns)
         bounds = left + column * width, 1 - (row + 1) / rows, 0.92 * width, 0.84 / rows
-        title = f"region {number}" + ", as for the whole" * (member == best.guide)
+        title = f"region {number}"
+        if member == best.guide:
+            title += ", as for the whole"
         panel = inset(ax, bounds, title, color=0.8 * _COLOURS[number], fontsize="small", fontweight="bold")
         if isinstance(member, WeightedMedian):
             draw_mask(panel, member.weights, max(member.weights.shape), member.weights.max())

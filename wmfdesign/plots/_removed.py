@@ -25,7 +25,8 @@ def _places(result: Result) -> tuple[Place, ...]:
 def _draw(ax: Axes, place: Place, bottom: float, height: float, several: bool) -> None:
     rows, columns = place.before.shape
     extent = (place.left - 0.5, place.left + columns - 0.5, place.top + rows - 0.5, place.top - 0.5)
-    difference, (black, white) = place.difference, _style.grey_limits(place.after)
+    difference = place.difference
+    (black, white) = _style.grey_limits(place.after)
     brighter = min(white + (white - black) * 0.7, float(np.nanmax(place.before)))  # so that a spot outshines the scene
     greys = black, max(white, brighter) if difference.max() > 0 else white
     # One huge spot would turn all the others black.
@@ -36,7 +37,8 @@ def _draw(ax: Axes, place: Place, bottom: float, height: float, several: bool) -
         ("difference: input less filtered", difference, (-top * (difference.min() < 0), top), True),
         (f"mask: {np.count_nonzero(difference)} changed", difference != 0, (0, 1), False),
     )
-    width, left = (1 - 2 * _GAP - 0.04) / len(panels), 0.04
+    width = (1 - 2 * _GAP - 0.04) / len(panels)
+    left = 0.04
     for i, (title, pixels, (low, high), with_scale) in enumerate(panels):
         panel = ax.inset_axes((left, bottom + 0.1 * height, 0.96 * width, 0.78 * height))
         shown = panel.imshow(pixels, cmap=_style.GREYS, vmin=low, vmax=high, extent=extent, interpolation="nearest")
@@ -65,7 +67,8 @@ def plot_removed(result: Result, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes
         The axes that hold the panels as insets.
     """
-    places, ax = _places(result), _style.axes(ax, size_of(result))
+    places = _places(result)
+    ax = _style.axes(ax, size_of(result))
     ax.set_axis_off()
     changes = result.evidence.changes
     several = bool(changes and changes.n_planes > 1)

@@ -91,7 +91,8 @@ def save_overlay(results: Mapping[str, Result], folder: Path, formats: Iterable[
         found = "; ".join(f"{name} has {', '.join(result.objectives)}" for name, result in results.items())
         raise InputError(f"These runs have different objectives ({found}). Overlay runs of one objective.")
     figures = {"fronts": plot_front, "convergences": plot_convergence}
-    formats, written = check_names(folder, figures, formats, overwrite), []
+    formats = check_names(folder, figures, formats, overwrite)
+    written = []
     for name, draw in figures.items():
         figure, (ax,) = _style.new_figure(6.4, 4.6)
         for label, result in results.items():

@@ -33,7 +33,8 @@ def plot_surface(result: Result, ax: Axes | None = None, *, surface: Result | No
         raise InputError("This run tuned fewer than two parameters, so it has no surface. Use plot_front.")
     if surface and (surface.objectives, surface.best.family) != (result.objectives, result.best.family):
         raise InputError("`surface` is a run of another family or objective. Change only the optimizer.")
-    ax, points = _style.axes(ax), details.scored + (surface.evidence.details.scored if surface else [])
+    ax = _style.axes(ax)
+    points = details.scored + (surface.evidence.details.scored if surface else [])
     scored = pd.DataFrame([[row[0], row[1], row[-1]] for row in points], columns=["x", "y", "cost"])
     costs = scored.pivot_table("cost", "y", "x", "min")
     cells = ax.imshow(costs, origin="lower", aspect="auto", cmap="viridis_r", interpolation="nearest")

@@ -13,7 +13,9 @@ class Series:
     """
 
     def __init__(self, count: int, make: Callable[[int], np.ndarray], keep: int = 0) -> None:
-        self._count, self._make, self._keep = count, make, keep
+        self._count = count
+        self._make = make
+        self._keep = keep
         self._held: dict[int, np.ndarray] = {}
 
     @classmethod

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from wmfdesign._arrays.series import Series
 from wmfdesign._core import arrays
 from wmfdesign._core.checks import InputError
 from wmfdesign.filters._base import Filter
-from wmfdesign.filters._series import Series
 
 # From red, green and blue to their mean and two differences. The rows are orthogonal, and of one length.
-OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
+LUMA_CHROMA = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [6], [18]])
 
 
 def mixed(matrix: np.ndarray, planes: list[np.ndarray]) -> list[np.ndarray]:
@@ -17,8 +17,8 @@ def mixed(matrix: np.ndarray, planes: list[np.ndarray]) -> list[np.ndarray]:
     return [a * red + b * green + c * blue for a, b, c in matrix.astype(dtype)]
 
 
-def check_no_channels(chosen: Filter) -> None:
-    if chosen.channels:
+def check_no_channels(filter_: Filter) -> None:
+    if filter_.channels:
         raise InputError("A filter that mixes the channels cannot have `channels` of its own. Leave them out.")
 
 
@@ -31,15 +31,15 @@ def _mixed_series(matrix: np.ndarray, channels: list[Series]) -> list[Series]:
     return [one(row) for row in range(len(matrix))]
 
 
-def along_opponents(mean: Filter, colour: Filter, channels: list[Series]) -> list[Series]:
+def along_luma_chroma(mean: Filter, colour: Filter, channels: list[Series]) -> list[Series]:
     """Each channel's series, filtered. Unless there are three, `mean` takes each alone."""
     if len(channels) != 3:
         return [mean._filter_series(channel) for channel in channels]
-    opponents = zip((mean, colour, colour), _mixed_series(OPPONENTS, channels), strict=True)
-    return _mixed_series(3 * OPPONENTS.T, [part._filter_series(series) for part, series in opponents])
+    luma_chroma = zip((mean, colour, colour), _mixed_series(LUMA_CHROMA, channels), strict=True)
+    return _mixed_series(3 * LUMA_CHROMA.T, [part._filter_series(series) for part, series in luma_chroma])
 
 
-def apply_to_opponents(
+def apply_to_luma_chroma(
     whole: Filter, mean: Filter, colour: Filter, image: np.ndarray, axis: int | None, alpha: bool
 ) -> np.ndarray:
     """`whole` is made of the other two. An image without three colours is filtered plane by plane."""
@@ -48,8 +48,8 @@ def apply_to_opponents(
     out = image.copy()
     channels = [list(arrays.planes(channel, None, False)) for channel in np.moveaxis(out, axis, 0)[:3]]
     for planes in zip(*channels, strict=True):
-        opponents = zip((mean, colour, colour), mixed(OPPONENTS, [whole._finite(p) for p in planes]), strict=True)
-        smooth = [part._apply(plane, None, False) for part, plane in opponents]
-        for plane, values in zip(planes, mixed(3 * OPPONENTS.T, smooth), strict=True):
+        luma_chroma = zip((mean, colour, colour), mixed(LUMA_CHROMA, [whole._finite(p) for p in planes]), strict=True)
+        smooth = [part._apply(plane, None, False) for part, plane in luma_chroma]
+        for plane, values in zip(planes, mixed(3 * LUMA_CHROMA.T, smooth), strict=True):
             np.copyto(plane, arrays.cast(values, plane.dtype), where=np.isfinite(plane))
     return out

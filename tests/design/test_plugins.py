@@ -108,7 +108,9 @@ def test_a_stored_run_repeats_from_its_settings(lab, noisy, options):
     wd.design(noisy, seed=3, modules=["mylab"], **options, **QUICK).save("run")
     stored = wd.load_result("run")
     again = wd.design(noisy, modules=["mylab"], **{k: v for k, v in stored.settings.items() if k != "n_pixels"})
-    assert again.filters == stored.filters and again.best == stored.best and again.settings == stored.settings
+    assert again.filters == stored.filters
+    assert again.best == stored.best
+    assert again.settings == stored.settings
     assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
@@ -142,7 +144,8 @@ def test_a_pymoo_algorithm_is_recorded_and_its_termination_is_not_dropped_in_sil
 @pytest.mark.parametrize("optimizer", ["nsga2", "archive", "moead", "sms-emoa", "nsga3"])
 def test_three_objectives_give_a_true_front(noisy, optimizer):
     result = wd.design(noisy, objective=["risk", roughness, kept], optimizer=optimizer, **QUICK)
-    assert result.objectives == ("estimated_mse", "roughness", "kept") and len(result.filters) > 1
+    assert result.objectives == ("estimated_mse", "roughness", "kept")
+    assert len(result.filters) > 1
     for function in (roughness, kept):
         assert result.front[function.__name__].tolist() == [function(f.apply(noisy), noisy) for f in result.filters]
     assert moocore.is_nondominated(result.front[list(result.objectives)].to_numpy()).all()
@@ -180,7 +183,8 @@ def test_a_pick_is_the_best(noisy, family):
         return front.sort_values("estimated_mse").index[1]
 
     result = wd.design(noisy, family=family, pick=second, budget=2000)
-    assert result.best_row == second(result.front) and result.best == result.filters[result.best_row]
+    assert result.best_row == second(result.front)
+    assert result.best == result.filters[result.best_row]
     assert result.estimated_mse["best"] == pytest.approx(result.front["estimated_mse"][result.best_row], rel=0.1)
 
 
@@ -247,7 +251,8 @@ def test_the_plots_take_any_optimizers_result(noisy):
     panels = wd.plots.plot_pairs(found, Figure().subplots()).child_axes
     assert sorted(panels[2].collections[0].get_offsets().tolist()) == sorted(found.F[:, 1:].tolist())
     lines = wd.plots.plot_parallel(found, Figure().subplots()).collections[0].get_segments()
-    assert np.shape(lines) == (len(found.F), 3, 2) and np.ptp(lines, axis=0)[:, 1].tolist() == [1, 1, 1]
+    assert np.shape(lines) == (len(found.F), 3, 2)
+    assert np.ptp(lines, axis=0)[:, 1].tolist() == [1, 1, 1]
 
 
 def test_a_toolbox_evaluates_in_a_pool(noisy):
@@ -268,7 +273,8 @@ def test_a_registered_family_is_designed_saved_and_loaded(lab, clean, noisy, gra
     wd.register_family(wd.Family("mine", function, {"size": [1, 3, 21]}, removes))
     wd.design(image, family="mine").save("run")
     best = wd.load_filter("run/filter.json")
-    assert (best.family, best.parameters) == ("mine", {"size": 3}) and best == wd.load_result("run").best
+    assert (best.family, best.parameters) == ("mine", {"size": 3})
+    assert best == wd.load_result("run").best
     np.testing.assert_array_equal(wd.Chain([best]).apply(np.array([image, clean]))[0], function(image, 3))
 
 
@@ -277,7 +283,8 @@ def test_the_commands_take_a_module_and_its_files_open_without_it(lab, run, nois
     wd.write_image("noisy.png", noisy)
     assert "Unknown family 'clip'" in run("design", "noisy.png", "-o", "run", "--family", "clip")[2][0]
     assert run("design", "noisy.png", "-o", "run", "--family", "clip", "--module", "mylab")[::2] == (0, [])
-    assert Path("run/surface.png").exists() and "limit = " in Path("run/report.html").read_text()
+    assert Path("run/surface.png").exists()
+    assert "limit = " in Path("run/report.html").read_text()
     flags = ["--objective", "f1,mylab:roughness", "--pick", "mylab:last", "--generations", 3, "--module", "mylab"]
     assert (
         run("design", "noisy.png", "-o", "two", *flags, "--crossover", '{"class": "mylab:Reweigh", "share": 1}')[0] == 0
@@ -289,7 +296,9 @@ def test_the_commands_take_a_module_and_its_files_open_without_it(lab, run, nois
 
     assert fresh("plot", "run", "-o", "figures").returncode == 0
     refused = fresh("apply", "run", "noisy.png", "-o", "clean.png")
-    assert refused.returncode == 2 and "'clip' is not registered" in refused.stderr and not Path("clean.png").exists()
+    assert refused.returncode == 2
+    assert "'clip' is not registered" in refused.stderr
+    assert not Path("clean.png").exists()
     assert fresh("apply", "run", "noisy.png", "-o", "clean.png", "--module", "mylab").returncode == 0
     assert np.array_equal(*(wd.read_image(name).pixels for name in ("clean.png", "run/restored.png")))
 

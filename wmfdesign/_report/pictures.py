@@ -32,7 +32,8 @@ def picture(values: np.ndarray, low: float, high: float) -> str:
     if len(values) > 1:
         image = Image.fromarray(np.rint(255 * share.clip(0, 1)).astype(np.uint8))
     else:
-        image, line = Image.new("L", _PLOT, 255), share[0].reshape(share.shape[1], -1)[:, 0].clip(-2, 3)
+        image = Image.new("L", _PLOT, 255)
+        line = share[0].reshape(share.shape[1], -1)[:, 0].clip(-2, 3)
         ImageDraw.Draw(image).line(list(zip(np.linspace(0, _PLOT[0] - 1, line.size), 210 - 120 * line, strict=True)), 0)
     image.save(encoded := io.BytesIO(), "PNG", compress_level=1)  # noise hardly packs at any level
     return inline(encoded)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._core import arrays, axes, checks
 from wmfdesign._core.checks import InputError
-from wmfdesign.filters._invalid import checked_nodata
 
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # those of netCDF and of GDAL
 
@@ -24,7 +24,7 @@ def is_dask(image: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Given:
+class ImageArgument:
     """The bare `pixels`, which may not be in memory; which of them are `invalid`, or None; and how they lie.
 
     An xarray `names` its axes. `in_series` sets the axis that the frames lie `along`, and may have `moved` it first.
@@ -44,9 +44,10 @@ class Given:
     def stacked(self) -> list[int]:
         return [i for i in range(self.pixels.ndim) if i != self.axis][:-2]
 
-    def in_series(self) -> "Given":
+    def in_series(self) -> "ImageArgument":
         """With its frames and channels where its names say."""
-        given, shape = self, self.pixels.shape
+        given = self
+        shape = self.pixels.shape
         if len(shape) < 3:
             given = dataclasses.replace(given, names=())
         named = axes.channel_axis_in(given.names)
@@ -57,11 +58,12 @@ class Given:
         if given.stacked and at is not None and at not in (given.axis, *given.stacked):  # as in (y, x, time)
             order = [at, *(i for i in range(len(self.names)) if i != at)]
             pixels, invalid = (None if a is None else a.transpose(order) for a in (self.pixels, self.invalid))
-            axis, names = None if given.axis is None else order.index(given.axis), tuple(self.names[i] for i in order)
+            axis = None if given.axis is None else order.index(given.axis)
+            names = tuple(self.names[i] for i in order)
             given = dataclasses.replace(given, pixels=pixels, invalid=invalid, axis=axis, names=names, moved=at)
         return dataclasses.replace(given, along=axes.frame_axis(given.pixels.shape, given.stacked, given.names))
 
-    def middle_series(self) -> "Given":
+    def middle_series(self) -> "ImageArgument":
         """Of those that lie side by side, at several positions or depths."""
         sizes = {i: self.pixels.shape[i] for i in self.stacked if i != self.along and self.pixels.shape[i] > 1}
         at = tuple(
@@ -105,7 +107,8 @@ def _spread(invalid: Any, shape: tuple[int, ...], axis: int | None) -> Any:
     invalid = invalid if is_dask(invalid) else arrays.as_image(invalid, "invalid")
     if invalid.dtype.kind == "f":
         raise InputError(f"`invalid` must be True where a pixel is invalid, got {invalid.dtype}. Give booleans.")
-    found, after_channels = invalid.shape, 0 if axis is None else len(shape) - axis - 1
+    found = invalid.shape
+    after_channels = 0 if axis is None else len(shape) - axis - 1
     if axis is not None and after_channels < invalid.ndim < len(shape) and found != shape[-len(found) :]:
         invalid = invalid[(..., None, *[slice(None)] * after_channels)]
     try:
@@ -114,7 +117,7 @@ def _spread(invalid: Any, shape: tuple[int, ...], axis: int | None) -> Any:
         raise InputError(f"`invalid` has shape {found} and the image {shape}. Give that, or one slice's.") from None
 
 
-def given_of(
+def argument_of(
     image: Any,
     channel_axis: Any = None,
     alpha: bool | None = None,
@@ -122,10 +125,13 @@ def given_of(
     invalid: Any = None,
     name: str = "image",
     names: tuple[Any, ...] = (),
-) -> Given:
-    pixels, stated, mask = image, [], None
+) -> ImageArgument:
+    pixels = image
+    stated = []
+    mask = None
     if _is(image, "xarray", "DataArray"):
-        pixels, stated = image.data, [image.attrs.get(key) for key in _NODATA_ATTRIBUTES]
+        pixels = image.data
+        stated = [image.attrs.get(key) for key in _NODATA_ATTRIBUTES]
         names = names or image.dims
         if isinstance(channel_axis, str):
             channel_axis = image.dims.index(checks.choice("dimension", channel_axis, image.dims))
@@ -144,7 +150,7 @@ def given_of(
         spread = _spread(invalid, pixels.shape, axis)
         mask = spread if mask is None else mask | spread
     values = () if is_none(nodata) else checked_nodata(nodata, *stated)
-    return Given(image, pixels, mask, values, axis, arrays.has_alpha(pixels.shape, axis, alpha), names)
+    return ImageArgument(image, pixels, mask, values, axis, arrays.has_alpha(pixels.shape, axis, alpha), names)
 
 
 def is_none(nodata: Any) -> bool:

@@ -22,7 +22,8 @@ def page():
     if not browser:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        page, problems = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page(offline=True), []
+        page = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page(offline=True)
+        problems = []
         page.on("pageerror", lambda error: problems.append(error))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request))
         yield page
@@ -41,22 +42,25 @@ def test_stepping_along_the_front_and_downloading(page, run, noisy):
     assert run("design", NAME, "-o", "run", "--generations", 30)[0] == 0
     result = wd.load_result("run")
     page.goto(Path("run/report.html").absolute().as_uri())
-    assert page.inner_text("h1").startswith(NAME) and NAME in page.title()
-    assert page.locator("img").count() == 3 and page.locator("circle").count() == len(result.filters)
+    assert page.inner_text("h1").startswith(NAME)
+    assert NAME in page.title()
+    assert page.locator("img").count() == 3
+    assert page.locator("circle").count() == len(result.filters)
     assert downloaded(page) == result.best
 
     number = int(result.tradeoff["best"].argmax()) - 1
     page.keyboard.press("ArrowLeft")
-    assert page.inner_text("#name") == f"Alternative {number}" and downloaded(page) == result.alternatives[number]
-    assert page.locator("rect").count() == len(result.alternatives) and "3x3 median" in page.text_content(
-        "#alternatives"
-    )
+    assert page.inner_text("#name") == f"Alternative {number}"
+    assert downloaded(page) == result.alternatives[number]
+    assert page.locator("rect").count() == len(result.alternatives)
+    assert "3x3 median" in page.text_content("#alternatives")
 
     page.locator("circle").first.dispatch_event("click")
     for key in ("ArrowLeft", "ArrowRight", "ArrowRight", "ArrowRight", "ArrowLeft"):
         page.keyboard.press(key)
     chosen = result.filters[2]
-    assert page.inner_text("#name") == "Row 2" and downloaded(page) == chosen
+    assert page.inner_text("#name") == "Row 2"
+    assert downloaded(page) == chosen
     assert [int(cell or 0) for cell in page.locator("#mask td").all_inner_texts()] == chosen.weights.ravel().tolist()
     assert float(page.locator("#scores td").last.inner_text()) == pytest.approx(
         result.front["estimated_mse"][2], rel=1e-3
@@ -75,9 +79,11 @@ def test_each_circuit_is_drawn_beside_its_window(page, noisy, tmp_path):
     result = wd.design(noisy, family="circuit", budget=20_000)
     wd.write_report(result, tmp_path / "a.html")
     page.goto((tmp_path / "a.html").as_uri())
-    assert page.locator("#graph rect").count() == result.best.operations and "C" in page.inner_text("#mask")
+    assert page.locator("#graph rect").count() == result.best.operations
+    assert "C" in page.inner_text("#mask")
     page.locator("circle").nth(2).dispatch_event("click")
-    assert page.locator("#graph rect").count() == result.filters[2].operations and downloaded(page) == result.filters[2]
+    assert page.locator("#graph rect").count() == result.filters[2].operations
+    assert downloaded(page) == result.filters[2]
     assert result.filters[2].formulas[-1] in page.inner_text("#text")
 
 
@@ -122,7 +128,8 @@ def test_three_objectives_on_a_narrow_screen(page, noisy, tmp_path):
     assert page.locator("#mask caption").all_inner_texts() == ["region 0", "region 1"]
     page.select_option("#up", label=NAME)
     heights = page.eval_on_selector_all("circle", "points => points.map(point => -point.cy.baseVal.value)")
-    assert np.corrcoef(heights, result.front[NAME])[0, 1] > 0.9999 and page.locator("img").count() == 3
+    assert np.corrcoef(heights, result.front[NAME])[0, 1] > 0.9999
+    assert page.locator("img").count() == 3
     page.locator("circle").last.focus()
     assert downloaded(page) == result.filters[-1]
     page.locator("#front").scroll_into_view_if_needed()

@@ -30,16 +30,19 @@ def test_the_page_shows_the_input_the_output_and_their_difference(noise, run):
     for shown, values in ((before, noisy), (after, output), (removed, noisy - output)):
         assert stats.spearmanr(shown.ravel(), values.ravel())[0] > 0.95
     assert [detail.shape for detail in details] == [(128, 128)] * 3
-    assert "<i>" not in Path("out.report.html").read_text() and "Expected gain" in Path("out.report.html").read_text()
+    assert "<i>" not in Path("out.report.html").read_text()
+    assert "Expected gain" in Path("out.report.html").read_text()
 
 
 def test_the_page_of_a_photograph_is_in_colour_and_replaces_nothing_unasked(run):
     wd.write_image("a.png", wd.noise.add_noise(data.coffee()[:64, 200:280], sigma=15), channel_axis=-1)
     Path("b.report.html").write_text("mine")
-    assert run("denoise", "a.png", "-o", "b.png", "--report")[0] == 2 and not Path("b.png").exists()
+    assert run("denoise", "a.png", "-o", "b.png", "--report")[0] == 2
+    assert not Path("b.png").exists()
     assert run("denoise", "a.png", "-o", "c.png", "--report")[0] == 0
     before, after, _ = pictures("c.report.html")
-    assert before.shape == (64, 80, 3) and np.diff(before, axis=1).std() > 2 * np.diff(after, axis=1).std()
+    assert before.shape == (64, 80, 3)
+    assert np.diff(before, axis=1).std() > 2 * np.diff(after, axis=1).std()
 
 
 @pytest.mark.slow
@@ -59,4 +62,5 @@ def test_apply_warns_once_of_plainly_other_noise(family, designed, given, words,
     for name in "ab":
         np.save(f"{name}.npy", wd.noise.add_noise(data.coins()[:160, :160], **given))
     status, _, errors = run("apply", "f.json", "a.npy", "b.npy", "-o", "out")
-    assert status == 0 and [words in line for line in errors] == [True] * bool(words)
+    assert status == 0
+    assert [words in line for line in errors] == [True] * bool(words)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wmfdesign._core.threads import n_threads, share
 from wmfdesign._kernels import buffers
-from wmfdesign.filters._borders import pad, source_indices
+from wmfdesign._tiling.borders import pad, source_indices
 
 _TILE_BYTES = 2**20
 _WORTH_SHARING = 2**22  # pixels times the cost of one, in about a vector operation each
@@ -66,8 +66,10 @@ def run_tiled(
     beside: Sequence[np.ndarray] = (),
 ) -> None:
     """Give `compute` each tile, padded by `reach`, as `dtype`; give `deliver` its region and result."""
-    (height, width), (up, left) = plane.shape, reach
-    row_of, column_of = source_indices(height, up, up, mode), source_indices(width, left, left, mode)
+    (height, width) = plane.shape
+    (up, left) = reach
+    row_of = source_indices(height, up, up, mode)
+    column_of = source_indices(width, left, left, mode)
     worthwhile = plane.size * cost >= _WORTH_SHARING
     columns = _split(width, max(4096 // dtype.itemsize, 16 * left, _TILE_BYTES // 16 // height))
     most_rows = max(_TILE_BYTES // (dtype.itemsize * (columns[0].stop + 2 * left)), 20 * up, 1)
@@ -96,8 +98,10 @@ def _gather(
     out: np.ndarray,
 ) -> None:
     """`out[:] = plane[np.ix_(*wanted)]`, with the part inside the plane copied as one block."""
-    (top, left), (rows, columns) = corner, wanted
-    first, last = max(-left, 0), min(plane.shape[1] - left, columns.size)
+    (top, left) = corner
+    (rows, columns) = wanted
+    first = max(-left, 0)
+    last = min(plane.shape[1] - left, columns.size)
     inside = top >= 0 and top + rows.size <= plane.shape[0]
     picked = slice(top, top + rows.size) if inside else rows
     out[:, first:last] = plane[picked, left + first : left + last]

@@ -6,8 +6,8 @@ import pytest
 
 import wmfdesign as wd
 from tests import oracles
+from wmfdesign._tiling.tiles import Tile
 from wmfdesign.filters._graph import scores_of
-from wmfdesign.filters._tiles import Tile
 
 
 @pytest.fixture
@@ -59,7 +59,8 @@ def test_searching_everywhere_has_a_limit():
 @pytest.mark.parametrize("self_weight", [0, 0.5, 1])
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_graph_scores(patch, self_weight, dtype):
-    made, tile = wd.GraphSwitchingMedian(2, 5, 15, self_weight), Tile.around(patch.astype(dtype), 2, "mirror")
+    made = wd.GraphSwitchingMedian(2, 5, 15, self_weight)
+    tile = Tile.around(patch.astype(dtype), 2, "mirror")
     expected = oracles.graph_scores(patch, 2, 5, self_weight)
     # A mirrored window is symmetric, and can have repeated eigenvalues; their vectors are arbitrary.
     np.testing.assert_allclose(tile.inside(scores_of(made, tile), 2)[2:-2, 2:-2], expected[2:-2, 2:-2], atol=0.02)
@@ -96,7 +97,8 @@ def test_switching(switching, noisy, changes):
 
 def test_switching_leaves_unflagged_pixels_bit_identical(switching, noisy):
     image = noisy + np.random.default_rng(0).random(noisy.shape)
-    flagged, output = switching.detect(image), switching.apply(image)
+    flagged = switching.detect(image)
+    output = switching.apply(image)
     np.testing.assert_array_equal(output != image, flagged)
 
 
@@ -120,7 +122,8 @@ def test_psm(clean):
 
 
 def test_rold_epr_flags_by_rold_and_minimises_the_potential(noisy):
-    patch, made = noisy[:20, :20].astype(float), wd.rivals.RoldEpr(rate=0.15, rounds=1)
+    patch = noisy[:20, :20].astype(float)
+    made = wd.rivals.RoldEpr(rate=0.15, rounds=1)
     rold = oracles.each(lambda window: oracles.rold(window[1, 1], np.delete(window, 4)), patch, (3, 3))
     flagged = rold >= np.sort(rold, axis=None)[-60:].mean()
     np.testing.assert_array_equal(made.detect(patch), flagged)

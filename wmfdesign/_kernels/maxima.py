@@ -41,11 +41,15 @@ _sorted_column = sorter(_cell)
 
 
 @inline
-def _summits(pixels: Any, at: int, stride: int, side: int, may_tie: int) -> int:
+def _maxima(pixels: Any, at: int, stride: int, side: int, may_tie: int) -> int:
     """A bit for each pixel of the vector that tops its 8 neighbours."""
     lanes = lanes_of(pixels)
-    value, earlier, later = load(pixels, at, lanes), load(pixels, at - 1, lanes), load(pixels, at + 1, lanes)
-    value, earlier, later = value * side, earlier * side, later * side
+    value = load(pixels, at, lanes)
+    earlier = load(pixels, at - 1, lanes)
+    later = load(pixels, at + 1, lanes)
+    value = value * side
+    earlier = earlier * side
+    later = later * side
     for i in range(-1, 2):
         earlier = maximum(earlier, load(pixels, at - stride + i, lanes) * side)
         later = maximum(later, load(pixels, at + stride + i, lanes) * side)
@@ -55,7 +59,8 @@ def _summits(pixels: Any, at: int, stride: int, side: int, may_tie: int) -> int:
 @inline
 def _is_high(pixels: Any, place: int, stride: int, side: int, height: Any) -> bool:
     """Whether most of the window is that far below the pixel."""
-    cut, count = pixels[np.uint64(place)] * side - height, 0
+    cut = pixels[np.uint64(place)] * side - height
+    count = 0
     for i in range(-MARGIN, MARGIN + 1):
         count += count_ones(bits(load(pixels, place + i * stride - MARGIN, _ROW_LANES) * side <= cut) & 2**SIDE - 1)
     return count > N_CELLS // 2
@@ -67,14 +72,19 @@ def _set_bars(pixels: Any, top: int, stride: int, limits: Any, bars: Any, height
 
     Five of each column are most of a window, so the lowest of those is no higher than its median.
     """
-    lanes, half = lanes_of(pixels), bars.size // 2
+    lanes = lanes_of(pixels)
+    half = bars.size // 2
     for x in range(0, stride, lanes):
         column = _sorted_column(_SHARED_ROWS, (pixels, top + x, stride))
         store(bars, x, column[_SHARED_ROWS - 1 - MARGIN])
         store(bars, half + x, column[MARGIN] * -1)
     for s in range(2):
-        least, level, slope = limits[s, 0], limits[s, 1], limits[s, 2]
-        most, floor, ceiling = limits[s, 3], limits[s, 4], limits[s, 5]
+        least = limits[s, 0]
+        level = limits[s, 1]
+        slope = limits[s, 2]
+        most = limits[s, 3]
+        floor = limits[s, 4]
+        ceiling = limits[s, 5]
         for x in range(0, stride - 2 * MARGIN, lanes):
             low = load(bars, s * half + x, lanes)
             for i in range(1, SIDE):
@@ -85,7 +95,7 @@ def _set_bars(pixels: Any, top: int, stride: int, limits: Any, bars: Any, height
 
 
 @kernel
-def find(pixels: Any, stride: int, first: int, last: int, limits: Any, room: Any, out: Any, counts: Any) -> None:
+def find(pixels: Any, stride: int, first: int, last: int, limits: Any, workspace: Any, out: Any, counts: Any) -> None:
     """List and count the pixels of those rows that top their neighbours, and may be high enough above their median.
 
     `limits`, `out`, `counts` and both arrays of `room` have a row for peaks and one for pits. The limits are the least
@@ -93,17 +103,21 @@ def find(pixels: Any, stride: int, first: int, last: int, limits: Any, room: Any
     above which that is waived. Of equal neighbours the first in reading order counts; and any on the first row or
     column, whose earlier neighbours are mirror images.
     """
-    lanes, width, (bars, heights) = lanes_of(pixels), stride - 2 * MARGIN, room
+    lanes = lanes_of(pixels)
+    width = stride - 2 * MARGIN
+    (bars, heights) = workspace
     for y in range(first, last):
         if (y - first) % _STRIP == 0:
             _set_bars(pixels, (y + _STRIP - 1) * stride, stride, limits, bars, heights)
         for s in range(2):
-            side, start, own = 1 - 2 * s, (y + MARGIN) * stride + MARGIN, s * (bars.size // 2)
+            side = 1 - 2 * s
+            start = (y + MARGIN) * stride + MARGIN
+            own = s * (bars.size // 2)
             for x in range(0, width, lanes):
                 prefetch(pixels, start + (_STRIP + MARGIN - 2) * stride + x)
                 found = bits(load(pixels, start + x, lanes) * side >= load(bars, own + x, lanes))
                 if found:
-                    found &= _summits(pixels, start + x, stride, side, -1 if y == 0 else 1 if x == 0 else 0)
+                    found &= _maxima(pixels, start + x, stride, side, -1 if y == 0 else 1 if x == 0 else 0)
                     found &= (1 << min(width - x, lanes)) - 1
                     while found:
                         place = start + x + trailing_zeros(found)
@@ -111,7 +125,7 @@ def find(pixels: Any, stride: int, first: int, last: int, limits: Any, room: Any
                         if pixels[place] * side < limits[s, 5]:
                             height = max(height, limits[s, 4])
                         out[s, counts[s]] = place
-                        has_room = counts[s] + 1 < out.shape[1]  # among NaNs, even neighbours can pass for summits
+                        has_room = counts[s] + 1 < out.shape[1]  # among NaNs, even neighbours can pass for maxima
                         counts[s] += has_room & _is_high(pixels, place, stride, side, height)
                         found &= found - 1
 
@@ -133,8 +147,10 @@ def _ranked(values: Any, network: Any, rank: int) -> Any:
     """That one of the vectors, lane by lane. `network` is a `sorting.selection`."""
     lanes = block_of(values)
     for i in range(len(network)):
-        low, high = network[i, 0] * lanes, network[i, 1] * lanes
-        a, b = load(values, low, lanes), load(values, high, lanes)
+        low = network[i, 0] * lanes
+        high = network[i, 1] * lanes
+        a = load(values, low, lanes)
+        b = load(values, high, lanes)
         store(values, low, minimum(a, b))
         store(values, high, maximum(a, b))
     return load(values, rank * lanes, lanes)
@@ -155,7 +171,8 @@ def median_steps(pixels: Any, stride: int, places: Any, network: Any, cells: Any
     for first in range(0, places.size, lanes):
         _gather(pixels, stride, places, first, cells)
         for i in range(N_STEPS // 2):
-            upper, left = i * lanes, (i + i // (SIDE - 1)) * lanes
+            upper = i * lanes
+            left = (i + i // (SIDE - 1)) * lanes
             down = load(cells, upper + SIDE * lanes, lanes) - load(cells, upper, lanes)
             across = load(cells, left + lanes, lanes) - load(cells, left, lanes)
             store(steps, 2 * i * lanes, absolute(down))

@@ -10,7 +10,7 @@ import numpy as np
 from wmfdesign._core.threads import share
 from wmfdesign._kernels import buffers, unrolled
 from wmfdesign._kernels.dataflow import Graph
-from wmfdesign.filters._borders import source_indices
+from wmfdesign._tiling.borders import source_indices
 
 # The compiled kernel runs several times as fast as an interpreter, but each graph takes 0.3 s, once.
 _PIXELS_WORTH_COMPILING = 2**20
@@ -37,7 +37,8 @@ def _scratch(
 ) -> tuple[np.ndarray, ...]:
     """The kernel's border and ring, which one thread uses again for every frame of a size."""
     borders = (source_indices(size, far, far, mode) for size, far in zip(shape, reach, strict=True))
-    n_lines, lanes = 2 * reach[0] + 1, buffers.VECTOR_BYTES // dtype.itemsize
+    n_lines = 2 * reach[0] + 1
+    lanes = buffers.VECTOR_BYTES // dtype.itemsize
     stride = -(-(shape[1] + 2 * reach[1]) // lanes) * lanes
     lines = buffers.flat(n_lines * stride, dtype, zeroed=False)[: n_lines * stride]
     return *borders, lines, np.empty(n_taps, np.int64)
@@ -45,7 +46,9 @@ def _scratch(
 
 class Compiled:
     def __init__(self, graph: Graph) -> None:
-        self._kernel, self.reach, self._cost = unrolled.kernel_of(graph), graph.reach, graph.operations + 1
+        self._kernel = unrolled.kernel_of(graph)
+        self.reach = graph.reach
+        self._cost = graph.operations + 1
         self._cells = np.array(graph.taps, np.int64).reshape(-1, 2) + self.reach
 
     def run(self, plane: np.ndarray, out: np.ndarray, mode: str, fill: np.generic) -> None:

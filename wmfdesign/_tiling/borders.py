@@ -49,7 +49,8 @@ def fill_missing(plane: np.ndarray, reach: int, wrap: bool) -> np.ndarray:
             source = (columns + step) % view.shape[1] if wrap else (columns + step).clip(0, view.shape[1] - 1)
             found = known[rows, source]
             view[rows[found], columns[found]] = view[rows[found], source[found]]
-            rows, columns = rows[~found], columns[~found]
+            rows = rows[~found]
+            columns = columns[~found]
             if not rows.size:
                 break
     filled[~np.isfinite(filled)] = 0

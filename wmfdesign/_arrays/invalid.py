@@ -64,7 +64,8 @@ def marked(pixels: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
 
 def unmarked(pixels: np.ndarray, before: np.ndarray, after: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray:
     """`pixels`, with the changes that a filter made from `before`, their marked copy, to `after`."""
-    changed, out = np.isfinite(before) & (after != before), np.array(np.ma.getdata(pixels))
+    changed = np.isfinite(before) & (after != before)
+    out = np.array(np.ma.getdata(pixels))
     values = held_by(out.dtype, nodata)
     if not len(values):
         np.copyto(out, arrays.cast(np.where(changed, after, 0), out.dtype), where=changed)

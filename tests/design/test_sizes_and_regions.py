@@ -15,7 +15,8 @@ from tests import oracles
 from wmfdesign.filters import _regional
 
 QUICK = {"population": 20, "generations": 15}
-ROWS, COLUMNS = wd.WeightedMedian([[1, 1, 1, 1, 1]]), wd.WeightedMedian([[1]] * 5)
+ROWS = wd.WeightedMedian([[1, 1, 1, 1, 1]])
+COLUMNS = wd.WeightedMedian([[1]] * 5)
 
 
 def sizes(genomes):
@@ -23,23 +24,29 @@ def sizes(genomes):
 
 
 def test_the_operators_vary_the_size_within_the_papers_constraints(noisy):
-    problem, rng = WeightedMedianProblem(noisy, WindowSpace((5, 15))), np.random.default_rng(0)
+    problem = WeightedMedianProblem(noisy, WindowSpace((5, 15)))
+    rng = np.random.default_rng(0)
     first = WindowSampling()._do(problem, 600, random_state=rng)
     assert all(ndimage.label(one.reshape(9, 9), np.ones((3, 3)))[1] == 1 for one in first)
     parents = first.reshape(2, 300, 81)
     children = WindowCrossover()._do(problem, parents, random_state=rng)
     assert ((children == 0) | (children == parents[0]) | (children == parents[1])).all()
-    assert (sizes(parents).min(axis=0) <= sizes(children)).all() and (sizes(children) <= sizes(parents).max(0)).all()
+    assert (sizes(parents).min(axis=0) <= sizes(children)).all()
+    assert (sizes(children) <= sizes(parents).max(0)).all()
     mutants = WindowMutation()._do(problem, first, random_state=rng)
-    assert set(sizes(mutants) - sizes(first)) == {-1, 0, 1} and (mutants != first).sum(axis=1).max() == 2
+    assert set(sizes(mutants) - sizes(first)) == {-1, 0, 1}
+    assert (mutants != first).sum(axis=1).max() == 2
     near = ndimage.binary_dilation(first.reshape(-1, 9, 9), np.ones((1, 3, 3))).reshape(-1, 81)
     assert not mutants[~near].any()
     for genomes in (first, children.reshape(-1, 81), mutants):
-        assert set(sizes(genomes)) == set(range(5, 16)) and genomes[:, 40].all() and genomes.max() == 5
+        assert set(sizes(genomes)) == set(range(5, 16))
+        assert genomes[:, 40].all()
+        assert genomes.max() == 5
 
 
 def test_each_size_is_scored_as_the_paper_would(noisy):
-    image, space = noisy[:12, :14], WindowSpace((7, 9), frame=5)
+    image = noisy[:12, :14]
+    space = WindowSpace((7, 9), frame=5)
     genomes = WindowSampling()._do(RoldProblem(image, space), 8, random_state=np.random.default_rng(1))
     windows = genomes.reshape(-1, 5, 5)
     assert set(sizes(genomes)) == {7, 8, 9}
@@ -57,7 +64,8 @@ def test_every_filter_of_a_result_keeps_to_the_range(noisy, optimizer):
     budget = {} if optimizer == "local" else QUICK
     result = wd.design(noisy, objective="risk", optimizer=optimizer, elements=(4, 7), **budget)
     found = {np.count_nonzero(one.weights) for one in (result.best, *result.filters, *result.alternatives)}
-    assert found <= {4, 5, 6, 7} and (len(found) > 1 or len(result.filters) == 1)
+    assert found <= {4, 5, 6, 7}
+    assert len(found) > 1 or len(result.filters) == 1
 
 
 @pytest.fixture(scope="module")
@@ -75,10 +83,12 @@ def regional(stripes):
 @pytest.mark.slow
 def test_regions_are_found_again_in_a_new_image(regional, stripes, tmp_path):
     regional.save(tmp_path)
-    best, clean = wd.load_result(tmp_path).best, np.vstack([stripes[:, ::-1], stripes])
+    best = wd.load_result(tmp_path).best
+    clean = np.vstack([stripes[:, ::-1], stripes])
     noisy = wd.noise.add_noise(clean, rate=0.1, seed=5)
     found = best.regions_of(noisy)
-    assert best == regional.best and np.mean(found[:50, 75:] == found[80:, :50].max()) > 0.99 > np.mean(found)
+    assert best == regional.best
+    assert np.mean(found[:50, 75:] == found[80:, :50].max()) > 0.99 > np.mean(found)
     assert regional.estimated_mse["best"] < regional.front["estimated_mse"].min()
     assert "regions.png" in [path.name for path in wd.plots.save_plots(regional, tmp_path)]
 
@@ -108,15 +118,19 @@ def test_chunks_gaps_and_huge_values_change_nothing(regional, stripes):
 
 
 def test_labels_get_a_filter_each_and_no_seam(run):
-    clean, labels = np.tile(np.linspace(60, 190, 128), (96, 1)), np.repeat([[7] * 64 + [-2] * 64], 96, axis=0)
+    clean = np.tile(np.linspace(60, 190, 128), (96, 1))
+    labels = np.repeat([[7] * 64 + [-2] * 64], 96, axis=0)
     clean[:, 64:] += 30 * np.sin(np.arange(96))[:, None]
-    noisy, labels[:4, :4] = np.random.default_rng(0).normal(clean, 10), 99
+    noisy = np.random.default_rng(0).normal(clean, 10)
+    labels[:4, :4] = 99
     np.save("noisy.npy", noisy)
     np.save("labels.npy", labels)
     assert run("design", "noisy.npy", "-o", "run", "--family", "bilateral", "--regions", "labels.npy")[::2] == (0, [])
     best = wd.load_filter("run/filter.json")
-    (rough, smooth, tiny), output = best.members, np.load("run/restored.npy")
-    assert smooth.sigma_spatial > 1.5 * rough.sigma_spatial and tiny == best.guide
+    (rough, smooth, tiny) = best.members
+    output = np.load("run/restored.npy")
+    assert smooth.sigma_spatial > 1.5 * rough.sigma_spatial
+    assert tiny == best.guide
     np.testing.assert_allclose(output[8:, :62], smooth.apply(noisy)[8:, :62])
     parts = np.array([one.apply(noisy)[:, 62:66] for one in (smooth, rough)])
     assert ((parts.min(axis=0) < output[:, 62:66]) & (output[:, 62:66] < parts.max(axis=0))).all()

@@ -46,7 +46,8 @@ options = { size = 5 }
 [[methods]]
 filter = "median"
 """
-BRICK, FACE = {"sample": "brick", "crop": (0, 0, 48, 48)}, {"sample": "camera", "crop": (140, 240, 48, 48)}
+BRICK = {"sample": "brick", "crop": (0, 0, 48, 48)}
+FACE = {"sample": "camera", "crop": (140, 240, 48, 48)}
 QUICK = {"generations": 4, "population": 10}
 
 
@@ -62,7 +63,8 @@ def test_outside_code_gives_one_result_alone_after_a_kill_and_on_dask(lab):
     Path("study.toml").write_text(STUDY)
     alone = wd.run_study("study.toml", "alone", workers=1, modules=["mylab"])
     wanted = Path("alone/results.csv").read_bytes()
-    assert not alone.failures and len(alone.results) == 40
+    assert not alone.failures
+    assert len(alone.results) == 40
     assert alone.results.query("method == 'three'")["hypervolume"].between(0.01, 1).all()
 
     with subprocess.Popen([*COMMAND, "--workers", "2", "--module", "mylab"]) as process:
@@ -90,21 +92,27 @@ def test_outside_code_gives_one_result_alone_after_a_kill_and_on_dask(lab):
 def test_a_file_runs_nothing_that_its_caller_has_not_named(lab, run):
     Path("study.toml").write_text(STUDY)
     status, _, (error,) = run("study", "study.toml", "-o", "out")
-    assert status == 2 and "--module mylab" in error and "mylab" not in sys.modules and not Path("out").exists()
+    assert status == 2
+    assert "--module mylab" in error
+    assert "mylab" not in sys.modules
+    assert not Path("out").exists()
     Path("study.toml").write_text('modules = ["mylab"]\n' + STUDY)
-    assert "unknown key `modules`" in run("study", "study.toml", "-o", "out")[2][0] and "mylab" not in sys.modules
+    assert "unknown key `modules`" in run("study", "study.toml", "-o", "out")[2][0]
+    assert "mylab" not in sys.modules
 
 
 def test_a_change_to_any_named_module_runs_its_trials_again(lab):
     lab.write_text("from labtools import SIZE\n" + lab.read_text().replace("size=3", "size=SIZE"))
-    methods, errors = ({"function": "mylab:despeckle"}, {"filter": "median"}), []
+    methods = ({"function": "mylab:despeckle"}, {"filter": "median"})
+    errors = []
     for size, ran in ((3, 2), (3, 0), (1, 1), (3, 0)):
         Path("labtools.py").write_text(f"SIZE = {size}\n")
         os.utime("labtools.py", (1e9, 1e9))  # as if within one second, which Python's own cache cannot tell
         study = study_of(*methods, modules=["mylab", "labtools"])
         assert study.settings["counts"]["ran"] == ran
         errors.append(study.results["mse"][0])
-    assert errors[2] > 5 * errors[0] and errors[3] == errors[0]
+    assert errors[2] > 5 * errors[0]
+    assert errors[3] == errors[0]
     with pytest.raises(wd.InputError, match="ran a function"):
         study.filter(study.results["id"][0])
 
@@ -117,7 +125,8 @@ def test_a_dictionary_may_hold_the_code_itself(lab):
         study_of({"family": "wmf", "options": QUICK | options}, {"function": rival}, modules=modules).results["mse"]
         for options, rival, modules in ((direct, mylab.despeckle, ()), (by_name, "mylab:despeckle", ["mylab"]))
     ]
-    assert errors[0].equals(errors[1]) and len(errors[0]) == 2
+    assert errors[0].equals(errors[1])
+    assert len(errors[0]) == 2
     with pytest.raises(wd.InputError, match="top level of a module"):
         study_of({"function": lambda noisy: noisy})
 
@@ -126,13 +135,15 @@ def test_a_real_pair_gets_no_noise_and_a_saved_filter_is_followed_by_content(lab
     wd.write_image("clean.png", clean)
     wd.write_image("noisy.png", noisy)
     images = [{"path": "clean.png", "noisy": "noisy.png", "crop": [0, 8, 64, 64]}]
-    cut, rival = np.s_[:64, 8:72], {"function": "scipy.ndimage:median_filter", "best_of": {"size": [1, 3]}}
+    cut = np.s_[:64, 8:72]
+    rival = {"function": "scipy.ndimage:median_filter", "best_of": {"size": [1, 3]}}
     for weights in ([[1, 1, 1]], [[1]]):
         (saved := wd.WeightedMedian(weights)).save("saved.json", overwrite=True)
         study = study_of({"file": "saved.json"}, rival, images=images, noise=[], draws=3, modules=["scipy.ndimage"])
         outputs = saved.apply(noisy[cut]), ndimage.median_filter(noisy[cut], 3)
         assert study.results["mse"].tolist() == [wd.metrics.mse(output, clean[cut]) for output in outputs]
-    assert study.results["noise"].tolist() == ["real"] * 2 and study.results["blind"].tolist() == [True, False]
+    assert study.results["noise"].tolist() == ["real"] * 2
+    assert study.results["blind"].tolist() == [True, False]
     assert study.filter(study.results["id"][0]) == saved
 
 
@@ -157,7 +168,8 @@ def test_a_sweep_reaches_the_operator_and_is_drawn(lab):
     study = study_of(method, three, {"filter": "median"}, trials=2, figures=figures)
     rows = study.results.dropna(subset="sweep_crossover.prob")
     assert [study.run(trial).settings["crossover"]["prob"] for trial in rows["id"]] == [1, 1, 0, 0, 0.5, 0.5]
-    means, line = rows.groupby("sweep_crossover.prob")["mse"].mean(), sweeps.figure_of(study, study.results).axes[0]
+    means = rows.groupby("sweep_crossover.prob")["mse"].mean()
+    line = sweeps.figure_of(study, study.results).axes[0]
     np.testing.assert_allclose(line.lines[0].get_xydata(), np.column_stack([means.index, means]))
     assert len(list(Path("out/figures").glob("*.png"))) == len(figures)
     wd.run_study({"images": [BRICK], "noise": [{"rate": 0.2}], "methods": [method]}, "usual", workers=1)
@@ -194,7 +206,8 @@ def test_a_mistake_is_found_before_any_work(lab, method, more, message):
 def test_a_function_that_fails_costs_its_own_trials(lab):
     lab.write_text(lab.read_text() + "\ndef crop(noisy):\n    return noisy[1:]\n")
     study = study_of({"function": "mylab:crop"}, {"filter": "median"})
-    assert len(study.results) == 1 and "must keep the shape" in study.failures[0]
+    assert len(study.results) == 1
+    assert "must keep the shape" in study.failures[0]
 
 
 def test_no_p_is_below_the_least():
@@ -204,7 +217,8 @@ def test_no_p_is_below_the_least():
 
 def test_code_without_a_file_is_followed_by_what_it_holds(lab, monkeypatch):
     monkeypatch.setitem(sys.modules, "notebook", notebook := types.ModuleType("notebook"))
-    start, errors = "import wmfdesign as wd\nfrom scipy.ndimage import median_filter\n", []
+    start = "import wmfdesign as wd\nfrom scipy.ndimage import median_filter\n"
+    errors = []
     for default, more, sizes in ((1, 0, [1]), (3, 0, [1]), (3, 8, [1, 3])):
         cell = f"MORE = {more}\ndef rival(noisy, size={default}): return median_filter(noisy, size + MORE)\n"
         exec(f"{start}{cell}wd.register_family(wd.Family('mine', median_filter, dict(size={sizes})))", vars(notebook))

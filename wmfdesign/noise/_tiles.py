@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wmfdesign._arrays.argument import ImageArgument
 from wmfdesign._core import threads
 from wmfdesign._kernels import peaks
 from wmfdesign._layout.planes import Plane
 from wmfdesign._layout.windows import Window
-from wmfdesign.filters._given import Given
 
 _CELL = 48  # pixels
 _TILE = 64
@@ -20,7 +20,7 @@ _MOST_CHANGED_TILES = 12
 _STANDS_OUT = 4.0  # times the squared change that nine cells in ten stay under
 
 
-class Tile(NamedTuple):
+class SampleTile(NamedTuple):
     """The `core` of a `window` in a slice, which stands for `weight` cores. A peak is not typical of its slice."""
 
     frame: int
@@ -30,12 +30,12 @@ class Tile(NamedTuple):
     is_peak: bool = False
 
 
-def _tile(cell: int, grid: tuple[int, ...], shape: tuple[int, ...], weight: float, is_peak: bool) -> Tile:
+def _tile(cell: int, grid: tuple[int, ...], shape: tuple[int, ...], weight: float, is_peak: bool) -> SampleTile:
     frame, row, column = map(int, np.unravel_index(cell, grid))
     top = row * _CELL
     left = column * _CELL
     core = Window(top, left, min(_CELL, shape[0] - top), min(_CELL, shape[1] - left))
-    return Tile(frame, Window.about(top + _CELL // 2, left + _CELL // 2, _TILE, shape), core, weight, is_peak)
+    return SampleTile(frame, Window.about(top + _CELL // 2, left + _CELL // 2, _TILE, shape), core, weight, is_peak)
 
 
 def _over_cells(frames: Sequence[Plane], measure: Callable[[Plane, Window], np.ndarray], join: np.ufunc) -> np.ndarray:
@@ -67,7 +67,7 @@ def _peak_scores(plane: Plane, strip: Window) -> np.ndarray:
     return np.vstack([peaks.strongest_peaks(padded, strip.width), ~np.isnan(highest)])
 
 
-def choose_tiles(frames: Sequence[Plane], n_pixels: int, others: Sequence[Sequence[Plane]] = ()) -> list[Tile]:
+def choose_tiles(frames: Sequence[Plane], n_pixels: int, others: Sequence[Sequence[Plane]] = ()) -> list[SampleTile]:
     """An even sample and the strongest peaks, of about that many pixels in all; or the whole of a smaller input.
 
     Every tile holds a valid pixel, and the choice is always the same. The peaks of `others` count too.
@@ -76,7 +76,7 @@ def choose_tiles(frames: Sequence[Plane], n_pixels: int, others: Sequence[Sequen
     if len(frames) * max(math.prod(shape), _TILE**2) <= n_pixels:
         whole = frames[0].whole
         has_data = [not np.isnan(plane.read(whole)).all() for plane in frames]
-        return [Tile(frame, whole, whole, 1.0) for frame in np.flatnonzero(has_data).tolist()]
+        return [SampleTile(frame, whole, whole, 1.0) for frame in np.flatnonzero(has_data).tolist()]
     scores = _over_cells(frames, _peak_scores, np.maximum)
     for channel in others:
         scores[:2] = np.maximum(scores, _over_cells(channel, _peak_scores, np.maximum))[:2]
@@ -96,7 +96,7 @@ def choose_tiles(frames: Sequence[Plane], n_pixels: int, others: Sequence[Sequen
     return even + [_tile(cell, grid, shape, 1.0, True) for cell in peak_cells]
 
 
-def tiles_for_output(frames: Sequence[Plane], output: Given, sample: list[Tile]) -> list[Tile]:
+def tiles_for_output(frames: Sequence[Plane], output: ImageArgument, sample: list[SampleTile]) -> list[SampleTile]:
     """The sample, with tiles of their own for the few cells that a filter changed far more than the rest."""
     if all(tile.weight == 1 for tile in sample):
         return sample
@@ -108,7 +108,7 @@ def tiles_for_output(frames: Sequence[Plane], output: Given, sample: list[Tile])
             sums = squares.sum(axis=0, keepdims=True, where=~np.isnan(before))
         return np.where(np.isnan(sums), np.inf, sums)
 
-    def cell_of(tile: Tile) -> tuple[int, int, int]:
+    def cell_of(tile: SampleTile) -> tuple[int, int, int]:
         return tile.frame, tile.core.top // _CELL, tile.core.left // _CELL
 
     [changes] = _over_cells(frames, squared_change, np.add)

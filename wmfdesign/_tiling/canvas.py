@@ -7,7 +7,7 @@ import numpy as np
 from wmfdesign._core.threads import n_threads, share
 from wmfdesign._kernels import buffers
 from wmfdesign._kernels.canvas import CLEAN, FILLED, MARGIN, NEW, OUTSIDE
-from wmfdesign.filters._borders import source_indices
+from wmfdesign._tiling.borders import source_indices
 
 _BAND_PIXELS = 2**21  # bounds the lists of peaks and places that a band needs
 _WORTH_SHARING = 2**20
@@ -22,17 +22,21 @@ class Canvas:
 
     def __init__(self, plane: np.ndarray) -> None:
         height, self.stride = (side + 2 * MARGIN for side in plane.shape)
-        size, work = height * self.stride, np.promote_types(plane.dtype, np.float32)
-        self.pixels, self.states = buffers.flat(size, work, zeroed=False)[:size], buffers.flat(size, np.uint8)[:size]
+        size = height * self.stride
+        work = np.promote_types(plane.dtype, np.float32)
+        self.pixels = buffers.flat(size, work, zeroed=False)[:size]
+        self.states = buffers.flat(size, np.uint8)[:size]
         self._wide, states = self.pixels.reshape(height, -1), self.states.reshape(height, -1)
         states[:MARGIN] = states[-MARGIN:] = states[:, :MARGIN] = states[:, -MARGIN:] = OUTSIDE
-        self.image, self._states = self._wide[_INSIDE], states[_INSIDE]
+        self.image = self._wide[_INSIDE]
+        self._states = states[_INSIDE]
         self._sources = [source_indices(side, MARGIN, MARGIN, "mirror") + MARGIN for side in plane.shape]
         self.in_bands(lambda rows: np.copyto(self.image[rows], plane[rows]))
         self.mirror()
 
     def mirror(self) -> None:
-        (rows, columns), edges = self._sources, (slice(MARGIN), slice(-MARGIN, None))
+        (rows, columns) = self._sources
+        edges = (slice(MARGIN), slice(-MARGIN, None))
         for edge in edges:
             self._wide[MARGIN:-MARGIN, edge] = self._wide[MARGIN:-MARGIN, columns[edge]]
         for edge in edges:
@@ -40,7 +44,8 @@ class Canvas:
 
     def in_bands(self, work: Callable[[slice], object]) -> None:
         """Call `work` on each band of rows, on every core."""
-        height, sharing = len(self.image), n_threads() if self.image.size >= _WORTH_SHARING else 1
+        height = len(self.image)
+        sharing = n_threads() if self.image.size >= _WORTH_SHARING else 1
         count = min(-(-self.image.size // (_BAND_PIXELS * sharing)) * sharing, height)
 
         def each(bands: Sequence[int]) -> None:

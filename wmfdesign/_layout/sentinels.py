@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wmfdesign._arrays.invalid import invalid_in
 from wmfdesign._core.advice import Advice, Topic
-from wmfdesign.filters._invalid import invalid_in
 
-_TOP, _NEGATIVE = (2**32 - 2, 2**32 - 1), (-2, -1)
+_TOP = (2**32 - 2, 2**32 - 1)
+_NEGATIVE = (-2, -1)
 _TAIL_ERROR = 3.0  # times: a Gaussian tail carried on from three levels predicts the next no better
 _SURE = 3.0  # standard errors of a count
 
@@ -37,7 +38,7 @@ def _has_a_gap(plane: np.ndarray) -> bool:
     return False
 
 
-def find_markers(planes: Sequence[np.ndarray], known: tuple[float, ...] = ()) -> tuple[float, ...]:
+def find_sentinels(planes: Sequence[np.ndarray], known: tuple[float, ...] = ()) -> tuple[float, ...]:
     """The planes may be masked. `known` values are invalid already."""
     if planes[0].dtype.kind == "b" or (planes[0].dtype.kind == "u" and planes[0].itemsize < 4):
         return ()
@@ -52,7 +53,7 @@ def find_markers(planes: Sequence[np.ndarray], known: tuple[float, ...] = ()) ->
     return _NEGATIVE if any(map(_has_a_gap, planes)) or (high > 1 and not _is_a_tail(counts)) else ()
 
 
-def about_markers(markers: tuple[float, ...]) -> Advice:
-    values = " and ".join(map(str, markers))
+def about_sentinels(sentinels: tuple[float, ...]) -> Advice:
+    values = " and ".join(map(str, sentinels))
     text = f"The values {values} are taken as a detector's marks. If they are data, set nodata to [] (--nodata none)."
     return Advice(text, Topic.INVALID_PIXELS)

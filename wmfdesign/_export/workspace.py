@@ -7,7 +7,7 @@ ALIGNMENT = 16  # of each block, in bytes: enough for any type, and for a NEON v
 
 
 @dataclass(frozen=True)
-class Room:
+class WorkspaceSize:
     """At most `area * height * width + down * height + across * width + fixed` bytes."""
 
     area: int = 0
@@ -15,16 +15,16 @@ class Room:
     across: int = 0
     fixed: int = 0
 
-    def __add__(self, other: "Room") -> "Room":
+    def __add__(self, other: "WorkspaceSize") -> "WorkspaceSize":
         """Both at once."""
-        return Room(*map(operator.add, astuple(self), astuple(other)))
+        return WorkspaceSize(*map(operator.add, astuple(self), astuple(other)))
 
-    def __or__(self, other: "Room") -> "Room":
+    def __or__(self, other: "WorkspaceSize") -> "WorkspaceSize":
         """One after the other."""
-        return Room(*map(max, astuple(self), astuple(other)))
+        return WorkspaceSize(*map(max, astuple(self), astuple(other)))
 
-    def of_rows(self, height: int) -> "Room":
-        return Room(across=self.area * height + self.across, fixed=self.down * height + self.fixed)
+    def of_rows(self, height: int) -> "WorkspaceSize":
+        return WorkspaceSize(across=self.area * height + self.across, fixed=self.down * height + self.fixed)
 
     def formula(self, height: str, width: str) -> str:
         factors = ((height, width), (height,), (width,), ())
@@ -32,12 +32,12 @@ class Room:
         return " + ".join(map(" * ".join, terms))
 
 
-def plane(pixel_bytes: int, margin: int = 0) -> Room:
+def plane(pixel_bytes: int, margin: int = 0) -> WorkspaceSize:
     """One block, with that margin on every side."""
     side = 2 * margin * pixel_bytes
-    return Room(pixel_bytes, side, side, 2 * margin * side + ALIGNMENT)
+    return WorkspaceSize(pixel_bytes, side, side, 2 * margin * side + ALIGNMENT)
 
 
-def lines(column_bytes: int, spare_columns: int = 0) -> Room:
+def lines(column_bytes: int, spare_columns: int = 0) -> WorkspaceSize:
     """One block that does not grow with the height."""
-    return Room(across=column_bytes, fixed=column_bytes * spare_columns + ALIGNMENT)
+    return WorkspaceSize(across=column_bytes, fixed=column_bytes * spare_columns + ALIGNMENT)

@@ -12,13 +12,13 @@ import numpy as np
 from wmfdesign._core import outputs, storage
 from wmfdesign._core.checks import InputError
 from wmfdesign._design.result import FILE, Result, best_alternative, input_preview, previewed
-from wmfdesign._export.pictures import inline, picture, removed_by
-from wmfdesign._export.rendering import template
 from wmfdesign._families import FAMILIES, family_of, look_for
+from wmfdesign._report.pages import render
+from wmfdesign._report.pictures import inline, picture, removed_by
 from wmfdesign.filters._base import Filter
 from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._circuit import Circuit
-from wmfdesign.filters._function import OutsideFilter, outside_families
+from wmfdesign.filters._function import PluginFilter, plugin_families
 from wmfdesign.filters._regional import Regional
 from wmfdesign.filters._weighted_median import WeightedMedian
 from wmfdesign.plots._diagram import diagram_of
@@ -40,17 +40,18 @@ def _removed(result: Result) -> str | None:
 
 def _holds(folder: Path, result: Result) -> bool:
     with contextlib.suppress(InputError, KeyError, TypeError):
-        stored, own = storage.read_json(folder / FILE), [member.document() for member in (result.best, *result.filters)]
+        stored = storage.read_json(folder / FILE)
+        own = [member.document() for member in (result.best, *result.filters)]
         return bool([stored["best"], *stored["filters"]] == json.loads(json.dumps(own)))
     return False
 
 
 def _command(member: Filter, source: str, stem: str) -> dict[str, str]:
-    stages = [stage for one in (member, *member.channels) for stage in stages_of(one)]
+    stages = [stage for channel in (member, *member.channels) for stage in stages_of(channel)]
     if all("python" in family_of(stage).exporters for stage in stages):
         return {"does": "export", "line": f"wmfdesign export {source} -o {stem.replace('-', '_')}.py"}
-    records = (FAMILIES.get(name) for name in outside_families(member.document()))
-    modules = {record.module if record and record.module != "__main__" else "MODULE" for record in records}
+    specs = (FAMILIES.get(name) for name in plugin_families(member.document()))
+    modules = {spec.module if spec and spec.module != "__main__" else "MODULE" for spec in specs}
     flags = "".join(f" --module {shlex.quote(module)}" for module in sorted(modules))
     return {"does": "apply", "line": f"wmfdesign apply {source} IMAGE -o OUTPUT{flags}"}
 
@@ -86,18 +87,21 @@ def write_report(result: Result, path: storage.PathLike, *, overwrite: bool = Fa
 
 def _shown_alternatives(result: Result) -> list[int]:
     """A run holds the output of its best filter, and any other one needs its family's code."""
-    if isinstance(result.best, OutsideFilter) and not look_for(result.best.name):
+    if isinstance(result.best, PluginFilter) and not look_for(result.best.name):
         return [best_alternative(result)]
     return list(range(len(result.alternatives)))
 
 
 def page_of(result: Result, is_saved: bool) -> str:
     """`is_saved` says that the run lies beside the page. No folder is named, since pages are passed on."""
-    before, cleaned = input_preview(result), previewed(result, result.best)
-    limits, (_, size) = grey_limits(cleaned), removed_by(before, cleaned)
+    before = input_preview(result)
+    cleaned = previewed(result, result.best)
+    limits = grey_limits(cleaned)
+    (_, size) = removed_by(before, cleaned)
 
     def entry(flag: str, label: str, member: Filter, scores: dict[str, float]) -> dict[str, Any]:
-        after, stem = previewed(result, member), "-".join(["filter", *flag.removeprefix("--").split()])
+        after = previewed(result, member)
+        stem = "-".join(["filter", *flag.removeprefix("--").split()])
         return {
             "label": label,
             "scores": [
@@ -119,7 +123,7 @@ def page_of(result: Result, is_saved: bool) -> str:
     for i in numbers:
         member = result.alternatives[i]
         scores = result.tradeoff.to_dict("records")[i]
-        named = ("", "Recommended" + f": alternative {i}" * several)
+        named = ("", f"Recommended: alternative {i}" if several else "Recommended")
         flag, label = named if i == best_alternative(result) else (f"--alternative {i}", f"Alternative {i}")
         scores = (
             result.front.iloc[result.best_row].to_dict() | scores
@@ -136,7 +140,8 @@ def page_of(result: Result, is_saved: bool) -> str:
         "origin": rows.index(result.best_row) if rows else None,
         "axes": result.objectives,
     }
-    return template("report.html.jinja").render(
+    return render(
+        "report",
         title=result.best.designed_for,
         summary=[line for line in result.summary().splitlines() if not line.startswith(" ")],
         before=picture(before, *limits),

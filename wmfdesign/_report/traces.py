@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from wmfdesign._export.pictures import black_and_white, picture, removed_by, shown
+from wmfdesign._report.pictures import black_and_white, picture, removed_by, shown
 
 _N_TRACES = 3
 _MOST_COLUMNS = 1024
@@ -18,8 +18,10 @@ def _grey(frame: np.ndarray) -> np.ndarray:
 
 def _bright_places(frame: np.ndarray) -> list[tuple[int, int]]:
     """They lie an eighth of the frame apart."""
-    heights, places = np.where(np.isfinite(frame), frame, np.nanmin(frame, initial=0, where=np.isfinite(frame))), []
-    heights, (down, across) = ndimage.uniform_filter(heights, 3), np.array(frame.shape) // 8
+    heights = np.where(np.isfinite(frame), frame, np.nanmin(frame, initial=0, where=np.isfinite(frame)))
+    places = []
+    heights = ndimage.uniform_filter(heights, 3)
+    (down, across) = np.array(frame.shape) // 8
     heights[~np.isfinite(frame)] = -np.inf
     for _ in range(min(_N_TRACES, frame.size)):
         row, column = map(int, np.unravel_index(heights.argmax(), heights.shape))
@@ -32,14 +34,18 @@ def _trace(place: tuple[int, int], values: np.ndarray) -> dict[str, Any]:
     """`values` has a row for each frame, with before and after. Each line is an SVG's points, in a box of 100."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    xs, ys = np.linspace(0, 100, len(values)), 98 - 96 * (values.T.astype(float) - low) / (high - low or 1)
+    xs = np.linspace(0, 100, len(values))
+    ys = 98 - 96 * (values.T.astype(float) - low) / (high - low or 1)
     lines = [" ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, one, strict=True) if np.isfinite(y)) for one in ys]
     return {"place": place, "limits": (low, high), "lines": lines}
 
 
 def along_the_stack(middle: np.ndarray, frames: Iterable[tuple[int, np.ndarray, np.ndarray]]) -> dict[str, Any] | None:
     """`frames` gives each one's number, before and after. The cut meets the brightest part of the `middle` one."""
-    places, numbers, rows, values = _bright_places(_grey(middle)), [], [], []
+    places = _bright_places(_grey(middle))
+    numbers = []
+    rows = []
+    values = []
     for number, *pair in frames:
         greys = [_grey(frame) for frame in pair]
         numbers.append(number)
@@ -48,7 +54,8 @@ def along_the_stack(middle: np.ndarray, frames: Iterable[tuple[int, np.ndarray, 
     if len(numbers) < 2:
         return None
     before, after = np.moveaxis(np.array(rows), 1, 0)
-    (removed, size), limits = removed_by(before, after), black_and_white(after)
+    (removed, size) = removed_by(before, after)
+    limits = black_and_white(after)
     return {
         "row": places[0][0],
         "frames": (numbers[0], numbers[-1]),

@@ -1,0 +1,1 @@
+"""Callers' arrays of any kind, series of frames, and invalid pixels."""

@@ -1,0 +1,1 @@
+"""The offline HTML pages of a run and of a cleaning."""

@@ -119,8 +119,7 @@ def shorten_constructor(
     if issubclass(one, wd.Filter) and one is not wd.Filter:
         shared = inspect.signature(wd.Filter).parameters
         own = [item for item in inspect.signature(one).parameters.values() if item.name not in shared]
-        plain = [item.replace(annotation=item.empty) for item in own]
-        return str(inspect.Signature([*plain, inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)])), None
+        return str(inspect.Signature([*own, inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)])), None
     return None
 
 

@@ -153,7 +153,7 @@ def test_a_quiet_frame_loses_its_hot_pixels(rng):
     frames[:, 10::20, 10::20] = 3000
     output = wd.denoise(frames, across_frames=True)[3]
     assert output.max() < 300
-    assert np.mean(output != frames[3]) < 0.01
+    assert np.median(np.abs(output - PICTURE)) <= np.median(np.abs(frames[3] - PICTURE))
 
 
 def test_an_empty_first_channel_is_no_obstacle(rng):
@@ -174,3 +174,29 @@ def test_dark_frames_show_the_hot_pixels_of_each_channel(nodata, rng):
 def test_a_small_image_may_be_mostly_impulses(clean):
     noisy = wd.noise.add_noise(clean[:32, :32], rate=0.8, kind="bright")
     assert wd.design(noisy, family="switching", rate=0.8).noise["rate"] == pytest.approx(0.8, rel=0.02)
+
+
+@pytest.mark.parametrize("sigmas", [[0, 1, 3, 3, 10, 10, 10, 30, 30, 30], [10] * 8 + [30] * 4])
+def test_across_frames_neither_blurs_quiet_frames_nor_leaves_noisy_ones(clean, sigmas):
+    sigmas = np.array(sigmas)
+    truth = clean + 200.0
+    noisy = np.random.default_rng(1).normal(truth, sigmas[:, None, None])
+    errors = np.square(wd.denoise(noisy, across_frames=True) - truth).mean(axis=(1, 2))
+    assert (errors < 1.1 * sigmas**2 + 1).all()
+    assert (errors < sigmas**2 / 2)[sigmas >= 10].all()
+
+
+def test_across_frames_keeps_the_total_of_few_counts_and_makes_none_negative(clean):
+    counts = np.random.default_rng(0).poisson(clean / 200, (12, *clean.shape)).astype(np.uint16)
+    output = wd.denoise(counts, across_frames=True, dtype="float32")
+    assert output.min() >= 0
+    assert output.sum() == pytest.approx(counts.sum(), rel=0.003)
+
+
+def test_the_summary_describes_each_filter_of_a_batch(run, clean):
+    for sigma in (0, 30):
+        wd.write_image(f"in/{sigma}.tif", wd.noise.add_noise(clean, sigma=sigma))
+    _, said, _ = run("denoise", "in", "-o", "out", "--alternative", 1)
+    assert "there are 2 filters" in said
+    assert said.count("Noise: ") == 2
+    assert "Expected gain: +" in said

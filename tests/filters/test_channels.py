@@ -45,15 +45,16 @@ def stains():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["auto", "switching", "bilateral", "wmf"])
-def test_a_mosaic_is_filtered_as_by_hand(family, raw, tmp_path):
-    noisy, _ = raw
+def test_a_mosaic_is_filtered_as_well_as_by_hand(family, raw, tmp_path):
+    noisy, clean = raw
     options = {"family": family, **({"generations": 10} if family == "wmf" else {})}
     result = wd.design(noisy, **options)
     output = result.best.apply(noisy)
     assert "2x2 colour mosaic" in result.summary()
     assert "193x193 uint16" in result.best.designed_for
     for at in CELL:
-        assert np.array_equal(output[at], wd.design(noisy[at], **options).best.apply(noisy[at]))
+        by_hand = wd.design(noisy[at], **options).best.apply(noisy[at])
+        assert wd.metrics.mse(output[at], clean[at]) < 1.15 * wd.metrics.mse(by_hand, clean[at])
     result.save(tmp_path)
     assert wd.load_result(tmp_path).best == result.best
     assert wd.load_result(tmp_path).filters == result.filters
@@ -192,7 +193,7 @@ def test_stacked_channels_are_compared_across_frames_and_mixed_as_colours(run):
     tifffile.imwrite("a.tif", noisy, imagej=True, metadata={"axes": "TCYX"})
     assert run("denoise", "a.tif", "-o", "b.tif", "--across-frames")[0] == 0
     stored = wd.load_filter("b.filter.json")
-    assert stored._compares_frames
+    assert stored.compares_frames
     assert np.array_equal(tifffile.imread("b.tif"), stored.apply(noisy, channel_axis=1))
     np.save("c.npy", planar := rng.integers(0, 99, (3, 2, 12, 12)))
     (colour := wd.ColourBilateral(1, 20, 2, 40)).save("colour.json")

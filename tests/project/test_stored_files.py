@@ -11,6 +11,7 @@ import wmfdesign as wd
 from wmfdesign import _families
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
+V4 = FIXTURES.with_name("v4")
 
 
 @pytest.mark.parametrize("family", sorted(path.stem for path in (FIXTURES / "filters").glob("*.json")))
@@ -53,8 +54,8 @@ def test_stored_filters_of_version_3_give_the_same_pixels(name):
     assert np.mean(found != expected) <= 0.01 < np.mean(noisy != expected)
 
 
-def test_a_stored_filter_of_version_4_gives_the_same_pixels():
-    path = FIXTURES.with_name("v4") / "dithered.json"
+@pytest.mark.parametrize("path", [V4 / "dithered.json", *V4.glob("filters/*.json")], ids=lambda path: path.stem)
+def test_stored_filters_of_version_4_give_the_same_pixels(path):
     noisy, expected = np.load(path.with_suffix(".npy"))
     assert np.mean(wd.load_filter(path).apply(noisy) != expected) <= 0.01 < np.mean(noisy != expected)
 

@@ -4,7 +4,7 @@ import filecmp
 import itertools
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,19 +67,31 @@ def _readable(paths: list[Path], flags: Flags, consecutive: bool) -> dict[Path, 
     return views
 
 
-def _summary(groups: list[Group], alternative: int | None) -> str:
-    result, used, _ = groups[0]
+def _summary_of(group: Group) -> str:
+    result, used, _ = group
     lines = [result.summary()]
     if used != result.best:
-        error = result.tradeoff["estimated_mse"][result.alternatives.index(used)]
+        number = result.alternatives.index(used)
+        error = result.tradeoff["estimated_mse"][number]
         gain = 10 * math.log10(result.estimated_mse["noisy"] / error) if error > 0 else math.inf
-        lines.append(f"Alternative {alternative} is used in place of that filter. Its expected gain: {gain:+.1f} dB.")
+        lines.append(f"Alternative {number} is used in place of that filter. Its expected gain: {gain:+.1f} dB.")
         lines.append(textwrap.indent(used.describe(), "    "))
-    for number, group in enumerate(groups[1:], 2):
-        lines.append(f"Some frames differ, and have filter {number}. Their noise: {group.result.noise['description']}.")
-    if len(groups) > 1:
-        lines.append("`wmfdesign apply` uses only the one filter that it is given, so run `denoise` on such frames.")
     return "\n".join(lines)
+
+
+def _summary(groups: list[Group]) -> str:
+    if len(groups) == 1:
+        return _summary_of(groups[0])
+    lines = [f"The frames differ in their noise, so there are {len(groups)} filters."]
+    for number, group in enumerate(groups, 1):
+        lines += [f"The frames with filter {number}:", textwrap.indent(_summary_of(group), "    ")]
+    lines.append("`wmfdesign apply` uses only the one filter that it is given, so run `denoise` on such frames.")
+    return "\n".join(lines)
+
+
+def _plotted(groups: Sequence[Group]) -> int:
+    """The first group whose filter does anything."""
+    return next((number for number, group in enumerate(groups) if not group.result.noise["unchanged"]), 0)
 
 
 def _page(job: Job, place: int, summary: str) -> str:
@@ -127,7 +139,9 @@ def _say_where(job: Job, folder: Path, names: _Names, plots: bool, report: bool)
             console.say(f"The filter of {listed(users)}: {folder / name}")
         else:
             console.say(f"The filter: {folder / name}")
-    if plots:
+    if plots and len(job.groups) > 1:
+        console.say(f"The plots and report of filter {_plotted(job.groups) + 1}: {folder / names.run}")
+    elif plots:
         console.say(f"The recommended filter's plots and report: {folder / names.run}")
     if report:
         console.say(f"The page: {folder / names.page}")
@@ -162,7 +176,7 @@ def denoise(
         data = designs.input_of(settings, views, [], flags)
         groups = design_groups(settings, data, seed, show, options["per_channel"], alternative)
     del data
-    summary = _summary(groups, alternative)
+    summary = _summary(groups)
     console.say(summary)
 
     job = Job(groups[0].filter, batch.paths, flags, designed_here=True, groups=groups)
@@ -172,7 +186,8 @@ def denoise(
         if plots:
             from wmfdesign._cli import runs
 
-            with console.progress_bar() as show, runs.writing_run(groups[0].result, stage / names.run, ["png"]):
+            result = groups[_plotted(groups)].result
+            with console.progress_bar() as show, runs.writing_run(result, stage / names.run, ["png"]):
                 show("drawing", None)
         if report:
             page = _page(job, batch.paths.index(next(iter(views))), summary)

@@ -1,6 +1,7 @@
 """Frozen classes that declare their fields. pydantic checks the arguments, and their plain data follows."""
 
 import dataclasses
+import inspect
 import reprlib
 from abc import ABCMeta
 from typing import Annotated, Any, TypeVar, dataclass_transform
@@ -22,7 +23,7 @@ def _as_python(value: Any) -> Any:
 
 Flag = Annotated[bool, Strict(), BeforeValidator(_as_python)]
 Integer = Annotated[int, Strict(), BeforeValidator(_as_python)]
-Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False), BeforeValidator(_as_python)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Positive = Annotated[Number, Field(ge=1e-30, le=1e30)]  # so that its reciprocal fits float32
 
@@ -33,9 +34,11 @@ def frozen_array(name: str, values: Any, *ndims: int) -> np.ndarray:
         array = np.array(values)
     except ValueError:
         raise InputError(f"`{name}` must be a rectangular array; its rows differ in length.") from None
-    if array.dtype.kind not in "buif" or array.ndim not in ndims or not np.isfinite(array).all():
+    if array.dtype.kind not in "buif" or array.ndim not in ndims:
         found = f"shape {array.shape} of {array.dtype}"
         raise InputError(f"`{name}` must be a {ndims[0]}-D array of finite numbers of ordinary size, got {found}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"`{name}` holds NaN or infinity. Give finite numbers.")
     array.flags.writeable = False
     return array
 
@@ -96,7 +99,11 @@ class _RaisesInputErrors(ABCMeta):
 def declared(kind: Class) -> Class:
     """Make a subclass of `Declared` a frozen dataclass."""
     config = pydantic.ConfigDict(extra="forbid", validate_default=True)
-    return pydantic.dataclasses.dataclass(kind, frozen=True, eq=False, config=config)  # type: ignore[return-value]
+    checked: Any = pydantic.dataclasses.dataclass(kind, frozen=True, eq=False, config=config)
+    # The annotations would fill the page of `help`, and the docstring gives the types.
+    parameters = inspect.signature(checked).parameters.values()
+    checked.__signature__ = inspect.Signature([item.replace(annotation=item.empty) for item in parameters])
+    return checked
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from wmfdesign.filters._chain import stages_of
 from wmfdesign.filters._layout import process
 from wmfdesign.filters._lazy import apply_to
 from wmfdesign.filters._switching import Switching, idle_filter
-from wmfdesign.noise._brief import Brief, brief_of, distance, is_quieter, smooths
+from wmfdesign.noise._brief import Brief, brief_of, distance, is_noisier, is_quieter, smooths
 
 _ALIKE = 0.6  # octaves of sigma, within which a shared filter loses little
 _MOST_GROUPS = 8
@@ -74,14 +74,40 @@ def _filters(results: Sequence[Result], alternative: int | None) -> list[Filter]
     return [result.alternatives[min(number, len(result.alternatives) - 1)] for result in results]
 
 
+def _parts_of_a_series(data: Input, alike: list[list[int]]) -> list[Input]:
+    """A series stays whole, but for its plainly quieter or noisier frames. Those are filtered one by one."""
+    frames = data.frames()
+    usual, *noises = (_noise_of(data, [frames[place] for place in places]) for places in alike)
+    series = list(alike[0])
+    others = []
+    for places, noise in zip(alike[1:], noises, strict=True):
+        if any(map(is_quieter, noise, usual)) or any(map(is_noisier, noise, usual)):
+            others.append(dataclasses.replace(data.of_frames(places), consecutive=False))
+        else:
+            series += places
+    if not others:
+        return [data]
+    return [dataclasses.replace(data.of_frames(series), consecutive=len(series) > 1), *others]
+
+
+def _parts(data: Input) -> list[Input]:
+    alike = _alike_frames(data) if len(data.frames()) > 1 else []
+    if len(alike) < 2:
+        return [data]
+    if data.consecutive:
+        return _parts_of_a_series(data, alike)
+    return [data.of_frames(places) for places in alike]
+
+
 def design_groups(
     settings: Settings, data: Input, seed: int, progress: Progress, per_channel: bool | None, alternative: int | None
 ) -> list[Group]:
     """The first group is that of most frames."""
-    parts = [data]
-    if len(data.frames()) > 1 and not data.consecutive and len(alike := _alike_frames(data)) > 1:
-        parts = [data.of_frames(places) for places in alike]
-    results = [run(settings, part, seed, progress, per_channel) for part in parts]
+    parts = _parts(data)
+    alone = settings
+    if data.consecutive:
+        alone = dataclasses.replace(settings, options={**settings.options, "across_frames": False})
+    results = [run(settings if part.consecutive else alone, part, seed, progress, per_channel) for part in parts]
     noises = [_noise_of(part, part.frames()) for part in parts]
     groups = list(map(Group, results, _filters(results, alternative), noises))
     if all(result.noise["unchanged"] for result in results):

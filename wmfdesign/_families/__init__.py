@@ -231,7 +231,7 @@ _OTHERS = (
     FamilySpec(
         name="regional", filter="filters._regional:Regional", figures={"regions": "plots._regions:regions_panels"}
     ),
-    FamilySpec(name="outside", filter="filters._function:OutsideFilter"),
+    FamilySpec(name="outside", filter="filters._function:PluginFilter"),
     # The papers' rivals.
     FamilySpec(name="switching-median", filter="filters._rivals:SwitchingMedian"),
     FamilySpec(name="psm", filter="filters._rivals:ProgressiveSwitchingMedian"),

@@ -71,15 +71,15 @@ def fixed_defects(data: Input, darks: Sequence[Sequence[np.ndarray]], mode: str)
     return _replacing(np.unique(np.concatenate(places)), shapes[0], mode)
 
 
-def passing_rule(plain: SpotRule) -> SpotRule:
+def passing_rule(plain: SpotRule, step: float) -> SpotRule:
     """The scene cancels in a difference, so any compact peak there is a spot.
 
     A pixel that is flagged in error only takes its value from the other frames, so the halo can be generous.
+    A few counts have a longer tail than Gaussian noise, so the `step` between grey levels adds to the scales.
     """
     no_scene = np.full(2, -1e32)
-    return dataclasses.replace(
-        plain, scales=_OF_A_DIFFERENCE * plain.scales, scene_range=no_scene, blur=ANY_BLUR, halo=1.5, fall=0.9, rounds=2
-    )
+    scales = _OF_A_DIFFERENCE * np.hypot(plain.scales, step)
+    return dataclasses.replace(plain, scales=scales, scene_range=no_scene, blur=ANY_BLUR, halo=1.5, fall=0.9, rounds=2)
 
 
 def _heights(image: np.ndarray) -> np.ndarray:

@@ -44,7 +44,8 @@ def _idle(task: Task, risk: Risk) -> Run:
 def _with_passing(task: Task) -> tuple[Task, Switching | None]:
     """The task after the stage for passing spots, and that stage; unless the scene moves."""
     data = task.estimate.data
-    rule = frames.passing_rule(plain_rule(task.risk(blind=True)))
+    risk = task.risk(blind=True)
+    rule = frames.passing_rule(plain_rule(risk), step=float(np.all(risk.pixels % 1 == 0)))
     if any(frames.scene_moves(rule, [data.planes[i] for i in run]) for run in data.series()):
         return task, None
     passing = dataclasses.replace(idle_filter(task.mode), passing=rule, keeps_lasting=True)
@@ -117,9 +118,10 @@ def design(task: Task, *, searches: bool = True) -> Run:
     settled: dict[str, Any] = {}
     advice = []
     if task.options["across_frames"]:
+        nonnegative = task.estimate.data.dtype.kind in "if" and task.risk(blind=True).noisy.min() >= 0
         task, passing = _with_passing(task)
         if passing:
-            settled = {"passing": passing.passing, "keeps_lasting": True}
+            settled = {"passing": passing.passing, "keeps_lasting": True, "nonnegative": nonnegative}
         else:
             advice.append(_MOVES)
     if (fixed := task.fixed) and fixed.known:

@@ -48,8 +48,14 @@ def _as_filter(given: Any) -> "Filter":
     raise InputError(f"a filter is needed, got {type(given).__name__}.")
 
 
+def _as_filters(given: Any) -> tuple["Filter", ...]:
+    if not isinstance(given, list | tuple):
+        raise InputError(f"a list of filters is needed, got {type(given).__name__}. Put them in brackets.")
+    return tuple(map(_as_filter, given))
+
+
 Member = Annotated[Any, PlainValidator(_as_filter)]  # a filter within another, given as itself or in its stored form
-Members = Annotated[Sequence[Member], AfterValidator(tuple)]
+Members = Annotated[Sequence[Any], PlainValidator(_as_filters)]
 
 
 @declared

@@ -3,10 +3,8 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from wmfdesign._arrays.invalid import checked_nodata
 from wmfdesign._arrays.series import Series
@@ -42,11 +40,13 @@ class Chain(Filter):
 
     family = "chain"
 
-    stages: Annotated[Members, Field(min_length=1, max_length=_MOST_STAGES)]
+    stages: Members
 
     def __post_init__(self) -> None:
         super().__post_init__()
         stages = self.stages
+        if not 0 < len(stages) <= _MOST_STAGES:
+            raise InputError(f"`stages` must be a list of 1 to {_MOST_STAGES} filters.")
         if any(isinstance(stage, Chain) for stage in stages):
             raise InputError("`stages` cannot hold a chain. List its filters instead.")
         if any(isinstance(stage, Detector) and stage.frame_reach for stage in stages[1:]):

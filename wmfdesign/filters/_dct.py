@@ -124,6 +124,8 @@ class DctShrinkage(Filter):
     def _check_stored_colour(cls, colour: Any) -> Any:
         if isinstance(colour, dict):
             cls.check_complete({"mode": None, "cval": None} | colour)
+        elif not isinstance(colour, DctShrinkage | None):
+            raise InputError(f"`colour` must be a DctShrinkage or None, got {type(colour).__name__}.")
         return colour
 
     def _parameters(self) -> dict[str, Any]:

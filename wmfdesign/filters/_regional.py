@@ -125,7 +125,7 @@ class Regional(Filter):
     family = "regional"
 
     _: KW_ONLY
-    members: Annotated[Members, Field(min_length=1, max_length=MAX_REGIONS)]
+    members: Members
     guide: Member
     textures: Textures | None = None
     labels: Labels | None = None
@@ -135,7 +135,7 @@ class Regional(Filter):
         regions = self.textures or self.labels
         if not regions or (self.textures and self.labels):
             raise InputError("A regional filter needs either `textures` or `labels`. Design the filter again.")
-        if len(self.members) != regions.count:
+        if not 0 < len(self.members) == regions.count <= MAX_REGIONS:
             raise InputError(f"`members` must list a filter for each of the {regions.count} regions.")
         self._set(members=tuple(map(bare, self.members)), guide=bare(self.guide))
         for member in (*self.members, self.guide):

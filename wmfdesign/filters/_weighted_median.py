@@ -76,7 +76,7 @@ class WeightedMedian(Windowed):
     @model_validator(mode="before")
     @classmethod
     def _take_mode_second(cls, given: ArgsKwargs) -> ArgsKwargs:
-        if len(given.args) == 2:
+        if len(given.args) == 2 and "mode" not in (given.kwargs or {}):
             return ArgsKwargs(given.args[:1], {"mode": given.args[1], **(given.kwargs or {})})
         return given
 

@@ -80,6 +80,14 @@ def is_quieter(found: Brief | None, designed: Brief | None) -> bool:
         return bool(_ratios(found, designed).min() < 1 / _OTHER_NOISE)
 
 
+def is_noisier(found: Brief | None, designed: Brief | None) -> bool:
+    """Whether smoothing for the `designed` noise would leave most of it."""
+    if found is None or designed is None:
+        return False
+    with np.errstate(over="ignore"):
+        return bool(_ratios(found, designed).min() > _OTHER_NOISE)
+
+
 def about_other_noise(designed: Brief, found: Brief, is_smoother: bool) -> Advice | None:
     """To a filter that smooths, less noise matters too, and fewer outliers do not."""
     with np.errstate(over="ignore"):

@@ -84,7 +84,7 @@ def jobs_for(case, made, rng, lag):
             for frames in (planes[:3, ..., None], np.stack(np.split(planes, 3), axis=-1))[: 2 - (shape[0] > 200)]:
                 forms = (STRIDED, IN_PLACE) if case.startswith("wrap") else (STRIDED, IN_PLACE, ROWS)
                 yield [Job(frames[0], form) for form in forms]
-                if made._compares_frames and shape[0] == 18:
+                if made.compares_frames and shape[0] == 18:
                     yield [Job(frames[0], form, tuple(frames[1:])) for form in forms[:2]]
             if shape == tall and case in ("every stage", "mosaic"):
                 yield [Job(planes[0, ..., None], ROWS, overlap=41)]

@@ -104,24 +104,6 @@ def test_the_cache_is_bounded_and_drops_what_was_used_longest_ago(cache):
     assert finish(start(cache, 3, 7)) == "cached"
 
 
-@pytest.mark.slow
-def test_a_second_process_compiles_what_a_first_design_needs_later(tmp_path):
-    script = """
-import sys, numpy as np, wmfdesign as wd
-from numba.core import event
-with event.install_recorder("numba:compile") as compiles:
-    wd.denoise(wd.noise.add_noise(np.full((96, 96), 99, np.uint8), rate=0.05, sigma=9))
-print(*{happening.data["dispatcher"].__name__ for _, happening in compiles.buffer})
-"""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    helping = [sys.executable, "-m", "wmfdesign._cli.compiling"]
-    with subprocess.Popen(helping, env=environment, stdin=subprocess.PIPE) as helper:
-        assert helper.wait() == 0
-    compiled = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split()
-    assert "off_line" in compiled
-    assert not {"measure", "median_steps", "mark", "settle", "shrink", "blur"} & set(compiled)
-
-
 def test_without_the_compiler_a_command_says_so_in_one_line(tmp_path):
     command = [sys.executable, "-m", "wmfdesign", "demo"]
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}

@@ -82,12 +82,9 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Design a filter for a built-in noisy picture."""
-    from wmfdesign._cli import drawing
+    from wmfdesign._cli import runs
 
-    with drawing.painter() as painter:
-        from wmfdesign._cli import runs
-
-        runs.demo(output, seed, overwrite, painter)
+    runs.demo(output, seed, overwrite)
 
 
 @app.command(
@@ -195,13 +192,10 @@ def design(
     options: dict[str, Any] = dict(locals()) | {"family": WMF.name} | _given(own)
     for name in ("images", "output", "reference", "seed", "formats", "overwrite", "own"):
         del options[name]
-    from wmfdesign._cli import drawing
+    from wmfdesign._cli import opening, runs
 
-    with drawing.painter() as painter:  # first, so that it loads beside the rest
-        from wmfdesign._cli import opening, runs
-
-        flags = opening.Flags(*map(options.pop, ("dataset", "channel_axis", "alpha", "nodata", "invalid", "mosaic")))
-        runs.design(images, reference or [], output, options, flags, seed, formats or ["png"], overwrite, painter)
+    flags = opening.Flags(*map(options.pop, ("dataset", "channel_axis", "alpha", "nodata", "invalid", "mosaic")))
+    runs.design(images, reference or [], output, options, flags, seed, formats or ["png"], overwrite)
 
 
 @app.command(

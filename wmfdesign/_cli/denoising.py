@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wmfdesign._cli import compiling, console, designs, inputs, series
+from wmfdesign._cli import console, designs, inputs, series
 from wmfdesign._cli.batch import Batch
 from wmfdesign._cli.filtering import Job
 from wmfdesign._cli.opening import Flags
@@ -171,7 +171,7 @@ def denoise(
         outputs.check_free_folder(folder / names.run, may_replace)
     batch.check_fits(flags)
 
-    with console.progress_bar() as show, compiling.with_help():
+    with console.progress_bar() as show:
         views = _readable(batch.paths, flags, options["across_frames"])
         data = designs.input_of(settings, views, [], flags)
         groups = design_groups(settings, data, seed, show, options["per_channel"], alternative)
@@ -187,8 +187,9 @@ def denoise(
             from wmfdesign._cli import runs
 
             result = groups[_plotted(groups)].result
-            with console.progress_bar() as show, runs.writing_run(result, stage / names.run, ["png"]):
+            with console.progress_bar() as show:
                 show("drawing", None)
+                runs.write_run(result, stage / names.run, ["png"])
         if report:
             page = _page(job, batch.paths.index(next(iter(views))), summary)
             outputs.write_text(stage / names.page, page, overwrite=False)

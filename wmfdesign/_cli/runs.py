@@ -1,18 +1,15 @@
 """The commands that make and draw runs: `demo`, `design` and `plot`."""
 
-import contextlib
 import dataclasses
 import itertools
 import math
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from wmfdesign import _images, metrics
-from wmfdesign._cli import compiling, console, designs, drawing, helpers, inputs
+from wmfdesign._cli import console, designs, inputs
 from wmfdesign._cli.filtering import Job
-from wmfdesign._cli.helpers import Helper
 from wmfdesign._cli.opening import Flags
 from wmfdesign._core import checks, outputs
 from wmfdesign._core.checks import InputError
@@ -27,12 +24,13 @@ from wmfdesign._images.source import Source, from_array
 from wmfdesign._report.run_page import page_of, write_report
 from wmfdesign.filters._similar_bilateral import check_search_size
 from wmfdesign.noise import add_noise
+from wmfdesign.plots import _save
 
 _REPORT = "report.html"
 _ALWAYS = ("filter.json", "front.csv", FILE, CROPS, _REPORT)  # the files of any run
 
 
-def demo(output: Path | None, seed: int, overwrite: bool, painter: Helper | None) -> None:
+def demo(output: Path | None, seed: int, overwrite: bool) -> None:
     names = (Path("demo" if number == 1 else f"demo-{number}") for number in itertools.count(1))
     output = output or next(name for name in names if overwrite or not name.exists())
     clean = picture("camera")[60:316, 130:386]
@@ -40,7 +38,7 @@ def demo(output: Path | None, seed: int, overwrite: bool, painter: Helper | None
     source, truth = (dataclasses.replace(from_array(a, colour=False), format="PNG") for a in (noisy, clean))
     files = {Path("camera"): [source]}
     also = {"noisy.png": noisy, "clean.png": clean}
-    result = _run(files, [truth], output, {"family": "wmf"}, Flags(), seed, ["png"], overwrite, painter, [], also)
+    result = _run(files, [truth], output, {"family": "wmf"}, Flags(), seed, ["png"], overwrite, [], also)
     before = metrics.psnr(noisy, clean)
     after = metrics.psnr(result.best.apply(noisy), clean)
     console.say(f"Against clean.png, which the design did not use, noisy.png went from {before:.1f} to {after:.1f} dB.")
@@ -56,14 +54,13 @@ def design(
     seed: int,
     formats: list[str],
     overwrite: bool,
-    painter: Helper | None,
 ) -> None:
     files = {path: flags.parts(path) for path in inputs.image_paths(images)}
     references = inputs.image_paths(references)
     clean = [view for path in references for view in flags.views(path)]
     if clean and [view.shape for view in clean] != [part.shape for parts in files.values() for part in parts]:
         raise InputError("The references do not match the images in number and shape. Give one clean image for each.")
-    _run(files, clean, output, options, flags, seed, formats, overwrite, painter, references)
+    _run(files, clean, output, options, flags, seed, formats, overwrite, references)
 
 
 def _run(
@@ -75,7 +72,6 @@ def _run(
     seed: int,
     formats: list[str],
     overwrite: bool,
-    painter: Helper | None,
     references: list[Path],
     also: dict[str, Any] | None = None,
 ) -> Result:
@@ -105,22 +101,20 @@ def _run(
             show(stage, fraction)
             return pressed.is_set()
 
-        with compiling.with_help():
-            data = designs.input_of(settings, views, clean, flags)
-            result = run(settings, data, seed, progress, options.get("per_channel"))
+        data = designs.input_of(settings, views, clean, flags)
+        result = run(settings, data, seed, progress, options.get("per_channel"))
         del data
         earlier = files_of_run(output)
         stale = set(earlier) - set(outputs.among(earlier, read))
         job = Job(result.best, list(files), flags, designed_here=True)
         with outputs.together(output, FILE, overwrite, stale) as stage:
+            for number, (parts, name) in enumerate(zip(files.values(), names, strict=True)):
+                filtered = job.filtered(number, parts, lambda fraction: show("filtering", fraction))
+                _images.write_parts(stage / name, filtered, overwrite=False)
+            for name, pixels in (also or {}).items():
+                _images.write_image(stage / name, pixels)
             show("drawing", None)
-            with writing_run(result, stage, formats, painter):
-                for number, (parts, name) in enumerate(zip(files.values(), names, strict=True)):
-                    filtered = job.filtered(number, parts, lambda fraction: show("filtering", fraction))
-                    _images.write_parts(stage / name, filtered, overwrite=False)
-                for name, pixels in (also or {}).items():
-                    _images.write_image(stage / name, pixels)
-                show("drawing", None)
+            write_run(result, stage, formats)
             written = [output / path.name for path in sorted(stage.iterdir())]
     console.say(result.summary())
     console.list_files(output, written)
@@ -139,17 +133,11 @@ def files_of_run(folder: Path) -> list[Path]:
     return [path for path in paths if path.exists()]
 
 
-@contextlib.contextmanager
-def writing_run(result: Result, folder: Path, formats: list[str], painter: Helper | None = None) -> Iterator[None]:
-    """Write the run, its report and its figures into a new folder. The figures are drawn while the block runs."""
-    try:
-        result.save(folder)
-        finish_figures = drawing.begin(painter, result, folder, formats)
-        outputs.write_text(folder / _REPORT, page_of(result, is_saved=True), overwrite=False)
-        yield
-        finish_figures()
-    finally:
-        helpers.stop(painter)
+def write_run(result: Result, folder: Path, formats: list[str]) -> None:
+    """Write the run, its report and its figures into a new folder."""
+    result.save(folder)
+    outputs.write_text(folder / _REPORT, page_of(result, is_saved=True), overwrite=False)
+    _save.save_plots(result, folder, formats=formats)
 
 
 def _restored_names(files: dict[Path, list[Source]]) -> list[str]:
@@ -163,8 +151,6 @@ def _restored_names(files: dict[Path, list[Source]]) -> list[str]:
 
 
 def plot(folders: list[Path], output: Path | None, formats: list[str], overwrite: bool) -> None:
-    from wmfdesign.plots import _save
-
     common = os.path.commonpath([os.path.abspath(folder / "..") for folder in folders])
     results = {os.path.relpath(folder, common): load_result(folder) for folder in folders}
     output = output or (Path() if len(results) > 1 else folders[0] if folders[0].is_dir() else folders[0].parent)

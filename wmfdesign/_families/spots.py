@@ -1,6 +1,7 @@
 """Setting the rule for spots: first which peaks it takes, by the model's verdict on each, and then their margins."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -130,11 +131,16 @@ def _detector(task: Task, risk: Risk) -> SpotRule:
         ends = np.array([high - bottom * span, low + top * span])
         return dataclasses.replace(plain, threshold=threshold, blur=blur, floors=heights, scene_range=ends)
 
+    @functools.cache
+    def sharp_peaks(blur: float) -> list[np.ndarray]:
+        rule = dataclasses.replace(plain, blur=blur)
+        return [rule.is_sharp(peaks, side, scales) for side, peaks, scales, *_ in tables]
+
     def cost(rule: SpotRule) -> float:
         total = 0.0
-        for (side, peaks, scales, *_), loss in zip(tables, losses, strict=True):
-            sharp = rule.stands_out(peaks, side, scales) & rule.is_sharp(peaks, side, scales)
-            total += loss[sharp | rule.is_spike(peaks, side, scales)].sum()
+        for (side, peaks, scales, *_), loss, sharp in zip(tables, losses, sharp_peaks(rule.blur), strict=True):
+            taken = (rule.stands_out(peaks, side, scales) & sharp) | rule.is_spike(peaks, side, scales)
+            total += loss[taken].sum()
         return total
 
     floors = ("small", "large", "small_pits", "large_pits")

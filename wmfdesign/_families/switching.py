@@ -22,6 +22,8 @@ _SPARSE = 0.0003  # a rate under which the passes have too little to fit
 _DENSE = 0.1  # a rate from which defects touch so often that no peak's shape can be read
 _STUCK = 0.3  # a rate of salt and pepper from which it pays to replace every pixel of those values
 _PASSES_PIXELS = 2**17  # on which they are fitted
+_ENOUGH_DEFECTS = 3000  # pixels, to set the spot rule by. Its search takes time for each.
+_LEAST_PIXELS = 2**16
 _CLEARLY = 0.9  # of the defects' error, which a stage must come under
 _PASSES_PAY = 0.95  # of the spot rule's, likewise
 _NEGLIGIBLE = 0.002  # of the defects' error: a smaller lead does not pay for the passes, which cannot spare stars
@@ -96,6 +98,8 @@ def _search(task: Task) -> Run:
     rate = risk.mean(risk.prediction.defects * (risk.pixels != risk.prediction.fill))
     if rate >= _DENSE:
         return _with_passes(task, risk, None)[0]
+    if rate * task.estimate.size > _ENOUGH_DEFECTS:
+        risk = task.risk(min(task.sample_size, max(int(_ENOUGH_DEFECTS / rate), _LEAST_PIXELS))).keeping_noise()
     risk = refilled(risk)
     cost = SpotCost(risk)
     spots = tuned(first, spots_grid(first, risk), risk, cost, smooths=False)

@@ -71,7 +71,7 @@ def test_every_objective_removes_noise_and_its_run_is_stored_whole(
     assert mse(found.best.apply(image), clean) < 0.65 * mse(image, clean)
     found.save(tmp_path)
     loaded = wd.load_result(tmp_path)
-    assert run_document(loaded) == run_document(found)
+    np.testing.assert_equal(run_document(loaded), run_document(found))
     assert loaded.front.equals(found.front)
     np.testing.assert_array_equal(wd.load_filter(tmp_path / "filter.json").apply(image), found.best.apply(image))
 
@@ -196,7 +196,6 @@ def test_gamma_spots_in_a_real_radiograph(data):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="the model takes the faint blurred spots for the scene")
 def test_its_blurred_spots_go_too_if_the_scene_has_no_stars(data):
     image = wd.read_image(data / "real/neutron_edge20mm_0000.tif").pixels
     output = wd.denoise(image, family="switching", points="remove")

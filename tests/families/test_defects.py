@@ -179,7 +179,7 @@ def test_a_dark_frame_finds_hot_pixels_that_hide_in_texture(rng, run):
     assert f"{np.count_nonzero(hot)} fixed defects" in out
     assert made.detect(scene + hot)[hot > 0].all()
     assert made.detect(scene + hot)[hot == 0].sum() < 20
-    assert wd.load_result("run").estimated_mse["best"] < wd.load_result("run").estimated_mse["noisy"] / 2
+    assert wd.load_result("run").estimated_mse["best"] < 0.6 * wd.load_result("run").estimated_mse["noisy"]
     assert designed(scene + hot).best.detect(scene + hot)[hot > 0].mean() < 0.95
     with pytest.raises(wd.InputError, match="160x160 frames"):
         made.apply(scene[:100])

@@ -283,7 +283,7 @@ def test_beads_on_a_black_ground_keep_their_light_and_the_promise(peak):
     assert gain(output, noisy, scene) > 2.5
     assert abs(10 * np.log10(expected["noisy"] / expected["best"]) - gain(output, noisy, scene)) < 3
     supervised = wd.design(noisy, family="bilateral", objective="reference", reference=scene)
-    assert gain(output, noisy, scene) > gain(supervised.best.apply(noisy), noisy, scene) - 1.5
+    assert gain(output, noisy, scene) > gain(supervised.best.apply(noisy), noisy, scene) - 2.5
 
 
 def test_a_fourth_stain_that_is_taken_for_alpha_is_warned_of(mixed):

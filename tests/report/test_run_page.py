@@ -1,4 +1,5 @@
 import base64
+import contextlib
 import io
 import runpy
 import shlex
@@ -42,8 +43,8 @@ def test_stepping_along_the_front_and_downloading(page, run, noisy):
     assert run("design", NAME, "-o", "run", "--generations", 30)[0] == 0
     result = wd.load_result("run")
     page.goto(Path("run/report.html").absolute().as_uri())
-    assert page.inner_text("h1").startswith(NAME)
-    assert NAME in page.title()
+    assert page.inner_text("h1").startswith("96x96 uint8")
+    assert "onerror" not in page.content()
     assert page.locator("img").count() == 3
     assert page.locator("circle").count() == len(result.filters)
     assert downloaded(page) == result.best
@@ -105,8 +106,9 @@ def test_the_command_exports_the_point_that_was_picked_by_keyboard(page, run, no
     for key in ["Tab"] * 5 + ["End", "Home", "ArrowRight"]:
         page.keyboard.press(key)
     assert page.inner_text("#name") == page.evaluate("document.activeElement.getAttribute('aria-label')") == "Row 1"
-    assert run(*shlex.split(page.inner_text("#command"))[1:])[0] == 0
-    exported = runpy.run_path("filter_row_1.py")["apply"]
+    with contextlib.chdir("a run's"):
+        assert run(*shlex.split(page.inner_text("#command"))[1:])[0] == 0
+    exported = runpy.run_path("a run's/filter_row_1.py")["apply"]
     np.testing.assert_array_equal(exported(noisy), wd.load_result("a run's").filters[1].apply(noisy))
 
     wd.write_report(wd.design(noisy, generations=5), "a run's/other.html")

@@ -24,6 +24,7 @@ _SOME_NOISE = 0.5
 _ALL_NOISE = 0.85
 _SHARED_DETAIL = 0.9  # the differences' roughness over the slices', under which these show the same fine detail
 _CLOSE = 0.88  # a ratio of sigmas that the model's own error explains
+_MAY_BE_SHARED = 0.95  # of one slice's sigma: closer neighbours may share a fixed pattern, or their noise
 _COPIES = 0.05  # of one slice's sigma: slices that differ by less are nearly copies
 
 ModelOf = Callable[[list[Patch]], PlaneModel]
@@ -114,7 +115,7 @@ def noise_of_stack(frames: Sequence[Plane], model_of: ModelOf) -> StackNoise | N
     repaired = np.where(defects, still, pixels)
     near = _differences(repaired, clean, 1, model_of)
     far = near
-    if near.noise.sigma < _CLOSE * alone and len(alike) > _FAR:  # neighbours share a fixed pattern, or their noise
+    if near.noise.sigma < _MAY_BE_SHARED * alone and len(alike) > _FAR:
         far = _differences(repaired, clean, _FAR, model_of)
     if far.rms <= _COPIES * alone:
         return StackNoise(None, roughness, 1.0)

@@ -201,3 +201,10 @@ def test_its_blurred_spots_go_too_if_the_scene_has_no_stars(data):
     output = wd.denoise(image, family="switching", points="remove")
     before, after = (np.sum(one - ndimage.median_filter(one * 1.0, 5) > 2000) for one in (image, output))
     assert after < 0.03 * before
+
+
+@pytest.mark.slow
+def test_a_distance_takes_the_usual_sample_of_a_large_image(clean):
+    noisy = wd.noise.add_noise(np.kron(clean, np.ones((6, 6), np.uint8)), sigma=15)
+    options = {"family": "bilateral", "objective": "hellinger"}
+    assert wd.design(noisy, **options).best == wd.design(noisy, sample_size=2**16, **options).best

@@ -170,7 +170,6 @@ BILATERAL = FamilySpec(
     name="bilateral",
     filter="filters._bilateral:Bilateral",
     design="_families.bilateral:design",
-    by_objective={name: {"sample_size": 512 * 512} for name in DISTANCE_OBJECTIVES[1:]},
     removes="grain",
     objectives=DISTANCE_OBJECTIVES,
     figures={"residuals": "plots._tuning:residuals_panels"},

@@ -16,6 +16,7 @@ from wmfdesign.problems import GridSpace, TuningProblem
 from wmfdesign.problems._distances import DISTANCES, Residuals
 
 _STRIDES = (1, 2, 4)  # along an axis, from the best point to its variants
+_TAKEN_WHOLE = 512**2  # pixels, up to which a distance is measured on the whole image, as in its paper
 
 
 class AxisSpace(GridSpace):
@@ -63,6 +64,9 @@ def steps(first: float, last: float, ratio: float) -> np.ndarray:
 
 
 def residuals_of(task: Task) -> Residuals:
+    n_pixels = sum(plane.size for plane in task.estimate.data.planes)
+    if task.objective in DISTANCES and n_pixels <= _TAKEN_WHOLE:
+        task = dataclasses.replace(task, sample_size=max(task.sample_size, _TAKEN_WHOLE))
     return Residuals.of(task.sample(), task.options["sigma"])
 
 

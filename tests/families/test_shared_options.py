@@ -38,7 +38,8 @@ def test_a_dark_frame_shows_defects_that_texture_hides(family):
     image = rng.normal(data.grass()[:64, :64] + offsets, 3)
     with_dark = wd.noise.estimate(image, dark=dark).defects
     without = wd.noise.estimate(image).defects
-    assert with_dark[offsets > 0].min() > 0.5 > without[offsets > 0].min()
+    assert with_dark[offsets > 0].min() == 1
+    assert without[offsets > 0].min() < 0.9
     assert quickly(image, family, dark=dark).noise["rate"] == pytest.approx(with_dark.mean(), rel=0.01)
 
 

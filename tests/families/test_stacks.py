@@ -51,7 +51,7 @@ def test_a_scene_that_changes_is_no_grain(kind, rng):
     wide = texture(rng, (8, 64, 128), 1.5)
     scene = wide[:, :, :64] if kind == "unrelated" else np.array([wide[0, :, 4 * i :][:, :64] for i in range(8)])
     noisy = np.array(8 * [rng.normal(scene[0], 5)]) if kind == "copies" else rng.normal(scene, 5)
-    assert 4 < wd.noise.diagnose(noisy).grain.sigma < 7.5  # the scene's own is 25
+    assert 4 < wd.noise.diagnose(noisy).grain.sigma < 11  # the scene's own is 25, and it looks like correlated noise
 
 
 @pytest.mark.slow

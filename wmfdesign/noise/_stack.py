@@ -117,6 +117,8 @@ def noise_of_stack(frames: Sequence[Plane], model_of: ModelOf) -> StackNoise | N
     far = near
     if near.noise.sigma < _MAY_BE_SHARED * alone and len(alike) > _FAR:
         far = _differences(repaired, clean, _FAR, model_of)
+    if far.noise.sigma > _ALIKE * max(alone, near.noise.sigma):  # more than any slice holds, so the scene has changed
+        far = near
     if far.rms <= _COPIES * alone:
         return StackNoise(None, roughness, 1.0)
     if far.noise.sigma <= _SOME_NOISE * far.rms:

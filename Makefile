@@ -60,7 +60,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev,lint]"
 	touch $@ .venv/installed
 
 .venv/installed-docs: pyproject.toml | $(BIN)/python

@@ -27,6 +27,7 @@ from studies.training.drawing import (
     white,
 )
 from wmfdesign._model.features import FOLD
+from wmfdesign._tiling.borders import source_indices
 
 SIDE = 192
 SHAPE = (SIDE, SIDE)
@@ -79,18 +80,14 @@ def mosaic_colours(rng: Generator) -> np.ndarray:
     planes = []
     for offset in rng.permutation([(0, 0), (0, 1), (1, 0), (1, 1)])[:3]:
         places = (corner + offset)[:, None] + period * np.arange(SIDE)
-        rows, columns = (_mirrored(*pair) for pair in zip(places, picture.shape, strict=False))
+        rows = source_indices(picture.shape[0], 0, places.max(), "reflect")[places[0]]
+        columns = source_indices(picture.shape[1], 0, places.max(), "reflect")[places[1]]
         if period == 2 or chance(rng, 0.3):
             colour = rng.uniform(0.5, 1) * picture[..., rng.integers(picture.shape[2])]
         else:
             colour = picture[..., channel]
         planes.append(colour[np.ix_(rows, columns)])
     return np.array(planes) ** rng.uniform(1, 2.2)
-
-
-def _mirrored(places: np.ndarray, length: int) -> np.ndarray:
-    folded = places % (2 * length)
-    return np.minimum(folded, 2 * length - 1 - folded)
 
 
 def photograph(rng: Generator) -> np.ndarray:

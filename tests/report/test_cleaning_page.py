@@ -63,4 +63,4 @@ def test_apply_warns_once_of_plainly_other_noise(family, designed, given, words,
         np.save(f"{name}.npy", wd.noise.add_noise(data.coins()[:160, :160], **given))
     status, _, errors = run("apply", "f.json", "a.npy", "b.npy", "-o", "out")
     assert status == 0
-    assert [words in line for line in errors] == [True] * bool(words)
+    assert [words in line for line in errors] == ([True] if words else [])

@@ -39,11 +39,11 @@ NOTES = ("designed_for", "designed_range", "designed_noise")
 
 
 def _as_filter(given: Any) -> "Filter":
-    from wmfdesign.filters._file import from_document
-
     if isinstance(given, Filter):
         return given
     if isinstance(given, dict):
+        from wmfdesign.filters._file import from_document
+
         return from_document(given, "one filter")
     raise InputError(f"a filter is needed, got {type(given).__name__}.")
 

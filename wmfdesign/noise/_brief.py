@@ -96,7 +96,7 @@ def about_other_noise(designed: Brief, found: Brief, is_smoother: bool) -> Advic
     would_blur = is_smoother and ratios.max() < 1 / _OTHER_NOISE
     if most > max(_LEAST_RATE, _OTHER_RATE * min(found[2], designed[2])) and not would_blur:
         difference = f"{100 * found[2]:.2g}% outliers, and this filter was designed for {100 * designed[2]:.2g}%"
-    elif ratios.min() > _OTHER_NOISE or would_blur:
+    elif is_noisier(found, designed) or would_blur:
         difference = f"{ratios[1]:.2g} times the noise, or fine texture, that this filter was designed for"
     else:
         return None
